@@ -1,0 +1,139 @@
+// Production rates, and their derivatives by the concentrations, ln T and the total concentration.
+#pragma once
+
+#include "lockstep/detail/chemistry/mixture.hpp"
+
+namespace lockstep::detail {
+
+/// Hands out the matrix entries in the order in which the tables list them.
+template <class L, int Stride>
+struct JacobianWriter {
+  Vec<L, Stride> matrix;
+  const int* position;
+
+  LOCKSTEP_FN L& next() { return matrix[*position++]; }
+};
+
+/// a * b, but 0 if both are negative, as in Cantera: two negative concentrations would otherwise
+/// drive each other down without bound.
+template <class L>
+LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
+  return max(max(a, b), L(0)) * min(a, b);
+}
+
+/// The product of a side's concentrations and, if `Derive`, its derivative by each.
+template <int Count, bool Derive, class L, int Stride>
+LOCKSTEP_FN L mass_action(const Mixture<L, Stride>& mix, const int* species, L* slopes) {
+  const L a = mix.concentration(species[0]), b = mix.concentration(species[1]);
+  const L pair = guarded_product(a, b);
+  if constexpr (Derive) {
+    const auto dead = max(a, b) < L(0);
+    slopes[0] = select(dead, L(0), b);
+    slopes[1] = select(dead, L(0), a);
+  }
+  if constexpr (Count == 2) {
+    return pair;
+  } else {
+    const L c = mix.concentration(species[2]);
+    if constexpr (Derive) {
+      const auto dead = max(pair, c) < L(0);
+      slopes[0] *= select(dead, L(0), c);
+      slopes[1] *= select(dead, L(0), c);
+      slopes[2] = select(dead, L(0), pair);
+    }
+    return guarded_product(pair, c);
+  }
+}
+
+template <Group G, bool Derive, class L, int Stride>
+LOCKSTEP_FN void add_group(const Mixture<L, Stride> mix, JacobianWriter<L, Stride>& shared_writer) {
+  constexpr int count = G == triple ? 3 : 2;
+  constexpr bool multiplied = G == multiplied_pair || G == triple;
+  const auto& tables = mix.tables;
+  JacobianWriter<L, Stride> writer = shared_writer;
+  const auto* const reactions = tables.elementary;
+  for (int j = tables.group_begin[G], end = tables.group_begin[G + 1]; j < end; ++j) {
+    const auto& r = reactions[j];
+    const bool reversible = G == triple ? r.reversible : G != irreversible_pair;
+    L slopes[2 * count] = {};
+    L forward_k = L(r.a) * mix.exponentials[r.exponent], reverse_k = L(0), backward = L(0);
+    L rate = forward_k * mass_action<count, Derive>(mix, r.reactants, slopes);
+    if (reversible) {
+      if constexpr (Mixture<L, Stride>::tabulates) {
+        L products = mix.activity(r.products[0]) * mix.activity(r.products[1]);
+        L reactants = mix.inverse_activity(r.reactants[0]) * mix.inverse_activity(r.reactants[1]);
+        if constexpr (count == 3) {
+          products *= mix.activity(r.products[2]);
+          reactants *= mix.inverse_activity(r.reactants[2]);
+        }
+        reverse_k = forward_k * products * reactants;
+        if (mix.any_cold) reverse_k = select(mix.cold, mix.reverse[j], reverse_k);
+      } else {
+        reverse_k = mix.reverse[j];
+      }
+      backward = reverse_k * mass_action<count, Derive>(mix, r.products, slopes + count);
+      rate -= backward;
+    }
+
+    L by_temperature = L(0), by_collider = L(0);
+    if constexpr (Derive) {
+      by_temperature = rate * mix.log_slope(tables.exponents[r.exponent]);
+      if (reversible) {
+        L energy = L(0);
+        LOCKSTEP_UNROLL
+        for (int i = 0; i < count; ++i) energy += mix.energy(r.products[i]) - mix.energy(r.reactants[i]);
+        by_temperature += backward * energy;
+      }
+    }
+    if constexpr (multiplied) {
+      const L multiplier = mix.multiplier(r.multiplier);
+      if constexpr (Derive) {
+        by_temperature = by_temperature * multiplier + rate * mix.multiplier_by_temperature(r.multiplier);
+        by_collider = rate * mix.multiplier_by_collider(r.multiplier);
+        forward_k *= multiplier;
+        reverse_k *= multiplier;
+      }
+      rate *= multiplier;
+    }
+    if constexpr (Derive) {
+      LOCKSTEP_UNROLL
+      for (int i = 0; i < count; ++i) {
+        slopes[i] *= forward_k;
+        if (reversible) slopes[count + i] *= -reverse_k;
+      }
+    }
+
+    // `add(x, v)` is x += (the species' net coefficient) * v.
+    const auto change = [&](int k, auto add) LOCKSTEP_LAMBDA {
+      add(mix.rate(k), rate);
+      if constexpr (Derive) {
+        add(mix.rate_by_temperature(k), by_temperature);
+        LOCKSTEP_UNROLL
+        for (int i = 0; i < 2 * count; ++i) {
+          if (i < count || reversible) add(writer.next(), slopes[i]);
+        }
+        if constexpr (multiplied) {
+          const int falloff = r.multiplier - tables.collider_count;
+          const auto& collider = tables.colliders[falloff < 0 ? r.multiplier : tables.falloffs[falloff].collider];
+          add(mix.rate_by_total(k), by_collider * L(collider.base));
+          for (int i = collider.terms.begin; i < collider.terms.end; ++i) add(writer.next(), by_collider * L(tables.terms[i].value));
+        }
+      }
+    };
+    if constexpr (G == triple) {
+      for (int i = r.net.begin; i < r.net.end; ++i) {
+        const L coefficient = L(tables.terms[i].value);
+        change(tables.terms[i].species, [&](L& x, const L& v) LOCKSTEP_LAMBDA { x += coefficient * v; });
+      }
+    } else {
+      LOCKSTEP_UNROLL
+      for (int i = 0; i < 2; ++i) {
+        change(r.consumed[i], [](L& x, const L& v) LOCKSTEP_LAMBDA { x -= v; });
+        change(r.produced[i], [](L& x, const L& v) LOCKSTEP_LAMBDA { x += v; });
+      }
+    }
+  }
+  shared_writer = writer;
+}
+
+}  // namespace lockstep::detail

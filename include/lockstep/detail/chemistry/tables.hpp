@@ -1,0 +1,155 @@
+// A mechanism as the kernels read it. Units are K, Pa, kg, m, s and kmol. Logarithms of rate
+// coefficients are to base 2, for the sake of the exponential.
+#pragma once
+
+#include "lockstep/detail/lane/config.hpp"
+
+namespace lockstep::detail {
+
+inline constexpr double gas_constant = 8314.46261815324;
+/// Powers of temperature are of T / 1000 K, which keeps every factor within a float's range.
+inline constexpr double unit_temperature = 1000;
+
+/// One range of a species' fits, in x = T / 1000 K. Each array holds the coefficients of 1 ... x^4.
+template <class Real>
+struct ThermoRange {
+  Real above;          ///< The range holds above this temperature.
+  Real capacity[5];    ///< cv / R
+  Real energy[5];      ///< u / RT
+  Real potential[5];   ///< log2 of exp(g / RT) RT / p_ref
+  Real energy_inverse, potential_inverse, potential_log;  ///< Of 1/x, 1/x and ln x.
+  Real nasa9[2];       ///< The coefficients of 1/x^2 and 1/x in cv / R.
+};
+
+/// log2 k = b log2 x - activation / x, less its constant.
+template <class Real>
+struct Exponent {
+  Real b, activation;
+};
+
+template <class Real>
+struct Term {
+  int species;
+  Real value;
+};
+
+struct Range {
+  int begin, end;
+};
+
+/// [M] = base * total + the sum of the terms.
+template <class Real>
+struct Collider {
+  Real base;
+  Range terms;
+};
+
+/// F_cent = the sum of weight * 2^(rate * x) for the first two, and of 2^(rate / x) for the third.
+template <class Real>
+struct TroeCenter {
+  Real weight[3], rate[3];
+};
+
+template <class Real>
+struct Falloff {
+  Real ratio;  ///< Pr = ratio * [M] * the exponential numbered `exponent`.
+  int exponent, collider;
+  TroeCenter<Real> center;
+};
+
+/// A reaction of the common kind: an Arrhenius rate, perhaps times [M] or a Lindemann or Troe
+/// factor, with at most three molecules on a side. Unused places name the dummy species.
+template <class Real>
+struct Elementary {
+  Real a, log2_a;
+  int exponent;
+  int multiplier;  ///< Among the colliders and then the falloffs; 0 for none.
+  int reactants[3], products[3];
+  int consumed[2], produced[2];  ///< The net change, if it fits here; else `net` has it.
+  Range net;
+  bool reversible;
+};
+
+/// Elementary reactions are sorted into groups, whose inner loops have fixed lengths.
+enum Group : int { reversible_pair, irreversible_pair, multiplied_pair, triple, group_count };
+
+template <class Real>
+struct Arrhenius {
+  Real log2_a, sign;
+  Exponent<Real> exponent;
+};
+
+enum class LawKind : int { arrhenius, falloff, activated, plog, chebyshev, blowers_masel, burke };
+enum class Broadening : int { none, troe, sri, tsang };
+
+template <class Real>
+struct Law {
+  LawKind kind;
+  Broadening broadening;
+  Arrhenius<Real> rate, low;
+  TroeCenter<Real> center;
+  Real parameters[5];  ///< SRI's five; Tsang's two; Chebyshev's two maps; Blowers-Masel's two.
+  Range items;         ///< PLOG levels, Chebyshev coefficients or Burke colliders.
+  int columns;         ///< Of Chebyshev coefficients.
+};
+
+template <class Real>
+struct PressureLevel {
+  Real log_pressure;
+  Range rates;
+};
+
+template <class Real>
+struct BurkeCollider {
+  int species;  ///< -1 for all that are not named; this one comes first.
+  Arrhenius<Real> efficiency;
+  int law;
+  bool own_law;
+};
+
+/// Any other reaction. Its derivatives come from dual numbers.
+struct General {
+  int law, collider;
+  bool reversible;
+  Range forward, reverse, net;  ///< Orders, orders and net coefficients.
+  Range depends;                ///< The species, besides the total, on which the coefficient depends.
+};
+
+struct JacobianEntry {
+  int row, position;
+};
+
+template <class Real>
+struct Tables {
+  int species;
+  bool nasa9;
+  const double *weights, *inverse_weights;
+  const double* formation_enthalpy;  ///< J/kg at 298.15 K.
+  const int* first_range;
+  const ThermoRange<Real>* ranges;
+
+  int exponent_count, collider_count, falloff_count, troe_count, general_count;
+  int group_begin[group_count + 1];
+  const Exponent<Real>* exponents;  ///< The first is zero.
+  const Collider<Real>* colliders;  ///< The first stands for none.
+  const Falloff<Real>* falloffs;    ///< Those of Troe's form come first.
+  const Elementary<Real>* elementary;
+  const Term<Real>* terms;
+
+  const General* general;
+  const Law<Real>* laws;
+  const Arrhenius<Real>* rates;
+  const PressureLevel<Real>* levels;
+  const BurkeCollider<Real>* burke;
+  const Real* coefficients;
+
+  /// Where each derivative goes in the matrix, in the order in which the kernels produce them.
+  const int* positions;
+  /// The entries of each species' column in the species' rows.
+  const int* column_begin;
+  const JacobianEntry* column_entries;
+  /// For each unknown k: the places of (k, T), (k, moles), (T, k) and (moles, k).
+  const int* border;
+};
+
+}  // namespace lockstep::detail

@@ -1,0 +1,66 @@
+// Everything under detail/ that kernels include also compiles under NVRTC, which has no standard
+// library; the few utilities that it needs are here.
+#pragma once
+
+#ifdef __CUDACC__
+#define LOCKSTEP_HOST_DEVICE __host__ __device__
+#define LOCKSTEP_FN __host__ __device__ __forceinline__
+#define LOCKSTEP_LAMBDA
+#elif defined(LOCKSTEP_LIGHT_INLINING)
+// For builds with one instruction set and a sanitizer, where forced inlining takes very long.
+#define LOCKSTEP_HOST_DEVICE
+#define LOCKSTEP_FN inline
+#define LOCKSTEP_LAMBDA
+#else
+#define LOCKSTEP_HOST_DEVICE
+// Forced, so that no out-of-line copy built for one instruction set can be linked into another.
+#define LOCKSTEP_FN inline __attribute__((always_inline))
+#define LOCKSTEP_LAMBDA __attribute__((always_inline))
+#endif
+
+// For long functions with several callers. They must be templates over the lane type.
+#ifdef __CUDACC__
+#define LOCKSTEP_OUTLINE __host__ __device__ __noinline__
+#else
+#define LOCKSTEP_OUTLINE __attribute__((noinline))
+#endif
+
+// Short loops of known length. On the device the compiler unrolls these by itself.
+#ifdef __CUDACC__
+#define LOCKSTEP_UNROLL
+#else
+#define LOCKSTEP_UNROLL _Pragma("GCC unroll 8")
+#endif
+
+namespace lockstep::detail {
+
+template <class A, class B>
+inline constexpr bool same = false;
+template <class A>
+inline constexpr bool same<A, A> = true;
+
+template <class T>
+concept Floating = same<T, double> || same<T, float>;
+template <class T>
+concept Number = Floating<T> || same<T, int>;
+
+template <int N>
+struct Constant {};
+
+#ifdef __CUDACC_RTC__
+inline constexpr double infinity = __builtin_bit_cast(double, 0x7ff0000000000000ULL);
+#else
+inline constexpr double infinity = __builtin_huge_val();
+#endif
+template <class Real>
+inline constexpr Real epsilon = same<Real, float> ? 0x1p-23 : 0x1p-52;
+/// The smallest normal number.
+template <class Real>
+inline constexpr Real tiny = same<Real, float> ? 0x1p-126 : 0x1p-1022;
+inline constexpr double ln2 = 0.693147180559945309417;
+inline constexpr double log2e = 1.442695040888963407360;
+inline constexpr double ln10 = 2.302585092994045684018;
+
+inline constexpr int warp_size = 32;
+
+}  // namespace lockstep::detail

@@ -1,0 +1,172 @@
+// The host lane: one system in each element of a few SIMD registers. Several registers in one pack
+// hide the latency of dependent operations and share each table look-up.
+//
+// This stands on the compiler's vector extensions. SIMD libraries choose the algorithm of some
+// functions by a vote among the elements, which makes a system's bits depend on its neighbours.
+#pragma once
+
+#include <utility>
+
+#include "lockstep/detail/lane/scalar.hpp"
+
+namespace lockstep::detail {
+
+template <class T, int Bytes>
+struct Register {
+  using Integer = decltype([] {
+    if constexpr (sizeof(T) == 8) return 0LL;
+    else return 0;
+  }());
+  typedef T Value __attribute__((vector_size(Bytes)));       // NOLINT(modernize-use-using)
+  typedef Integer Bits __attribute__((vector_size(Bytes)));  // NOLINT(modernize-use-using)
+  static constexpr int width = Bytes / sizeof(T);
+};
+
+struct FromRegisters {};
+
+/// Converts each element, between packs or masks of the same width.
+template <class ToElement, class FromElement, class To, class From>
+LOCKSTEP_FN To convert_elements(const From& from) {
+  typename Register<FromElement, sizeof(From)>::Value wide;
+  __builtin_memcpy(&wide, &from, sizeof from);
+  const auto converted = __builtin_convertvector(wide, typename Register<ToElement, sizeof(To)>::Value);
+  To to;
+  __builtin_memcpy(to.r, &converted, sizeof to);
+  return to;
+}
+
+// `I...` is 0, 1, ... for each register, so that every operation is a pack expansion.
+template <class T, int Bytes, int... I>
+struct alignas(Bytes) MaskOf {
+  using Bits = typename Register<T, Bytes>::Bits;
+  using Integer = typename Register<T, Bytes>::Integer;
+  Bits r[sizeof...(I)];
+
+  MaskOf() = default;
+  LOCKSTEP_FN explicit MaskOf(bool value) : r{(void(I), Bits{} - Integer(value))...} {}
+  template <class... R>
+  LOCKSTEP_FN MaskOf(FromRegisters, const R&... registers) : r{Bits(registers)...} {}
+  template <class U, int... J>
+  LOCKSTEP_FN MaskOf(const MaskOf<U, Bytes, J...>& other)
+      : MaskOf(convert_elements<Integer, typename Register<U, Bytes>::Integer, MaskOf>(other)) {}
+
+  friend LOCKSTEP_FN MaskOf operator&&(const MaskOf& a, const MaskOf& b) {
+    return {FromRegisters{}, (a.r[I] & b.r[I])...};
+  }
+  friend LOCKSTEP_FN MaskOf operator||(const MaskOf& a, const MaskOf& b) {
+    return {FromRegisters{}, (a.r[I] | b.r[I])...};
+  }
+  friend LOCKSTEP_FN MaskOf operator!(const MaskOf& a) { return {FromRegisters{}, ~a.r[I]...}; }
+
+  friend LOCKSTEP_FN bool any(const MaskOf& mask) {
+    const Bits merged = (mask.r[I] | ...);
+#if defined(__AVX2__) && !defined(__CUDACC__)
+    if constexpr (Bytes == 32) {
+      return __builtin_ia32_movmskps256(typename Register<float, Bytes>::Value(merged)) != 0;
+    }
+#endif
+    const auto words = typename Register<double, Bytes>::Bits(merged);
+    long long sum = 0;
+    LOCKSTEP_UNROLL
+    for (int i = 0; i < Bytes / 8; ++i) sum |= words[i];
+    return sum != 0;
+  }
+  friend LOCKSTEP_FN bool test(const MaskOf& mask, int lane) {
+    return reinterpret_cast<const Integer*>(mask.r)[lane] != 0;
+  }
+  friend LOCKSTEP_FN void assign(MaskOf& mask, int lane, bool value) {
+    reinterpret_cast<Integer*>(mask.r)[lane] = -Integer(value);
+  }
+};
+
+template <class T, int Bytes, int... I>
+struct alignas(Bytes) PackOf {
+  using Value = typename Register<T, Bytes>::Value;
+  using Bits = typename Register<T, Bytes>::Bits;
+  using Mask = MaskOf<T, Bytes, I...>;
+  Value r[sizeof...(I)];
+
+  PackOf() = default;
+  template <Number U>
+  LOCKSTEP_FN PackOf(U value) : r{(void(I), T(value) - Value{})...} {}
+  template <class... R>
+  LOCKSTEP_FN PackOf(FromRegisters, const R&... registers) : r{Value(registers)...} {}
+
+#define LOCKSTEP_PACK_ARITHMETIC(op)                                       \
+  friend LOCKSTEP_FN PackOf operator op(const PackOf& a, const PackOf& b) { \
+    return {FromRegisters{}, (a.r[I] op b.r[I])...};                       \
+  }                                                                        \
+  LOCKSTEP_FN PackOf& operator op##=(const PackOf& b) {                    \
+    ((r[I] op## = b.r[I]), ...);                                           \
+    return *this;                                                          \
+  }
+  LOCKSTEP_PACK_ARITHMETIC(+)
+  LOCKSTEP_PACK_ARITHMETIC(-)
+  LOCKSTEP_PACK_ARITHMETIC(*)
+  LOCKSTEP_PACK_ARITHMETIC(/)
+#undef LOCKSTEP_PACK_ARITHMETIC
+  friend LOCKSTEP_FN PackOf operator-(const PackOf& a) { return {FromRegisters{}, -a.r[I]...}; }
+
+#define LOCKSTEP_PACK_COMPARISON(op)                                     \
+  friend LOCKSTEP_FN Mask operator op(const PackOf& a, const PackOf& b) { \
+    return {FromRegisters{}, (a.r[I] op b.r[I])...};                     \
+  }
+  LOCKSTEP_PACK_COMPARISON(<)
+  LOCKSTEP_PACK_COMPARISON(<=)
+  LOCKSTEP_PACK_COMPARISON(>)
+  LOCKSTEP_PACK_COMPARISON(>=)
+  LOCKSTEP_PACK_COMPARISON(==)
+  LOCKSTEP_PACK_COMPARISON(!=)
+#undef LOCKSTEP_PACK_COMPARISON
+
+  friend LOCKSTEP_FN T& at(PackOf& x, int lane) { return reinterpret_cast<T*>(x.r)[lane]; }
+
+  static LOCKSTEP_FN PackOf blend(const Mask& mask, const PackOf& a, const PackOf& b) {
+    return {FromRegisters{}, (mask.r[I] < 0 ? a.r[I] : b.r[I])...};
+  }
+  static LOCKSTEP_FN PackOf least(const PackOf& a, const PackOf& b) {
+#if defined(__AVX2__) && !defined(__CUDACC__)
+    // GCC 12 turns the portable form into a comparison and a blend.
+    if constexpr (Bytes == 32 && same<T, double>) return {FromRegisters{}, __builtin_ia32_minpd256(b.r[I], a.r[I])...};
+    if constexpr (Bytes == 32 && same<T, float>) return {FromRegisters{}, __builtin_ia32_minps256(b.r[I], a.r[I])...};
+#endif
+    return {FromRegisters{}, (b.r[I] < a.r[I] ? b.r[I] : a.r[I])...};
+  }
+  static LOCKSTEP_FN PackOf greatest(const PackOf& a, const PackOf& b) {
+#if defined(__AVX2__) && !defined(__CUDACC__)
+    if constexpr (Bytes == 32 && same<T, double>) return {FromRegisters{}, __builtin_ia32_maxpd256(b.r[I], a.r[I])...};
+    if constexpr (Bytes == 32 && same<T, float>) return {FromRegisters{}, __builtin_ia32_maxps256(b.r[I], a.r[I])...};
+#endif
+    return {FromRegisters{}, (b.r[I] > a.r[I] ? b.r[I] : a.r[I])...};
+  }
+};
+
+template <class T, int Bytes, int... I>
+PackOf<T, Bytes, I...> pack_from(std::integer_sequence<int, I...>);
+
+/// `Count` registers of `Bytes` bytes.
+template <class T, int Bytes, int Count>
+using Pack = decltype(pack_from<T, Bytes>(std::make_integer_sequence<int, Count>{}));
+
+template <class T, int Bytes, int... I>
+struct Lanes<PackOf<T, Bytes, I...>> {
+  using Real = T;
+  using Time = Pack<double, Bytes, int(sizeof...(I) * sizeof(double) / sizeof(T))>;
+  using Mask = typename Time::Mask;
+  static constexpr int width = int(sizeof...(I)) * Register<T, Bytes>::width;
+};
+
+template <class T>
+inline constexpr bool is_pack = false;
+template <class T, int Bytes, int... I>
+inline constexpr bool is_pack<PackOf<T, Bytes, I...>> = true;
+template <class T>
+concept Packed = is_pack<T>;
+
+template <class To, Packed From>
+LOCKSTEP_FN To convert(const From& x) {
+  if constexpr (same<To, From>) return x;
+  else return convert_elements<typename Lanes<To>::Real, typename Lanes<From>::Real, To>(x);
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,97 @@
+// The scalar lane: one system in one GPU thread. pack.hpp gives the same operations for SIMD.
+#pragma once
+
+#ifndef __CUDACC_RTC__
+#include <cmath>
+#endif
+
+#include "lockstep/detail/lane/config.hpp"
+
+namespace lockstep::math {
+
+#define LOCKSTEP_SCALAR_FUNCTION(name, library)                \
+  template <detail::Floating T>                                \
+  LOCKSTEP_FN T name(T x) {                                    \
+    if constexpr (detail::same<T, float>) return ::library##f(x); \
+    else return ::library(x);                                  \
+  }
+LOCKSTEP_SCALAR_FUNCTION(abs, fabs)
+LOCKSTEP_SCALAR_FUNCTION(sqrt, sqrt)
+LOCKSTEP_SCALAR_FUNCTION(exp, exp)
+LOCKSTEP_SCALAR_FUNCTION(log, log)
+LOCKSTEP_SCALAR_FUNCTION(log10, log10)
+LOCKSTEP_SCALAR_FUNCTION(sin, sin)
+LOCKSTEP_SCALAR_FUNCTION(cos, cos)
+LOCKSTEP_SCALAR_FUNCTION(tan, tan)
+LOCKSTEP_SCALAR_FUNCTION(asin, asin)
+LOCKSTEP_SCALAR_FUNCTION(acos, acos)
+LOCKSTEP_SCALAR_FUNCTION(atan, atan)
+LOCKSTEP_SCALAR_FUNCTION(sinh, sinh)
+LOCKSTEP_SCALAR_FUNCTION(cosh, cosh)
+LOCKSTEP_SCALAR_FUNCTION(tanh, tanh)
+#undef LOCKSTEP_SCALAR_FUNCTION
+
+template <detail::Floating T, detail::Number U>
+LOCKSTEP_FN T pow(T x, U y) {
+  if constexpr (detail::same<T, float>) return ::powf(x, T(y));
+  else return ::pow(x, T(y));
+}
+template <detail::Floating T>
+LOCKSTEP_FN T atan2(T y, T x) {
+  if constexpr (detail::same<T, float>) return ::atan2f(y, x);
+  else return ::atan2(y, x);
+}
+/// `min` and `max` return their first argument when either is NaN.
+template <detail::Number A, detail::Number B>
+LOCKSTEP_FN auto min(A a, B b) {
+  return b < a ? b : a;
+}
+template <detail::Number A, detail::Number B>
+LOCKSTEP_FN auto max(A a, B b) {
+  return b > a ? b : a;
+}
+template <detail::Number A, detail::Number B>
+LOCKSTEP_FN auto select(bool mask, A a, B b) {
+  return mask ? a : b;
+}
+
+}  // namespace lockstep::math
+
+namespace lockstep::detail {
+
+/// The types that go with a lane type. Time and step control are double at any precision.
+template <class L>
+struct Lanes {
+  using Real = L;
+  using Time = double;
+  using Mask = bool;
+  static constexpr int width = 1;
+};
+
+LOCKSTEP_FN bool any(bool mask) { return mask; }
+LOCKSTEP_FN bool test(bool mask, int /*lane*/) { return mask; }
+LOCKSTEP_FN void assign(bool& mask, int /*lane*/, bool value) { mask = value; }
+template <Floating T>
+LOCKSTEP_FN T& at(T& x, int /*lane*/) {
+  return x;
+}
+template <class To, Floating T>
+LOCKSTEP_FN To convert(T x) {
+  return To(x);
+}
+/// The nearest whole number, for |x| < 2^51.
+LOCKSTEP_FN double nearest(double x) { return ::rint(x); }
+
+/// 2^x that stays finite however large x is.
+template <Floating T>
+LOCKSTEP_FN T bounded_exp2(T x) {
+  if constexpr (same<T, float>) return ::exp2f(math::min(x, 126.0F));
+  else return ::exp2(math::min(x, 1022.0));
+}
+/// The logarithm of a positive, normal number.
+template <Floating T>
+LOCKSTEP_FN T positive_log(T x) {
+  return math::log(x);
+}
+
+}  // namespace lockstep::detail

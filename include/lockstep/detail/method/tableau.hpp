@@ -1,0 +1,40 @@
+// A method as the steppers read it: plain data, which a kernel finds in constant memory.
+#pragma once
+
+#include "lockstep/detail/lane/config.hpp"
+
+namespace lockstep::detail {
+
+inline constexpr int max_stages = 16;
+inline constexpr int max_dense_degree = 4;
+
+/// Explicit, diagonally implicit and additive methods share one stepper.
+enum class Family : int { runge_kutta, rosenbrock };
+
+struct Triangle {
+  double entries[max_stages * (max_stages + 1) / 2];
+
+  LOCKSTEP_FN const double* row(int i) const { return entries + i * (i + 1) / 2; }
+  LOCKSTEP_FN double* row(int i) { return entries + i * (i + 1) / 2; }
+};
+
+/// Stage vectors K are increments: h k for Runge-Kutta methods, u for Rosenbrock methods.
+struct Tableau {
+  int stages;
+  int error_order;   ///< The estimate is O(h^error_order).
+  int dense_degree;  ///< 0 without a published interpolant.
+  bool implicit;
+  bool additive;
+  bool doubling;      ///< The error comes from one step against two half steps.
+  bool filter;        ///< The estimate passes through (I - h gamma J)^-1.
+  bool last_is_first; ///< The last stage is the slope at the start of the next step.
+  bool new_f[max_stages];  ///< Rosenbrock: false where a stage reuses the previous stage's f.
+  double earliest_c, latest_c;
+  Triangle a;         ///< With gamma on the diagonal for a Rosenbrock method.
+  Triangle coupling;  ///< The explicit table of an additive pair, or a Rosenbrock method's C.
+  Triangle predictor; ///< DIRK: the first guess of K_i from earlier stages.
+  double b[max_stages], e[max_stages], c[max_stages], d[max_stages];
+  double dense[max_dense_degree][max_stages];  ///< y(theta) = y + sum of theta^(r+1) dense[r][i] K_i.
+};
+
+}  // namespace lockstep::detail

@@ -1,0 +1,54 @@
+// What the host passes to the kernels of gpu_kernels.hpp.
+#pragma once
+
+#include "lockstep/detail/step/attempt.hpp"
+
+namespace lockstep::detail {
+
+inline constexpr int block_threads = 64;
+
+struct GpuQueue {
+  unsigned long long* taken;
+  const int* order;  ///< The systems by falling cost, or null.
+};
+
+/// The lanes' vectors. Each warp has a tile, in which the lane index runs fastest.
+struct GpuWorkspace {
+  void* data;
+  Index lane_values;
+};
+
+/// One thing for the staged kernel to do: a phase, or an exchange with the library's LU.
+enum class Action : int { phase, start, refill, write_matrix, write_rhs, read_solution };
+struct Instruction {
+  Action action;
+  Phase phase;
+  Place place;
+};
+
+/// What the host learns at each synchronisation.
+struct Votes {
+  int needs;        ///< One bit for each Need.
+  int factor_count; ///< The length of `factor_list`.
+};
+
+/// The staged driver's memory. A slot holds one system at a time.
+struct StagedLanes {
+  const int* live;  ///< The slots in use.
+  int live_count;
+  void* controls;
+  int* is_live;
+  void* matrices;  ///< Column-major, one for each slot.
+  void* vectors;
+  const int* singular;
+  Votes* votes;  ///< Null when the host does not ask.
+  int* factor_list;
+};
+
+struct Program {
+  static constexpr int capacity = 12;
+  int length;
+  Instruction instructions[capacity];
+};
+
+}  // namespace lockstep::detail

@@ -1,0 +1,78 @@
+// The host driver's kernel: one thread's lanes, fed from a queue that all threads share.
+#pragma once
+
+#include "lockstep/detail/step/attempt.hpp"
+
+namespace lockstep::detail {
+
+/// A thread's access to the shared queue. The functions are compiled once, in the library.
+struct HostQueue {
+  Index next, end;  ///< The systems that this thread has claimed and not yet begun.
+  int until_poll;
+  void* context;
+  void (*claim)(HostQueue&);
+  void (*note)(HostQueue&, Index, const Outcome&);
+  bool (*poll)(HostQueue&);  ///< False cancels the run.
+
+  LOCKSTEP_FN Index take() {
+    if (next == end) claim(*this);
+    return next < end ? next++ : -1;
+  }
+  LOCKSTEP_FN void record(Index system, const Outcome& outcome) { note(*this, system, outcome); }
+  LOCKSTEP_FN bool goes_on(bool live) { return live && (--until_poll > 0 || poll(*this)); }
+};
+
+struct HostKernel {
+  int width;       ///< Systems in flight on each thread.
+  int lane_bytes;  ///< Of one component of all of them.
+  const char* instruction_set;
+  void (*run)(const void* system, const Plan&, const Job&, HostQueue&, void* workspace);
+};
+
+template <class System, class L, Family F>
+void run_on_host(const void* system, const Plan& plan, const Job& job, HostQueue& queue, void* workspace) {
+  run_lanes<F>(*static_cast<const System*>(system), plan, job, queue, Vec<L, 1>{static_cast<L*>(workspace)});
+}
+
+// The instruction set for which the including file is compiled.
+#if defined(__AVX512F__) && defined(__AVX512DQ__)
+#define LOCKSTEP_ISA_NAME "AVX-512"
+#define LOCKSTEP_REGISTER_BYTES 64
+#elif defined(__AVX2__)
+#define LOCKSTEP_ISA_NAME "AVX2"
+#define LOCKSTEP_REGISTER_BYTES 32
+#elif defined(__ARM_NEON)
+#define LOCKSTEP_ISA_NAME "NEON"
+#define LOCKSTEP_REGISTER_BYTES 16
+#else
+#define LOCKSTEP_ISA_NAME "baseline"
+#define LOCKSTEP_REGISTER_BYTES 16
+#endif
+
+#ifndef LOCKSTEP_PACK_REGISTERS
+#define LOCKSTEP_PACK_REGISTERS 2
+#endif
+template <class Real, int Bytes = LOCKSTEP_REGISTER_BYTES>
+using HostLane = Pack<Real, Bytes, LOCKSTEP_PACK_REGISTERS>;
+
+template <class System, class Real, Family F, class L = HostLane<Real>>
+LOCKSTEP_FN HostKernel host_kernel() {
+  return {Lanes<L>::width, sizeof(L), is_pack<L> ? LOCKSTEP_ISA_NAME : "scalar", run_on_host<System, L, F>};
+}
+
+// A functor in a program that is compiled for plain x86-64 gets a second kernel for AVX2, to be
+// chosen at run time. Everything is inlined into one function that has the wider target.
+#if defined(__x86_64__) && !defined(__AVX2__) && defined(__OPTIMIZE__) && !defined(__clang__) && !defined(__CUDACC__) && !defined(LOCKSTEP_NO_DISPATCH)
+#define LOCKSTEP_HAS_WIDE_KERNEL
+template <class System, class L, Family F>
+__attribute__((target("avx2,fma"), flatten)) void run_on_avx2(const void* system, const Plan& plan, const Job& job, HostQueue& queue, void* workspace) {
+  run_lanes<F>(*static_cast<const System*>(system), plan, job, queue, Vec<L, 1>{static_cast<L*>(workspace)});
+}
+
+template <class System, class Real, Family F, class L = HostLane<Real, 32>>
+HostKernel wide_host_kernel() {
+  return {Lanes<L>::width, sizeof(L), "AVX2", run_on_avx2<System, L, F>};
+}
+#endif
+
+}  // namespace lockstep::detail

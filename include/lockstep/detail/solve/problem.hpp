@@ -1,0 +1,84 @@
+// A system with its type erased, so that the drivers' host code is compiled once.
+#pragma once
+
+#include <cstddef>
+#include <cstring>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "lockstep/detail/solve/host_driver.hpp"
+#include "lockstep/options.hpp"
+
+namespace lockstep::detail {
+
+class Engine;
+
+/// Storage for any ordinary type. nvcc 13.0 crashes on a vector of std::max_align_t.
+struct alignas(16) Block {
+  char bytes[16];
+};
+
+/// Keeps constant tables where a back end's kernels can read them.
+class TableStore {
+ public:
+  virtual ~TableStore() = default;
+  template <class T>
+  const T* place(const std::vector<T>& table) {
+    return static_cast<const T*>(place_bytes(table.data(), table.size() * sizeof(T)));
+  }
+
+ protected:
+  virtual const void* place_bytes(const void* data, std::size_t bytes) = 0;
+};
+
+struct Entry {
+  int row, column;
+  auto operator<=>(const Entry&) const = default;
+};
+
+/// The symbolic factorisation of a pattern.
+struct SparseAnalysis;
+
+/// A cudaKernel_t.
+using GpuKernel = void*;
+
+/// A system object as the bytes that a kernel takes.
+struct SystemImage {
+  std::vector<Block> storage;
+  Shape shape{};
+
+  SystemImage() = default;
+
+  template <class System>
+  explicit SystemImage(const System& system) : SystemImage(&system, sizeof system, system.shape()) {}
+  SystemImage(const void* bytes, std::size_t size, Shape shape) : storage(size / sizeof(Block) + 1), shape(shape) {
+    std::memcpy(storage.data(), bytes, size);
+  }
+};
+
+struct Problem {
+  Precision precision = Precision::f64;
+  int size = 0, parameters = 0;
+  bool in_registers = false;
+  /// The Jacobian's pattern; empty if it is dense.
+  std::vector<Entry> pattern;
+  /// Set if the system writes its Jacobian for one factorisation only.
+  std::shared_ptr<const SparseAnalysis> analysis;
+  /// Replaces the tolerances of the options, if not empty.
+  std::vector<double> atol;
+
+  /// Makes the system, given the place in the matrix of each entry of the pattern.
+  std::function<SystemImage(TableStore&, const int* positions)> bind;
+  std::function<HostKernel(Family)> host_kernel;
+  /// Each is empty if the system was not compiled that way.
+  std::function<HostKernel(Family)> scalar_kernel;
+  std::function<GpuKernel(Family, bool staged)> gpu_kernel;
+};
+
+enum class InstructionSet { baseline, avx2, avx512 };
+/// The widest that the processor has, unless the environment variable LOCKSTEP_ISA names less.
+InstructionSet instruction_set();
+
+}  // namespace lockstep::detail

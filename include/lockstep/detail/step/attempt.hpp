@@ -1,0 +1,171 @@
+// One attempted step of every live lane, as a sequence of phases. All three drivers run this.
+//
+// A driver provides run<Phase>(at), any(Need), factor() and solve(). The host and fused drivers
+// carry each out at once. The staged driver runs this function on the host and launches the phases.
+#pragma once
+
+#include "lockstep/detail/step/matrix.hpp"
+#include "lockstep/detail/step/phases.hpp"
+
+namespace lockstep::detail {
+
+enum class Phase : int {
+  begin_part,
+  request_factors,
+  jacobian,
+  begin_stage,
+  residual,
+  update,
+  end_stage,
+  end_part,
+  judge,
+  build_interpolant,
+  check_interpolant,
+  conclude,
+};
+
+/// What a driver may be asked about its lanes. An answer only skips work that no lane needs.
+enum class Need : int { step, factors, iteration, interpolant };
+
+/// Which tableau a phase works with, and on which part or stage.
+struct Place {
+  int tableau, index;
+};
+
+template <Phase P, class S>
+LOCKSTEP_FN void run_phase(const S& s, Place place) {
+  const Tableau& m = s.plan.tableaus[place.tableau];
+  const int i = place.index;
+  if constexpr (P == Phase::begin_part) begin_part(s, m, place.tableau > 0, i);
+  else if constexpr (P == Phase::end_part) end_part(s, m, i);
+  else if constexpr (P == Phase::judge) judge(s);
+  else if constexpr (P == Phase::build_interpolant) build_interpolant(s, m);
+  else if constexpr (P == Phase::check_interpolant) check_interpolant(s, m);
+  else if constexpr (P == Phase::conclude) conclude(s, m);
+  else if constexpr (S::family == Family::rosenbrock) {
+    if constexpr (P == Phase::begin_stage) rosenbrock_begin_stage(s, m, i);
+    else if constexpr (P == Phase::end_stage) rosenbrock_end_stage(s, i);
+  }
+  else if constexpr (P == Phase::request_factors) runge_kutta_request_factors(s, m, i);
+  else if constexpr (P == Phase::jacobian) runge_kutta_jacobian(s, m);
+  else if constexpr (P == Phase::begin_stage) runge_kutta_begin_stage(s, m, i);
+  else if constexpr (P == Phase::residual) runge_kutta_residual(s, m, i);
+  else if constexpr (P == Phase::update) runge_kutta_update(s, m, i);
+  else runge_kutta_end_stage(s, m, i);
+}
+
+template <class L>
+LOCKSTEP_FN auto lanes_with(const Control<L>& c, Need need) {
+  if (need == Need::step) return c.active;
+  if (need == Need::factors) return c.need_factor;
+  return need == Need::iteration ? c.iterating : c.interpolates;
+}
+
+#ifdef __CUDACC__
+#pragma nv_exec_check_disable
+#endif
+template <Family F, class Driver>
+LOCKSTEP_FN void take_stages(Driver& driver, const Plan& plan, int t) {
+  const Tableau& m = plan.tableaus[t];
+  if constexpr (F == Family::rosenbrock) {
+    driver.factor();
+    for (int i = 0; i < m.stages; ++i) {
+      driver.template run<Phase::begin_stage>({t, i});
+      driver.solve();
+      driver.template run<Phase::end_stage>({t, i});
+    }
+  } else {
+    double factored_gamma = 0;
+    for (int i = 0; i < m.stages; ++i) {
+      const double gamma = m.a.row(i)[i];
+      driver.template run<Phase::begin_stage>({t, i});
+      if (gamma != 0) {
+        bool may_factor = plan.factors && gamma != factored_gamma;
+        if (may_factor) driver.template run<Phase::request_factors>({t, i});
+        factored_gamma = gamma;
+        do {
+          if (may_factor && driver.any(Need::factors)) {
+            driver.template run<Phase::jacobian>({t, i});
+            driver.factor();
+          }
+          may_factor = plan.factors;
+          driver.template run<Phase::residual>({t, i});
+          if (plan.factors) driver.solve();
+          driver.template run<Phase::update>({t, i});
+        } while (driver.any(Need::iteration));
+      }
+      driver.template run<Phase::end_stage>({t, i});
+    }
+  }
+}
+
+#ifdef __CUDACC__
+#pragma nv_exec_check_disable
+#endif
+template <Family F, class Driver>
+LOCKSTEP_FN void attempt(Driver& driver, const Plan& plan, bool may_interpolate) {
+  // Lanes that need the stand-in method sit out the first pass, and the others the second.
+  for (int t = 0; t < plan.tableau_count; ++t) {
+    const Tableau& m = plan.tableaus[t];
+    bool stepping = true;
+    for (int part = 0; part < (m.doubling ? 3 : 1); ++part) {
+      driver.template run<Phase::begin_part>({t, part});
+      stepping = plan.tableau_count == 1 || driver.any(Need::step);
+      if (!stepping) break;
+      take_stages<F>(driver, plan, t);
+      driver.template run<Phase::end_part>({t, part});
+    }
+    if (!stepping) continue;
+    if (F == Family::runge_kutta && m.filter) driver.solve();
+    driver.template run<Phase::judge>({t, 0});
+    if (may_interpolate && driver.any(Need::interpolant)) {
+      driver.template run<Phase::build_interpolant>({t, 0});
+      if (plan.factors) driver.solve();
+      driver.template run<Phase::check_interpolant>({t, 0});
+    }
+    driver.template run<Phase::conclude>({t, 0});
+  }
+}
+
+/// The driver of lanes that carry out every phase themselves, with the project's own LU.
+template <class S>
+struct DirectDriver {
+  const S& s;
+
+  template <Phase P>
+  LOCKSTEP_FN void run(Place place) const { run_phase<P>(s, place); }
+  LOCKSTEP_FN bool any(Need need) const {
+    using detail::any;
+    return any(lanes_with(s.c, need));
+  }
+  LOCKSTEP_FN void factor() const { factor_matrix(s); }
+  LOCKSTEP_FN void solve() const { solve_matrix(s); }
+};
+
+/// Runs systems from a queue until it is empty and every lane has ended.
+template <class S, class Queue>
+LOCKSTEP_FN void run_queue(const S& s, Queue& queue) {
+  DirectDriver<S> driver{s};
+  const bool may_interpolate = s.job.save_count > 0 || s.system.shape().events > 0;
+  for (;;) {
+    refill(s, queue);
+    if (!queue.goes_on(any(s.c.live))) return;
+    if (any(s.c.live)) attempt<S::family>(driver, s.plan, may_interpolate);
+  }
+}
+
+/// The same with the lanes' memory set up: local arrays for a small system, else `workspace`.
+template <Family F, class L, int Stride, class System, class Queue>
+LOCKSTEP_FN void run_lanes(const System& system, const Plan& plan, const Job& job, Queue& queue, Vec<L, Stride> workspace) {
+  Control<L> control = idle_control<L>();
+  if constexpr (System::in_registers) {
+    constexpr Layout layout(System::fixed_shape, F, System::fixed_size * System::fixed_size, max_stages);
+    L near[layout.near_size] = {}, far[layout.far_size] = {};
+    run_queue(Stepper<System, L, 1, F>{system, plan, job, control, {near}, {far}}, queue);
+  } else {
+    const Layout layout(system.shape(), F, matrix_entries(plan, system.shape().size), plan.most_stages);
+    run_queue(Stepper<System, L, Stride, F>{system, plan, job, control, workspace, workspace + layout.near_size}, queue);
+  }
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,62 @@
+// One call's arrays, described so that drivers can move them without knowing what they mean.
+#pragma once
+
+#include "lockstep/detail/lane/config.hpp"
+#include "lockstep/status.hpp"
+
+namespace lockstep::detail {
+
+enum class Element : int { f64, f32, i32, outcome };
+
+/// A strided array with a row for each system. Without data, every entry reads as `constant`.
+struct Field {
+  char* data = nullptr;
+  Index system_stride = 0, component_stride = 0;  ///< In bytes.
+  int components = 0;
+  Element element = Element::f64;
+  bool written = false;
+  double constant = 0;
+
+  LOCKSTEP_FN explicit operator bool() const { return data != nullptr; }
+  LOCKSTEP_FN int element_bytes() const {
+    return element == Element::outcome ? int(sizeof(Outcome)) : element == Element::f64 ? 8 : 4;
+  }
+  template <class T>
+  LOCKSTEP_FN T& as(Index system, int component = 0) const {
+    return *reinterpret_cast<T*>(data + system * system_stride + component * component_stride);
+  }
+  LOCKSTEP_FN double get(Index system, int component = 0) const {
+    if (data == nullptr) return constant;
+    if (element == Element::f64) return as<double>(system, component);
+    return element == Element::f32 ? double(as<float>(system, component)) : as<int>(system, component);
+  }
+  LOCKSTEP_FN void set(Index system, int component, double value) const {
+    if (data == nullptr) return;
+    if (element == Element::f64) as<double>(system, component) = value;
+    else as<float>(system, component) = float(value);
+  }
+};
+
+namespace slot {
+enum : int {
+  t_start,
+  t_end,
+  step,  ///< In: the first step to try, if positive. Out: the step to try next.
+  cost,  ///< In: a hint for ordering the work. Out: the steps attempted.
+  outcome,
+  saved,      ///< The state at each save time.
+  event_log,  ///< For each event that fired: its time, its number and the state after it.
+  state,
+  first_own,  ///< From here on the system gives the meanings.
+  count = first_own + 8,
+};
+}  // namespace slot
+
+struct Job {
+  Index count = 0;
+  Field fields[slot::count];
+  const double* save_times = nullptr;  ///< Ascending.
+  int save_count = 0;
+};
+
+}  // namespace lockstep::detail

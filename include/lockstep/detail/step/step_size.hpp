@@ -1,0 +1,111 @@
+// The choice of each step: the first guess, the limits, and the error controller.
+#pragma once
+
+#include "lockstep/detail/step/state.hpp"
+
+namespace lockstep::detail {
+
+// Safety factor and limits of RODAS (Hairer and Wanner, Solving ODEs II, IV.7), except that the
+// first step may grow a great deal, as in CVODE, since its guess costs nothing and is cautious.
+inline constexpr double step_safety = 0.9;
+inline constexpr double max_growth = 6;
+inline constexpr double max_first_growth = 1e4;
+inline constexpr double max_shrink = 0.2;
+inline constexpr double max_first_shrink = 1e-2;
+/// After a non-finite value or a failed iteration, when there is no estimate to go by.
+inline constexpr double failure_shrink = 0.25;
+/// A step may stretch by this factor to reach the end.
+inline constexpr double max_stretch = 1.1;
+/// Times closer than this share of a step count as equal.
+inline constexpr double step_slack = 1e-7;
+/// The controller remembers no error below e^-4.6 = 0.01, which would only be luck.
+inline constexpr double least_log_error = -4.6;
+
+/// The time in which y changes by its own size, shortened to suit the tolerance. It uses the slope
+/// alone: a further evaluation would be paid by every lane each time that one of them refills.
+template <class S>
+LOCKSTEP_FN auto first_step(const S& s, const Tableau& m) {
+  using Time = typename S::Time;
+  s.set_weights(s.y(), s.y());
+  const Time log_size = 0.5 * positive_log(max(s.norm2(s.y()), 1.0));
+  const Time log_speed = 0.5 * positive_log(min(max(s.norm2(s.slope()), 1e-300), 1e300));
+  const Time guess = bounded_exp2((log_size * (1 - 1.0 / m.error_order) - log_speed) * log2e);
+  // A slope that is small now says nothing about a forcing that comes later.
+  const Time limit = S::SystemType::autonomous ? s.c.length : s.c.length * 1e-3;
+  return select(guess < limit, guess, limit);
+}
+
+/// Sets `step` and `end` for every live lane. The slope is known for those that need a first guess.
+template <class S>
+LOCKSTEP_FN void choose_step(const S& s, const Tableau& m) {
+  using Time = typename S::Time;
+  using Mask = typename S::Mask;
+  auto& c = s.c;
+  const Time stop = select(c.step_to_saves, min(c.length, c.next_save), c.length);
+  if (s.fixed()) {
+    const double h = s.plan.fixed_step;
+    const Time grid = (nearest(c.elapsed / h + (step_slack - 0.5)) + 1) * h;
+    c.end = select(grid + step_slack * h >= stop, stop, grid);
+    c.end = select(c.end < stop && abs(c.end - c.next_save) <= step_slack * h, c.next_save, c.end);
+    c.step = c.end - c.elapsed;
+    c.shortened = c.step < 0.5 * h;
+    return;
+  }
+  const Mask guessing = c.live && c.proposed == 0;
+  if (any(guessing)) {
+    c.proposed = select(guessing, max(min(first_step(s, m), c.first_limit), s.plan.min_step), c.proposed);
+  }
+  Time limit = s.plan.max_step;
+  if constexpr (S::SystemType::has_stable_step) {
+    const Time stable = convert<Time>(s.system.stable_step(s.bounded_time(c.elapsed), s.y(), s.own()));
+    limit = min(abs(stable) * s.plan.stable_fraction, limit);
+  }
+  const Time h = min(limit, c.proposed);
+  const Time reach = min(limit, select(c.failures == 0, h * max_stretch, h)) * (1 + step_slack);
+  const Time remaining = stop - c.elapsed;
+  const Mask arrives = reach >= remaining;
+  c.end = select(arrives, stop, c.elapsed + h);
+  c.step = c.end - c.elapsed;
+  c.shortened = arrives && remaining < 0.5 * h;
+}
+
+/// Proposes the next step of each active lane, after an accepted or a rejected attempt.
+template <class S>
+LOCKSTEP_FN void propose_step(const S& s, const Tableau& m) {
+  using Time = typename S::Time;
+  using Mask = typename S::Mask;
+  auto& c = s.c;
+  const Gains& gains = s.plan.gains;
+  const double exponent = log2e / m.error_order;
+  const Time log_error = 0.5 * positive_log(min(max(c.error2, 1e-60), 1e60));
+
+  // A step that was cut short to meet a stop says little about the trend, and is not remembered.
+  const Mask remembered = c.accepted && !c.shortened;
+  const Mask has_history = remembered && !c.fresh;
+  const Time trend = gains.k2 * c.log_error[0] - gains.k3 * c.log_error[1] - gains.k1 * log_error;
+  Time factor = step_safety * bounded_exp2(select(has_history, trend, -log_error) * exponent);
+  if (gains.predictive) {
+    const Time predicted = step_safety * c.step / c.last_step * bounded_exp2((c.log_error[0] - 2 * log_error) * exponent);
+    factor = select(has_history, min(factor, predicted), factor);
+  }
+  const Time growth = select(c.fresh, Time(max_first_growth), Time(max_growth));
+  factor = min(factor, select(c.failures > 0 && !c.fresh, Time(1), growth));
+  factor = max(factor, select(c.fresh, Time(max_first_shrink), Time(max_shrink)));
+  // With a good estimate, only a coarse interpolant can have rejected the step.
+  const Mask retries = !c.accepted && c.error2 <= 1;
+  factor = select(retries, select(c.crossing, Time(0.5), Time(1)), factor);
+  factor = select(c.broken || c.diverged, Time(failure_shrink), factor);
+
+  Time proposed = c.step * factor;
+  proposed = select(c.accepted && c.shortened && factor >= 1, max(proposed, c.proposed), proposed);
+  proposed = select(c.accepted || c.step > s.plan.min_step * (1 + step_slack), max(proposed, s.plan.min_step), proposed);
+  c.proposed = select(c.active, proposed, c.proposed);
+
+  const Time kept = max(log_error, least_log_error);
+  c.log_error[1] = select(remembered, select(c.fresh, kept, c.log_error[0]), c.log_error[1]);
+  c.log_error[0] = select(remembered, kept, c.log_error[0]);
+  c.last_step = select(remembered, c.step, c.last_step);
+  c.fresh = c.fresh && !remembered;
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,47 @@
+// A user's equations as text. docs/models.md describes the format.
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lockstep/solver.hpp"
+
+namespace lockstep {
+
+namespace detail {
+struct ModelData;
+}
+
+/// Immutable, cheap to copy, and safe to share between threads.
+class Model {
+ public:
+  explicit Model(const std::filesystem::path& file);
+  /// `origin` names the text in messages.
+  static Model from_yaml(std::string_view text, std::string_view origin = "model");
+
+  const std::vector<std::string>& states() const;
+  const std::vector<std::string>& parameters() const;
+  const std::vector<std::string>& events() const;
+  const std::vector<double>& default_parameters() const;
+  /// The initial state that goes with these parameters.
+  std::vector<double> initial_state(std::span<const double> parameters) const;
+  /// A C++ header that defines the model as a functor with this name.
+  std::string header(std::string_view functor_name) const;
+
+ private:
+  friend struct ModelAccess;
+  explicit Model(std::shared_ptr<const detail::ModelData> data) : data_(std::move(data)) {}
+  std::shared_ptr<const detail::ModelData> data_;
+};
+
+/// Compiles a model, with the system's C++ compiler or with NVRTC, or finds it in the cache.
+class ModelSolver : public BasicSolver {
+ public:
+  explicit ModelSolver(const Model& model, const Options& options = {});
+};
+
+}  // namespace lockstep

@@ -1,0 +1,82 @@
+// Chemistry at every cell of a mesh. docs/chemistry.md shows how it fits into a CFD code.
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "lockstep/error.hpp"
+#include "lockstep/mechanism.hpp"
+#include "lockstep/options.hpp"
+#include "lockstep/report.hpp"
+#include "lockstep/view.hpp"
+
+namespace lockstep {
+
+namespace detail {
+class Engine;
+}
+
+enum class ReactorKind { constant_pressure, constant_volume };
+
+struct ReactorOptions {
+  ReactorKind kind = ReactorKind::constant_pressure;
+  bool isothermal = false;
+  double skip_below = 0;  ///< Colder cells are skipped.
+  /// If positive, a cell stops when its temperature has risen by this much. Its Outcome then has
+  /// one event, and its time is the ignition delay.
+  double stop_at_rise = 0;
+};
+
+/// The caller's arrays, all on the host or all on the device, in SI units. The first four are
+/// advanced in place; of pressure and density, one is enough. The rest are optional.
+struct Cells {
+  View temperature{};
+  View pressure{};
+  View density{};
+  View mass_fractions{};
+
+  View mask{};            ///< Cells where this is 0 are skipped.
+  View species_source{};  ///< A constant dY/dt for each species.
+  /// A constant rate of change of the energy per mass, or at constant pressure of the enthalpy,
+  /// including that of formation.
+  View energy_source{};
+
+  /// Carried from call to call, and zero at first: the step to try next, and the steps attempted.
+  View step{};
+  View cost{};
+
+  /// Means over the step, by reactions alone and per initial volume: kg/m^3/s of each species, and
+  /// W/m^3 from the enthalpies of formation at 298.15 K.
+  View production{};
+  View heat_release{};
+  std::span<Outcome> outcomes{};
+};
+
+/// Owns its workspace and serves one call at a time; different reactors may run at once.
+class Reactor {
+ public:
+  explicit Reactor(Mechanism mechanism, const ReactorOptions& reactor = {}, const Options& options = {});
+  Reactor(Reactor&&) noexcept;
+  Reactor& operator=(Reactor&&) noexcept;
+  ~Reactor();
+
+  /// Advances each cell by `dt`, one number or one for each. A cell that fails keeps its last good state.
+  Report advance(const Cells& cells, const View& dt, const Progress& progress = {});
+
+  /// Sets each cell's temperature, which is also the first guess, from its energy or enthalpy per
+  /// mass. Of `cells` it uses the temperature, mass fractions, mask and outcomes.
+  Report temperature_from_energy(const Cells& cells, const View& internal_energy);
+  Report temperature_from_enthalpy(const Cells& cells, const View& enthalpy);
+
+  const Mechanism& mechanism() const { return mechanism_; }
+  const SolverInfo& info() const;
+  /// The memory that a call with this many cells needs, on the host or the device.
+  std::size_t workspace_bytes(Index cells) const;
+
+ private:
+  friend struct ReactorAccess;
+  Mechanism mechanism_;
+  std::unique_ptr<detail::Engine> engine_;
+};
+
+}  // namespace lockstep

@@ -1,0 +1,23 @@
+add_library(lockstep_kernels OBJECT
+  cell_kernels.cu primitives.cu fused_driver.cpp gpu_engine.cpp library_lu.cpp model_kernels.cpp
+  runtime.cpp staged_driver.cpp)
+lockstep_internal(lockstep_kernels)
+target_include_directories(lockstep_kernels SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+
+# These are loaded on first use, by the names that their headers go with.
+function(lockstep_library_name variable stem header macro)
+  find_file(LOCKSTEP_${variable}_HEADER ${header} PATHS ${CUDAToolkit_INCLUDE_DIRS} NO_DEFAULT_PATH)
+  if(NOT LOCKSTEP_${variable}_HEADER)
+    message(FATAL_ERROR "Lockstep needs ${header}: install lib${stem}-dev from the CUDA Toolkit, "
+                        "or configure with -DLOCKSTEP_CUDA=OFF")
+  endif()
+  file(STRINGS ${LOCKSTEP_${variable}_HEADER} line REGEX "#define +${macro} ")
+  string(REGEX MATCH "[0-9]+" major "${line}")
+  set(LOCKSTEP_${variable}_MAJOR ${major} CACHE INTERNAL "")
+  target_compile_definitions(lockstep_kernels PRIVATE
+    LOCKSTEP_${variable}_LIBRARY="lib${stem}.so.${major}")
+endfunction()
+lockstep_library_name(CUBLAS cublas cublas_api.h CUBLAS_VER_MAJOR)
+lockstep_library_name(CUSOLVER cusolver cusolver_common.h CUSOLVER_VER_MAJOR)
+target_compile_definitions(lockstep_kernels PRIVATE
+  LOCKSTEP_NVRTC_LIBRARY="libnvrtc.so.${CUDAToolkit_VERSION_MAJOR}")

@@ -1,0 +1,247 @@
+// Brings a call's arrays to a GPU driver: as they are if they are on the device, else in chunks.
+#include <algorithm>
+#include <array>
+
+#include "driver.hpp"
+#include "solve/rows.hpp"
+#include "support/text.hpp"
+
+namespace lockstep::detail {
+namespace {
+
+/// Of the budget, what the lanes may take. The rest is for the systems' data.
+constexpr double lane_share = 0.7;
+constexpr double share_of_free_memory = 0.8;
+constexpr Index max_chunk_systems = Index{1} << 20, max_chunk_bytes = Index{256} << 20;
+
+/// The rule of `auto`; docs/gpu.md gives the reasons.
+Lu choose_lu(Lu asked, const Problem& problem, const Plan& plan) {
+  constexpr int most_fused = 32, most_batched = 256;
+  if (!plan.factors) return Lu::fused;
+  if (asked != Lu::automatic) return asked;
+  if (plan.sparse.size > 0 || problem.size <= most_fused) return Lu::fused;
+  return problem.size <= most_batched ? Lu::cublas : Lu::cusolver;
+}
+
+class DeviceStore final : public TableStore {
+ public:
+  explicit DeviceStore(cudaStream_t stream) : stream_(stream) {}
+  std::size_t bytes() const { return bytes_; }
+
+ protected:
+  const void* place_bytes(const void* data, std::size_t bytes) override {
+    if (bytes == 0) return nullptr;
+    tables_.emplace_back().reserve(bytes);
+    bytes_ += bytes;
+    check(cudaMemcpyAsync(tables_.back().as(), data, bytes, cudaMemcpyHostToDevice, stream_), "copying a table");
+    check(cudaStreamSynchronize(stream_), "copying a table");
+    return tables_.back().as();
+  }
+
+ private:
+  cudaStream_t stream_;
+  std::vector<Buffer> tables_;
+  std::size_t bytes_ = 0;
+};
+
+/// While one chunk runs, the next is on its way in and the last on its way out.
+struct ChunkSlot {
+  Buffer device, host{Buffer::Place::pinned};
+  Event uploaded = make_event(), computed = make_event(), downloaded = make_event();
+};
+
+class GpuEngine final : public Engine {
+ public:
+  GpuEngine(Problem problem, const Options& options)
+      : device_(current_device()),
+        problem_(std::move(problem)),
+        // A blocking stream, so that it follows whatever the caller queued on the default one.
+        own_stream_(make_stream(cudaStreamDefault)),
+        stream_(options.stream != nullptr ? static_cast<cudaStream_t>(options.stream) : own_stream_.get()),
+        store_(stream_),
+        setup_(problem_, options, store_),
+        primitives_(stream_) {
+    std::size_t free = 0, total = 0;
+    check(cudaMemGetInfo(&free, &total), "asking for the free memory");
+    budget_ = std::size_t(share_of_free_memory * double(free));
+    if (options.max_workspace > 0) budget_ = std::min(budget_, options.max_workspace - std::min(options.max_workspace, store_.bytes()));
+    const DriverContext context{problem_, setup_, stream_, primitives_, std::size_t(lane_share * double(budget_))};
+    const Lu lu = choose_lu(options.lu, problem_, setup_.plan);
+    driver_ = lu == Lu::fused ? make_fused_driver(context) : make_staged_driver(context, lu);
+    budget_ -= driver_->bytes(max_chunk_systems);
+    taken_.reserve(sizeof(unsigned long long));
+
+    cudaDeviceProp properties{};
+    check(cudaGetDeviceProperties(&properties, device_), "asking about the device");
+    const std::string driver = lu == Lu::fused ? "fused" : lu == Lu::cublas ? "cublas" : "cusolver";
+    info = {"cuda", driver, fmt::format("cuda ({}, {})", properties.name, driver), setup_.method};
+  }
+
+  void* system() override { return setup_.system.storage.data(); }
+
+  std::size_t workspace_bytes(const Job& job) const override {
+    const Index chunk = chunk_size(job, true), chunks = (job.count + chunk - 1) / chunk;
+    const auto staging = std::size_t(std::min<Index>(chunks, std::ssize(slots_)) * PackedJob(job, chunk, nullptr).bytes);
+    return store_.bytes() + driver_->bytes(chunk) + staging + fixed_bytes(job) + chunk * bookkeeping_bytes;
+  }
+
+  bool on_device(const Job& job) const override {
+    int arrays = 0, resident = 0;
+    for (const Field& field : job.fields) {
+      if (!field) continue;
+      cudaPointerAttributes attributes{};
+      check(cudaPointerGetAttributes(&attributes, field.data), "finding where an array is");
+      if (attributes.type == cudaMemoryTypeDevice && attributes.device != device_) refuse("an array is on device {}, but the solver is on device {}", attributes.device, device_);
+      ++arrays;
+      resident += int(attributes.type == cudaMemoryTypeDevice || attributes.type == cudaMemoryTypeManaged);
+    }
+    if (resident != 0 && resident != arrays) refuse("the arrays of one call must be all on the host or all on the device");
+    return resident != 0;
+  }
+
+  Report run(const Job& given, const Progress& progress) override {
+    if (given.count == 0) return {};
+    const DeviceScope scope(device_);
+    const bool from_host = !on_device(given);
+    Job job = given;
+    Report report;
+    Index delivered = 0;
+    const auto tell = [&] {
+      if (progress && !progress(delivered)) throw Cancelled();
+    };
+    try {
+      job.save_times = place_save_times(given);
+      const Index chunk = chunk_size(job, from_host);
+      driver_->reserve(chunk);
+      primitives_.reserve(chunk);
+      outcomes_.reserve(chunk * sizeof(Outcome));
+      order_.reserve(chunk * sizeof(int));
+      if (from_host) run_from_host(job, chunk, report, delivered, std::ref(tell));
+      for (; delivered < job.count; delivered = report.systems) {
+        tell();
+        const Job part = launch(slice(job, delivered, std::min(chunk, job.count - delivered)), std::ref(tell));
+        report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
+      }
+    } catch (const BackendError& error) {
+      drain();
+      throw BackendError(fmt::format("{} ({} of {} systems had been advanced{})", error.what(), delivered, job.count, from_host ? "; the rest are untouched" : ""));
+    } catch (...) {
+      drain();
+      throw;
+    }
+    return report;
+  }
+
+ private:
+  /// For each system: its outcome, its place in the order, and Thrust's scratch.
+  static constexpr Index bookkeeping_bytes = sizeof(Outcome) + sizeof(int) + 5;
+  static std::size_t fixed_bytes(const Job& job) { return Primitives::scratch_bytes(0) + job.save_count * sizeof(double) + 1024; }
+
+  Index chunk_size(const Job& job, bool from_host) const {
+    const Index row = from_host ? PackedJob(job, 2, nullptr).bytes / 2 : 0;
+    const Index room = Index(budget_) - Index(fixed_bytes(job));
+    Index chunk = std::min(std::clamp<Index>(job.count, 1, max_chunk_systems), std::max<Index>(max_chunk_bytes / std::max<Index>(row, 1), 1));
+    if (chunk < job.count || chunk * (row + bookkeeping_bytes) > room) chunk = std::min(chunk, room / (std::ssize(slots_) * row + bookkeeping_bytes));
+    if (chunk < 1) throw BackendError("out of device memory: there is no room for one system's data; raise max-workspace, or free some");
+    return chunk;
+  }
+
+  const double* place_save_times(const Job& job) {
+    const std::span times(job.save_times, std::size_t(job.save_count));
+    if (!times.empty() && !std::ranges::equal(times, host_save_times_)) {
+      host_save_times_.clear();
+      save_times_.reserve(times.size_bytes());
+      check(cudaMemcpyAsync(save_times_.as(), times.data(), times.size_bytes(), cudaMemcpyHostToDevice, stream_), "copying the save times");
+      host_save_times_.assign(times.begin(), times.end());
+    }
+    return save_times_.as<double>();
+  }
+
+  /// Returns the job as it was launched, which always has outcomes.
+  Job launch(Job job, const std::function<void()>& on_wait) {
+    Field& outcomes = job.fields[slot::outcome];
+    if (!outcomes) outcomes = {outcomes_.as(), sizeof(Outcome), sizeof(Outcome), 1, Element::outcome, true};
+    const Field& cost = job.fields[slot::cost];
+    if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
+    check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
+    driver_->run(job, {taken_.as<unsigned long long>(), cost ? order_.as<int>() : nullptr}, on_wait);
+    return job;
+  }
+
+  /// A chunk reaches the caller's arrays only when it is whole, so a failure leaves them usable.
+  void run_from_host(const Job& job, Index chunk, Report& report, Index& delivered, const std::function<void()>& tell) {
+    const Index chunks = (job.count + chunk - 1) / chunk;
+    const auto slot_of = [this](Index i) -> ChunkSlot& { return slots_[i % slots_.size()]; };
+    const auto packed = [&](Index i, const Buffer& buffer) { return PackedJob(job, std::min(chunk, job.count - i * chunk), buffer.as()); };
+    for (Index i = 0; i < std::ssize(slots_); ++i) {
+      const std::size_t bytes = i < chunks ? PackedJob(job, chunk, nullptr).bytes : 0;
+      // Left over from a call of another shape, it could take the total over the cap.
+      if (bytes > slots_[0].device.size() && i == 0) std::ranges::for_each(slots_, [](ChunkSlot& slot) { slot.device = Buffer(); });
+      slot_of(i).device.reserve(bytes);
+      slot_of(i).host.reserve(bytes);
+    }
+    const auto upload = [&](Index i) {
+      ChunkSlot& slot = slot_of(i);
+      const PackedJob staged = packed(i, slot.host);
+      for (Index system = 0; system < staged.job.count; ++system) copy_row(staged.job, system, job, i * chunk + system, false);
+      check(cudaMemcpyAsync(slot.device.as(), slot.host.as(), staged.bytes, cudaMemcpyHostToDevice, upload_.get()), "copying systems in");
+      check(cudaEventRecord(slot.uploaded.get(), upload_.get()), "recording an event");
+    };
+    const auto deliver = [&](Index i) {
+      check(cudaEventSynchronize(slot_of(i).downloaded.get()), "copying systems out");
+      const PackedJob staged = packed(i, slot_of(i).host);
+      for (Index system = 0; system < staged.job.count; ++system) copy_row(job, i * chunk + system, staged.job, system, true);
+      delivered += staged.job.count;
+    };
+
+    upload(0);
+    for (Index i = 0; i < chunks; ++i) {
+      tell();
+      if (i + 1 < chunks) upload(i + 1);
+      ChunkSlot& slot = slot_of(i);
+      const PackedJob resident = packed(i, slot.device);
+      check(cudaStreamWaitEvent(stream_, slot.uploaded.get(), 0), "waiting for an event");
+      const Job part = launch(resident.job, tell);
+      order_after(download_.get(), stream_, slot.computed);
+      check(cudaMemcpyAsync(slot.host.as(), slot.device.as(), resident.written_bytes, cudaMemcpyDeviceToHost, download_.get()), "copying systems out");
+      check(cudaEventRecord(slot.downloaded.get(), download_.get()), "recording an event");
+      if (i > 0) deliver(i - 1);
+      report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
+    }
+    deliver(chunks - 1);
+  }
+
+  /// After a failure, nothing may still be using the buffers or the caller's arrays.
+  void drain() {
+    for (cudaStream_t stream : {upload_.get(), stream_, download_.get()}) cudaStreamSynchronize(stream);
+  }
+
+  int device_;
+  Problem problem_;
+  Stream own_stream_, upload_ = make_stream(), download_ = make_stream();
+  cudaStream_t stream_;
+  DeviceStore store_;
+  Setup setup_;
+  Primitives primitives_;
+  std::unique_ptr<GpuDriver> driver_;
+  std::size_t budget_ = 0;  ///< For the systems' data.
+  Buffer taken_, outcomes_, order_, save_times_;
+  std::vector<double> host_save_times_;
+  std::array<ChunkSlot, 3> slots_;
+};
+
+}  // namespace
+
+Index DriverContext::affordable(std::size_t group_bytes) const {
+  if (budget < group_bytes) {
+    throw BackendError(fmt::format("out of device memory: the fewest lanes need {} bytes, but {} are allowed for them; raise max-workspace, or free some", group_bytes, budget));
+  }
+  return Index(budget / group_bytes);
+}
+
+std::unique_ptr<Engine> make_gpu_engine(Problem problem, const Options& options) {
+  const DeviceScope scope(options.device >= 0 ? options.device : current_device());
+  return std::make_unique<GpuEngine>(std::move(problem), options);
+}
+
+}  // namespace lockstep::detail

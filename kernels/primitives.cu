@@ -1,0 +1,112 @@
+#include <thrust/copy.h>
+#include <thrust/execution_policy.h>
+#include <thrust/iterator/counting_iterator.h>
+#include <thrust/sequence.h>
+#include <thrust/sort.h>
+#include <thrust/system_error.h>
+#include <thrust/transform_reduce.h>
+
+#include <string>
+
+#include "lockstep/error.hpp"
+#include "primitives.hpp"
+#include "solve/engine.hpp"
+
+namespace lockstep::detail {
+namespace {
+
+/// Hands out one buffer. Each of the algorithms used here asks for one block at a time.
+struct Scratch {
+  using value_type = char;
+  Buffer& buffer;
+  bool taken = false;
+
+  char* allocate(std::ptrdiff_t bytes) {
+    if (std::exchange(taken, true)) throw BackendError("Thrust asked for a second block of temporary memory");
+    buffer.reserve(std::size_t(bytes));
+    return buffer.as();
+  }
+  void deallocate(char* /*block*/, std::size_t /*bytes*/) { taken = false; }
+};
+
+template <class Algorithm>
+auto with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
+  Scratch scratch{buffer};
+  try {
+    return algorithm(thrust::cuda::par_nosync(scratch).on(stream));
+  } catch (const thrust::system_error& error) {
+    throw BackendError(std::string("CUDA failed in Thrust: ") + error.what());
+  }
+}
+
+struct Costlier {
+  Field cost;
+  __device__ bool operator()(int a, int b) const { return max(0.0, cost.get(a)) > max(0.0, cost.get(b)); }
+};
+
+struct Flagged {
+  const int* flags;
+  __device__ bool operator()(int slot) const { return flags[slot] != 0; }
+};
+
+struct ReportOf {
+  Field outcomes;
+  __host__ __device__ Report operator()(int system) const {
+    Report report;
+    add_outcome(report, system, outcomes.as<Outcome>(system));
+    return report;
+  }
+};
+
+struct Merged {
+  __host__ __device__ Report operator()(Report a, const Report& b) const {
+    merge(a, b);
+    return a;
+  }
+};
+
+__global__ void move_batch_kernel(BatchMove move, BatchArrays a, const int* slots, int count) {
+  const Index element = Index{blockIdx.x} * blockDim.x + threadIdx.x, position = element / a.n;
+  if (position >= count) return;
+  const int row = int(element % a.n);
+  const Index slot = slots[position];
+  int& kept = a.slot_pivots[slot * a.n + row];
+  if (move == BatchMove::gather) {
+    a.pivots[element] = kept;
+    if (row > 0) return;
+    a.matrix_pointers[position] = a.matrices + slot * a.n * a.n * a.element_bytes;
+    a.vector_pointers[position] = a.vectors + slot * a.n * a.element_bytes;
+    return;
+  }
+  // Whatever a NaN did to the factorisation, a solve must stay within its vector.
+  kept = move == BatchMove::reset ? row + 1 : min(max(a.pivots[element], 1), a.n);
+  if (row == 0) a.singular[slot] = move == BatchMove::reset ? 0 : a.info[position];
+}
+
+}  // namespace
+
+void Primitives::sequence(int* list, int count) {
+  with_thrust(scratch_, stream_, [&](auto policy) { thrust::sequence(policy, list, list + count); });
+}
+
+void Primitives::order_by_cost(int* order, int count, const Field& cost) {
+  sequence(order, count);
+  with_thrust(scratch_, stream_, [&](auto policy) { thrust::stable_sort(policy, order, order + count, Costlier{cost}); });
+}
+
+int Primitives::keep_flagged(const int* list, int count, const int* flags, int* kept) {
+  return with_thrust(scratch_, stream_, [&](auto policy) { return int(thrust::copy_if(policy, list, list + count, kept, Flagged{flags}) - kept); });
+}
+
+Report Primitives::sum(const Field& outcomes, int count) {
+  const thrust::counting_iterator<int> first(0);
+  return with_thrust(scratch_, stream_, [&](auto policy) { return thrust::transform_reduce(policy, first, first + count, ReportOf{outcomes}, Report{}, Merged{}); });
+}
+
+void move_batch(BatchMove move, const BatchArrays& arrays, const int* slots, int count, cudaStream_t stream) {
+  constexpr int threads = 256;
+  move_batch_kernel<<<unsigned((Index{count} * arrays.n + threads - 1) / threads), threads, 0, stream>>>(move, arrays, slots, count);
+  check(cudaGetLastError(), "arranging a batch of matrices");
+}
+
+}  // namespace lockstep::detail

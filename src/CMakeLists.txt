@@ -1,0 +1,133 @@
+# The host code is built once as objects: for the library, and for the tests' copy of it that is
+# linked to the GPU simulator.
+add_library(lockstep_host OBJECT
+  c/interface.cpp
+  chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
+  chemistry/reactor.cpp chemistry/scalar_reactor.cpp chemistry/thermo_tables.cpp
+  mechanism/checks.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/law_reader.cpp
+  mechanism/phase_reader.cpp mechanism/reaction_reader.cpp mechanism/thermo_reader.cpp
+  mechanism/units.cpp
+  method/catalog.cpp method/dirk_tables.cpp method/esdirk_tables.cpp method/explicit_tables.cpp
+  method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
+  method/stability.cpp method/tableau.cpp
+  model/cache.cpp model/codegen.cpp model/derivative.cpp model/expression.cpp
+  model/host_compiler.cpp model/model.cpp model/parser.cpp model/reader.cpp
+  solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/setup.cpp solve/solver.cpp
+  solve/sparse_analysis.cpp solve/views.cpp
+  support/input_file.cpp support/text.cpp support/yaml.cpp)
+lockstep_internal(lockstep_host)
+target_link_libraries(lockstep_host PRIVATE ${LOCKSTEP_YAML} OpenMP::OpenMP_CXX)
+set_source_files_properties(solve/machine.cpp PROPERTIES COMPILE_DEFINITIONS LOCKSTEP_VERSION="${PROJECT_VERSION}")
+
+set(headers ${PROJECT_SOURCE_DIR}/include)
+file(GLOB kernel_headers RELATIVE ${headers} CONFIGURE_DEPENDS
+  ${headers}/lockstep/detail/lane/*.hpp ${headers}/lockstep/detail/linear/*.hpp
+  ${headers}/lockstep/detail/method/*.hpp ${headers}/lockstep/detail/step/*.hpp)
+lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
+  lockstep/math.hpp lockstep/status.hpp lockstep/detail/solve/functor_system.hpp
+  lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp
+  lockstep/detail/solve/host_driver.hpp)
+lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
+set(objects $<TARGET_OBJECTS:lockstep_host>)
+
+# The chemistry kernels, once for each instruction set.
+set(sets baseline)
+option(LOCKSTEP_WIDE_KERNELS "Chemistry kernels for AVX2 and AVX-512, on x86-64" ON)
+if(LOCKSTEP_WIDE_KERNELS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  list(APPEND sets avx2 avx512)
+  set_source_files_properties(chemistry/reactor.cpp PROPERTIES COMPILE_DEFINITIONS LOCKSTEP_X86_KERNELS)
+endif()
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq)
+foreach(set IN LISTS sets)
+  add_library(lockstep_cells_${set} OBJECT chemistry/host_kernels.cpp)
+  lockstep_internal(lockstep_cells_${set})
+  target_compile_options(lockstep_cells_${set} PRIVATE ${flags_${set}})
+  target_compile_definitions(lockstep_cells_${set} PRIVATE LOCKSTEP_SET=${set})
+  list(APPEND objects $<TARGET_OBJECTS:lockstep_cells_${set}>)
+endforeach()
+
+if(LOCKSTEP_HAS_CUDA)
+  list(APPEND objects $<TARGET_OBJECTS:lockstep_kernels>)
+else()
+  target_sources(lockstep_host PRIVATE solve/no_cuda.cpp)
+endif()
+set_property(GLOBAL PROPERTY LOCKSTEP_OBJECTS ${objects})
+
+function(lockstep_link_library target)
+  get_property(objects GLOBAL PROPERTY LOCKSTEP_OBJECTS)
+  add_library(${target} SHARED ${objects})
+  target_link_libraries(${target} PUBLIC lockstep_headers
+    PRIVATE fmt::fmt ${LOCKSTEP_YAML} OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
+  set_target_properties(${target} PROPERTIES LINKER_LANGUAGE CXX CUDA_RUNTIME_LIBRARY None)
+endfunction()
+
+lockstep_link_library(lockstep)
+add_library(lockstep::lockstep ALIAS lockstep)
+if(NOT SKBUILD)
+  set_target_properties(lockstep PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()
+if(LOCKSTEP_HAS_CUDA)
+  # Hidden, so that it never meets a copy of the runtime in the user's program.
+  target_link_libraries(lockstep PRIVATE CUDA::cudart_static)
+  target_link_options(lockstep PRIVATE LINKER:--exclude-libs,ALL)
+endif()
+
+if(LOCKSTEP_HAS_MPI)
+  add_library(lockstep_collective OBJECT mpi/collective.cpp)
+  add_library(lockstep_mpi SHARED mpi/balance.cpp $<TARGET_OBJECTS:lockstep_collective>)
+  add_library(lockstep::mpi ALIAS lockstep_mpi)
+  lockstep_internal(lockstep_collective)
+  lockstep_internal(lockstep_mpi)
+  target_link_libraries(lockstep_collective PRIVATE MPI::MPI_CXX)
+  target_link_libraries(lockstep_mpi PUBLIC lockstep MPI::MPI_CXX)
+  set_target_properties(lockstep_mpi PROPERTIES
+    EXPORT_NAME mpi VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()
+
+if(LOCKSTEP_HAS_FORTRAN)
+  add_library(lockstep_fortran STATIC fortran/lockstep_c.f90 fortran/lockstep.f90 fortran/lockstep_mpi.f90)
+  add_library(lockstep::fortran ALIAS lockstep_fortran)
+  lockstep_warnings(lockstep_fortran)
+  target_link_libraries(lockstep_fortran PUBLIC lockstep)
+  set_target_properties(lockstep_fortran PROPERTIES EXPORT_NAME fortran POSITION_INDEPENDENT_CODE ON
+    Fortran_MODULE_DIRECTORY ${PROJECT_BINARY_DIR}/modules)
+  target_include_directories(lockstep_fortran INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/modules>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/lockstep/fortran>)
+endif()
+
+# Tables and plots serve the command, the examples and the benchmarks; the library has no use for them.
+add_library(lockstep_io STATIC EXCLUDE_FROM_ALL
+  plot/stability_figure.cpp plot/svg.cpp table/csv_reader.cpp table/ensemble.cpp
+  table/npy_reader.cpp table/output_file.cpp table/reader.cpp table/writer.cpp)
+lockstep_internal(lockstep_io)
+
+if(LOCKSTEP_CLI)
+  add_library(lockstep_commands OBJECT
+    cli/arguments.cpp cli/bench.cpp cli/ignite.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
+    cli/react.cpp cli/solve.cpp cli/statistics.cpp)
+  lockstep_internal(lockstep_commands)
+  target_link_libraries(lockstep_commands PRIVATE CLI11::CLI11)
+  set_source_files_properties(cli/main.cpp cli/methods.cpp PROPERTIES
+    COMPILE_DEFINITIONS LOCKSTEP_WITH_MPI=$<BOOL:${LOCKSTEP_HAS_MPI}>)
+  if(LOCKSTEP_HAS_MPI)
+    add_library(lockstep_ranks OBJECT cli/mpi_ranks.cpp)
+    lockstep_internal(lockstep_ranks)
+    target_link_libraries(lockstep_ranks PRIVATE MPI::MPI_CXX)
+  endif()
+
+  function(lockstep_link_command target name library)
+    add_executable(${target})
+    target_link_libraries(${target} PRIVATE lockstep_commands lockstep_io ${library})
+    if(LOCKSTEP_HAS_MPI)
+      target_link_libraries(${target} PRIVATE lockstep_ranks lockstep_collective)
+    endif()
+    set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE CXX)
+  endfunction()
+  lockstep_link_command(lockstep_cli lockstep lockstep)
+  set_target_properties(lockstep_cli PROPERTIES EXPORT_NAME cli)
+endif()
+
+if(LOCKSTEP_PYTHON)
+  add_subdirectory(python)
+endif()

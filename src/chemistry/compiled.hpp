@@ -1,0 +1,65 @@
+// A mechanism's tables, ready to be placed on any back end in either precision.
+#pragma once
+
+#include <memory>
+
+#include "lockstep/detail/chemistry/reactor_equations.hpp"
+#include "lockstep/mechanism.hpp"
+#include "mechanism/data.hpp"
+#include "solve/engine.hpp"
+#include "solve/sparse_analysis.hpp"
+
+namespace lockstep {
+namespace detail {
+
+/// What Tables points to, before the Jacobian's positions are known.
+template <class Real>
+struct TableData {
+  explicit TableData(const PhaseData& phase);
+  Tables<Real> place(const SparseAnalysis& analysis, TableStore& store) const;
+  /// The entries of the Jacobian, which has two more unknowns than there are species.
+  std::vector<Entry> pattern() const;
+
+  Tables<Real> counts{};
+  std::vector<double> weights, inverse_weights, formation_enthalpy;
+  std::vector<int> first_range;
+  std::vector<ThermoRange<Real>> ranges;
+  std::vector<Exponent<Real>> exponents;
+  std::vector<Collider<Real>> colliders;
+  std::vector<Falloff<Real>> falloffs;
+  std::vector<Elementary<Real>> elementary;
+  std::vector<Term<Real>> terms;
+  std::vector<General> general;
+  std::vector<Law<Real>> laws;
+  std::vector<Arrhenius<Real>> rates;
+  std::vector<PressureLevel<Real>> levels;
+  std::vector<BurkeCollider<Real>> burke;
+  std::vector<Real> coefficients;
+
+  /// The derivatives in the order in which the kernels write them. The dummy species may occur.
+  std::vector<Entry> elementary_writes, general_writes;
+};
+
+template <class Real>
+void add_thermo(const PhaseData& phase, TableData<Real>& data);
+template <class Real>
+void add_reactions(const PhaseData& phase, TableData<Real>& data);
+
+struct MechanismData {
+  explicit MechanismData(PhaseData source);
+
+  PhaseData phase;
+  std::vector<std::string> names;
+  TableData<double> table_data;
+  std::shared_ptr<const SparseAnalysis> analysis;
+  HostStore store;
+  Tables<double> tables;  ///< In host memory.
+};
+
+}  // namespace detail
+
+struct MechanismAccess {
+  static const std::shared_ptr<const detail::MechanismData>& data(const Mechanism& mechanism) { return mechanism.data_; }
+};
+
+}  // namespace lockstep

@@ -1,0 +1,18 @@
+// The reactor's precompiled kernels.
+#pragma once
+
+#include "lockstep/detail/solve/problem.hpp"
+
+namespace lockstep::detail {
+
+/// host_kernels.cpp is compiled once for each instruction set.
+template <InstructionSet Set, class Real>
+HostKernel cell_host_kernel(Family family);
+
+template <class Real>
+HostKernel cell_scalar_kernel(Family family);
+
+/// Defined in kernels/, or in no_cuda.cpp.
+GpuKernel cell_gpu_kernel(Precision precision, Family family, bool staged);
+
+}  // namespace lockstep::detail

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "lockstep/reactor.hpp"
+#include "solve/engine.hpp"
+
+namespace lockstep {
+
+/// For the MPI call, which moves a job's rows between ranks before it runs them.
+struct ReactorAccess {
+  static detail::Job job(const Reactor& reactor, const Cells& cells, const View& dt);
+  static Report run(Reactor& reactor, const detail::Job& job, const Progress& progress);
+  static bool on_device(const Reactor& reactor, const detail::Job& job) { return reactor.engine_->on_device(job); }
+};
+
+namespace detail {
+
+/// Like Options::set, for `reactor`, `isothermal`, `skip-below` and `rise`. False for another name.
+bool set_reactor_option(ReactorOptions& options, std::string_view name, std::string_view value);
+
+}  // namespace detail
+
+}  // namespace lockstep

@@ -1,0 +1,41 @@
+#include "chemistry/scalar_reactor.hpp"
+
+#include "chemistry/kernels.hpp"
+#include "lockstep/detail/chemistry/cell_system.hpp"
+
+namespace lockstep::detail {
+
+template <class Real>
+HostKernel cell_scalar_kernel(Family family) {
+  using System = CellSystem<Real>;
+  return family == Family::rosenbrock ? host_kernel<System, Real, Family::rosenbrock, Real>() : host_kernel<System, Real, Family::runge_kutta, Real>();
+}
+
+template HostKernel cell_scalar_kernel<double>(Family);
+template HostKernel cell_scalar_kernel<float>(Family);
+
+ScalarReactor::ScalarReactor(const Mechanism& mechanism, bool constant_pressure, bool isothermal)
+    : data_(MechanismAccess::data(mechanism)),
+      equations_{data_->tables, data_->analysis->entries, constant_pressure, isothermal},
+      own_(equations_.own_size()) {}
+
+std::vector<double> ScalarReactor::start(double temperature, double density, std::span<const double> mass_fractions) {
+  std::vector<double> y;
+  double moles = 0;
+  for (int k = 0; k < equations_.tables.species; ++k) moles += y.emplace_back(mass_fractions[k] * equations_.tables.inverse_weights[k]);
+  y.insert(y.end(), {temperature, moles});
+  own_[ReactorEquations<double>::held] = equations_.constant_pressure ? density * gas_constant * temperature * moles : density;
+  return y;
+}
+
+void ScalarReactor::rhs(const double* y, double* f) {
+  equations_.evaluate<false, double, 1>({const_cast<double*>(y)}, {own_.data()}, {f}, {});
+}
+
+const std::vector<double>& ScalarReactor::jacobian(const double* y, double* f) {
+  jacobian_.resize(equations_.entries);
+  equations_.evaluate<true, double, 1>({const_cast<double*>(y)}, {own_.data()}, {f}, {jacobian_.data()});
+  return jacobian_;
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,48 @@
+// The commands, apart from the parsing of their arguments. Each returns the exit status.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "cli/ranks.hpp"
+#include "lockstep/options.hpp"
+#include "table/ensemble.hpp"
+
+namespace lockstep::cli {
+
+using namespace detail;
+
+/// The command line, as text. An empty string was not given.
+struct Arguments {
+  std::string file, output, plot;
+  std::map<std::string, std::string> options;  ///< For Options::set.
+  std::vector<std::string> atol;
+  EnsembleSource ensemble;
+  bool quiet = false;
+
+  std::string phase, reactor, dt, skip_below, fuel, oxidizer = "O2:1,N2:3.76", rise = "400";
+  bool isothermal = false;
+  std::string t_start, t_end, save_at, functor_name = "Model", at, systems;
+  bool summary = false, json = false, embedding = false;
+};
+
+int react(const Arguments& arguments, Ranks& ranks);
+int ignite(const Arguments& arguments, Ranks& ranks);
+int solve(const Arguments& arguments, Ranks& ranks);
+int codegen(const Arguments& arguments);
+int list_methods(const Arguments& arguments);
+int stability(const Arguments& arguments);
+int bench(const Arguments& arguments);
+int info();
+
+/// A finite number. Throws InputError, naming the option.
+double number_option(std::string_view option, const std::string& text);
+/// `components` are the names that --atol NAME=X may use.
+Options solver_options(const Arguments& arguments, const std::vector<std::string>& components, const Ranks& ranks);
+/// Refuses an output that is also an input, and a plot that is not SVG.
+void check_outputs(const Arguments& arguments);
+/// Writes a whole file, or standard output if the path is empty.
+void write_text(const std::string& path, std::string_view text);
+
+}  // namespace lockstep::cli

@@ -1,0 +1,95 @@
+#include <algorithm>
+#include <cmath>
+
+#include "cli/chemistry_options.hpp"
+#include "cli/pipeline.hpp"
+
+namespace lockstep::cli {
+namespace {
+
+enum : int { temperature, pressure, phi, delay };
+
+constexpr double default_pressure = 101325, default_end = 100;
+constexpr std::size_t most_curves = 8;
+constexpr Index most_points = 5000;
+
+double positive_option(std::string_view option, const std::string& text) {
+  const double value = number_option(option, text);
+  if (value <= 0) refuse("{} must be positive, not {}", option, quote(text));
+  return value;
+}
+
+class Ignite final : public Task {
+ public:
+  Ignite(const Arguments& arguments, const Ranks& ranks)
+      : arguments_(arguments),
+        mechanism_(arguments.file, arguments.phase),
+        ensemble_(arguments.ensemble, {{"T", "P", "phi"}}),
+        reactor_(make_reactor(mechanism_, arguments, ranks, positive_option("--rise", arguments.rise))),
+        end_(arguments.t_end.empty() ? default_end : positive_option("--t-end", arguments.t_end)),
+        warnings_(mechanism_.warnings()) {
+    mechanism_.premixed(arguments.fuel, arguments.oxidizer, 1);
+    if (!ensemble_.given(temperature)) refuse("the initial temperature is missing; give it as in --sweep T=1000:1600:100 or --set T=1200");
+  }
+
+  Ensemble& ensemble() override { return ensemble_; }
+  const SolverInfo& info() const override { return reactor_.info(); }
+  std::size_t system_bytes() const override { return (mechanism_.species().size() + 32) * sizeof(double); }
+  std::vector<Column> columns() const override { return {{"T"}, {"P"}, {"phi"}, {"delay", Column::Kind::optional}}; }
+  std::vector<std::string> take_warnings() override { return std::exchange(warnings_, {}); }
+
+  void run(const Chunk& chunk, const Progress& progress, std::vector<double>& rows) override {
+    const auto value = [&](Index i, int variable) { return ensemble_.given(variable) ? chunk.values[3 * i + variable] : variable == pressure ? default_pressure : 1; };
+    std::vector<double> temperatures, pressures, fractions, mixture;
+    for (Index i = 0; i < chunk.count; ++i) {
+      temperatures.push_back(value(i, temperature));
+      pressures.push_back(value(i, pressure));
+      if (const double ratio = value(i, phi); i == 0 || ratio != value(i - 1, phi)) {
+        mixture = ratio >= 0 && std::isfinite(ratio) ? mechanism_.premixed(arguments_.fuel, arguments_.oxidizer, ratio) : std::vector<double>(mechanism_.species().size(), NAN);
+      }
+      fractions.insert(fractions.end(), mixture.begin(), mixture.end());
+    }
+    std::vector<Outcome> outcomes(chunk.count);
+    reactor_.advance({.temperature = temperatures, .pressure = pressures, .mass_fractions = fractions, .outcomes = outcomes}, end_, progress);
+    for (Index i = 0; i < chunk.count; ++i) {
+      append_common(rows, chunk.first + i, outcomes[i], outcomes[i].t);
+      rows.insert(rows.end(), {value(i, temperature), value(i, pressure), value(i, phi), outcomes[i].events > 0 ? outcomes[i].t : NAN});
+    }
+  }
+
+  void observe(std::span<const double> row) override {
+    const auto own = row.subspan(column::first_own);
+    if (arguments_.plot.empty() || std::isnan(own[delay]) || Index(row[column::system]) % (ensemble_.size() / most_points | 1) != 0) return;
+    curves_[{own[pressure], own[phi]}].push_back({1000 / own[temperature], own[delay]});
+  }
+
+  Figure figure() override {
+    Panel panel{{"1000 / T (1/K)", false}, {"ignition delay (s)", true}};
+    Series cloud{{}, Series::Style::points};
+    for (auto& [condition, path] : curves_) {
+      std::ranges::sort(path, {}, &Point::x);
+      cloud.paths.push_back(path);
+      panel.series.push_back({{path}, path.size() > 1 ? Series::Style::line : Series::Style::points, int(panel.series.size()),
+                              fmt::format("P = {:.7g} Pa, phi = {:.4g}", condition.first, condition.second)});
+    }
+    if (curves_.size() > most_curves) panel.series = {cloud};
+    return {.title = "Ignition of " + arguments_.fuel, .panels = {panel}, .panel_width = 520, .panel_height = 360};
+  }
+
+ private:
+  const Arguments& arguments_;
+  Mechanism mechanism_;
+  Ensemble ensemble_;
+  Reactor reactor_;
+  double end_;
+  std::vector<std::string> warnings_;
+  std::map<std::pair<double, double>, Path> curves_;
+};
+
+}  // namespace
+
+int ignite(const Arguments& arguments, Ranks& ranks) {
+  return run_task(arguments, ranks, [&] { return std::make_unique<Ignite>(arguments, ranks); });
+}
+
+}  // namespace lockstep::cli

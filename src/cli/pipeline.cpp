@@ -1,0 +1,176 @@
+#include "cli/pipeline.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <chrono>
+
+#include "support/text.hpp"
+
+namespace lockstep::cli {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+double seconds_since(Clock::time_point start) { return std::chrono::duration<double>(Clock::now() - start).count(); }
+
+/// A line on the terminal that is redrawn, and removed at the end.
+class ProgressLine {
+ public:
+  ProgressLine(Index total, bool wanted) : total_(total), shown_(wanted && isatty(STDERR_FILENO) != 0) {}
+  ProgressLine(const ProgressLine&) = delete;
+  ProgressLine& operator=(const ProgressLine&) = delete;
+  ~ProgressLine() { clear(); }
+
+  /// For a chunk that follows `before` systems, while `ranks` of them run.
+  Progress within(Index before, int ranks) {
+    if (!shown_) return {};
+    return [this, before, ranks](Index done) {
+      if (seconds_since(last_) < 0.1) return true;
+      last_ = Clock::now();
+      drawn_ = true;
+      const Index all = std::min(before + done * ranks, total_);
+      fmt::print(stderr, "\r{} of {} systems ({:.0f}%)\x1b[K", all, total_, 100.0 * double(all) / double(total_));
+      return true;
+    };
+  }
+  void clear() {
+    if (std::exchange(drawn_, false)) static_cast<void>(std::fputs("\r\x1b[K", stderr));
+  }
+
+ private:
+  Index total_;
+  bool shown_, drawn_ = false;
+  Clock::time_point last_ = Clock::now();
+};
+
+Index chunk_size(Task& task, int ranks) {
+  const bool gpu = task.info().backend == "cuda";
+  const Index fits = std::clamp<Index>((gpu ? 1 << 29 : 1 << 25) / Index(task.system_bytes()), 1, gpu ? 1 << 20 : 1 << 16);
+  // Several rounds, so that a costly stretch of the table is shared out.
+  return ranks == 1 ? fits : std::clamp<Index>(task.ensemble().size() / (Index{ranks} * (gpu ? 2 : 16)), 1, fits);
+}
+
+/// Rank 0's part: the files, and the count of outcomes.
+class Results {
+ public:
+  Results(const Arguments& arguments, Task& task) : task_(task), summarised_(task.summary_columns().has_value()) {
+    std::vector<std::string> statuses;
+    statuses.reserve(status_count);
+    for (int status = 0; status < status_count; ++status) statuses.emplace_back(name(Status(status)));
+    std::vector<Column> columns{{"system", Column::Kind::integer}, {"status", Column::Kind::label, statuses}, {"t"}, {"steps", Column::Kind::integer}};
+    for (const Column& own : task.columns()) columns.push_back(own);
+    width_ = columns.size();
+    for (const std::string& text : task.ensemble().text_columns()) columns.push_back({text, Column::Kind::text, {}, task.ensemble().text_width(columns.size() - width_)});
+    writer_.emplace(arguments.output, task.summary_columns().value_or(columns));
+    if (!arguments.plot.empty()) plot_.emplace(arguments.plot);
+    warn();
+  }
+
+  void add(const Chunk& chunk, const std::vector<double>& rows) {
+    const std::size_t texts = task_.ensemble().text_columns().size();
+    for (std::size_t start = 0; start < rows.size(); start += width_) {
+      const std::span row(&rows[start], width_);
+      const auto system = Index(row[column::system]);
+      if (system == report_.systems) count(system, Status(int(row[column::status])));
+      task_.observe(row);
+      if (!summarised_) writer_->write(row, std::span(chunk.texts).subspan((system - chunk.first) * texts, texts));
+    }
+  }
+
+  void finish() {
+    task_.write_summary(*writer_);
+    if (plot_) plot_->write(to_svg(task_.figure()));
+    writer_->commit();
+    if (plot_) plot_->commit();
+    warn();
+  }
+
+  void print_summary(double seconds, int ranks, bool quiet) const {
+    const SolverInfo& info = task_.info();
+    if (!quiet) {
+      fmt::print(stderr, "{} system{} in {:.3g} s ({:.0f} systems/s) on {}{} with {}: {} ok{}\n", report_.systems, report_.systems == 1 ? "" : "s", seconds,
+                 double(report_.systems) / std::max(seconds, 1e-9), ranks > 1 ? fmt::format("{} ranks of ", ranks) : "", info.description, info.method, report_.count(Status::ok),
+                 report_.count(Status::skipped) > 0 ? fmt::format(", {} skipped", report_.count(Status::skipped)) : "");
+    }
+    for (int status = int(Status::bad_input); status < status_count; ++status) {
+      if (report_.by_status[status] > 0) fmt::print(stderr, "{} failed as {}; the first is system {}\n", report_.by_status[status], name(Status(status)), first_[status]);
+    }
+  }
+  bool ok() const { return report_.ok(); }
+
+ private:
+  void count(Index system, Status status) {
+    ++report_.systems;
+    if (report_.by_status[int(status)]++ == 0) first_[int(status)] = system;
+  }
+  void warn() {
+    constexpr std::size_t most = 10;
+    const std::vector<std::string> warnings = task_.take_warnings();
+    for (std::size_t i = 0; i < std::min(warnings.size(), most); ++i) fmt::print(stderr, "lockstep: warning: {}\n", warnings[i]);
+    if (warnings.size() > most) fmt::print(stderr, "lockstep: warning: there are {} more\n", warnings.size() - most);
+  }
+
+  Task& task_;
+  bool summarised_;
+  std::size_t width_;
+  std::optional<TableWriter> writer_;
+  std::optional<OutputFile> plot_;
+  Report report_;
+  Index first_[status_count] = {};
+};
+
+}  // namespace
+
+void append_common(std::vector<double>& rows, Index system, const Outcome& outcome, double t) {
+  rows.insert(rows.end(), {double(system), double(int(outcome.status)), t, double(outcome.steps)});
+}
+
+int run_task(const Arguments& arguments, Ranks& ranks, const std::function<std::unique_ptr<Task>()>& make) {
+  std::unique_ptr<Task> task;
+  std::unique_ptr<Results> results;
+  ranks.together([&] {
+    check_outputs(arguments);
+    try {
+      task = make();
+    } catch (const BackendError& error) {
+      throw InputError(error.what());
+    }
+    if (ranks.rank() == 0) results = std::make_unique<Results>(arguments, *task);
+  });
+
+  Ensemble& ensemble = task->ensemble();
+  // Ranks may have different back ends, so they follow the first one's choice.
+  const std::vector<double> agreed = ranks.share({double(chunk_size(*task, ranks.size())), double(ensemble.size())});
+  ranks.together([&] {
+    if (double(ensemble.size()) != agreed[1]) refuse("rank {} reads {} systems, but rank 0 reads {}", ranks.rank(), ensemble.size(), agreed[1]);
+  });
+  const auto size = Index(agreed[0]);
+  ProgressLine line(ensemble.size(), results && !arguments.quiet);
+  std::vector<Chunk> chunks(results ? ranks.size() : 2);
+  std::vector<std::vector<double>> rows(results ? ranks.size() : 1);
+  const Clock::time_point start = Clock::now();
+  for (Index done = 0; done < ensemble.size(); done += size * ranks.size()) {
+    ranks.together([&] {
+      // Rank 0 keeps every rank's chunk, for its text; the others keep only their own.
+      for (int rank = 0; rank < ranks.size(); ++rank) ensemble.read(size, chunks[results ? rank : int(rank != ranks.rank())]);
+      rows[0].clear();
+      if (chunks[0].count > 0) task->run(chunks[0], line.within(done, ranks.size()), rows[0]);
+    });
+    for (int rank = 1; rank < ranks.size(); ++rank) ranks.collect(rank, rows[results ? rank : 0]);
+    ranks.together([&] {
+      if (arguments.output.empty()) line.clear();
+      for (int rank = 0; results && rank < ranks.size(); ++rank) results->add(chunks[rank], rows[rank]);
+    });
+  }
+  const double seconds = seconds_since(start);
+  line.clear();
+  ranks.together([&] {
+    if (!results) return;
+    results->finish();
+    results->print_summary(seconds, ranks.size(), arguments.quiet);
+  });
+  return !results || results->ok() ? 0 : 1;
+}
+
+}  // namespace lockstep::cli

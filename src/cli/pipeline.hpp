@@ -1,0 +1,52 @@
+// Streams an ensemble through a solver in chunks, on every rank, into one ordered result.
+#pragma once
+
+#include <optional>
+
+#include "cli/commands.hpp"
+#include "lockstep/report.hpp"
+#include "plot/svg.hpp"
+#include "table/writer.hpp"
+
+namespace lockstep::cli {
+
+/// Every row begins with these.
+namespace column {
+enum : std::size_t { system, status, t, steps, first_own };
+}
+
+/// What differs between the integrating commands. Rows are numbers: one for each column.
+class Task {
+ public:
+  Task() = default;
+  Task(const Task&) = delete;
+  Task& operator=(const Task&) = delete;
+  virtual ~Task() = default;
+
+  virtual Ensemble& ensemble() = 0;
+  virtual const SolverInfo& info() const = 0;
+  /// Those after the common ones. The table's text columns follow by themselves.
+  virtual std::vector<Column> columns() const = 0;
+  /// The most memory that one system's work and rows can take.
+  virtual std::size_t system_bytes() const = 0;
+  /// Appends the rows of a chunk.
+  virtual void run(const Chunk& chunk, const Progress& progress, std::vector<double>& rows) = 0;
+
+  // The rest is called on rank 0 alone.
+
+  /// Every row, in order.
+  virtual void observe(std::span<const double> /*row*/) {}
+  /// If set, the columns of a table that is written at the end in place of the rows.
+  virtual std::optional<std::vector<Column>> summary_columns() const { return std::nullopt; }
+  virtual void write_summary(TableWriter& /*writer*/) const {}
+  virtual Figure figure() { return {}; }
+  /// Known before the first chunk, and after the last.
+  virtual std::vector<std::string> take_warnings() { return {}; }
+};
+
+void append_common(std::vector<double>& rows, Index system, const Outcome& outcome, double t);
+
+/// Makes the task, runs it, and returns the exit status. An error before any work is an InputError.
+int run_task(const Arguments& arguments, Ranks& ranks, const std::function<std::unique_ptr<Task>()>& make);
+
+}  // namespace lockstep::cli

@@ -1,0 +1,40 @@
+// The processes of one run. Without a launcher such as mpirun there is one, and MPI is not started.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+namespace lockstep::cli {
+
+class Ranks {
+ public:
+  Ranks() = default;
+  Ranks(const Ranks&) = delete;
+  Ranks& operator=(const Ranks&) = delete;
+  virtual ~Ranks() = default;
+
+  virtual int rank() const { return 0; }
+  virtual int size() const { return 1; }
+  /// Among the ranks on this node.
+  virtual int local_rank() const { return 0; }
+  /// This rank's share of the node's cores.
+  virtual int threads() const { return 0; }
+  /// Runs `work`. If it throws on any rank, every rank throws the first one's error.
+  virtual void together(const std::function<void()>& work) { work(); }
+  /// Rank 0's values, on every rank.
+  virtual std::vector<double> share(std::vector<double> values) { return values; }
+  /// On rank 0, what `from` holds replaces `values`. Only those two ranks need to call it.
+  virtual void collect(int /*from*/, std::vector<double>& /*values*/) {}
+};
+
+/// What a launcher's environment says of this process.
+struct Launch {
+  int rank = 0, size = 1;
+};
+Launch launch();
+
+/// Defined in mpi_ranks.cpp, in a build with MPI.
+std::unique_ptr<Ranks> join_mpi();
+
+}  // namespace lockstep::cli

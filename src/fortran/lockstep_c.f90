@@ -1,0 +1,125 @@
+! The C interface of lockstep/lockstep.h, as it is. Use it for float arrays or device pointers.
+module lockstep_c
+  use, intrinsic :: iso_c_binding
+  implicit none
+
+  integer(c_int), parameter :: lockstep_success = 0, lockstep_some_failed = 1, lockstep_input_error = 2, &
+    lockstep_backend_error = 3, lockstep_out_of_memory = 4, lockstep_internal_error = 5
+  integer(c_int), parameter :: lockstep_ok = 0, lockstep_skipped = 1, lockstep_bad_input = 2, &
+    lockstep_non_finite = 3, lockstep_step_too_small = 4, lockstep_no_convergence = 5, &
+    lockstep_too_many_steps = 6, lockstep_too_many_events = 7
+  integer(c_int), parameter :: lockstep_temperature = 0, lockstep_pressure = 1, lockstep_density = 2, &
+    lockstep_mass_fractions = 3, lockstep_dt = 4, lockstep_mask = 5, lockstep_species_source = 6, &
+    lockstep_energy_source = 7, lockstep_step = 8, lockstep_cost = 9, lockstep_production = 10, &
+    lockstep_heat_release = 11, lockstep_energy = 12
+  integer(c_int), parameter :: lockstep_double = 0, lockstep_float = 1, lockstep_int = 2
+
+  type, bind(c) :: lockstep_outcome
+    real(c_double) :: t
+    integer(c_int) :: status, steps, rejected, evaluations, jacobians, factorizations, iterations, events
+  end type
+
+  interface
+    type(c_ptr) function lockstep_last_error() bind(c)
+      import
+    end function
+    integer(c_int) function lockstep_mechanism_load(file, phase, mechanism) bind(c)
+      import
+      character(kind=c_char), intent(in) :: file(*), phase(*)
+      type(c_ptr), intent(inout) :: mechanism
+    end function
+    integer(c_int) function lockstep_mechanism_hydrogen(mechanism) bind(c)
+      import
+      type(c_ptr), intent(inout) :: mechanism
+    end function
+    subroutine lockstep_mechanism_free(mechanism) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+    end subroutine
+    integer(c_int) function lockstep_mechanism_species_count(mechanism) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+    end function
+    type(c_ptr) function lockstep_mechanism_species_name(mechanism, species) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+      integer(c_int), value :: species
+    end function
+    real(c_double) function lockstep_mechanism_molecular_weight(mechanism, species) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+      integer(c_int), value :: species
+    end function
+    integer(c_int) function lockstep_mechanism_species_index(mechanism, name, species) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+      character(kind=c_char), intent(in) :: name(*)
+      integer(c_int), intent(inout) :: species
+    end function
+    integer(c_int) function lockstep_mechanism_premixed(mechanism, fuel, oxidizer, phi, y) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+      character(kind=c_char), intent(in) :: fuel(*), oxidizer(*)
+      real(c_double), value :: phi
+      real(c_double), intent(inout) :: y(*)
+    end function
+    integer(c_int) function lockstep_options_create(options) bind(c)
+      import
+      type(c_ptr), intent(inout) :: options
+    end function
+    subroutine lockstep_options_free(options) bind(c)
+      import
+      type(c_ptr), value :: options
+    end subroutine
+    integer(c_int) function lockstep_options_set(options, name, value) bind(c)
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*), value(*)
+    end function
+    integer(c_int) function lockstep_options_set_atol(options, atol, count) bind(c)
+      import
+      type(c_ptr), value :: options
+      real(c_double), intent(in) :: atol(*)
+      integer(c_int), value :: count
+    end function
+    integer(c_int) function lockstep_options_set_stream(options, stream) bind(c)
+      import
+      type(c_ptr), value :: options, stream
+    end function
+    integer(c_int) function lockstep_reactor_create(mechanism, options, reactor) bind(c)
+      import
+      type(c_ptr), value :: mechanism, options
+      type(c_ptr), intent(inout) :: reactor
+    end function
+    subroutine lockstep_reactor_free(reactor) bind(c)
+      import
+      type(c_ptr), value :: reactor
+    end subroutine
+    integer(c_int) function lockstep_reactor_bind(reactor, array, data, type, cell_stride, species_stride) bind(c)
+      import
+      type(c_ptr), value :: reactor, data
+      integer(c_int), value :: array, type
+      integer(c_int64_t), value :: cell_stride, species_stride
+    end function
+    integer(c_int) function lockstep_reactor_bind_outcomes(reactor, outcomes) bind(c)
+      import
+      type(c_ptr), value :: reactor, outcomes
+    end function
+    integer(c_int) function lockstep_reactor_advance(reactor, cells, dt) bind(c)
+      import
+      type(c_ptr), value :: reactor
+      integer(c_int64_t), value :: cells
+      real(c_double), value :: dt
+    end function
+    integer(c_int) function lockstep_reactor_temperature_from_energy(reactor, cells) bind(c)
+      import
+      type(c_ptr), value :: reactor
+      integer(c_int64_t), value :: cells
+    end function
+    integer(c_int) function lockstep_reactor_temperature_from_enthalpy(reactor, cells) bind(c)
+      import
+      type(c_ptr), value :: reactor
+      integer(c_int64_t), value :: cells
+    end function
+  end interface
+end module

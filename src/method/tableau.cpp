@@ -1,0 +1,111 @@
+// Derives what the steppers need from a method's coefficients.
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "lockstep/stability.hpp"
+#include "method/analysis.hpp"
+
+namespace lockstep::detail {
+namespace {
+
+using Vector = std::vector<double>;
+
+bool close(const Vector& a, const Vector& b) {
+  return std::ranges::equal(a, b, [](double x, double y) { return std::abs(x - y) < 1e-12; });
+}
+
+/// Whether the embedding agrees with the method when f depends on t alone.
+bool blind_to_quadrature(const Method& method) {
+  const ClassicalForm form(method);
+  const Vector b = form.weights(method.b), bhat = form.weights(method.bhat);
+  for (std::size_t power = 0; power <= b.size(); ++power) {
+    double difference = 0;
+    for (std::size_t i = 0; i < b.size(); ++i) difference += (b[i] - bhat[i]) * std::pow(method.c[i], power);
+    if (std::abs(difference) > 1e-10) return false;
+  }
+  return true;
+}
+
+/// Whether it agrees with the method on linear problems.
+bool blind_to_linear(const Method& method) {
+  const Stability own(method), embedding(method, Stability::Of::embedding);
+  return std::abs(own({-1, 1}) - embedding({-1, 1})) < 1e-12;
+}
+
+/// Guesses K_i by interpolating, in c, among the nearest earlier stages.
+void set_predictor(const Method& method, int i, double* weights) {
+  constexpr std::size_t most_points = 3;
+  constexpr double least_gap = 0.05, most_amplification = 6;
+  std::vector<int> earlier(i), points;
+  std::iota(earlier.rbegin(), earlier.rend(), 0);
+  const Vector& c = method.c;
+  std::ranges::stable_sort(earlier, {}, [&](int j) { return std::abs(c[j] - c[i]); });
+  for (const int candidate : earlier) {
+    if (points.size() == most_points) break;
+    if (std::ranges::any_of(points, [&](int j) { return std::abs(c[j] - c[candidate]) < least_gap; })) continue;
+    points.push_back(candidate);
+    Vector lagrange(i);
+    double amplification = 0;
+    for (const int j : points) {
+      lagrange[j] = 1;
+      for (const int k : points) lagrange[j] *= k == j ? 1 : (c[i] - c[k]) / (c[j] - c[k]);
+      amplification += std::abs(lagrange[j]);
+    }
+    if (amplification > most_amplification) break;
+    std::ranges::copy(lagrange, weights);
+  }
+}
+
+}  // namespace
+
+bool stiffly_accurate(const Method& method) {
+  const ClassicalForm form(method);
+  const Vector b = form.weights(method.b);
+  for (std::size_t i = 0; i < b.size(); ++i) {
+    if (form.linear[i][i] != 0 && close(form.linear[i], b)) return true;
+  }
+  return false;
+}
+
+Estimate choose_estimate(const Method& method, bool factors) {
+  if (method.bhat.empty() || blind_to_quadrature(method) || blind_to_linear(method)) return Estimate::doubling;
+  if (method.kind != MethodKind::dirk || !factors) return Estimate::embedded;
+  // On a stiff component a stiffly accurate, L-stable method has almost no error, though its
+  // embedding may. Filtering removes that false alarm; for any other method it would hide a true one.
+  const double embedding_at_infinity = std::abs(Stability(method, Stability::Of::embedding).at_infinity());
+  const bool embedding_is_stage = std::ranges::any_of(method.a, [&](const Vector& row) { return close(row, method.bhat); });
+  if (stiffly_accurate(method) && Stability(method).l_stable() && embedding_at_infinity > 0 && !embedding_is_stage) return Estimate::filtered;
+  return embedding_at_infinity > 1 ? Estimate::doubling : Estimate::embedded;
+}
+
+Tableau make_tableau(const Method& method, bool adaptive, bool factors) {
+  Tableau t{};
+  const int s = t.stages = int(method.b.size());
+  const Estimate estimate = choose_estimate(method, factors);
+  const ClassicalForm form(method);
+  t.implicit = method.kind != MethodKind::explicit_rk;
+  t.additive = method.kind == MethodKind::additive;
+  t.doubling = adaptive && estimate == Estimate::doubling;
+  t.filter = adaptive && estimate == Estimate::filtered;
+  t.error_order = 1 + (estimate == Estimate::doubling ? method.order : std::min(method.order, method.embedded_order));
+  t.last_is_first = !t.doubling && !t.additive && method.a[0][0] == 0 && method.c.back() == 1 && close(method.a.back(), method.b);
+  t.earliest_c = std::ranges::min(method.c);
+  t.latest_c = std::ranges::max(method.c);
+  // The stages of a doubled step belong to its second half.
+  t.dense_degree = method.dense.empty() || t.doubling ? 0 : max_dense_degree;
+  for (int i = 0; i < s; ++i) {
+    std::copy_n(method.a[i].begin(), i + 1, t.a.row(i));
+    if (!method.coupling.empty()) std::copy_n(method.coupling[i].begin(), i + 1, t.coupling.row(i));
+    set_predictor(method, i, t.predictor.row(i));
+    t.b[i] = method.b[i];
+    t.e[i] = method.bhat.empty() ? 0 : method.b[i] - method.bhat[i];
+    t.c[i] = method.c[i];
+    t.d[i] = std::accumulate(form.gamma[i].begin(), form.gamma[i].end(), 0.0);
+    t.new_f[i] = i == 0 || method.a[i][i - 1] != 0 || !std::equal(t.a.row(i - 1), t.a.row(i - 1) + i - 1, t.a.row(i));
+    for (int r = 0; r < t.dense_degree; ++r) t.dense[r][i] = method.dense[i][r];
+  }
+  return t;
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "lockstep/detail/solve/problem.hpp"
+
+namespace lockstep::detail {
+
+/// C++ that defines System, Real and family, within lockstep::detail.
+struct ModelSource {
+  std::string text;
+};
+
+/// Each loads the kernel, and keeps it alive through `code`. They throw BackendError.
+HostKernel compile_for_host(const ModelSource& source, bool simd, std::shared_ptr<void>& code);
+/// Defined in kernels/, or in no_cuda.cpp.
+GpuKernel compile_for_gpu(const ModelSource& source, bool staged, std::shared_ptr<void>& code);
+
+}  // namespace lockstep::detail

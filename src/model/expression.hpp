@@ -1,0 +1,90 @@
+// Expressions as one graph in which equal subexpressions are one node. A node's operands come
+// before it, so every pass over the graph is a loop and none is limited by the stack.
+#pragma once
+
+#include <array>
+#include <compare>
+#include <cstdint>
+#include <map>
+#include <span>
+#include <string_view>
+#include <vector>
+
+namespace lockstep::detail {
+
+// clang-format off
+enum class Op {
+  constant, time, state, parameter,
+  add, subtract, multiply, divide, negate,
+  less, less_equal, equal, not_equal, logical_and, logical_or, logical_not,
+  select, pow, min, max, atan2,
+  abs, sqrt, exp, log, log10, sin, cos, tan, asin, acos, atan, sinh, cosh, tanh,
+};
+// clang-format on
+
+struct Operation {
+  std::string_view spelling;  ///< In C++. From Op::pow on, also in a model.
+  int operands;
+  double (*evaluate)(double, double, double);
+};
+const Operation& operation(Op op);
+
+using NodeId = int;
+inline constexpr NodeId no_node = -1;
+
+struct Node {
+  Op op;
+  std::array<NodeId, 3> operands{no_node, no_node, no_node};
+  double value = 0;  ///< A constant, or the index of a state or parameter.
+  bool uses_time = false, uses_state = false, uses_parameter = false;
+
+  bool is_condition() const { return op >= Op::less && op <= Op::logical_not; }
+};
+
+class Graph {
+ public:
+  NodeId constant(double value) { return intern({.op = Op::constant, .value = value}); }
+  NodeId leaf(Op op, int index = 0);
+  /// Folds constants, and converts between conditions and the numbers 0 and 1 as needed.
+  NodeId make(Op op, NodeId a, NodeId b = no_node, NodeId c = no_node);
+  NodeId as_number(NodeId id);
+
+  const Node& operator[](NodeId id) const { return nodes_[id]; }
+  int size() const { return int(nodes_.size()); }
+  bool is_constant(NodeId id, double value) const { return nodes_[id].op == Op::constant && nodes_[id].value == value; }
+
+  /// The nodes that the roots need, in order.
+  std::vector<NodeId> needed_by(std::span<const NodeId> roots) const;
+  /// The values of the nodes in `order`, which comes from needed_by, at their own indices.
+  void evaluate(std::span<const NodeId> order, double t, const double* states, const double* parameters, std::vector<double>& values) const;
+
+ private:
+  NodeId intern(const Node& node);
+  NodeId as_condition(NodeId id);
+  NodeId whole_power(NodeId base, int exponent);
+
+  std::vector<Node> nodes_;
+  std::map<std::tuple<Op, std::array<NodeId, 3>, std::uint64_t>, NodeId> index_;
+};
+
+/// Differentiates, by one leaf at a time, the nodes that were in the graph when it was made.
+class Differentiator {
+ public:
+  explicit Differentiator(Graph& graph);
+  /// For each root its derivative, or no_node where that is identically zero.
+  std::vector<NodeId> derivatives(NodeId leaf, std::span<const NodeId> roots);
+
+ private:
+  NodeId chain(NodeId id);
+  NodeId unary_slope(NodeId id);
+  NodeId sum(NodeId a, NodeId b);
+  NodeId difference(NodeId a, NodeId b);
+  NodeId scaled(NodeId slope, NodeId factor);
+
+  Graph& g_;
+  std::vector<std::vector<NodeId>> users_;
+  std::vector<NodeId> slope_;
+  long long work_ = 0;
+};
+
+}  // namespace lockstep::detail

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "lockstep/machine.hpp"
+
+namespace lockstep::detail {
+
+/// Fills in the GPUs, or why there is none. Defined in kernels/, or in no_cuda.cpp.
+void find_gpus(Machine& machine);
+
+}  // namespace lockstep::detail

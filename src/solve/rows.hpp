@@ -1,0 +1,53 @@
+// Moves systems' rows between a caller's arrays and packed buffers, for a GPU or another rank.
+#pragma once
+
+#include <cstring>
+
+#include "lockstep/detail/step/job.hpp"
+
+namespace lockstep::detail {
+
+inline Index row_bytes(const Field& field) { return Index{field.components} * field.element_bytes(); }
+
+/// The systems from `first` on.
+inline Job slice(Job job, Index first, Index count) {
+  job.count = count;
+  for (Field& field : job.fields) field.data = field ? field.data + first * field.system_stride : nullptr;
+  return job;
+}
+
+/// A job's fields laid one after another, those that are written first.
+struct PackedJob {
+  Job job;
+  Index written_bytes = 0, bytes = 0;
+
+  /// With a null `buffer` only the sizes are of use.
+  PackedJob(const Job& like, Index count, char* buffer) : job(like) {
+    job.count = count;
+    for (const bool written : {true, false}) {
+      for (Field& field : job.fields) {
+        if (field.components == 0 || field.written != written) continue;
+        field.data = buffer != nullptr ? buffer + bytes : nullptr;
+        field.component_stride = field.element_bytes();
+        field.system_stride = row_bytes(field);
+        bytes += (count * field.system_stride + 7) / 8 * 8;
+      }
+      if (written) written_bytes = bytes;
+    }
+  }
+};
+
+inline void copy_row(const Job& to, Index to_system, const Job& from, Index from_system, bool written_only) {
+  for (int slot = 0; slot < slot::count; ++slot) {
+    const Field &source = from.fields[slot], &target = to.fields[slot];
+    if (!source || !target || (written_only && !source.written)) continue;
+    const int bytes = source.element_bytes();
+    if (source.component_stride == bytes && target.component_stride == bytes) {
+      std::memcpy(&target.as<char>(to_system), &source.as<char>(from_system), row_bytes(source));
+      continue;
+    }
+    for (int i = 0; i < source.components; ++i) std::memcpy(&target.as<char>(to_system, i), &source.as<char>(from_system, i), bytes);
+  }
+}
+
+}  // namespace lockstep::detail

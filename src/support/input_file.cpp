@@ -1,0 +1,144 @@
+#include "support/input_file.hpp"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <system_error>
+
+#include "support/limits.hpp"
+#include "support/text.hpp"
+
+namespace lockstep::detail {
+namespace {
+
+std::string last_error() { return std::generic_category().message(errno); }
+
+bool is_utf8(std::string_view text) {
+  int pending = 0;
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    if (((byte & 0xC0) == 0x80) != (pending > 0)) return false;
+    if (byte == 0xC0 || byte == 0xC1 || byte > 0xF4) return false;
+    pending = pending > 0 ? pending - 1 : byte >= 0xF0 ? 3 : byte >= 0xE0 ? 2 : byte >= 0xC0 ? 1 : 0;
+  }
+  return pending == 0;
+}
+
+std::string from_windows_1252(std::string_view text) {
+  // Where it differs from Latin-1: the bytes from 0x80 to 0x9F.
+  static constexpr std::u16string_view high = u"\u20AC\uFFFD\u201A\u0192\u201E\u2026\u2020\u2021\u02C6\u2030\u0160\u2039\u0152\uFFFD\u017D\uFFFD"
+                                              u"\uFFFD\u2018\u2019\u201C\u201D\u2022\u2013\u2014\u02DC\u2122\u0161\u203A\u0153\uFFFD\u017E\u0178";
+  std::string out;
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    append_utf8(out, byte >= 0x80 && byte < 0xA0 ? high[byte - 0x80] : byte);
+  }
+  return out;
+}
+
+}  // namespace
+
+void append_utf8(std::string& out, unsigned code) {
+  if (code < 0x80) {
+    out += char(code);
+    return;
+  }
+  const int more = code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  out += char((0xFF80U >> more) | (code >> (6 * more)));
+  for (int i = more - 1; i >= 0; --i) out += char(0x80 | ((code >> (6 * i)) & 0x3F));
+}
+
+std::string to_utf8(const std::string& text) { return is_utf8(text) ? text : from_windows_1252(text); }
+
+File open_input(const std::filesystem::path& path) {
+  File file(std::fopen(path == "-" ? "/dev/stdin" : path.c_str(), "rb"));
+  struct stat status {};
+  if (!file || fstat(fileno(file.get()), &status) != 0) refuse("{}: cannot open: {}", path.string(), last_error());
+  if (S_ISREG(status.st_mode)) return file;
+  if (!S_ISFIFO(status.st_mode) && !S_ISSOCK(status.st_mode)) {
+    refuse("{}: is a {}, not a file", path.string(), S_ISDIR(status.st_mode) ? "folder" : "device");
+  }
+  File copy(std::tmpfile());
+  char buffer[1 << 16];
+  bool good = copy != nullptr;
+  while (good && std::feof(file.get()) == 0) {
+    const std::size_t count = std::fread(buffer, 1, sizeof buffer, file.get());
+    good = std::ferror(file.get()) == 0 && std::fwrite(buffer, 1, count, copy.get()) == count;
+  }
+  if (!good || std::fseek(copy.get(), 0, SEEK_SET) != 0) refuse("{}: cannot keep a temporary copy: {}", path.string(), last_error());
+  return copy;
+}
+
+LineReader::LineReader(File file, std::string name) : file_(std::move(file)), name_(std::move(name)) {
+  char buffer[4] = {};
+  const std::string_view head(buffer, std::fread(buffer, 1, sizeof buffer, file_.get()));
+  using namespace std::string_view_literals;
+  if (head == "\xFF\xFE\0\0"sv || head == "\0\0\xFE\xFF"sv) refuse("{}: UTF-32 is not supported; save it as UTF-8", name_);
+  if (head == "PK\x03\x04") refuse("{}: is a zip archive, such as .xlsx or .npz; save it as CSV or .npy", name_);
+  if (head.starts_with("\x1F\x8B")) refuse("{}: is compressed; unpack it first", name_);
+  if (head == "\x89HDF") refuse("{}: HDF5 is not supported; save it as CSV or .npy", name_);
+  if (head.starts_with("\xEF\xBB\xBF")) start_ = 3;
+  if (head.starts_with("\xFF\xFE") || head.starts_with("\xFE\xFF")) start_ = 2;
+  // Without a mark, UTF-16 shows by the zero byte in its first character.
+  if (head.starts_with("\xFF\xFE") || (head.size() >= 2 && head[0] != 0 && head[1] == 0)) encoding_ = Encoding::utf16_little;
+  if (head.starts_with("\xFE\xFF") || (head.size() >= 2 && head[0] == 0 && head[1] != 0)) encoding_ = Encoding::utf16_big;
+  rewind();
+}
+
+void LineReader::rewind() {
+  if (std::fseek(file_.get(), start_, SEEK_SET) != 0) refuse("{}: cannot read: {}", name_, last_error());
+  line_number_ = 0;
+  after_return_ = false;
+}
+
+int LineReader::next_unit() {
+  const int first = getc_unlocked(file_.get());
+  if (encoding_ == Encoding::bytes || first == EOF) return first;
+  const int second = getc_unlocked(file_.get());
+  if (second == EOF) refuse("{}: ends in the middle of a UTF-16 character", name_);
+  return encoding_ == Encoding::utf16_little ? first | second << 8 : second | first << 8;
+}
+
+void LineReader::append_utf16(std::string& line, int unit) {
+  if (unit >= 0xD800 && unit < 0xE000) {
+    const int low = next_unit();
+    if (unit >= 0xDC00 || low < 0xDC00 || low >= 0xE000) refuse("{}:{}: is not valid UTF-16", name_, line_number_);
+    unit = 0x10000 + ((unit - 0xD800) << 10) + (low - 0xDC00);
+  }
+  append_utf8(line, unsigned(unit));
+}
+
+bool LineReader::next(std::string& line) {
+  line.clear();
+  int unit = next_unit();
+  if (after_return_ && unit == '\n') unit = next_unit();
+  const bool exists = unit != EOF;
+  if (exists) ++line_number_;
+  int bits = 0;
+  for (; unit != EOF && unit != '\n' && unit != '\r'; unit = next_unit()) {
+    if (unit == 0) refuse("{}:{}: holds a zero byte, so it is not a text file", name_, line_number_);
+    if (line.size() >= limits::line_bytes) refuse("{}:{}: the line is longer than the limit of {} bytes", name_, line_number_, limits::line_bytes);
+    bits |= unit;
+    if (encoding_ == Encoding::bytes) line += char(unit);
+    else append_utf16(line, unit);
+  }
+  if (unit == EOF && std::ferror(file_.get()) != 0) refuse("{}: cannot read: {}", name_, last_error());
+  after_return_ = unit == '\r';
+  if (bits >= 0x80) line = to_utf8(line);
+  // The end-of-file character of DOS.
+  if (unit == EOF && line.ends_with('\x1A')) line.pop_back();
+  return exists;
+}
+
+std::string read_text(const std::filesystem::path& path, std::size_t max_bytes) {
+  LineReader reader(open_input(path), path.string());
+  std::string text;
+  for (std::string line; reader.next(line);) {
+    text.append(line).push_back('\n');
+    if (text.size() > max_bytes) refuse("{}: is larger than the limit of {} bytes", path.string(), max_bytes);
+  }
+  return text;
+}
+
+}  // namespace lockstep::detail

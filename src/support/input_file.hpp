@@ -1,0 +1,50 @@
+// The one place where files are opened and their text is decoded.
+#pragma once
+
+#include <cstdio>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
+
+namespace lockstep::detail {
+
+struct CloseFile {
+  void operator()(std::FILE* file) const { static_cast<void>(std::fclose(file)); }
+};
+using File = std::unique_ptr<std::FILE, CloseFile>;
+
+/// Opens a file so that it can be read more than once: a pipe, or "-", is first copied aside.
+File open_input(const std::filesystem::path& path);
+
+void append_utf8(std::string& out, unsigned code);
+/// Text that is not valid UTF-8 is taken to be Windows-1252.
+std::string to_utf8(const std::string& text);
+
+/// Reads lines as UTF-8 from UTF-8, UTF-16 or Windows-1252, with any kind of line end.
+class LineReader {
+ public:
+  LineReader(File file, std::string name);
+
+  bool next(std::string& line);
+  void rewind();
+  long long line_number() const { return line_number_; }
+  const std::string& name() const { return name_; }
+
+ private:
+  enum class Encoding { bytes, utf16_little, utf16_big };
+  int next_unit();
+  void append_utf16(std::string& line, int unit);
+
+  File file_;
+  std::string name_;
+  Encoding encoding_ = Encoding::bytes;
+  long start_ = 0;
+  long long line_number_ = 0;
+  bool after_return_ = false;
+};
+
+/// A whole text file, decoded, of at most `max_bytes`.
+std::string read_text(const std::filesystem::path& path, std::size_t max_bytes);
+
+}  // namespace lockstep::detail

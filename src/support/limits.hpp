@@ -1,0 +1,34 @@
+// Bounds on input, far above real use. docs/limits.md lists them for users.
+#pragma once
+
+#include <cstddef>
+
+namespace lockstep::detail::limits {
+
+inline constexpr std::size_t yaml_bytes = std::size_t{16} << 20;
+inline constexpr int yaml_depth = 64;
+inline constexpr long long yaml_nodes = 4'000'000;  ///< With aliases expanded.
+inline constexpr int imported_files = 64;
+inline constexpr std::size_t line_bytes = std::size_t{16} << 20;
+inline constexpr int columns = 100'000;
+
+inline constexpr int expression_depth = 200;
+inline constexpr int expression_nodes = 500'000;
+inline constexpr int model_states = 2000;
+inline constexpr int model_parameters = 2000;
+inline constexpr int model_nonzeros = 20'000;
+inline constexpr int model_events = 100;
+inline constexpr int model_breakpoints = 10'000;
+inline constexpr int dense_states = 2000;
+inline constexpr int states = 20'000;
+
+inline constexpr int species = 10'000;
+inline constexpr int reactions = 100'000;
+inline constexpr long long sparse_operations = 200'000'000;
+
+inline constexpr long long systems = 1'000'000'000'000;
+inline constexpr long long list_values = 10'000'000;
+inline constexpr int save_times = 1'000'000;
+inline constexpr long long values_per_system = 50'000'000;  ///< Saved states, or event records.
+
+}  // namespace lockstep::detail::limits

@@ -1,0 +1,5 @@
+lockstep_require(GTest libgtest-dev)
+lockstep_require(LAPACK liblapack-dev)
+if(LOCKSTEP_HAS_CUDA)
+  add_subdirectory(gpusim)
+endif()

@@ -1,0 +1,29 @@
+# Kept apart from the real libraries, so that only what links these can find them.
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/gpusim)
+
+add_library(gpusim SHARED arithmetic_instructions.cpp decode.cpp device.cpp kernels_api.cpp
+  memory_instructions.cpp module.cpp runtime_api.cpp warp.cpp)
+lockstep_warnings(gpusim)
+target_compile_features(gpusim PUBLIC cxx_std_20)
+target_compile_options(gpusim PRIVATE -O2 -ffp-contract=off -fno-semantic-interposition)
+target_include_directories(gpusim SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
+target_link_libraries(gpusim PUBLIC fmt::fmt)
+
+# The product loads cuBLAS and cuSOLVER by name. These have those names, and are loaded already.
+add_library(gpusim_libraries OBJECT libraries.cpp)
+lockstep_warnings(gpusim_libraries)
+set_target_properties(gpusim_libraries PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_link_libraries(gpusim_libraries PUBLIC gpusim LAPACK::LAPACK)
+foreach(name cublas cusolver)
+  string(TOUPPER ${name} upper)
+  add_library(gpusim_${name} SHARED)
+  target_link_libraries(gpusim_${name} PRIVATE gpusim_libraries)
+  set_target_properties(gpusim_${name} PROPERTIES
+    OUTPUT_NAME ${name} SOVERSION ${LOCKSTEP_${upper}_MAJOR} LINKER_LANGUAGE CXX)
+endforeach()
+
+# The product's own objects, with the simulator in place of the CUDA runtime.
+lockstep_link_library(lockstep_gpusim)
+target_link_libraries(lockstep_gpusim PUBLIC gpusim gpusim_cublas gpusim_cusolver)
+target_link_options(lockstep_gpusim PUBLIC $<HOST_LINK:LINKER:--no-as-needed> PRIVATE LINKER:--no-undefined)
+lockstep_link_command(lockstep_cli_gpusim lockstep-gpusim lockstep_gpusim)
