@@ -3,7 +3,8 @@
 add_library(lockstep_host OBJECT
   c/interface.cpp
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
-  chemistry/reactor.cpp chemistry/scalar_reactor.cpp chemistry/thermo_tables.cpp
+  chemistry/reactor.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
+  chemistry/thermo_tables.cpp
   mechanism/checks.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/law_reader.cpp
   mechanism/phase_reader.cpp mechanism/reaction_reader.cpp mechanism/thermo_reader.cpp
   mechanism/units.cpp

@@ -1,0 +1,89 @@
+"""Compares Lockstep with a peer at equal achieved error."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from solvers import Result, Solver
+from workloads import OUTPUT, Array, Workload
+
+PEER_RTOL = 1e-6
+TIGHT_RTOL = 1e-11
+TOLERANCES = [10 ** (-k / 8) for k in range(20, 81)]
+
+
+@dataclass(frozen=True)
+class Point:
+    rtol: float
+    seconds: float
+    median: float
+    worst: float
+    """The 99th percentile."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    work: str
+    peer: str
+    theirs: Point
+    ours: Point
+    ours_at_equal_tolerance: Point
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs.seconds / self.ours.seconds
+
+
+def reference(name: str, solver: Solver, work: Workload) -> Array:
+    """A tight run of the peer. It is no timing, so it is kept between runs."""
+    key = hashlib.sha256(work.states.tobytes() + work.parameters.tobytes() + work.name.encode())
+    stored = OUTPUT / "cache" / f"{name}-{key.hexdigest()[:16]}.npy"
+    if not stored.exists():
+        result = solver(work, TIGHT_RTOL)
+        if math.isnan(result.seconds):
+            raise RuntimeError(f"the tight run of {name} failed on {work.name}")
+        stored.parent.mkdir(parents=True, exist_ok=True)
+        np.save(stored, result.states)
+    return np.load(stored)
+
+
+def judge(result: Result, rtol: float, exact: Array) -> Point:
+    errors = (np.abs(result.states - exact) / (np.abs(exact) + 1e-6)).max(axis=1)
+    return Point(rtol, result.seconds, float(np.median(errors)), float(np.quantile(errors, 0.99)))
+
+
+def best_time(solver: Solver, work: Workload, rtol: float, budget: float = 1.0) -> Result:
+    """The fastest of at least two runs, and of more if they fit the budget in seconds."""
+    runs = [solver(work, rtol), solver(work, rtol)]
+    while len(runs) < 7 and sum(run.seconds for run in runs) * len(work) < budget:
+        runs.append(solver(work, rtol))
+    return min(runs, key=lambda run: run.seconds)
+
+
+def fastest(variants: Mapping[str, Solver], work: Workload, sample: int) -> str:
+    """Which of a peer's configurations to use, judged on the first systems."""
+    part = work.take(slice(sample))
+    times = {name: best_time(s, part, PEER_RTOL, 0.1).seconds for name, s in variants.items()}
+    return min((name for name in times if not math.isnan(times[name])), key=times.__getitem__)
+
+
+def loosest(ours: Solver, work: Workload, exact: Array, goal: Point) -> float:
+    """The loosest tolerance at which neither of our two errors is worse than the goal's."""
+    for rtol in TOLERANCES:
+        point = judge(ours(work, rtol), rtol, exact)
+        if point.median <= goal.median and point.worst <= goal.worst and point.seconds > 0:
+            return rtol
+    raise RuntimeError(f"no tolerance matches the peer's error on {work.name}")
+
+
+def compare(ours: Solver, name: str, peer: Solver, work: Workload) -> Comparison:
+    exact = reference(name.split()[0], peer, work)
+
+    def timed(solver: Solver, rtol: float) -> Point:
+        return judge(best_time(solver, work, rtol), rtol, exact)
+
+    theirs = timed(peer, PEER_RTOL)
+    matched = timed(ours, loosest(ours, work, exact, theirs))
+    return Comparison(work.name, name, theirs, matched, timed(ours, PEER_RTOL))

@@ -1,0 +1,99 @@
+// The time of each kernel of a chemistry step, and its share of the core's measured peak.
+// usage: profile MECHANISM FUEL
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "counted_lane.hpp"
+// The counting lane's functions must be declared before the templates that call them.
+#include "chemistry/scalar_reactor.hpp"
+#include "solvers.hpp"
+
+using namespace lockstep;
+using namespace lockstep::detail;
+
+namespace {
+
+template <class Action>
+double best_seconds(int repeats, Action action) {
+  double best = HUGE_VAL;
+  for (int trial = 0; trial < 15; ++trial) {
+    best = std::min(best, seconds_of([&] {
+      for (int i = 0; i < repeats; ++i) action();
+    }));
+  }
+  return best / repeats;
+}
+
+/// Independent multiply-adds on registers alone.
+double peak_flops() {
+  using Chains = Pack<double, LOCKSTEP_REGISTER_BYTES, 12>;
+  constexpr int length = 100'000;
+  volatile double seed = 0.5, sink = 0;
+  const double seconds = best_seconds(4, [&] {
+    Chains x = 1;
+    for (int lane = 0; lane < Lanes<Chains>::width; ++lane) at(x, lane) = seed * lane;
+    const Chains a = double(seed);
+    for (int i = 0; i < length; ++i) x = x * a + a;
+    for (int lane = 0; lane < Lanes<Chains>::width; ++lane) sink = sink + at(x, lane);
+  });
+  return 2.0 * length * Lanes<Chains>::width / seconds;
+}
+
+/// The kernels on one burning state, for any lane type.
+template <class L>
+class Kernels {
+ public:
+  Kernels(const Mechanism& mechanism, const std::string& fuel)
+      : data_(*MechanismAccess::data(mechanism)), plan_(data_.analysis->place(store_)), equations_{data_.tables, plan_.entries, false, false},
+        own_(equations_.own_size(), L(0)), f_(plan_.size, L(0)), x_(f_), scratch_(f_), jacobian_(plan_.entries, L(0)), factors_(jacobian_) {
+    std::vector<double> fractions = mechanism.premixed(fuel, "O2:1,N2:3.76", 1);
+    for (double& fraction : fractions) fraction += 1e-5;
+    for (const double value : ScalarReactor(mechanism, false).start(1800, 1, fractions)) y_.push_back(L(value));
+    own_[ReactorEquations<double>::held] = L(1);
+  }
+
+  void run(std::string_view kernel) {
+    if (kernel == "right-hand side") {
+      equations_.template evaluate<false>(view(y_), view(own_), view(f_), view(f_));
+    } else if (kernel == "Jacobian") {
+      equations_.template evaluate<true>(view(y_), view(own_), view(f_), view(jacobian_));
+    } else if (kernel == "LU") {
+      factors_ = jacobian_;
+      sparse_factor(plan_, view(factors_), L(1e6));
+    } else {
+      x_ = f_;
+      sparse_solve(plan_, view(factors_), view(x_), view(scratch_));
+    }
+  }
+
+ private:
+  static Vec<L, 1> view(std::vector<L>& values) { return {values.data()}; }
+
+  const MechanismData& data_;
+  HostStore store_;
+  SparsePlan plan_;
+  ReactorEquations<double> equations_;
+  std::vector<L> y_, own_, f_, x_, scratch_, jacobian_, factors_;
+};
+
+}  // namespace
+
+int main(int argc, char** argv) try {
+  if (argc != 3) throw InputError("usage: profile MECHANISM FUEL");
+  using L = HostLane<double>;
+  const Mechanism mechanism(argv[1]);
+  Kernels<L> timed(mechanism, argv[2]);
+  Kernels<Counted> counted(mechanism, argv[2]);
+  const double peak = peak_flops();
+  fmt::print("| Kernel, for {} species | µs for each cell | Operations | Share of {:.1f} GFLOP/s |\n|---|--:|--:|--:|\n", mechanism.species_count(), peak / 1e9);
+  for (const std::string_view kernel : {"right-hand side", "Jacobian", "LU", "solve"}) {
+    const double seconds = best_seconds(200, [&] { timed.run(kernel); }) / Lanes<L>::width;
+    Counted::operations = 0;
+    counted.run(kernel);
+    fmt::print("| {} | {:.3f} | {} | {:.0f}% |\n", kernel, seconds * 1e6, Counted::operations, 100 * double(Counted::operations) / seconds / peak);
+  }
+  return 0;
+} catch (const std::exception& error) {
+  return std::fputs(error.what(), stderr) < 0 ? 2 : 1;
+}

@@ -1,0 +1,109 @@
+"""Seeded workloads in which no two systems are alike."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import cantera as ct
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+ROOT = Path(__file__).resolve().parent.parent
+OUTPUT = ROOT / "build" / "bench"
+AIR = "O2:1,N2:3.76"
+
+
+@dataclass(frozen=True)
+class Chemistry:
+    name: str
+    file: str
+    fuel: str
+    phase: str = ""
+
+    def gas(self) -> ct.Solution:
+        return ct.Solution(self.file, self.phase)
+
+
+HYDROGEN = Chemistry("hydrogen", "h2o2.yaml", "H2")
+GRI = Chemistry("GRI-Mech 3.0", "gri30.yaml", "CH4")
+DODECANE = Chemistry("n-dodecane", "nDodecane_Reitz.yaml", "c12h26", "nDodecane_IG")
+
+
+@dataclass(frozen=True)
+class Workload:
+    """For chemistry a state is T and the mass fractions, and the parameter is the density."""
+
+    name: str
+    states: Array
+    parameters: Array
+    duration: float
+    chemistry: Chemistry | None = None
+    constant_pressure: bool = False
+    atol_per_rtol: float = 1e-6
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def take(self, rows: slice | NDArray[np.intp]) -> "Workload":
+        return replace(self, states=self.states[rows], parameters=self.parameters[rows])
+
+
+def robertson(count: int) -> Workload:
+    factors = 10 ** np.random.default_rng(1).uniform(-1, 1, (count, 3))
+    states = np.tile([1.0, 0.0, 0.0], (count, 1))
+    return Workload("Robertson", states, factors * [0.04, 3e7, 1e4], 1e5, atol_per_rtol=1e-4)
+
+
+def _ignition(gas: ct.Solution) -> Array:
+    """The density, T and mass fractions at each solver step, up to twice the ignition delay."""
+    reactor = ct.IdealGasReactor(gas, clone=False)
+    network = ct.ReactorNet([reactor])
+    rows = [[gas.density, gas.T, *gas.Y]]
+    end = 10.0
+    while network.time < end:
+        network.step()
+        rows.append([gas.density, gas.T, *gas.Y])
+        if rows[-1][1] > rows[0][1] + 400:
+            end = min(end, 2 * network.time)
+    return np.array(rows)
+
+
+def _mixing_rows(chemistry: Chemistry, count: int) -> Array:
+    random = np.random.default_rng(2)
+    gas = chemistry.gas()
+    rows = []
+    while len(rows) < count:
+        gas.TP = random.uniform(1100, 1600), ct.one_atm * random.uniform(1, 10)
+        gas.set_equivalence_ratio(random.uniform(0.5, 2), chemistry.fuel, AIR)
+        steps = _ignition(gas)
+        for state in steps[random.integers(len(steps), size=max(16, count // 64))]:
+            rows.append(state + random.uniform(0, 0.05) * (steps[0] - state))
+    return random.permutation(rows)[:count]
+
+
+def _flame_rows(chemistry: Chemistry, count: int) -> Array:
+    gas = chemistry.gas()
+    gas.TP = 300, ct.one_atm
+    gas.set_equivalence_ratio(1, chemistry.fuel, AIR)
+    flame = ct.FreeFlame(gas, width=0.02)
+    flame.set_refine_criteria(ratio=3, slope=0.1, curve=0.2)
+    flame.solve(loglevel=0, auto=True)
+    # Uniform over the grid's points, which crowd in the flame, as a mesh that resolves it would.
+    points = np.arange(len(flame.grid))
+    places = np.random.default_rng(3).uniform(0, points[-1], count)
+    return np.column_stack([np.interp(places, points, v) for v in (flame.density, flame.T, *flame.Y)])
+
+
+def cells(chemistry: Chemistry, kind: str, dt: float, count: int) -> Workload:
+    """`mixing` cells at constant volume, or `flame` cells at constant pressure."""
+    stored = OUTPUT / "cache" / f"{Path(chemistry.file).stem}-{kind}-{count}.npy"
+    if not stored.exists():
+        stored.parent.mkdir(parents=True, exist_ok=True)
+        np.save(stored, (_mixing_rows if kind == "mixing" else _flame_rows)(chemistry, count))
+    rows = np.load(stored)
+    # Cantera would do this to its copy; every solver must start from the same state.
+    fractions = rows[:, 2:].clip(min=0)
+    states = np.column_stack([rows[:, 1], fractions / fractions.sum(axis=1, keepdims=True)])
+    name = f"{chemistry.name}, {kind}, {dt:.0e} s".replace("e-0", "e-")
+    return Workload(name, states, rows[:, 0].copy(), dt, chemistry, kind == "flame")
