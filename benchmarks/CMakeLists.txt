@@ -7,6 +7,8 @@ target_link_libraries(bench_solvers PRIVATE Boost::boost SUNDIALS::arkode SUNDIA
   SUNDIALS::sunlinsolklu SUNDIALS::sunlinsollapackdense)
 set_source_files_properties(odeint.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
   PROPERTIES COMPILE_OPTIONS "-O3;-march=native")
+# Boost 1.74's uBLAS does not compile as C++20.
+set_property(SOURCE odeint.cpp APPEND PROPERTY COMPILE_OPTIONS -std=c++17)
 set_target_properties(bench_solvers PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 add_executable(profile profile.cpp)

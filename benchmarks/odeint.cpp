@@ -25,7 +25,7 @@ double run_odeint(const Work* work) {
     for (double* row = work->states; row != work->states + 3 * work->count; row += 3, k += 3) {
       std::copy_n(row, 3, y.begin());
       odeint::integrate_adaptive(std::ref(stepper), std::pair(rhs, jacobian), y, 0.0, work->duration, 1e-6);
-      std::ranges::copy(y, row);
+      std::copy(y.begin(), y.end(), row);
     }
   });
 }

@@ -7,6 +7,7 @@
 #include "counted_lane.hpp"
 // The counting lane's functions must be declared before the templates that call them.
 #include "chemistry/scalar_reactor.hpp"
+#include "lockstep/error.hpp"
 #include "solvers.hpp"
 
 using namespace lockstep;

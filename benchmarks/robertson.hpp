@@ -1,14 +1,12 @@
 #pragma once
 
-#include <lockstep/math.hpp>
-
 /// Robertson's problem as one would write it by hand, for Lockstep and for its peers alike.
 struct Robertson {
   static constexpr int states = 3, parameters = 3;
   static constexpr bool autonomous = true;
 
   template <class T>
-  LOCKSTEP_FN void operator()(T /*t*/, const T* y, const T* k, T* dydt) const {
+  void operator()(T /*t*/, const T* y, const T* k, T* dydt) const {
     const T decay = k[2] * y[1] * y[2] - k[0] * y[0], pairing = k[1] * y[1] * y[1];
     dydt[0] = decay;
     dydt[1] = -decay - pairing;
@@ -16,7 +14,7 @@ struct Robertson {
   }
 
   template <class T>
-  LOCKSTEP_FN void jacobian(T /*t*/, const T* y, const T* k, T* j) const {
+  void jacobian(T /*t*/, const T* y, const T* k, T* j) const {
     j[0] = -k[0];
     j[1] = k[2] * y[2];
     j[2] = k[2] * y[1];

@@ -86,17 +86,13 @@ class GpuEngine final : public Engine {
   }
 
   bool on_device(const Job& job) const override {
-    int arrays = 0, resident = 0;
-    for (const Field& field : job.fields) {
-      if (!field) continue;
-      cudaPointerAttributes attributes{};
-      check(cudaPointerGetAttributes(&attributes, field.data), "finding where an array is");
-      if (attributes.type == cudaMemoryTypeDevice && attributes.device != device_) refuse("an array is on device {}, but the solver is on device {}", attributes.device, device_);
-      ++arrays;
-      resident += int(attributes.type == cudaMemoryTypeDevice || attributes.type == cudaMemoryTypeManaged);
+    const bool state = resident(job.fields[slot::state]);
+    for (int s = 0; s < slot::count; ++s) {
+      // The outcomes may be on the host in any case, which is where most callers read them.
+      if (!job.fields[s] || resident(job.fields[s]) == state || (state && s == slot::outcome)) continue;
+      refuse("the arrays of one call must be all on the host or all on the device");
     }
-    if (resident != 0 && resident != arrays) refuse("the arrays of one call must be all on the host or all on the device");
-    return resident != 0;
+    return state;
   }
 
   Report run(const Job& given, const Progress& progress) override {
@@ -117,11 +113,7 @@ class GpuEngine final : public Engine {
       outcomes_.reserve(chunk * sizeof(Outcome));
       order_.reserve(chunk * sizeof(int));
       if (from_host) run_from_host(job, chunk, report, delivered, std::ref(tell));
-      for (; delivered < job.count; delivered = report.systems) {
-        tell();
-        const Job part = launch(slice(job, delivered, std::min(chunk, job.count - delivered)), std::ref(tell));
-        report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
-      }
+      else run_in_place(job, chunk, report, delivered, std::ref(tell));
     } catch (const BackendError& error) {
       drain();
       throw BackendError(fmt::format("{} ({} of {} systems had been advanced{})", error.what(), delivered, job.count, from_host ? "; the rest are untouched" : ""));
@@ -146,6 +138,14 @@ class GpuEngine final : public Engine {
     return chunk;
   }
 
+  bool resident(const Field& field) const {
+    if (!field) return false;
+    cudaPointerAttributes attributes{};
+    check(cudaPointerGetAttributes(&attributes, field.data), "finding where an array is");
+    if (attributes.type == cudaMemoryTypeDevice && attributes.device != device_) refuse("an array is on device {}, but the solver is on device {}", attributes.device, device_);
+    return attributes.type == cudaMemoryTypeDevice || attributes.type == cudaMemoryTypeManaged;
+  }
+
   const double* place_save_times(const Job& job) {
     const std::span times(job.save_times, std::size_t(job.save_count));
     if (!times.empty() && !std::ranges::equal(times, host_save_times_)) {
@@ -166,6 +166,18 @@ class GpuEngine final : public Engine {
     check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
     driver_->run(job, {taken_.as<unsigned long long>(), cost ? order_.as<int>() : nullptr}, on_wait);
     return job;
+  }
+
+  void run_in_place(Job job, Index chunk, Report& report, Index& delivered, const std::function<void()>& tell) {
+    const Field host_outcomes = resident(job.fields[slot::outcome]) ? Field{} : std::exchange(job.fields[slot::outcome], {});
+    for (; delivered < job.count; delivered = report.systems) {
+      tell();
+      const Job part = launch(slice(job, delivered, std::min(chunk, job.count - delivered)), tell);
+      if (host_outcomes) {
+        check(cudaMemcpyAsync(&host_outcomes.as<Outcome>(delivered), outcomes_.as(), part.count * sizeof(Outcome), cudaMemcpyDeviceToHost, stream_), "copying the outcomes");
+      }
+      report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
+    }
   }
 
   /// A chunk reaches the caller's arrays only when it is whole, so a failure leaves them usable.

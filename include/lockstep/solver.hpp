@@ -18,7 +18,8 @@ struct TimeSpan {
   View start, end;
 };
 
-/// What else a call may read and write. The arrays are all on the host or all on the device.
+/// What else a call may read and write. The arrays are all on the host or all on the device,
+/// except that the outcomes may always be on the host.
 struct Extras {
   std::span<Outcome> outcomes{};
   /// Ascending, and always in host memory.

@@ -1,5 +1,6 @@
 // Compiled with the flags of LOCKSTEP_SET. It must use no inline function of the standard library:
 // the linker could choose this file's copy for a processor that cannot run it.
+#define LOCKSTEP_UNROLL_STATES
 #include "chemistry/kernels.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
 

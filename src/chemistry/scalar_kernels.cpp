@@ -1,3 +1,4 @@
+#define LOCKSTEP_UNROLL_STATES
 #include "chemistry/kernels.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
 

@@ -1,0 +1,43 @@
+# A relocatable package: every path in it is relative to where it lies.
+if(SKBUILD)
+  return()
+endif()
+include(CMakePackageConfigHelpers)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/lockstep)
+
+# Each component has its own export, so that a user needs only what they ask for.
+function(lockstep_install component)
+  install(TARGETS ${ARGN} EXPORT lockstep-${component})
+  install(EXPORT lockstep-${component} NAMESPACE lockstep:: DESTINATION ${package_folder})
+  set(components ${components} ${component} PARENT_SCOPE)
+endfunction()
+
+lockstep_install(core lockstep lockstep_headers)
+install(DIRECTORY include/ TYPE INCLUDE)
+install(FILES src/mechanism/hydrogen.yaml examples/robertson.yaml examples/dosing.yaml
+  DESTINATION ${CMAKE_INSTALL_DATADIR}/lockstep)
+install(FILES LICENSE TYPE DOC)
+if(LOCKSTEP_HAS_CUDA)
+  list(APPEND components cuda)
+endif()
+if(LOCKSTEP_HAS_MPI)
+  set_target_properties(lockstep_mpi PROPERTIES INSTALL_RPATH $ORIGIN)
+  lockstep_install(mpi lockstep_mpi)
+endif()
+if(LOCKSTEP_HAS_FORTRAN)
+  lockstep_install(fortran lockstep_fortran)
+  install(DIRECTORY ${PROJECT_BINARY_DIR}/modules/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/lockstep/fortran)
+endif()
+if(LOCKSTEP_CLI)
+  file(RELATIVE_PATH to_libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+  set_target_properties(lockstep_cli PROPERTIES INSTALL_RPATH $ORIGIN/${to_libraries})
+  lockstep_install(cli lockstep_cli)
+endif()
+
+file(RELATIVE_PATH to_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+configure_file(src/cmake/lockstep.pc.in lockstep.pc @ONLY)
+configure_file(src/cmake/lockstep-config.cmake.in lockstep-config.cmake @ONLY)
+write_basic_package_version_file(lockstep-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${PROJECT_BINARY_DIR}/lockstep.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+install(FILES ${PROJECT_BINARY_DIR}/lockstep-config.cmake ${PROJECT_BINARY_DIR}/lockstep-config-version.cmake
+  DESTINATION ${package_folder})

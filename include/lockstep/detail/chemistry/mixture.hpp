@@ -46,21 +46,21 @@ struct Mixture {
         multipliers(scratch + at.multipliers), falloffs(scratch + at.falloffs), reverse(scratch + at.reverse),
         kelvin(kelvin), t(kelvin), total(total), cold(false), any_cold(false) {}
 
-  LOCKSTEP_FN L& concentration(int k) const { return hot[4 * k]; }
+  LOCKSTEP_FN L& concentration(int k) const { return hot.template record<4>(k)[0]; }
   /// 2^potential and its reciprocal.
-  LOCKSTEP_FN L& activity(int k) const { return hot[4 * k + 1]; }
-  LOCKSTEP_FN L& inverse_activity(int k) const { return hot[4 * k + 2]; }
-  LOCKSTEP_FN L& rate(int k) const { return hot[4 * k + 3]; }
-  LOCKSTEP_FN L& capacity(int k) const { return thermo[5 * k]; }
-  LOCKSTEP_FN L& energy(int k) const { return thermo[5 * k + 1]; }
-  LOCKSTEP_FN L& potential(int k) const { return thermo[5 * k + 2]; }
+  LOCKSTEP_FN L& activity(int k) const { return hot.template record<4>(k)[1]; }
+  LOCKSTEP_FN L& inverse_activity(int k) const { return hot.template record<4>(k)[2]; }
+  LOCKSTEP_FN L& rate(int k) const { return hot.template record<4>(k)[3]; }
+  LOCKSTEP_FN L& capacity(int k) const { return thermo.template record<5>(k)[0]; }
+  LOCKSTEP_FN L& energy(int k) const { return thermo.template record<5>(k)[1]; }
+  LOCKSTEP_FN L& potential(int k) const { return thermo.template record<5>(k)[2]; }
   /// Derivatives of the production rate by ln T and by the total concentration.
-  LOCKSTEP_FN L& rate_by_temperature(int k) const { return thermo[5 * k + 3]; }
-  LOCKSTEP_FN L& rate_by_total(int k) const { return thermo[5 * k + 4]; }
+  LOCKSTEP_FN L& rate_by_temperature(int k) const { return thermo.template record<5>(k)[3]; }
+  LOCKSTEP_FN L& rate_by_total(int k) const { return thermo.template record<5>(k)[4]; }
   /// A factor of the rate, and its derivatives by ln T and by [M].
-  LOCKSTEP_FN L& multiplier(int j) const { return multipliers[3 * j]; }
-  LOCKSTEP_FN L& multiplier_by_temperature(int j) const { return multipliers[3 * j + 1]; }
-  LOCKSTEP_FN L& multiplier_by_collider(int j) const { return multipliers[3 * j + 2]; }
+  LOCKSTEP_FN L& multiplier(int j) const { return multipliers.template record<3>(j)[0]; }
+  LOCKSTEP_FN L& multiplier_by_temperature(int j) const { return multipliers.template record<3>(j)[1]; }
+  LOCKSTEP_FN L& multiplier_by_collider(int j) const { return multipliers.template record<3>(j)[2]; }
 
   /// d ln k / d ln T
   LOCKSTEP_FN L log_slope(const Exponent<Real>& e) const { return L(e.b) + L(e.activation) * (t.inverse * L(ln2)); }

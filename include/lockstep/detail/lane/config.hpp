@@ -31,6 +31,11 @@
 #else
 #define LOCKSTEP_UNROLL _Pragma("GCC unroll 8")
 #endif
+// Loops over a system's states. A file with only large systems defines this as nothing, which
+// compiles much faster.
+#ifndef LOCKSTEP_UNROLL_STATES
+#define LOCKSTEP_UNROLL_STATES LOCKSTEP_UNROLL
+#endif
 
 namespace lockstep::detail {
 

@@ -28,7 +28,7 @@ struct FromRegisters {};
 template <class ToElement, class FromElement, class To, class From>
 LOCKSTEP_FN To convert_elements(const From& from) {
   typename Register<FromElement, sizeof(From)>::Value wide;
-  __builtin_memcpy(&wide, &from, sizeof from);
+  __builtin_memcpy(&wide, from.r, sizeof from);
   const auto converted = __builtin_convertvector(wide, typename Register<ToElement, sizeof(To)>::Value);
   To to;
   __builtin_memcpy(to.r, &converted, sizeof to);
@@ -43,6 +43,13 @@ struct alignas(Bytes) MaskOf {
   Bits r[sizeof...(I)];
 
   MaskOf() = default;
+  // NOLINTBEGIN(bugprone-unhandled-self-assignment): see PackOf.
+  LOCKSTEP_FN MaskOf(const MaskOf& other) : r{other.r[I]...} {}
+  LOCKSTEP_FN MaskOf& operator=(const MaskOf& other) {
+    ((r[I] = other.r[I]), ...);
+    return *this;
+  }
+  // NOLINTEND(bugprone-unhandled-self-assignment)
   LOCKSTEP_FN explicit MaskOf(bool value) : r{(void(I), Bits{} - Integer(value))...} {}
   template <class... R>
   LOCKSTEP_FN MaskOf(FromRegisters, const R&... registers) : r{Bits(registers)...} {}
@@ -87,6 +94,13 @@ struct alignas(Bytes) PackOf {
   Value r[sizeof...(I)];
 
   PackOf() = default;
+  // Copied register by register. GCC moves a plain struct through the stack in 16-byte pieces, which
+  // stalls the wider loads that follow.
+  LOCKSTEP_FN PackOf(const PackOf& other) : r{other.r[I]...} {}
+  LOCKSTEP_FN PackOf& operator=(const PackOf& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+    ((r[I] = other.r[I]), ...);
+    return *this;
+  }
   template <Number U>
   LOCKSTEP_FN PackOf(U value) : r{(void(I), T(value) - Value{})...} {}
   template <class... R>

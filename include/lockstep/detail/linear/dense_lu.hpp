@@ -20,10 +20,10 @@ LOCKSTEP_FN void swap_where(const Mask& mask, L& a, L& b) {
 template <class L, int Stride>
 LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row) {
   bool exchanged = false;
-  LOCKSTEP_UNROLL
+  LOCKSTEP_UNROLL_STATES
   for (int k = 0; k < n; ++k) {
     L largest = abs(a[k * n + k]) * L(pivot_gain), row = L(k);
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int i = k + 1; i < n; ++i) {
       const L candidate = abs(a[i * n + k]);
       row = select(candidate > largest, L(i), row);
@@ -40,7 +40,7 @@ LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row)
     }
     const L reciprocal = L(1) / a[k * n + k];
     a[k * n + k] = reciprocal;
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int i = k + 1; i < n; ++i) {
       const L multiplier = a[i * n + k] * reciprocal;
       a[i * n + k] = multiplier;
@@ -57,17 +57,17 @@ LOCKSTEP_FN void dense_solve(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row, 
       for (int i = k + 1; i < n; ++i) swap_where(pivot_row[k] == L(i), x[k], x[i]);
     }
   }
-  LOCKSTEP_UNROLL
+  LOCKSTEP_UNROLL_STATES
   for (int i = 1; i < n; ++i) {
     L sum = x[i];
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int j = 0; j < i; ++j) sum -= a[i * n + j] * x[j];
     x[i] = sum;
   }
-  LOCKSTEP_UNROLL
+  LOCKSTEP_UNROLL_STATES
   for (int i = n - 1; i >= 0; --i) {
     L sum = x[i];
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int j = n - 1; j > i; --j) sum -= a[i * n + j] * x[j];
     x[i] = sum * a[i * n + i];
   }

@@ -142,15 +142,15 @@ struct FunctorSystem {
     Room<Dual<L>, 2 * fixed_size + fixed_parameters> room;
     Dual<L>*state = room.place(&own[parameter_count()]), *out = state + n, *p = out + n;
     for (int i = 0; i < parameter_count(); ++i) p[i] = own[i];
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int j = first; j <= last; ++j) {
-      LOCKSTEP_UNROLL
+      LOCKSTEP_UNROLL_STATES
       for (int i = 0; i < n; ++i) {
         state[i] = {y[i], L(i == j ? 1 : 0)};
         out[i] = 0;
       }
       terms(Dual<L>(t, L(j == n ? 1 : 0)), state, p, out);
-      LOCKSTEP_UNROLL
+      LOCKSTEP_UNROLL_STATES
       for (int i = 0; i < n; ++i) (j == n ? dfdt[i] : jacobian[i * n + j]) += out[i].slope;
     }
   }

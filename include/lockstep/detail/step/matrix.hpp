@@ -20,7 +20,7 @@ LOCKSTEP_FN void factor_matrix(const S& s) {
     const L growth = sparse_factor(s.plan.sparse, s.matrix(), shift) * abs(shift);
     s.c.bad_pivot = !(growth < L(1e-3 / epsilon<typename S::Real>));
   } else {
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int i = 0; i < n; ++i) s.matrix()[i * n + i] -= shift;
     s.c.exchanged = dense_factor(n, s.matrix(), s.pivots());
   }

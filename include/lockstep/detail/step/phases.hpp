@@ -79,7 +79,7 @@ LOCKSTEP_FN void judge(const S& s) {
   c.error2 = s.fixed() ? typename S::Time(0) : s.norm2(s.work());
   // Components outside the norm must be finite too.
   L size = L(0);
-  LOCKSTEP_UNROLL
+  LOCKSTEP_UNROLL_STATES
   for (int i = 0, n = s.size(); i < n; ++i) size += L(0) * s.next()[i];
   c.broken = c.broken || (!c.diverged && !(Mask(size == L(0)) && c.error2 >= 0));
   c.accepted = c.active && !c.broken && !c.diverged && c.error2 <= 1;

@@ -34,7 +34,7 @@ LOCKSTEP_FN void rosenbrock_begin_stage(const S& s, const Tableau& m, int i) {
   zero(s.work(), n);
   s.add_stages(s.work(), m.coupling.row(i), i, s.stage(0));
   const L inverse_step = convert<L>(s.c.shift * m.a.row(0)[0]);
-  LOCKSTEP_UNROLL
+  LOCKSTEP_UNROLL_STATES
   for (int k = 0; k < n; ++k) s.work()[k] = -s.slope()[k] - inverse_step * s.work()[k];
   if constexpr (!S::SystemType::autonomous) add_scaled(s.work(), convert<L>(s.c.signed_step * -m.d[i]), s.base(), n);
 }

@@ -113,7 +113,7 @@ LOCKSTEP_FN void runge_kutta_residual(const S& s, const Tableau& m, int i) {
   s.rhs(s.c.iterating, implicit_part(s, m), s.stage_time(m.c[i]), s.point(), s.work());
   const L inverse_step = convert<L>(1 / s.c.signed_step);
   const auto k = s.stage(i);
-  LOCKSTEP_UNROLL
+  LOCKSTEP_UNROLL_STATES
   for (int j = 0, n = s.size(); j < n; ++j) s.work()[j] = inverse_step * k[j] - s.work()[j];
 }
 
@@ -135,7 +135,7 @@ LOCKSTEP_FN void runge_kutta_update(const S& s, const Tableau& m, int i) {
   const L share = L((newton ? 1 : s.plan.relaxation) / gamma);
   const decltype(L() < L()) moving = c.iterating;
   const auto k = s.stage(i);
-  LOCKSTEP_UNROLL
+  LOCKSTEP_UNROLL_STATES
   for (int j = 0; j < n; ++j) {
     const L updated = select(moving, k[j] + share * s.work()[j], k[j]);
     k[j] = updated;

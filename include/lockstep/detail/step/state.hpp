@@ -143,13 +143,13 @@ struct Stepper {
 
   /// Error weights from the larger magnitude of two states.
   LOCKSTEP_FN void set_weights(Vector a, Vector b) const {
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int i = 0, n = size(); i < n; ++i) weight()[i] = L(1) / (L(plan.atol[i]) + L(plan.rtol) * max(abs(a[i]), abs(b[i])));
   }
   /// The squared, weighted root-mean-square norm.
   LOCKSTEP_FN Time norm2(Vector v) const {
     Time sum = 0;
-    LOCKSTEP_UNROLL
+    LOCKSTEP_UNROLL_STATES
     for (int i = 0, n = size(); i < n; ++i) {
       const Time scaled = convert<Time>(v[i] * weight()[i]);
       sum += scaled * scaled;

@@ -1,0 +1,79 @@
+"""Checks and converts what every call takes: options, arrays and names."""
+
+import contextlib
+import difflib
+import importlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+
+def floats(value: ArrayLike, name: str) -> Array:
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must be real numbers, not {array.dtype}")
+    return array.astype(np.float64, copy=False)
+
+
+def common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(f"these shapes do not broadcast together: {listed}") from None
+
+
+def index_of(name: object, names: Sequence[str], what: str) -> int:
+    if str(name) in names:
+        return names.index(str(name))
+    near = difflib.get_close_matches(str(name), names, 1, 0.5)
+    raise ValueError(f"unknown {what} {str(name)!r}" + (f"; did you mean {near[0]!r}?" if near else ""))
+
+
+def settings(options: Mapping[str, Any], components: Sequence[str]) -> tuple[dict[str, str], list[float], int]:
+    """The options as text, the tolerance of each component if they differ, and the stream."""
+    given = {name: value for name, value in options.items() if value is not None}
+    stream = int(given.pop("stream", 0))
+    each: list[float] = []
+    if isinstance(given.get("atol"), Mapping):
+        each = [1e-12] * len(components)
+        for name, value in given.pop("atol").items():
+            each[index_of(name, components, "name in atol")] = float(value)
+    elif np.ndim(given.get("atol", 0)) > 0:
+        each = floats(given.pop("atol"), "atol").ravel().tolist()
+    text = {}
+    for name, value in given.items():
+        if not isinstance(value, str | int | float | np.generic | os.PathLike):
+            raise TypeError(f"{name} must be a number or a string, not {type(value).__name__}")
+        text[name.replace("_", "-")] = str(value)
+    return text, each, stream
+
+
+def optional(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(f"this needs {module}: pip install 'lockstep[{extra}]'") from error
+
+
+@contextlib.contextmanager
+def progress_bar(wanted: bool, total: int) -> Iterator[Callable[[int], None] | None]:
+    if not wanted:
+        yield None
+        return
+
+    def draw(done: int) -> None:
+        bar = "#" * (30 * done // max(total, 1))
+        print(f"\r[{bar:<30}] {done}/{total}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield draw
+        draw(total)
+    finally:
+        print(file=sys.stderr)

@@ -1,0 +1,158 @@
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import Array, common_shape, floats, optional, progress_bar, settings
+from ._mechanism import Composition, Mechanism, as_mechanism
+from ._outcomes import Outcomes, new_records
+
+_GAS_CONSTANT = 8314.46261815324
+Fractions = ArrayLike | Mapping[str, ArrayLike]
+
+
+class ReactResult(Outcomes):
+    """The cells after `react`: `T`, `P`, `density`, and `Y` with the species along its last axis.
+
+    `result["OH"]` is one species' mass fraction.
+    """
+
+    def __init__(self, outcomes: Outcomes, reactor: "Reactor", state: Mapping[str, Array]) -> None:
+        super().__init__(outcomes._records, reactor._core)
+        self.mechanism = reactor.mechanism
+        self.T, self.P, self.density, self.Y = (state[name] for name in ("T", "P", "density", "Y"))
+
+    def __getitem__(self, species: str) -> Array:
+        return self.Y[..., self.mechanism.species_index(species)]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns that `lockstep react` writes."""
+        state = {"T": self.T, "P": self.P, "density": self.density}
+        state |= {f"Y_{name}": self.Y[..., k] for k, name in enumerate(self.mechanism.species_names)}
+        return optional("pandas", "pandas").DataFrame(self._columns() | {name: v.ravel() for name, v in state.items()})
+
+    def to_cantera(self, gas: Any) -> Any:
+        """A `cantera.SolutionArray` of these cells, for a `cantera.Solution` with the same species."""
+        _check_species(gas, self.mechanism)
+        states = optional("cantera", "cantera").SolutionArray(gas, self.shape or 1)
+        states.TDY = self.T, self.density, self.Y
+        return states
+
+
+class Reactor:
+    """Advances the caller's arrays in place, for a flow solver that calls in every step.
+
+    Besides the solver's options it takes `reactor` ("const-pressure" or "const-volume"),
+    `isothermal`, `skip_below`, and a CUDA `stream` as an integer.
+    """
+
+    def __init__(self, mechanism: Any, **options: Any) -> None:
+        self.mechanism = as_mechanism(mechanism)
+        self._core = _core.Reactor(self.mechanism._core, *settings(options, [*self.mechanism.species_names, "T"]))
+
+    def _run(self, arrays: dict[str, Any], progress: bool = False, shape: tuple[int, ...] | None = None, depth: int = 4) -> Outcomes:
+        if not hasattr(arrays["T"], "shape") or len(arrays["T"].shape) != 1:
+            raise TypeError("T must be a one-dimensional array, since it is changed in place")
+        records = new_records(arrays["T"].shape[0])
+        if isinstance(arrays.get("mask"), np.ndarray) and arrays["mask"].dtype != np.int32:
+            arrays["mask"] = (arrays["mask"] != 0).astype(np.int32)
+        with progress_bar(progress, len(records)) as report:
+            failures = self._core.run(arrays, records.view(np.uint8), report)
+        outcomes = Outcomes(records if shape is None else records.reshape(shape), self._core)
+        outcomes._warn(failures, depth)
+        return outcomes
+
+    def advance(self, dt: Any, *, T: Any, Y: Any, P: Any = None, density: Any = None, mask: Any = None, species_source: Any = None,
+                energy_source: Any = None, step: Any = None, cost: Any = None, production: Any = None, heat_release: Any = None, progress: bool = False) -> Outcomes:
+        """Nothing is copied: arrays are (n,) or (n, species), of float64 or float32 with any strides,
+        from NumPy or through DLPack. docs/chemistry.md says what each one means."""
+        state = {"dt": dt, "T": T, "Y": Y, "P": P, "density": density}
+        inputs = {"mask": mask, "species_source": species_source, "energy_source": energy_source}
+        outputs = {"step": step, "cost": cost, "production": production, "heat_release": heat_release}
+        return self._run(state | inputs | outputs, progress)
+
+    def find_temperature(self, *, T: Any, Y: Any, energy: Any = None, enthalpy: Any = None, mask: Any = None) -> Outcomes:
+        """Sets `T`, which is also the first guess, from the internal energy or enthalpy in J/kg."""
+        if (energy is None) == (enthalpy is None):
+            raise TypeError("give one of energy and enthalpy")
+        return self._run({"T": T, "Y": Y, "energy": energy, "enthalpy": enthalpy, "mask": mask})
+
+    def _react(self, given: Mapping[str, Array], fractions: Array, progress: bool) -> ReactResult:
+        shape = common_shape({name: value.shape for name, value in given.items()} | {"the composition": fractions.shape[:-1]})
+        with np.errstate(all="ignore"):
+            per_pascal = 1 / (_GAS_CONSTANT * given["T"] * (fractions @ (1 / self.mechanism.molecular_weights)))
+            derived = {"density": given["P"] * per_pascal} if "P" in given else {"P": given["density"] / per_pascal}
+        state = {name: np.broadcast_to(value, shape).copy() for name, value in {**given, **derived}.items()}
+        arrays = {name: value.reshape(-1) for name, value in state.items()}
+        state["Y"] = np.broadcast_to(fractions, (*shape, fractions.shape[-1])).copy()
+        arrays["Y"] = state["Y"].reshape(-1, fractions.shape[-1])
+        return ReactResult(self._run(arrays, progress, shape, 5), self, state)
+
+
+def _check_species(other: Any, mechanism: Mechanism) -> None:
+    if list(other.species_names) != mechanism.species_names:
+        raise ValueError("Cantera's species are not the mechanism's, or are in another order")
+
+
+def _by_species(value: Fractions, mechanism: Mechanism, name: str) -> Array:
+    if isinstance(value, str):
+        return mechanism.mass_fractions(value) / mechanism.molecular_weights
+    if isinstance(value, Mapping):
+        parts = {species: floats(part, species) for species, part in value.items()}
+        array = np.zeros((*common_shape({species: part.shape for species, part in parts.items()}), mechanism.n_species))
+        for species, part in parts.items():
+            array[..., mechanism.species_index(species)] += part
+        return array
+    array = floats(value, name)
+    if array.shape[-1:] != (mechanism.n_species,):
+        raise ValueError(f"the last axis of {name} must hold the {mechanism.n_species} species, but its shape is {array.shape}")
+    return array
+
+
+def react(mechanism: Any, dt: ArrayLike, cells: Any = None, *, T: ArrayLike | None = None, P: ArrayLike | None = None, density: ArrayLike | None = None,
+          Y: Fractions | None = None, X: Fractions | None = None, progress: bool = False, **options: Any) -> ReactResult:
+    """Advances the chemistry of every cell by `dt` seconds, and returns new arrays.
+
+    Args:
+        mechanism: a Mechanism, a YAML file or a `cantera.Solution`.
+        cells: a `cantera.SolutionArray`, in place of the next five.
+        T, P, density: in SI units; give one of the last two. They broadcast with `dt`.
+        Y, X: mass or mole fractions, which are normalised: an array with the species along its
+            last axis, a dict by species, or text such as "H2:2,O2:1".
+        **options: as for Reactor.
+
+    Warns:
+        FailureWarning: once, if any cell failed.
+    """
+    reactor = Reactor(mechanism, **options)
+    if cells is not None:
+        if not hasattr(cells, "TDY") or any(value is not None for value in (T, P, density, Y, X)):
+            raise TypeError("cells must be a cantera.SolutionArray, given without T, P, density, Y and X")
+        _check_species(cells, reactor.mechanism)
+        T, density, Y = cells.TDY
+    composition = Y if X is None else X
+    if T is None or composition is None or (P is None) == (density is None) or (Y is not None and X is not None):
+        raise TypeError("give T, one of P and density, and one of Y and X")
+    fractions = _by_species(composition, reactor.mechanism, "Y" if X is None else "X")
+    if X is not None:
+        fractions = fractions * reactor.mechanism.molecular_weights
+    with np.errstate(all="ignore"):
+        fractions = fractions / np.abs(fractions.sum(axis=-1, keepdims=True))
+    given = {"dt": dt, "T": T, "P": P, "density": density}
+    return reactor._react({name: floats(v, name) for name, v in given.items() if v is not None}, fractions, progress)
+
+
+def ignition_delay(mechanism: Any, fuel: Composition, T: ArrayLike, P: ArrayLike = 101325.0, phi: ArrayLike = 1.0, *, oxidizer: Composition = "O2:1,N2:3.76",
+                   rise: float = 400.0, t_end: float = 100.0, progress: bool = False, **options: Any) -> Array:
+    """The time at which T has risen by `rise` kelvins, for `T`, `P` and `phi` broadcast together.
+
+    It is NaN where that does not happen by `t_end`, or where the integration fails, which warns.
+    """
+    if not rise > 0:
+        raise ValueError(f"rise must be positive, not {rise}")
+    reactor = Reactor(mechanism, rise=rise, **options)
+    given = {"dt": floats(t_end, "t_end"), "T": floats(T, "T"), "P": floats(P, "P")}
+    result = reactor._react(given, reactor.mechanism.premixed(fuel, oxidizer, phi), progress)
+    return np.where(result._records["events"] > 0, result.t_final, np.nan)

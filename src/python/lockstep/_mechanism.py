@@ -1,0 +1,98 @@
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arguments import Array, floats, optional
+
+Composition = str | Mapping[str, float]
+
+
+def _as_text(moles: Composition) -> str:
+    return moles if isinstance(moles, str) else ",".join(f"{name}:{float(amount)!r}" for name, amount in moles.items())
+
+
+class Mechanism:
+    """An ideal-gas mechanism, from a Cantera YAML file or a `cantera.Solution`.
+
+    A file that is not found as given is sought in the folders of CANTERA_DATA.
+    """
+
+    def __init__(self, source: Any, phase: str = "") -> None:
+        if isinstance(source, _core.Mechanism):
+            self._core = source
+        elif isinstance(source, str | os.PathLike):
+            self._core = _core.Mechanism(os.fspath(source), phase)
+        elif hasattr(source, "write_yaml"):
+            if any(source.multiplier(i) != 1 for i in range(source.n_reactions)):
+                raise ValueError("Cantera's reaction multipliers are not supported; scale the rates instead")
+            self._core = _core.Mechanism.from_yaml(source.write_yaml(precision=17, skip_user_defined=True), phase)
+        else:
+            raise TypeError(f"a mechanism is a file or a cantera.Solution, not {type(source).__name__}")
+        if self._core.warnings:
+            warnings.warn("\n".join(self._core.warnings), stacklevel=2)
+
+    @classmethod
+    def hydrogen(cls) -> "Mechanism":
+        """The built-in hydrogen-air mechanism, after Li, Zhao, Kazakov and Dryer (2004)."""
+        return cls(_core.Mechanism.hydrogen())
+
+    @classmethod
+    def from_chemkin(cls, file: str | os.PathLike[str], thermo: str | os.PathLike[str] | None = None, *, permissive: bool = False) -> "Mechanism":
+        """Converts CHEMKIN files with Cantera's ck2yaml."""
+        ck2yaml = optional("cantera.ck2yaml", "cantera")
+        with tempfile.TemporaryDirectory() as folder:
+            converted = Path(folder, Path(file).stem + ".yaml")
+            try:
+                ck2yaml.convert(os.fspath(file), thermo and os.fspath(thermo), out_name=str(converted), quiet=True, permissive=permissive)
+            except (ck2yaml.InputError, OSError) as error:
+                raise ValueError(f"ck2yaml could not convert {file}: {error}") from error
+            return cls(converted)
+
+    @property
+    def species_names(self) -> list[str]:
+        return self._core.species
+
+    @property
+    def n_species(self) -> int:
+        return len(self._core.species)
+
+    @property
+    def n_reactions(self) -> int:
+        return self._core.reaction_count
+
+    @property
+    def molecular_weights(self) -> Array:
+        """In kg/kmol."""
+        return np.array(self._core.molecular_weights)
+
+    def species_index(self, name: str) -> int:
+        return self._core.species_index(name)
+
+    def mass_fractions(self, moles: Composition) -> Array:
+        """From mole fractions, such as "O2:1,N2:3.76"."""
+        return np.array(self._core.mass_fractions(_as_text(moles)))
+
+    def premixed(self, fuel: Composition, oxidizer: Composition = "O2:1,N2:3.76", phi: ArrayLike = 1.0) -> Array:
+        """The mass fractions, along a last axis, of fuel and oxidizer at each equivalence ratio."""
+        ratios = floats(phi, "phi")
+        distinct, places = np.unique(ratios, return_inverse=True)
+        rows = np.array([self._core.premixed(_as_text(fuel), _as_text(oxidizer), r) for r in distinct.tolist()])
+        return np.asarray(rows[places.ravel()]).reshape(*ratios.shape, self.n_species)
+
+    def production_rates(self, T: float, density: float, Y: ArrayLike) -> Array:
+        """The net production rates of one state, in kmol/m^3/s."""
+        return np.array(self._core.production_rates(T, density, floats(Y, "Y").tolist()))
+
+    def __repr__(self) -> str:
+        return f"<Mechanism {self._core.phase!r}: {self.n_species} species, {self.n_reactions} reactions>"
+
+
+def as_mechanism(source: Any) -> Mechanism:
+    return source if isinstance(source, Mechanism) else Mechanism(source)
