@@ -9,7 +9,7 @@
 namespace lockstep::detail {
 
 /// Chosen by measurement; see docs/performance.md.
-inline constexpr std::string_view default_method = "Rodas4";
+inline constexpr std::string_view default_method = "Rodas5P";
 
 /// The method with square matrices and its nodes filled in. Throws InputError for a bad shape.
 Method completed(Method method);

@@ -94,7 +94,7 @@ struct CellSystem {
   double rise;  ///< If positive, a cell stops when T has risen by this much.
 
   static constexpr int fixed_size = 0;
-  static constexpr bool in_registers = false, interleaved = true, autonomous = true;
+  static constexpr bool in_registers = false, interleaved = true, autonomous = true, additive = false;
   static constexpr bool has_events = true, has_breakpoints = false, has_stable_step = false;
 
   LOCKSTEP_FN Shape shape() const { return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false}; }

@@ -24,6 +24,21 @@ struct Register {
 
 struct FromRegisters {};
 
+// Three operations for which GCC 12 does not find the single instruction. They name their own
+// target and are not forced inline, so that a file compiled for plain x86-64 can hold a kernel for AVX2.
+#if defined(__x86_64__) && !defined(__CUDACC__)
+#define LOCKSTEP_AVX2_HELPERS
+template <class V>
+__attribute__((target("avx2"))) inline bool avx2_any(const V& mask) {
+  return __builtin_ia32_movmskps256(typename Register<float, 32>::Value(mask)) != 0;
+}
+template <bool Greatest, class V>
+__attribute__((target("avx2"))) inline void avx2_extreme(V& a, const V& b) {
+  if constexpr (sizeof(a[0]) == 8) a = Greatest ? __builtin_ia32_maxpd256(b, a) : __builtin_ia32_minpd256(b, a);
+  else a = Greatest ? __builtin_ia32_maxps256(b, a) : __builtin_ia32_minps256(b, a);
+}
+#endif
+
 /// Converts each element, between packs or masks of the same width.
 template <class ToElement, class FromElement, class To, class From>
 LOCKSTEP_FN To convert_elements(const From& from) {
@@ -67,10 +82,8 @@ struct alignas(Bytes) MaskOf {
 
   friend LOCKSTEP_FN bool any(const MaskOf& mask) {
     const Bits merged = (mask.r[I] | ...);
-#if defined(__AVX2__) && !defined(__CUDACC__)
-    if constexpr (Bytes == 32) {
-      return __builtin_ia32_movmskps256(typename Register<float, Bytes>::Value(merged)) != 0;
-    }
+#ifdef LOCKSTEP_AVX2_HELPERS
+    if constexpr (Bytes == 32) return avx2_any(merged);
 #endif
     const auto words = typename Register<double, Bytes>::Bits(merged);
     long long sum = 0;
@@ -138,21 +151,19 @@ struct alignas(Bytes) PackOf {
   static LOCKSTEP_FN PackOf blend(const Mask& mask, const PackOf& a, const PackOf& b) {
     return {FromRegisters{}, (mask.r[I] < 0 ? a.r[I] : b.r[I])...};
   }
-  static LOCKSTEP_FN PackOf least(const PackOf& a, const PackOf& b) {
-#if defined(__AVX2__) && !defined(__CUDACC__)
-    // GCC 12 turns the portable form into a comparison and a blend.
-    if constexpr (Bytes == 32 && same<T, double>) return {FromRegisters{}, __builtin_ia32_minpd256(b.r[I], a.r[I])...};
-    if constexpr (Bytes == 32 && same<T, float>) return {FromRegisters{}, __builtin_ia32_minps256(b.r[I], a.r[I])...};
+  template <bool Greatest>
+  static LOCKSTEP_FN PackOf extreme(PackOf a, const PackOf& b) {
+#ifdef LOCKSTEP_AVX2_HELPERS
+    if constexpr (Bytes == 32) {
+      (avx2_extreme<Greatest>(a.r[I], b.r[I]), ...);
+      return a;
+    }
 #endif
-    return {FromRegisters{}, (b.r[I] < a.r[I] ? b.r[I] : a.r[I])...};
+    if constexpr (Greatest) return {FromRegisters{}, (b.r[I] > a.r[I] ? b.r[I] : a.r[I])...};
+    else return {FromRegisters{}, (b.r[I] < a.r[I] ? b.r[I] : a.r[I])...};
   }
-  static LOCKSTEP_FN PackOf greatest(const PackOf& a, const PackOf& b) {
-#if defined(__AVX2__) && !defined(__CUDACC__)
-    if constexpr (Bytes == 32 && same<T, double>) return {FromRegisters{}, __builtin_ia32_maxpd256(b.r[I], a.r[I])...};
-    if constexpr (Bytes == 32 && same<T, float>) return {FromRegisters{}, __builtin_ia32_maxps256(b.r[I], a.r[I])...};
-#endif
-    return {FromRegisters{}, (b.r[I] > a.r[I] ? b.r[I] : a.r[I])...};
-  }
+  static LOCKSTEP_FN PackOf least(const PackOf& a, const PackOf& b) { return extreme<false>(a, b); }
+  static LOCKSTEP_FN PackOf greatest(const PackOf& a, const PackOf& b) { return extreme<true>(a, b); }
 };
 
 template <class T, int Bytes, int... I>

@@ -46,6 +46,7 @@ struct FunctorSystem {
     else return 0;
   }();
   static constexpr bool autonomous = requires { requires F::autonomous; };
+  static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
   static constexpr bool has_breakpoints = requires { requires F::breakpoints > 0; };
   static constexpr bool has_stable_step = requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
@@ -177,7 +178,7 @@ struct FunctorSystem {
                              Vec<L, Stride> dfdt, Vec<L, Stride> jacobian) const {
     const int n = size(), entries = in_registers ? n * n : matrix_entries(plan, n);
     rhs(part, t, y, own, f);
-    for (int k = 0; k < entries; ++k) jacobian[k] = L(0);
+    zero(jacobian, entries);
     zero(dfdt, n);
     const States<L, Stride> state(y);
     const Parameters<L, Stride> p(own);
@@ -211,6 +212,7 @@ struct FunctorSystem {
     }
     // Where f is finite but a derivative is not, as for sqrt at 0, the step goes on without that
     // derivative, and the error estimate judges the result.
+    LOCKSTEP_UNROLL_STATES
     for (int k = 0; k < entries; ++k) jacobian[k] = select(is_finite(jacobian[k]), jacobian[k], L(0));
     for (int i = 0; !autonomous && i < n; ++i) dfdt[i] = select(is_finite(dfdt[i]), dfdt[i], L(0));
   }

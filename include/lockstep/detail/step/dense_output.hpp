@@ -34,7 +34,7 @@ LOCKSTEP_FN void build_interpolant(const S& s, const Tableau& m) {
   const int n = s.size();
   const L h = convert<L>(c.step * c.direction);
   zero(s.dense(0), max_dense_degree * n);
-  for (int r = 0; r < m.dense_degree; ++r) s.add_step(m, s.dense(r), m.dense[r]);
+  for (int r = 0; r < m.dense_degree; ++r) s.sum_stages(s.dense(r), m.dense[r], s.if_additive(m, m.dense[r]), m.stages);
 
   // One loop over the start, the end and the probe, so that f is inlined only once.
   for (int pass = m.dense_degree > 0 ? 2 : 0; pass < 3; ++pass) {

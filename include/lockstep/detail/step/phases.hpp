@@ -47,13 +47,9 @@ LOCKSTEP_FN void end_part(const S& s, const Tableau& m, int part) {
   auto& c = s.c;
   const int n = s.size();
   c.broken = c.broken || c.bad_pivot;
-  // Summing the increments first loses less to rounding than adding each to y.
-  zero(s.next(), n);
-  s.add_step(m, s.next(), m.b);
-  add_scaled(s.next(), L(1), s.y(), n);
+  s.advance_by(s.next(), m.b, s.if_additive(m, m.b), m.stages);
   if (!m.doubling) {
-    zero(s.work(), n);
-    s.add_step(m, s.work(), m.e);
+    s.sum_stages(s.work(), m.e, s.if_additive(m, m.e), m.stages);
     if (m.filter) scale(s.work(), convert<L>(c.shift), s.work(), n);
   } else if (part == 0) {
     copy(s.coarse(), s.next(), n);

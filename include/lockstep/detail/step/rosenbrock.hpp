@@ -25,18 +25,13 @@ LOCKSTEP_FN void rosenbrock_request_factors(const S& s, const Tableau& m) {
 template <class S>
 LOCKSTEP_FN void rosenbrock_begin_stage(const S& s, const Tableau& m, int i) {
   using L = typename S::Lane;
-  const int n = s.size();
   if (i > 0 && m.new_f[i]) {
-    copy(s.point(), s.y(), n);
-    s.add_stages(s.point(), m.a.row(i), i, s.stage(0));
+    s.advance_by(s.point(), m.a.row(i), nullptr, i);
     s.rhs(s.c.active, Part::both, s.stage_time(m.c[i]), s.point(), s.slope());
   }
-  zero(s.work(), n);
-  s.add_stages(s.work(), m.coupling.row(i), i, s.stage(0));
   const L inverse_step = convert<L>(s.c.shift * m.a.row(0)[0]);
-  LOCKSTEP_UNROLL_STATES
-  for (int k = 0; k < n; ++k) s.work()[k] = -s.slope()[k] - inverse_step * s.work()[k];
-  if constexpr (!S::SystemType::autonomous) add_scaled(s.work(), convert<L>(s.c.signed_step * -m.d[i]), s.base(), n);
+  s.combine(s.work(), m.coupling.row(i), nullptr, i, [&](int k, const L& sum) LOCKSTEP_LAMBDA { return -s.slope()[k] - inverse_step * sum; });
+  if constexpr (!S::SystemType::autonomous) add_scaled(s.work(), convert<L>(s.c.signed_step * -m.d[i]), s.base(), s.size());
 }
 
 template <class S>

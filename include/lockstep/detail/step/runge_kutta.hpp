@@ -79,9 +79,7 @@ LOCKSTEP_FN void runge_kutta_begin_stage(const S& s, const Tableau& m, int i) {
   const int n = s.size();
   const double gamma = m.a.row(i)[i];
   const L h = convert<L>(c.signed_step);
-  copy(s.base(), s.y(), n);
-  s.add_stages(s.base(), m.a.row(i), i, s.stage(0));
-  if (s.additive(m)) s.add_stages(s.base(), m.coupling.row(i), i, s.explicit_stage(0));
+  s.advance_by(s.base(), m.a.row(i), s.if_additive(m, m.coupling.row(i)), i);
   if (gamma == 0) {
     if (i == 0 && !s.additive(m)) {
       scale(s.stage(0), h, s.slope(), n);
@@ -96,8 +94,7 @@ LOCKSTEP_FN void runge_kutta_begin_stage(const S& s, const Tableau& m, int i) {
     // A fixed step can be far too long for extrapolation, and cannot shrink: start from y.
     for (int k = 0; k < n; ++k) s.work()[k] = (s.y()[k] - s.base()[k]) * L(1 / gamma);
   } else {
-    zero(s.work(), n);
-    s.add_stages(s.work(), m.predictor.row(i), i, s.stage(0));
+    s.sum_stages(s.work(), m.predictor.row(i), nullptr, i);
   }
   copy(s.stage(i), s.work(), n);
   copy(s.point(), s.base(), n);

@@ -3,7 +3,7 @@
 // A system type provides, for lane vectors V and one system's view of them:
 //   fixed_size, fixed_shape    constants; fixed_size is 0 if the size is known only at run time
 //   in_registers, interleaved  where a GPU thread keeps its vectors
-//   autonomous, has_events, has_breakpoints, has_stable_step
+//   autonomous, additive, has_events, has_breakpoints, has_stable_step
 //   shape(), load(job, index, y, own), store(job, index, y, own, outcome)
 //   rhs(part, t, y, own, f), linearise(plan, part, t, y, own, f, dfdt, jacobian)
 // and, if it has them, when, rule, apply, breakpoint_around and stable_step.
@@ -109,7 +109,7 @@ struct Stepper {
   LOCKSTEP_FN Vector explicit_stage(int i) const { return stage(plan.most_stages + i); }
 
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
-  LOCKSTEP_FN bool additive(const Tableau& m) const { return system.shape().additive && m.additive; }
+  LOCKSTEP_FN bool additive(const Tableau& m) const { return System::additive && m.additive; }
 
   LOCKSTEP_FN L time(const Time& elapsed) const { return convert<L>(c.origin + c.direction * elapsed); }
   /// Rounding must not carry a time out of the interval, or across a breakpoint.
@@ -129,17 +129,42 @@ struct Stepper {
     count(c.evaluations, wanted);
   }
 
-  /// to += the sum of coefficients[j] * stage j, for the `count` stages from `first` on.
-  LOCKSTEP_FN void add_stages(Vector to, const double* coefficients, int count, Vector first) const {
-    for (int j = 0; j < count; ++j) {
-      if (coefficients[j] != 0) add_scaled(to, L(coefficients[j]), first + j * size(), size());
+  /// Sets `to` to the sum of coefficients[j] * K_j over the first `count` stages, with the explicit
+  /// stages too if they have coefficients. `finish(i, sum)` gives what is stored for component i.
+  /// A few components at a time stay in registers until their sums are whole.
+  template <class Finish>
+  LOCKSTEP_FN void combine(Vector to, const double* coefficients, const double* explicit_coefficients, int count, Finish finish) const {
+    const auto block = [&]<int Size>(Constant<Size>, int first) LOCKSTEP_LAMBDA {
+      L sums[Size];
+      LOCKSTEP_UNROLL
+      for (int i = 0; i < Size; ++i) sums[i] = L(0);
+      for (int j = 0; j < count; ++j) {
+        const L own = L(coefficients[j]);
+        LOCKSTEP_UNROLL
+        for (int i = 0; i < Size; ++i) sums[i] += own * (stage(j) + first)[i];
+        if (!System::additive || explicit_coefficients == nullptr) continue;
+        LOCKSTEP_UNROLL
+        for (int i = 0; i < Size; ++i) sums[i] += L(explicit_coefficients[j]) * (explicit_stage(j) + first)[i];
+      }
+      LOCKSTEP_UNROLL
+      for (int i = 0; i < Size; ++i) to[first + i] = finish(first + i, sums[i]);
+    };
+    if constexpr (System::in_registers) {
+      block(Constant<System::fixed_size>{}, 0);
+    } else {
+      int first = 0;
+      for (; first + 4 <= size(); first += 4) block(Constant<4>{}, first);
+      for (; first < size(); ++first) block(Constant<1>{}, first);
     }
   }
-  /// The same over a whole step, with both parts of an additive pair.
-  LOCKSTEP_FN void add_step(const Tableau& m, Vector to, const double* weights) const {
-    add_stages(to, weights, m.stages, stage(0));
-    if (additive(m)) add_stages(to, weights, m.stages, explicit_stage(0));
+  /// The same, added to y. Summing the increments first loses less to rounding.
+  LOCKSTEP_FN void advance_by(Vector to, const double* coefficients, const double* explicit_coefficients, int count) const {
+    combine(to, coefficients, explicit_coefficients, count, [this](int i, const L& sum) LOCKSTEP_LAMBDA { return y()[i] + sum; });
   }
+  LOCKSTEP_FN void sum_stages(Vector to, const double* coefficients, const double* explicit_coefficients, int count) const {
+    combine(to, coefficients, explicit_coefficients, count, [](int /*i*/, const L& sum) LOCKSTEP_LAMBDA { return sum; });
+  }
+  LOCKSTEP_FN const double* if_additive(const Tableau& m, const double* coefficients) const { return additive(m) ? coefficients : nullptr; }
 
   /// Error weights from the larger magnitude of two states.
   LOCKSTEP_FN void set_weights(Vector a, Vector b) const {

@@ -12,6 +12,9 @@ inline constexpr double max_growth = 6;
 inline constexpr double max_first_growth = 1e4;
 inline constexpr double max_shrink = 0.2;
 inline constexpr double max_first_shrink = 1e-2;
+/// By measurement on chemistry. A first step that is too short costs one more step, but one that is
+/// too long costs several, because the error of a stiff transient falls slowly with the step.
+inline constexpr double first_step_share = 0.02;
 /// After a non-finite value or a failed iteration, when there is no estimate to go by.
 inline constexpr double failure_shrink = 0.25;
 /// A step may stretch by this factor to reach the end.
@@ -29,7 +32,7 @@ LOCKSTEP_FN auto first_step(const S& s, const Tableau& m) {
   s.set_weights(s.y(), s.y());
   const Time log_size = 0.5 * positive_log(max(s.norm2(s.y()), 1.0));
   const Time log_speed = 0.5 * positive_log(min(max(s.norm2(s.slope()), 1e-300), 1e300));
-  const Time guess = bounded_exp2((log_size * (1 - 1.0 / m.error_order) - log_speed) * log2e);
+  const Time guess = first_step_share * bounded_exp2((log_size * (1 - 1.0 / m.error_order) - log_speed) * log2e);
   // A slope that is small now says nothing about a forcing that comes later.
   const Time limit = S::SystemType::autonomous ? s.c.length : s.c.length * 1e-3;
   return select(guess < limit, guess, limit);
