@@ -38,7 +38,9 @@ struct Lanes<Counted> : Lanes<double> {};
 
 namespace lockstep::math {
 
-inline detail::Counted select(bool mask, detail::Counted a, detail::Counted b) { return mask ? a : b; }
+inline detail::Counted select(bool mask, detail::Counted a, detail::Counted b) {
+  return mask ? a : b;
+}
 inline detail::Counted min(detail::Counted a, detail::Counted b) { return b < a ? b : a; }
 inline detail::Counted max(detail::Counted a, detail::Counted b) { return b > a ? b : a; }
 inline detail::Counted abs(detail::Counted x) { return std::abs(x.value); }

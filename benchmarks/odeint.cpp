@@ -15,7 +15,9 @@ double run_odeint(const Work* work) {
   odeint::rosenbrock4_controller<Stepper> stepper(work->atol, work->rtol);
   Vector y(3);
   const double* k = work->parameters;
-  const auto rhs = [&k](const Vector& x, Vector& dxdt, double t) { Robertson{}(t, &x[0], k, &dxdt[0]); };
+  const auto rhs = [&k](const Vector& x, Vector& dxdt, double t) {
+    Robertson{}(t, &x[0], k, &dxdt[0]);
+  };
   const auto jacobian = [&k](const Vector& x, Stepper::matrix_type& j, double t, Vector& dfdt) {
     j.clear();
     dfdt.clear();
@@ -24,7 +26,8 @@ double run_odeint(const Work* work) {
   return seconds_of([&] {
     for (double* row = work->states; row != work->states + 3 * work->count; row += 3, k += 3) {
       std::copy_n(row, 3, y.begin());
-      odeint::integrate_adaptive(std::ref(stepper), std::pair(rhs, jacobian), y, 0.0, work->duration, 1e-6);
+      odeint::integrate_adaptive(std::ref(stepper), std::pair(rhs, jacobian), y, 0.0,
+                                 work->duration, 1e-6);
       std::copy(y.begin(), y.end(), row);
     }
   });

@@ -20,8 +20,8 @@ double best_seconds(int repeats, Action action) {
   double best = HUGE_VAL;
   for (int trial = 0; trial < 15; ++trial) {
     best = std::min(best, seconds_of([&] {
-      for (int i = 0; i < repeats; ++i) action();
-    }));
+                      for (int i = 0; i < repeats; ++i) action();
+                    }));
   }
   return best / repeats;
 }
@@ -46,11 +46,19 @@ template <class L>
 class Kernels {
  public:
   Kernels(const Mechanism& mechanism, const std::string& fuel)
-      : data_(*MechanismAccess::data(mechanism)), plan_(data_.analysis->place(store_)), equations_{data_.tables, plan_.entries, false, false},
-        own_(equations_.own_size(), L(0)), f_(plan_.size, L(0)), x_(f_), scratch_(f_), jacobian_(plan_.entries, L(0)), factors_(jacobian_) {
+      : data_(*MechanismAccess::data(mechanism)),
+        plan_(data_.analysis->place(store_)),
+        equations_{data_.tables, plan_.entries, false, false},
+        own_(equations_.own_size(), L(0)),
+        f_(plan_.size, L(0)),
+        x_(f_),
+        scratch_(f_),
+        jacobian_(plan_.entries, L(0)),
+        factors_(jacobian_) {
     std::vector<double> fractions = mechanism.premixed(fuel, "O2:1,N2:3.76", 1);
     for (double& fraction : fractions) fraction += 1e-5;
-    for (const double value : ScalarReactor(mechanism, false).start(1800, 1, fractions)) y_.push_back(L(value));
+    for (const double value : ScalarReactor(mechanism, false).start(1800, 1, fractions))
+      y_.push_back(L(value));
     own_[ReactorEquations<double>::held] = L(1);
   }
 
@@ -87,12 +95,16 @@ int main(int argc, char** argv) try {
   Kernels<L> timed(mechanism, argv[2]);
   Kernels<Counted> counted(mechanism, argv[2]);
   const double peak = peak_flops();
-  fmt::print("| Kernel, for {} species | µs for each cell | Operations | Share of {:.1f} GFLOP/s |\n|---|--:|--:|--:|\n", mechanism.species_count(), peak / 1e9);
+  fmt::print(
+      "| Kernel, for {} species | µs for each cell | Operations | Share of {:.1f} GFLOP/s "
+      "|\n|---|--:|--:|--:|\n",
+      mechanism.species_count(), peak / 1e9);
   for (const std::string_view kernel : {"right-hand side", "Jacobian", "LU", "solve"}) {
     const double seconds = best_seconds(200, [&] { timed.run(kernel); }) / Lanes<L>::width;
     Counted::operations = 0;
     counted.run(kernel);
-    fmt::print("| {} | {:.3f} | {} | {:.0f}% |\n", kernel, seconds * 1e6, Counted::operations, 100 * double(Counted::operations) / seconds / peak);
+    fmt::print("| {} | {:.3f} | {} | {:.0f}% |\n", kernel, seconds * 1e6, Counted::operations,
+               100 * double(Counted::operations) / seconds / peak);
   }
   return 0;
 } catch (const std::exception& error) {

@@ -18,10 +18,12 @@ struct Work {
 /// Each returns the seconds that the systems took, without setting up, or NaN if it failed.
 extern "C" {
 /// `options` is a list of name=value, separated by spaces. `counts` gets a Report's totals.
-__attribute__((visibility("default"))) double run_lockstep(const Work* work, const char* options, std::int64_t* counts);
+__attribute__((visibility("default"))) double run_lockstep(const Work* work, const char* options,
+                                                           std::int64_t* counts);
 /// `linear` is dense, lapack or klu.
 __attribute__((visibility("default"))) double run_cvode(const Work* work, const char* linear);
-__attribute__((visibility("default"))) double run_arkode(const Work* work, const char* linear, const char* table, int predictor);
+__attribute__((visibility("default"))) double run_arkode(const Work* work, const char* linear,
+                                                         const char* table, int predictor);
 __attribute__((visibility("default"))) double run_odeint(const Work* work);
 }
 

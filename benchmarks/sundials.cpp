@@ -29,13 +29,16 @@ class Peer {
     std::set<std::pair<int, int>> by_column;
     if (work.mechanism != nullptr) {
       static std::map<std::string, Mechanism> loaded;
-      const Mechanism& mechanism = loaded.try_emplace(work.mechanism, work.mechanism, work.phase).first->second;
+      const Mechanism& mechanism =
+          loaded.try_emplace(work.mechanism, work.mechanism, work.phase).first->second;
       reactor_.emplace(mechanism, work.constant_pressure != 0);
       weights_ = mechanism.molecular_weights();
       n_ = reactor_->size();
-      for (const Entry& entry : MechanismAccess::data(mechanism)->table_data.pattern()) by_column.emplace(entry.column, entry.row);
+      for (const Entry& entry : MechanismAccess::data(mechanism)->table_data.pattern())
+        by_column.emplace(entry.column, entry.row);
     }
-    for (int k = 0; k < (reactor_ ? n_ : 9); ++k) by_column.insert(reactor_ ? std::pair(k, k) : std::pair(k / 3, k % 3));
+    for (int k = 0; k < (reactor_ ? n_ : 9); ++k)
+      by_column.insert(reactor_ ? std::pair(k, k) : std::pair(k / 3, k % 3));
     starts_.resize(n_ + 1);
     for (const auto& [column, row] : by_column) {
       rows_.push_back(row);
@@ -52,9 +55,13 @@ class Peer {
     // As in Lockstep, the total of the moles has no tolerance of its own.
     if (reactor_) NV_DATA_S(atol)[n_ - 1] = 1e30;
     sparse_ = linear == "klu";
-    matrix = sparse_ ? SUNSparseMatrix(n_, n_, int(rows_.size()), CSC_MAT, context) : SUNDenseMatrix(n_, n_, context);
-    solver = sparse_ ? SUNLinSol_KLU(y, matrix, context) : linear == "lapack" ? SUNLinSol_LapackDense(y, matrix, context) : SUNLinSol_Dense(y, matrix, context);
-    if (sparse_) SUNLinSol_KLUSetOrdering(solver, 0);  // AMD, which suits a nearly symmetric pattern.
+    matrix = sparse_ ? SUNSparseMatrix(n_, n_, int(rows_.size()), CSC_MAT, context)
+                     : SUNDenseMatrix(n_, n_, context);
+    solver = sparse_              ? SUNLinSol_KLU(y, matrix, context)
+             : linear == "lapack" ? SUNLinSol_LapackDense(y, matrix, context)
+                                  : SUNLinSol_Dense(y, matrix, context);
+    if (sparse_)
+      SUNLinSol_KLUSetOrdering(solver, 0);  // AMD, which suits a nearly symmetric pattern.
     load(0);
   }
   Peer(const Peer&) = delete;
@@ -74,17 +81,21 @@ class Peer {
     return 0;
   }
 
-  static int jacobian(double t, N_Vector y, N_Vector /*f*/, SUNMatrix out, void* data, N_Vector /*a*/, N_Vector /*b*/, N_Vector /*c*/) {
+  static int jacobian(double t, N_Vector y, N_Vector /*f*/, SUNMatrix out, void* data,
+                      N_Vector /*a*/, N_Vector /*b*/, N_Vector /*c*/) {
     Peer& self = *static_cast<Peer*>(data);
     double small[9] = {};
     if (!self.reactor_) Robertson{}.jacobian(t, NV_DATA_S(y), self.parameters_, small);
-    const double* values = self.reactor_ ? self.reactor_->jacobian(NV_DATA_S(y), self.scratch_.data()).data() : small;
+    const double* values =
+        self.reactor_ ? self.reactor_->jacobian(NV_DATA_S(y), self.scratch_.data()).data() : small;
     if (self.sparse_) {
       std::ranges::copy(self.starts_, SM_INDEXPTRS_S(out));
       std::ranges::copy(self.rows_, SM_INDEXVALS_S(out));
     }
     for (int column = 0; column < self.n_; ++column) {
-      for (int e = self.starts_[column]; e < self.starts_[column + 1]; ++e) (self.sparse_ ? SM_DATA_S(out)[e] : SM_ELEMENT_D(out, self.rows_[e], column)) = values[self.places_[e]];
+      for (int e = self.starts_[column]; e < self.starts_[column + 1]; ++e)
+        (self.sparse_ ? SM_DATA_S(out)[e] : SM_ELEMENT_D(out, self.rows_[e], column)) =
+            values[self.places_[e]];
     }
     return 0;
   }
@@ -112,7 +123,9 @@ class Peer {
   double* row(Index i) const { return work_.states + i * (reactor_ ? n_ - 1 : 3); }
   void load(Index i) {
     parameters_ = work_.parameters + i * (reactor_ ? 1 : 3);
-    if (reactor_) std::ranges::copy(reactor_->start(row(i)[0], *parameters_, {row(i) + 1, weights_.size()}), NV_DATA_S(y));
+    if (reactor_)
+      std::ranges::copy(reactor_->start(row(i)[0], *parameters_, {row(i) + 1, weights_.size()}),
+                        NV_DATA_S(y));
     else std::copy_n(row(i), 3, NV_DATA_S(y));
   }
   void store(Index i) const {

@@ -92,7 +92,9 @@ def _flame_rows(chemistry: Chemistry, count: int) -> Array:
     # Uniform over the grid's points, which crowd in the flame, as a mesh that resolves it would.
     points = np.arange(len(flame.grid))
     places = np.random.default_rng(3).uniform(0, points[-1], count)
-    return np.column_stack([np.interp(places, points, v) for v in (flame.density, flame.T, *flame.Y)])
+    return np.column_stack(
+        [np.interp(places, points, v) for v in (flame.density, flame.T, *flame.Y)]
+    )
 
 
 def cells(chemistry: Chemistry, kind: str, dt: float, count: int) -> Workload:

@@ -12,9 +12,11 @@ int main(int argc, char** argv) {
   std::vector<double> T(100, rank == 0 ? 1000 : 300), P(100, 101325), Y, step(100), cost(100);
   const std::vector<double> fresh = mechanism.premixed("H2", "O2:1,N2:3.76", 1);
   for (int cell = 0; cell < 100; ++cell) Y.insert(Y.end(), fresh.begin(), fresh.end());
-  const lockstep::Cells cells{.temperature = T, .pressure = P, .mass_fractions = Y, .step = step, .cost = cost};
+  const lockstep::Cells cells{
+      .temperature = T, .pressure = P, .mass_fractions = Y, .step = step, .cost = cost};
   for (int i = 0; i < 100; ++i) {
-    if (!lockstep::advance_balanced(reactor, cells, 1e-5, MPI_COMM_WORLD).ok()) MPI_Abort(MPI_COMM_WORLD, 1);
+    if (!lockstep::advance_balanced(reactor, cells, 1e-5, MPI_COMM_WORLD).ok())
+      MPI_Abort(MPI_COMM_WORLD, 1);
   }
   if (rank == 0) std::printf("%.3f\n", T[0]);
   MPI_Finalize();

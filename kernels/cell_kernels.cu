@@ -5,7 +5,8 @@
 namespace lockstep::detail {
 
 GpuKernel cell_gpu_kernel(Precision precision, Family family, bool staged) {
-  return precision == Precision::f32 ? gpu_kernel<CellSystem<float>, float>(family, staged) : gpu_kernel<CellSystem<double>, double>(family, staged);
+  return precision == Precision::f32 ? gpu_kernel<CellSystem<float>, float>(family, staged)
+                                     : gpu_kernel<CellSystem<double>, double>(family, staged);
 }
 
 }  // namespace lockstep::detail

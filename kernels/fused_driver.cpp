@@ -11,9 +11,12 @@ class FusedDriver final : public GpuDriver {
   explicit FusedDriver(const DriverContext& context)
       : context_(context),
         kernel_(context.problem.gpu_kernel(context.setup.family, false)),
-        block_bytes_(context.problem.in_registers ? 0 : block_threads * context.lane_values() * context.element_bytes()) {
+        block_bytes_(context.problem.in_registers
+                         ? 0
+                         : block_threads * context.lane_values() * context.element_bytes()) {
     int resident = 0;
-    check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel_, block_threads, 0), "finding the kernel's occupancy");
+    check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel_, block_threads, 0),
+          "finding the kernel's occupancy");
     max_blocks_ = Index{std::max(resident, 1)} * device_attribute(cudaDevAttrMultiProcessorCount);
     if (block_bytes_ > 0) max_blocks_ = std::min(max_blocks_, context.affordable(block_bytes_));
   }
@@ -24,12 +27,17 @@ class FusedDriver final : public GpuDriver {
   void run(const Job& job, GpuQueue queue, const std::function<void()>& /*on_wait*/) override {
     Job own = job;
     GpuWorkspace workspace{workspace_.as(), context_.lane_values()};
-    void* arguments[] = {context_.setup.system.storage.data(), &context_.setup.plan, &own, &queue, &workspace};
-    check(cudaLaunchKernel(kernel_, dim3(unsigned(blocks(job.count))), dim3(block_threads), arguments, 0, context_.stream), "launching the fused kernel");
+    void* arguments[] = {context_.setup.system.storage.data(), &context_.setup.plan, &own, &queue,
+                         &workspace};
+    check(cudaLaunchKernel(kernel_, dim3(unsigned(blocks(job.count))), dim3(block_threads),
+                           arguments, 0, context_.stream),
+          "launching the fused kernel");
   }
 
  private:
-  Index blocks(Index systems) const { return std::min(max_blocks_, (systems + block_threads - 1) / block_threads); }
+  Index blocks(Index systems) const {
+    return std::min(max_blocks_, (systems + block_threads - 1) / block_threads);
+  }
 
   DriverContext context_;
   GpuKernel kernel_;
@@ -40,6 +48,8 @@ class FusedDriver final : public GpuDriver {
 
 }  // namespace
 
-std::unique_ptr<GpuDriver> make_fused_driver(const DriverContext& context) { return std::make_unique<FusedDriver>(context); }
+std::unique_ptr<GpuDriver> make_fused_driver(const DriverContext& context) {
+  return std::make_unique<FusedDriver>(context);
+}
 
 }  // namespace lockstep::detail

@@ -33,7 +33,8 @@ class DeviceStore final : public TableStore {
     if (bytes == 0) return nullptr;
     tables_.emplace_back().reserve(bytes);
     bytes_ += bytes;
-    check(cudaMemcpyAsync(tables_.back().as(), data, bytes, cudaMemcpyHostToDevice, stream_), "copying a table");
+    check(cudaMemcpyAsync(tables_.back().as(), data, bytes, cudaMemcpyHostToDevice, stream_),
+          "copying a table");
     check(cudaStreamSynchronize(stream_), "copying a table");
     return tables_.back().as();
   }
@@ -57,15 +58,19 @@ class GpuEngine final : public Engine {
         problem_(std::move(problem)),
         // A blocking stream, so that it follows whatever the caller queued on the default one.
         own_stream_(make_stream(cudaStreamDefault)),
-        stream_(options.stream != nullptr ? static_cast<cudaStream_t>(options.stream) : own_stream_.get()),
+        stream_(options.stream != nullptr ? static_cast<cudaStream_t>(options.stream)
+                                          : own_stream_.get()),
         store_(stream_),
         setup_(problem_, options, store_),
         primitives_(stream_) {
     std::size_t free = 0, total = 0;
     check(cudaMemGetInfo(&free, &total), "asking for the free memory");
     budget_ = std::size_t(share_of_free_memory * double(free));
-    if (options.max_workspace > 0) budget_ = std::min(budget_, options.max_workspace - std::min(options.max_workspace, store_.bytes()));
-    const DriverContext context{problem_, setup_, stream_, primitives_, std::size_t(lane_share * double(budget_))};
+    if (options.max_workspace > 0)
+      budget_ = std::min(budget_,
+                         options.max_workspace - std::min(options.max_workspace, store_.bytes()));
+    const DriverContext context{problem_, setup_, stream_, primitives_,
+                                std::size_t(lane_share * double(budget_))};
     const Lu lu = choose_lu(options.lu, problem_, setup_.plan);
     driver_ = lu == Lu::fused ? make_fused_driver(context) : make_staged_driver(context, lu);
     budget_ -= driver_->bytes(max_chunk_systems);
@@ -81,15 +86,18 @@ class GpuEngine final : public Engine {
 
   std::size_t workspace_bytes(const Job& job) const override {
     const Index chunk = chunk_size(job, true), chunks = (job.count + chunk - 1) / chunk;
-    const auto staging = std::size_t(std::min<Index>(chunks, std::ssize(slots_)) * PackedJob(job, chunk, nullptr).bytes);
-    return store_.bytes() + driver_->bytes(chunk) + staging + fixed_bytes(job) + chunk * bookkeeping_bytes;
+    const auto staging = std::size_t(std::min<Index>(chunks, std::ssize(slots_)) *
+                                     PackedJob(job, chunk, nullptr).bytes);
+    return store_.bytes() + driver_->bytes(chunk) + staging + fixed_bytes(job) +
+           chunk * bookkeeping_bytes;
   }
 
   bool on_device(const Job& job) const override {
     const bool state = resident(job.fields[slot::state]);
     for (int s = 0; s < slot::count; ++s) {
       // The outcomes may be on the host in any case, which is where most callers read them.
-      if (!job.fields[s] || resident(job.fields[s]) == state || (state && s == slot::outcome)) continue;
+      if (!job.fields[s] || resident(job.fields[s]) == state || (state && s == slot::outcome))
+        continue;
       refuse("the arrays of one call must be all on the host or all on the device");
     }
     return state;
@@ -116,7 +124,9 @@ class GpuEngine final : public Engine {
       else run_in_place(job, chunk, report, delivered, std::ref(tell));
     } catch (const BackendError& error) {
       drain();
-      throw BackendError(fmt::format("{} ({} of {} systems had been advanced{})", error.what(), delivered, job.count, from_host ? "; the rest are untouched" : ""));
+      throw BackendError(fmt::format("{} ({} of {} systems had been advanced{})", error.what(),
+                                     delivered, job.count,
+                                     from_host ? "; the rest are untouched" : ""));
     } catch (...) {
       drain();
       throw;
@@ -127,14 +137,21 @@ class GpuEngine final : public Engine {
  private:
   /// For each system: its outcome, its place in the order, and Thrust's scratch.
   static constexpr Index bookkeeping_bytes = sizeof(Outcome) + sizeof(int) + 5;
-  static std::size_t fixed_bytes(const Job& job) { return Primitives::scratch_bytes(0) + job.save_count * sizeof(double) + 1024; }
+  static std::size_t fixed_bytes(const Job& job) {
+    return Primitives::scratch_bytes(0) + job.save_count * sizeof(double) + 1024;
+  }
 
   Index chunk_size(const Job& job, bool from_host) const {
     const Index row = from_host ? PackedJob(job, 2, nullptr).bytes / 2 : 0;
     const Index room = Index(budget_) - Index(fixed_bytes(job));
-    Index chunk = std::min(std::clamp<Index>(job.count, 1, max_chunk_systems), std::max<Index>(max_chunk_bytes / std::max<Index>(row, 1), 1));
-    if (chunk < job.count || chunk * (row + bookkeeping_bytes) > room) chunk = std::min(chunk, room / (std::ssize(slots_) * row + bookkeeping_bytes));
-    if (chunk < 1) throw BackendError("out of device memory: there is no room for one system's data; raise max-workspace, or free some");
+    Index chunk = std::min(std::clamp<Index>(job.count, 1, max_chunk_systems),
+                           std::max<Index>(max_chunk_bytes / std::max<Index>(row, 1), 1));
+    if (chunk < job.count || chunk * (row + bookkeeping_bytes) > room)
+      chunk = std::min(chunk, room / (std::ssize(slots_) * row + bookkeeping_bytes));
+    if (chunk < 1)
+      throw BackendError(
+          "out of device memory: there is no room for one system's data; raise max-workspace, or "
+          "free some");
     return chunk;
   }
 
@@ -142,7 +159,9 @@ class GpuEngine final : public Engine {
     if (!field) return false;
     cudaPointerAttributes attributes{};
     check(cudaPointerGetAttributes(&attributes, field.data), "finding where an array is");
-    if (attributes.type == cudaMemoryTypeDevice && attributes.device != device_) refuse("an array is on device {}, but the solver is on device {}", attributes.device, device_);
+    if (attributes.type == cudaMemoryTypeDevice && attributes.device != device_)
+      refuse("an array is on device {}, but the solver is on device {}", attributes.device,
+             device_);
     return attributes.type == cudaMemoryTypeDevice || attributes.type == cudaMemoryTypeManaged;
   }
 
@@ -151,7 +170,9 @@ class GpuEngine final : public Engine {
     if (!times.empty() && !std::ranges::equal(times, host_save_times_)) {
       host_save_times_.clear();
       save_times_.reserve(times.size_bytes());
-      check(cudaMemcpyAsync(save_times_.as(), times.data(), times.size_bytes(), cudaMemcpyHostToDevice, stream_), "copying the save times");
+      check(cudaMemcpyAsync(save_times_.as(), times.data(), times.size_bytes(),
+                            cudaMemcpyHostToDevice, stream_),
+            "copying the save times");
       host_save_times_.assign(times.begin(), times.end());
     }
     return save_times_.as<double>();
@@ -160,49 +181,64 @@ class GpuEngine final : public Engine {
   /// Returns the job as it was launched, which always has outcomes.
   Job launch(Job job, const std::function<void()>& on_wait) {
     Field& outcomes = job.fields[slot::outcome];
-    if (!outcomes) outcomes = {outcomes_.as(), sizeof(Outcome), sizeof(Outcome), 1, Element::outcome, true};
+    if (!outcomes)
+      outcomes = {outcomes_.as(), sizeof(Outcome), sizeof(Outcome), 1, Element::outcome, true};
     const Field& cost = job.fields[slot::cost];
     if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
     check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
-    driver_->run(job, {taken_.as<unsigned long long>(), cost ? order_.as<int>() : nullptr}, on_wait);
+    driver_->run(job, {taken_.as<unsigned long long>(), cost ? order_.as<int>() : nullptr},
+                 on_wait);
     return job;
   }
 
-  void run_in_place(Job job, Index chunk, Report& report, Index& delivered, const std::function<void()>& tell) {
-    const Field host_outcomes = resident(job.fields[slot::outcome]) ? Field{} : std::exchange(job.fields[slot::outcome], {});
+  void run_in_place(Job job, Index chunk, Report& report, Index& delivered,
+                    const std::function<void()>& tell) {
+    const Field host_outcomes = resident(job.fields[slot::outcome])
+                                    ? Field{}
+                                    : std::exchange(job.fields[slot::outcome], {});
     for (; delivered < job.count; delivered = report.systems) {
       tell();
       const Job part = launch(slice(job, delivered, std::min(chunk, job.count - delivered)), tell);
       if (host_outcomes) {
-        check(cudaMemcpyAsync(&host_outcomes.as<Outcome>(delivered), outcomes_.as(), part.count * sizeof(Outcome), cudaMemcpyDeviceToHost, stream_), "copying the outcomes");
+        check(cudaMemcpyAsync(&host_outcomes.as<Outcome>(delivered), outcomes_.as(),
+                              part.count * sizeof(Outcome), cudaMemcpyDeviceToHost, stream_),
+              "copying the outcomes");
       }
       report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
     }
   }
 
   /// A chunk reaches the caller's arrays only when it is whole, so a failure leaves them usable.
-  void run_from_host(const Job& job, Index chunk, Report& report, Index& delivered, const std::function<void()>& tell) {
+  void run_from_host(const Job& job, Index chunk, Report& report, Index& delivered,
+                     const std::function<void()>& tell) {
     const Index chunks = (job.count + chunk - 1) / chunk;
     const auto slot_of = [this](Index i) -> ChunkSlot& { return slots_[i % slots_.size()]; };
-    const auto packed = [&](Index i, const Buffer& buffer) { return PackedJob(job, std::min(chunk, job.count - i * chunk), buffer.as()); };
+    const auto packed = [&](Index i, const Buffer& buffer) {
+      return PackedJob(job, std::min(chunk, job.count - i * chunk), buffer.as());
+    };
     for (Index i = 0; i < std::ssize(slots_); ++i) {
       const std::size_t bytes = i < chunks ? PackedJob(job, chunk, nullptr).bytes : 0;
       // Left over from a call of another shape, it could take the total over the cap.
-      if (bytes > slots_[0].device.size() && i == 0) std::ranges::for_each(slots_, [](ChunkSlot& slot) { slot.device = Buffer(); });
+      if (bytes > slots_[0].device.size() && i == 0)
+        std::ranges::for_each(slots_, [](ChunkSlot& slot) { slot.device = Buffer(); });
       slot_of(i).device.reserve(bytes);
       slot_of(i).host.reserve(bytes);
     }
     const auto upload = [&](Index i) {
       ChunkSlot& slot = slot_of(i);
       const PackedJob staged = packed(i, slot.host);
-      for (Index system = 0; system < staged.job.count; ++system) copy_row(staged.job, system, job, i * chunk + system, false);
-      check(cudaMemcpyAsync(slot.device.as(), slot.host.as(), staged.bytes, cudaMemcpyHostToDevice, upload_.get()), "copying systems in");
+      for (Index system = 0; system < staged.job.count; ++system)
+        copy_row(staged.job, system, job, i * chunk + system, false);
+      check(cudaMemcpyAsync(slot.device.as(), slot.host.as(), staged.bytes, cudaMemcpyHostToDevice,
+                            upload_.get()),
+            "copying systems in");
       check(cudaEventRecord(slot.uploaded.get(), upload_.get()), "recording an event");
     };
     const auto deliver = [&](Index i) {
       check(cudaEventSynchronize(slot_of(i).downloaded.get()), "copying systems out");
       const PackedJob staged = packed(i, slot_of(i).host);
-      for (Index system = 0; system < staged.job.count; ++system) copy_row(job, i * chunk + system, staged.job, system, true);
+      for (Index system = 0; system < staged.job.count; ++system)
+        copy_row(job, i * chunk + system, staged.job, system, true);
       delivered += staged.job.count;
     };
 
@@ -215,7 +251,9 @@ class GpuEngine final : public Engine {
       check(cudaStreamWaitEvent(stream_, slot.uploaded.get(), 0), "waiting for an event");
       const Job part = launch(resident.job, tell);
       order_after(download_.get(), stream_, slot.computed);
-      check(cudaMemcpyAsync(slot.host.as(), slot.device.as(), resident.written_bytes, cudaMemcpyDeviceToHost, download_.get()), "copying systems out");
+      check(cudaMemcpyAsync(slot.host.as(), slot.device.as(), resident.written_bytes,
+                            cudaMemcpyDeviceToHost, download_.get()),
+            "copying systems out");
       check(cudaEventRecord(slot.downloaded.get(), download_.get()), "recording an event");
       if (i > 0) deliver(i - 1);
       report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
@@ -225,7 +263,8 @@ class GpuEngine final : public Engine {
 
   /// After a failure, nothing may still be using the buffers or the caller's arrays.
   void drain() {
-    for (cudaStream_t stream : {upload_.get(), stream_, download_.get()}) cudaStreamSynchronize(stream);
+    for (cudaStream_t stream : {upload_.get(), stream_, download_.get()})
+      cudaStreamSynchronize(stream);
   }
 
   int device_;
@@ -246,7 +285,10 @@ class GpuEngine final : public Engine {
 
 Index DriverContext::affordable(std::size_t group_bytes) const {
   if (budget < group_bytes) {
-    throw BackendError(fmt::format("out of device memory: the fewest lanes need {} bytes, but {} are allowed for them; raise max-workspace, or free some", group_bytes, budget));
+    throw BackendError(
+        fmt::format("out of device memory: the fewest lanes need {} bytes, but {} are allowed for "
+                    "them; raise max-workspace, or free some",
+                    group_bytes, budget));
   }
   return Index(budget / group_bytes);
 }

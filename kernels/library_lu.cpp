@@ -42,19 +42,24 @@ const Library& loaded() {
 }
 
 void check(cublasStatus_t status, std::string_view doing) {
-  if (status != CUBLAS_STATUS_SUCCESS) throw BackendError(fmt::format("cuBLAS failed while {}: {}", doing, loaded<Cublas>().cublasGetStatusString(status)));
+  if (status != CUBLAS_STATUS_SUCCESS)
+    throw BackendError(fmt::format("cuBLAS failed while {}: {}", doing,
+                                   loaded<Cublas>().cublasGetStatusString(status)));
 }
 
 void check(cusolverStatus_t status, std::string_view doing) {
   if (status == CUSOLVER_STATUS_SUCCESS) return;
-  throw BackendError(fmt::format("cuSOLVER failed while {}: {}status {}", doing, status == CUSOLVER_STATUS_ALLOC_FAILED ? "out of memory, " : "", int(status)));
+  throw BackendError(fmt::format("cuSOLVER failed while {}: {}status {}", doing,
+                                 status == CUSOLVER_STATUS_ALLOC_FAILED ? "out of memory, " : "",
+                                 int(status)));
 }
 
 /// A stream of the pool, with a handle and a workspace of its own.
 struct SolverLane {
   Stream stream = make_stream();
   Event event = make_event();
-  std::unique_ptr<cusolverDnContext, cusolverStatus_t (*)(cusolverDnHandle_t)> handle{nullptr, loaded<Cusolver>().cusolverDnDestroy};
+  std::unique_ptr<cusolverDnContext, cusolverStatus_t (*)(cusolverDnHandle_t)> handle{
+      nullptr, loaded<Cusolver>().cusolverDnDestroy};
   Buffer workspace;
 
   SolverLane(bool single, int n) {
@@ -64,7 +69,9 @@ struct SolverLane {
     handle.reset(created);
     check(api.cusolverDnSetStream(created, stream.get()), "choosing a stream");
     int size = 0;
-    check(single ? api.cusolverDnSgetrf_bufferSize(created, n, n, nullptr, n, &size) : api.cusolverDnDgetrf_bufferSize(created, n, n, nullptr, n, &size), "sizing its workspace");
+    check(single ? api.cusolverDnSgetrf_bufferSize(created, n, n, nullptr, n, &size)
+                 : api.cusolverDnDgetrf_bufferSize(created, n, n, nullptr, n, &size),
+          "sizing its workspace");
     workspace.reserve(std::max(size, 1) * sizeof(double));
   }
 };
@@ -74,7 +81,8 @@ struct SolverLane {
 struct LibraryLu::State {
   bool single;
   cudaStream_t stream;
-  std::unique_ptr<cublasContext, cublasStatus_t (*)(cublasHandle_t)> blas{nullptr, loaded<Cublas>().cublasDestroy_v2};
+  std::unique_ptr<cublasContext, cublasStatus_t (*)(cublasHandle_t)> blas{
+      nullptr, loaded<Cublas>().cublasDestroy_v2};
   std::vector<SolverLane> pool{};
 
   template <class Real, class Getrf>
@@ -84,46 +92,60 @@ struct LibraryLu::State {
     for (Index i = 0; i < count; ++i) {
       const SolverLane& lane = used[i % used.size()];
       Real* matrix = reinterpret_cast<Real*>(a.matrices) + Index{slots[i]} * a.n * a.n;
-      check(getrf(lane.handle.get(), a.n, a.n, matrix, a.n, lane.workspace.as<Real>(), a.pivots + i * a.n, a.info + i), "factoring");
+      check(getrf(lane.handle.get(), a.n, a.n, matrix, a.n, lane.workspace.as<Real>(),
+                  a.pivots + i * a.n, a.info + i),
+            "factoring");
     }
     for (const SolverLane& lane : used) order_after(stream, lane.stream.get(), lane.event);
   }
   template <class Real, class Getrf>
   void factor_batched(Getrf getrf, const BatchArrays& a, int count) {
-    check(getrf(blas.get(), a.n, reinterpret_cast<Real**>(a.matrix_pointers), a.n, a.pivots, a.info, count), "factoring");
+    check(getrf(blas.get(), a.n, reinterpret_cast<Real**>(a.matrix_pointers), a.n, a.pivots, a.info,
+                count),
+          "factoring");
   }
   template <class Real, class Getrs>
   void solve_batched(Getrs getrs, const BatchArrays& a, int count) {
     int bad_argument = 0;  // Unlike getrf's info, this one is on the host.
-    check(getrs(blas.get(), CUBLAS_OP_N, a.n, 1, reinterpret_cast<Real**>(a.matrix_pointers), a.n, a.pivots, reinterpret_cast<Real**>(a.vector_pointers), a.n, &bad_argument, count), "solving");
-    if (bad_argument != 0) throw BackendError(fmt::format("cuBLAS refused argument {} of getrsBatched", -bad_argument));
+    check(getrs(blas.get(), CUBLAS_OP_N, a.n, 1, reinterpret_cast<Real**>(a.matrix_pointers), a.n,
+                a.pivots, reinterpret_cast<Real**>(a.vector_pointers), a.n, &bad_argument, count),
+          "solving");
+    if (bad_argument != 0)
+      throw BackendError(fmt::format("cuBLAS refused argument {} of getrsBatched", -bad_argument));
   }
 };
 
-LibraryLu::LibraryLu(Lu library, Precision precision, int n, cudaStream_t stream) : state_(new State{precision == Precision::f32, stream}) {
+LibraryLu::LibraryLu(Lu library, Precision precision, int n, cudaStream_t stream)
+    : state_(new State{precision == Precision::f32, stream}) {
   cublasHandle_t handle = nullptr;
   check(loaded<Cublas>().cublasCreate_v2(&handle), "starting");
   state_->blas.reset(handle);
   check(loaded<Cublas>().cublasSetStream_v2(handle, stream), "choosing a stream");
-  for (int i = 0; library == Lu::cusolver && i < solver_streams; ++i) state_->pool.emplace_back(state_->single, n);
+  for (int i = 0; library == Lu::cusolver && i < solver_streams; ++i)
+    state_->pool.emplace_back(state_->single, n);
 }
 
 LibraryLu::~LibraryLu() = default;
 
 bool LibraryLu::needs_slots() const { return !state_->pool.empty(); }
 
-std::size_t LibraryLu::bytes() const { return needs_slots() ? solver_streams * state_->pool.front().workspace.size() : 0; }
+std::size_t LibraryLu::bytes() const {
+  return needs_slots() ? solver_streams * state_->pool.front().workspace.size() : 0;
+}
 
 void LibraryLu::factor(const BatchArrays& arrays, int count, const int* slots_on_host) {
   State& s = *state_;
-  if (needs_slots() && s.single) s.factor_on_pool<float>(loaded<Cusolver>().cusolverDnSgetrf, arrays, count, slots_on_host);
-  else if (needs_slots()) s.factor_on_pool<double>(loaded<Cusolver>().cusolverDnDgetrf, arrays, count, slots_on_host);
+  if (needs_slots() && s.single)
+    s.factor_on_pool<float>(loaded<Cusolver>().cusolverDnSgetrf, arrays, count, slots_on_host);
+  else if (needs_slots())
+    s.factor_on_pool<double>(loaded<Cusolver>().cusolverDnDgetrf, arrays, count, slots_on_host);
   else if (s.single) s.factor_batched<float>(loaded<Cublas>().cublasSgetrfBatched, arrays, count);
   else s.factor_batched<double>(loaded<Cublas>().cublasDgetrfBatched, arrays, count);
 }
 
 void LibraryLu::solve(const BatchArrays& arrays, int count) {
-  if (state_->single) state_->solve_batched<float>(loaded<Cublas>().cublasSgetrsBatched, arrays, count);
+  if (state_->single)
+    state_->solve_batched<float>(loaded<Cublas>().cublasSgetrsBatched, arrays, count);
   else state_->solve_batched<double>(loaded<Cublas>().cublasDgetrsBatched, arrays, count);
 }
 

@@ -22,7 +22,8 @@ struct Scratch {
   bool taken = false;
 
   char* allocate(std::ptrdiff_t bytes) {
-    if (std::exchange(taken, true)) throw BackendError("Thrust asked for a second block of temporary memory");
+    if (std::exchange(taken, true))
+      throw BackendError("Thrust asked for a second block of temporary memory");
     buffer.reserve(std::size_t(bytes));
     return buffer.as();
   }
@@ -41,7 +42,9 @@ auto with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
 
 struct Costlier {
   Field cost;
-  __device__ bool operator()(int a, int b) const { return max(0.0, cost.get(a)) > max(0.0, cost.get(b)); }
+  __device__ bool operator()(int a, int b) const {
+    return max(0.0, cost.get(a)) > max(0.0, cost.get(b));
+  }
 };
 
 struct Flagged {
@@ -86,26 +89,36 @@ __global__ void move_batch_kernel(BatchMove move, BatchArrays a, const int* slot
 }  // namespace
 
 void Primitives::sequence(int* list, int count) {
-  with_thrust(scratch_, stream_, [&](auto policy) { thrust::sequence(policy, list, list + count); });
+  with_thrust(scratch_, stream_,
+              [&](auto policy) { thrust::sequence(policy, list, list + count); });
 }
 
 void Primitives::order_by_cost(int* order, int count, const Field& cost) {
   sequence(order, count);
-  with_thrust(scratch_, stream_, [&](auto policy) { thrust::stable_sort(policy, order, order + count, Costlier{cost}); });
+  with_thrust(scratch_, stream_, [&](auto policy) {
+    thrust::stable_sort(policy, order, order + count, Costlier{cost});
+  });
 }
 
 int Primitives::keep_flagged(const int* list, int count, const int* flags, int* kept) {
-  return with_thrust(scratch_, stream_, [&](auto policy) { return int(thrust::copy_if(policy, list, list + count, kept, Flagged{flags}) - kept); });
+  return with_thrust(scratch_, stream_, [&](auto policy) {
+    return int(thrust::copy_if(policy, list, list + count, kept, Flagged{flags}) - kept);
+  });
 }
 
 Report Primitives::sum(const Field& outcomes, int count) {
   const thrust::counting_iterator<int> first(0);
-  return with_thrust(scratch_, stream_, [&](auto policy) { return thrust::transform_reduce(policy, first, first + count, ReportOf{outcomes}, Report{}, Merged{}); });
+  return with_thrust(scratch_, stream_, [&](auto policy) {
+    return thrust::transform_reduce(policy, first, first + count, ReportOf{outcomes}, Report{},
+                                    Merged{});
+  });
 }
 
-void move_batch(BatchMove move, const BatchArrays& arrays, const int* slots, int count, cudaStream_t stream) {
+void move_batch(BatchMove move, const BatchArrays& arrays, const int* slots, int count,
+                cudaStream_t stream) {
   constexpr int threads = 256;
-  move_batch_kernel<<<unsigned((Index{count} * arrays.n + threads - 1) / threads), threads, 0, stream>>>(move, arrays, slots, count);
+  move_batch_kernel<<<unsigned((Index{count} * arrays.n + threads - 1) / threads), threads, 0,
+                      stream>>>(move, arrays, slots, count);
   check(cudaGetLastError(), "arranging a batch of matrices");
 }
 

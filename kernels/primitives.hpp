@@ -13,7 +13,9 @@ class Primitives {
   explicit Primitives(cudaStream_t stream) : stream_(stream) {}
 
   /// What the temporary memory can grow to, for lists of this length.
-  static std::size_t scratch_bytes(Index count) { return std::size_t(count) * 5 + (std::size_t{32} << 10); }
+  static std::size_t scratch_bytes(Index count) {
+    return std::size_t(count) * 5 + (std::size_t{32} << 10);
+  }
   void reserve(Index count) { scratch_.reserve(scratch_bytes(count)); }
 
   void sequence(int* list, int count);
@@ -39,6 +41,7 @@ struct BatchArrays {
   int *pivots, *info;
 };
 enum class BatchMove { reset, gather, scatter };
-void move_batch(BatchMove move, const BatchArrays& arrays, const int* slots, int count, cudaStream_t stream);
+void move_batch(BatchMove move, const BatchArrays& arrays, const int* slots, int count,
+                cudaStream_t stream);
 
 }  // namespace lockstep::detail

@@ -17,7 +17,9 @@ void check(cudaError_t status, std::string_view doing) {
   throw BackendError(fmt::format("CUDA failed while {}: {}", doing, cudaGetErrorString(status)));
 }
 
-DeviceScope::DeviceScope(int device) : previous_(current_device()) { check(cudaSetDevice(device), fmt::format("selecting device {}", device)); }
+DeviceScope::DeviceScope(int device) : previous_(current_device()) {
+  check(cudaSetDevice(device), fmt::format("selecting device {}", device));
+}
 DeviceScope::~DeviceScope() { cudaSetDevice(previous_); }
 
 int current_device() {
@@ -38,7 +40,8 @@ bool Buffer::reserve(std::size_t bytes) {
   size_ = 0;
   void* data = nullptr;
   const bool device = place_ == Place::device;
-  check(device ? cudaMalloc(&data, bytes) : cudaMallocHost(&data, bytes), fmt::format("allocating {} bytes of {} memory", bytes, device ? "device" : "pinned"));
+  check(device ? cudaMalloc(&data, bytes) : cudaMallocHost(&data, bytes),
+        fmt::format("allocating {} bytes of {} memory", bytes, device ? "device" : "pinned"));
   data_.reset(data);
   size_ = bytes;
   return true;
@@ -61,14 +64,21 @@ void order_after(cudaStream_t waiting, cudaStream_t first, const Event& event) {
   check(cudaStreamWaitEvent(waiting, event.get(), 0), "waiting for an event");
 }
 
-SharedLibrary::SharedLibrary(const char* name) : name_(name), handle_(dlopen(name, RTLD_NOW | RTLD_LOCAL)) {
+SharedLibrary::SharedLibrary(const char* name)
+    : name_(name), handle_(dlopen(name, RTLD_NOW | RTLD_LOCAL)) {
   if (handle_ != nullptr) return;
   const std::string reason = dlerror();
   for (const char* variable : {"CUDA_HOME", "CUDA_PATH"}) {
     const char* toolkit = std::getenv(variable);
-    if (handle_ == nullptr) handle_ = dlopen(fmt::format("{}/lib64/{}", toolkit != nullptr ? toolkit : "/usr/local/cuda", name).c_str(), RTLD_NOW | RTLD_LOCAL);
+    if (handle_ == nullptr)
+      handle_ =
+          dlopen(fmt::format("{}/lib64/{}", toolkit != nullptr ? toolkit : "/usr/local/cuda", name)
+                     .c_str(),
+                 RTLD_NOW | RTLD_LOCAL);
   }
-  if (handle_ == nullptr) throw BackendError(fmt::format("cannot load {}; install the CUDA Toolkit, or set CUDA_HOME to it ({})", name, reason));
+  if (handle_ == nullptr)
+    throw BackendError(fmt::format(
+        "cannot load {}; install the CUDA Toolkit, or set CUDA_HOME to it ({})", name, reason));
 }
 
 void* SharedLibrary::find(const char* symbol) const {
@@ -84,14 +94,18 @@ void find_gpus(Machine& machine) {
   for (int device = 0; status == cudaSuccess && device < count; ++device) {
     cudaDeviceProp properties{};
     status = cudaGetDeviceProperties(&properties, device);
-    machine.gpus.push_back({properties.name, 10 * properties.major + properties.minor, properties.multiProcessorCount, properties.totalGlobalMem});
+    machine.gpus.push_back({properties.name, 10 * properties.major + properties.minor,
+                            properties.multiProcessorCount, properties.totalGlobalMem});
   }
   if (status != cudaSuccess) cudaGetLastError();
   const auto too_old = [](const Gpu& gpu) { return gpu.compute_capability < least_capability; };
-  if (status == cudaErrorInsufficientDriver) machine.why_no_gpu = fmt::format("there is no NVIDIA driver, or it is too old for CUDA {}", CUDART_VERSION / 1000);
+  if (status == cudaErrorInsufficientDriver)
+    machine.why_no_gpu = fmt::format("there is no NVIDIA driver, or it is too old for CUDA {}",
+                                     CUDART_VERSION / 1000);
   else if (status != cudaSuccess) machine.why_no_gpu = cudaGetErrorString(status);
   else if (count == 0) machine.why_no_gpu = "there is no CUDA device";
-  else if (std::ranges::all_of(machine.gpus, too_old)) machine.why_no_gpu = "every device is older than compute capability 7.5";
+  else if (std::ranges::all_of(machine.gpus, too_old))
+    machine.why_no_gpu = "every device is older than compute capability 7.5";
 }
 
 }  // namespace lockstep::detail

@@ -32,7 +32,8 @@ int device_attribute(cudaDeviceAttr attribute);
 class Buffer {
  public:
   enum class Place { device, pinned };
-  explicit Buffer(Place place = Place::device) : place_(place), data_(nullptr, place == Place::device ? cudaFree : cudaFreeHost) {}
+  explicit Buffer(Place place = Place::device)
+      : place_(place), data_(nullptr, place == Place::device ? cudaFree : cudaFreeHost) {}
 
   /// The contents are lost if it grows. Returns whether it did.
   bool reserve(std::size_t bytes);
@@ -72,6 +73,7 @@ class SharedLibrary {
 };
 
 /// A member that points to a function of `library`, with the type that its header declares.
-#define LOCKSTEP_IMPORT(function) decltype(::function)* function = library.get<decltype(::function)>(#function)
+#define LOCKSTEP_IMPORT(function) \
+  decltype(::function)* function = library.get<decltype(::function)>(#function)
 
 }  // namespace lockstep::detail

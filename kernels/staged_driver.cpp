@@ -1,7 +1,7 @@
 // All live systems advance in lockstep, with their matrices factored by a library.
 //
-// The host runs attempt(), as a thread of the other drivers does. Phases are collected, and launched
-// together when a library call or a vote needs their results.
+// The host runs attempt(), as a thread of the other drivers does. Phases are collected, and
+// launched together when a library call or a vote needs their results.
 #include <algorithm>
 
 #include "driver.hpp"
@@ -41,14 +41,29 @@ struct Memory {
     Arena arena(base);
     const Index n = context.problem.size, element = Index(context.element_bytes());
     workspace = {arena.take<char>(slots * context.lane_values() * element), context.lane_values()};
-    batch = {int(n), element, arena.take<char>(slots * n * n * element), arena.take<char>(slots * n * element), arena.take<int>(slots * n),
-             arena.take<int>(slots), arena.take<void*>(slots), arena.take<void*>(slots), arena.take<int>(slots * n), arena.take<int>(slots)};
+    batch = {int(n),
+             element,
+             arena.take<char>(slots * n * n * element),
+             arena.take<char>(slots * n * element),
+             arena.take<int>(slots * n),
+             arena.take<int>(slots),
+             arena.take<void*>(slots),
+             arena.take<void*>(slots),
+             arena.take<int>(slots * n),
+             arena.take<int>(slots)};
     live = arena.take<int>(slots);
     survivors = arena.take<int>(slots);
     // The list follows the votes, so that one copy brings both.
     int* votes = arena.take<int>(2 + slots);
-    lanes = {live, 0, arena.take<Control<double>>(slots), arena.take<int>(slots), batch.matrices, batch.vectors, batch.singular,
-             reinterpret_cast<Votes*>(votes), votes != nullptr ? votes + 2 : nullptr};
+    lanes = {live,
+             0,
+             arena.take<Control<double>>(slots),
+             arena.take<int>(slots),
+             batch.matrices,
+             batch.vectors,
+             batch.singular,
+             reinterpret_cast<Votes*>(votes),
+             votes != nullptr ? votes + 2 : nullptr};
     bytes = arena.used();
   }
 };
@@ -56,12 +71,18 @@ struct Memory {
 class StagedDriver final : public GpuDriver {
  public:
   StagedDriver(const DriverContext& context, Lu library)
-      : context_(context), kernel_(context.problem.gpu_kernel(context.setup.family, true)), lu_(library, context.problem.precision, context.problem.size, context.stream) {
+      : context_(context),
+        kernel_(context.problem.gpu_kernel(context.setup.family, true)),
+        lu_(library, context.problem.precision, context.problem.size, context.stream) {
     context_.budget -= std::min(context_.budget, lu_.bytes());
-    max_slots_ = std::min(warp_size * context_.affordable(Memory(context, warp_size, nullptr).bytes), slots_per_multiprocessor * device_attribute(cudaDevAttrMultiProcessorCount));
+    max_slots_ =
+        std::min(warp_size * context_.affordable(Memory(context, warp_size, nullptr).bytes),
+                 slots_per_multiprocessor * device_attribute(cudaDevAttrMultiProcessorCount));
   }
 
-  std::size_t bytes(Index systems) const override { return Memory(context_, slots(systems), nullptr).bytes + lu_.bytes(); }
+  std::size_t bytes(Index systems) const override {
+    return Memory(context_, slots(systems), nullptr).bytes + lu_.bytes();
+  }
 
   void reserve(Index systems) override {
     if (slots(systems) <= capacity_) return;
@@ -70,7 +91,8 @@ class StagedDriver final : public GpuDriver {
     host_votes_.reserve(sizeof(Votes) + slots(systems) * sizeof(int));
     memory_ = Memory(context_, slots(systems), buffer_.as());
     // Every live slot is solved, even one that sits out a pass before it was ever factored.
-    check(cudaMemsetAsync(buffer_.as(), 0, memory_.bytes, context_.stream), "clearing the workspace");
+    check(cudaMemsetAsync(buffer_.as(), 0, memory_.bytes, context_.stream),
+          "clearing the workspace");
     context_.primitives.sequence(memory_.live, int(slots(systems)));
     move_batch(BatchMove::reset, memory_.batch, memory_.live, int(slots(systems)), context_.stream);
     capacity_ = slots(systems);
@@ -88,7 +110,8 @@ class StagedDriver final : public GpuDriver {
     const bool may_interpolate = job.save_count > 0 || context_.setup.system.shape.events > 0;
     while (refill()) {
       on_wait();
-      if (context_.setup.family == Family::rosenbrock) attempt<Family::rosenbrock>(*this, plan, may_interpolate);
+      if (context_.setup.family == Family::rosenbrock)
+        attempt<Family::rosenbrock>(*this, plan, may_interpolate);
       else attempt<Family::runge_kutta>(*this, plan, may_interpolate);
     }
   }
@@ -97,7 +120,8 @@ class StagedDriver final : public GpuDriver {
 
   template <Phase P>
   void run(Place place) {
-    // The Jacobian comes between the vote on who needs factors and the factoring, and changes no vote.
+    // The Jacobian comes between the vote on who needs factors and the factoring, and changes no
+    // vote.
     voted_ = voted_ && P == Phase::jacobian;
     push(Action::phase, P, place);
   }
@@ -111,20 +135,25 @@ class StagedDriver final : public GpuDriver {
     if (count == 0) return;
     move_batch(BatchMove::gather, memory_.batch, memory_.lanes.factor_list, count, context_.stream);
     lu_.factor(memory_.batch, count, host_votes_.as<int>() + 2);
-    move_batch(BatchMove::scatter, memory_.batch, memory_.lanes.factor_list, count, context_.stream);
+    move_batch(BatchMove::scatter, memory_.batch, memory_.lanes.factor_list, count,
+               context_.stream);
     gathered_ = false;
   }
 
   void solve() {
     push(Action::write_rhs);
     launch(false);
-    if (!std::exchange(gathered_, true)) move_batch(BatchMove::gather, memory_.batch, memory_.live, memory_.lanes.live_count, context_.stream);
+    if (!std::exchange(gathered_, true))
+      move_batch(BatchMove::gather, memory_.batch, memory_.live, memory_.lanes.live_count,
+                 context_.stream);
     lu_.solve(memory_.batch, memory_.lanes.live_count);
     push(Action::read_solution);
   }
 
  private:
-  Index slots(Index systems) const { return std::min(max_slots_, (systems + warp_size - 1) / warp_size * warp_size); }
+  Index slots(Index systems) const {
+    return std::min(max_slots_, (systems + warp_size - 1) / warp_size * warp_size);
+  }
 
   void push(Action action, Phase phase = {}, Place place = {}) {
     if (program_.length == Program::capacity) launch(false);
@@ -135,19 +164,31 @@ class StagedDriver final : public GpuDriver {
     StagedLanes lanes = memory_.lanes;
     lanes.live = memory_.live;
     if (!voting) lanes.votes = nullptr;
-    void* arguments[] = {context_.setup.system.storage.data(), &context_.setup.plan, &job_, &queue_, &memory_.workspace, &lanes, &program_};
+    void* arguments[] = {context_.setup.system.storage.data(),
+                         &context_.setup.plan,
+                         &job_,
+                         &queue_,
+                         &memory_.workspace,
+                         &lanes,
+                         &program_};
     const auto blocks = unsigned((lanes.live_count + block_threads - 1) / block_threads);
-    check(cudaLaunchKernel(kernel_, dim3(blocks), dim3(block_threads), arguments, 0, context_.stream), "launching a staged kernel");
+    check(
+        cudaLaunchKernel(kernel_, dim3(blocks), dim3(block_threads), arguments, 0, context_.stream),
+        "launching a staged kernel");
     program_.length = 0;
   }
 
   /// The one synchronisation of a Newton round. It answers every Need at once.
   const Votes& vote() {
     if (!std::exchange(voted_, true)) {
-      check(cudaMemsetAsync(memory_.lanes.votes, 0, sizeof(Votes), context_.stream), "clearing the votes");
+      check(cudaMemsetAsync(memory_.lanes.votes, 0, sizeof(Votes), context_.stream),
+            "clearing the votes");
       launch(true);
-      const std::size_t bytes = sizeof(Votes) + (lu_.needs_slots() ? memory_.lanes.live_count * sizeof(int) : 0);
-      check(cudaMemcpyAsync(host_votes_.as(), memory_.lanes.votes, bytes, cudaMemcpyDeviceToHost, context_.stream), "reading the votes");
+      const std::size_t bytes =
+          sizeof(Votes) + (lu_.needs_slots() ? memory_.lanes.live_count * sizeof(int) : 0);
+      check(cudaMemcpyAsync(host_votes_.as(), memory_.lanes.votes, bytes, cudaMemcpyDeviceToHost,
+                            context_.stream),
+            "reading the votes");
       check(cudaStreamSynchronize(context_.stream), "running a staged kernel");
     }
     return *host_votes_.as<Votes>();
@@ -158,7 +199,8 @@ class StagedDriver final : public GpuDriver {
     push(Action::refill);
     launch(false);
     int& count = memory_.lanes.live_count;
-    const int kept = context_.primitives.keep_flagged(memory_.live, count, memory_.lanes.is_live, memory_.survivors);
+    const int kept = context_.primitives.keep_flagged(memory_.live, count, memory_.lanes.is_live,
+                                                      memory_.survivors);
     std::swap(memory_.live, memory_.survivors);
     gathered_ = gathered_ && kept == count;
     count = kept;
@@ -179,6 +221,8 @@ class StagedDriver final : public GpuDriver {
 
 }  // namespace
 
-std::unique_ptr<GpuDriver> make_staged_driver(const DriverContext& context, Lu library) { return std::make_unique<StagedDriver>(context, library); }
+std::unique_ptr<GpuDriver> make_staged_driver(const DriverContext& context, Lu library) {
+  return std::make_unique<StagedDriver>(context, library);
+}
 
 }  // namespace lockstep::detail

@@ -69,7 +69,8 @@ const char* lockstep_last_error(void);
 const char* lockstep_status_name(int status);
 
 /* `phase` may be NULL or empty for the first. */
-lockstep_code lockstep_mechanism_load(const char* file, const char* phase, lockstep_mechanism** mechanism);
+lockstep_code lockstep_mechanism_load(const char* file, const char* phase,
+                                      lockstep_mechanism** mechanism);
 /* The built-in hydrogen-air mechanism. */
 lockstep_code lockstep_mechanism_hydrogen(lockstep_mechanism** mechanism);
 /* Like every free function it accepts NULL. Reactors made from the mechanism stay valid. */
@@ -80,9 +81,11 @@ const char* lockstep_mechanism_species_name(const lockstep_mechanism* mechanism,
 double lockstep_mechanism_molecular_weight(const lockstep_mechanism* mechanism, int species);
 /* What the file has that is doubtful, numbered from 0; NULL after the last. */
 const char* lockstep_mechanism_warning(const lockstep_mechanism* mechanism, int index);
-lockstep_code lockstep_mechanism_species_index(const lockstep_mechanism* mechanism, const char* name, int* species);
+lockstep_code lockstep_mechanism_species_index(const lockstep_mechanism* mechanism,
+                                               const char* name, int* species);
 /* Writes one mass fraction for each species. Mixtures are in moles, as in "O2:1,N2:3.76". */
-lockstep_code lockstep_mechanism_premixed(const lockstep_mechanism* mechanism, const char* fuel, const char* oxidizer, double phi, double* mass_fractions);
+lockstep_code lockstep_mechanism_premixed(const lockstep_mechanism* mechanism, const char* fuel,
+                                          const char* oxidizer, double phi, double* mass_fractions);
 
 lockstep_code lockstep_options_create(lockstep_options** options);
 void lockstep_options_free(lockstep_options* options);
@@ -95,11 +98,13 @@ lockstep_code lockstep_options_set_atol(lockstep_options* options, const double*
 lockstep_code lockstep_options_set_stream(lockstep_options* options, void* stream);
 
 /* `options` may be NULL for the defaults. A reactor serves one thread at a time. */
-lockstep_code lockstep_reactor_create(const lockstep_mechanism* mechanism, const lockstep_options* options, lockstep_reactor** reactor);
+lockstep_code lockstep_reactor_create(const lockstep_mechanism* mechanism,
+                                      const lockstep_options* options, lockstep_reactor** reactor);
 void lockstep_reactor_free(lockstep_reactor* reactor);
 /* Species k of cell i is data[i * cell_stride + k * species_stride], on the host or the device. The
  * binding lasts until the next; NULL removes it. */
-lockstep_code lockstep_reactor_bind(lockstep_reactor* reactor, int array, void* data, int type, int64_t cell_stride, int64_t species_stride);
+lockstep_code lockstep_reactor_bind(lockstep_reactor* reactor, int array, void* data, int type,
+                                    int64_t cell_stride, int64_t species_stride);
 lockstep_code lockstep_reactor_bind_outcomes(lockstep_reactor* reactor, lockstep_outcome* outcomes);
 
 lockstep_code lockstep_reactor_advance(lockstep_reactor* reactor, int64_t cells, double dt);

@@ -1,6 +1,6 @@
 // What a functor needs: LOCKSTEP_FN, and the functions of lockstep::math, which take every type
-// that a functor is called with. These are abs, min, max, sqrt, exp, log, log10, pow, sin, cos, tan,
-// asin, acos, atan, atan2, sinh, cosh, tanh, and select(condition, a, b) in place of a branch.
+// that a functor is called with. These are abs, min, max, sqrt, exp, log, log10, pow, sin, cos,
+// tan, asin, acos, atan, atan2, sinh, cosh, tanh, and select(condition, a, b) in place of a branch.
 #pragma once
 
 #include "lockstep/detail/lane/dual.hpp"

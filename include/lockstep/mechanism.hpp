@@ -46,7 +46,8 @@ class Mechanism {
   double enthalpy(double temperature, std::span<const double> mass_fractions) const;
   double cv(double temperature, std::span<const double> mass_fractions) const;
   /// Net production rates in kmol/m^3/s.
-  std::vector<double> production_rates(double temperature, double density, std::span<const double> mass_fractions) const;
+  std::vector<double> production_rates(double temperature, double density,
+                                       std::span<const double> mass_fractions) const;
 
  private:
   friend struct MechanismAccess;

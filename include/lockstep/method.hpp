@@ -20,13 +20,15 @@ struct Method {
   int embedded_order = 0;  ///< 0 without an embedding.
 
   /// The Butcher table; of an additive pair, the implicit one. A Rosenbrock method is in the form
-  /// of Hairer and Wanner (IV.7.25), with m in `b`, m - e in `bhat` and gamma on the diagonal of `a`.
+  /// of Hairer and Wanner (IV.7.25), with m in `b`, m - e in `bhat` and gamma on the diagonal of
+  /// `a`.
   Matrix a{};
   std::vector<double> b{}, bhat{};
   std::vector<double> c{};  ///< Computed from the other coefficients if left empty.
   /// The explicit table of an additive pair, or a Rosenbrock method's C.
   Matrix coupling{};
-  /// The interpolant, if there is one: stage i has the weight dense[i][0] theta + dense[i][1] theta^2 + ...
+  /// The interpolant, if there is one: stage i has the weight dense[i][0] theta + dense[i][1]
+  /// theta^2 + ...
   Matrix dense{};
   int dense_order = 0;
 

@@ -14,7 +14,8 @@ namespace lockstep {
 /// Every rank needs the same mechanism and options, and the same arrays, in host memory; a rank
 /// may have no cells. The report is of this rank's own cells. An error on any rank is thrown on
 /// all, and leaves every cell untouched.
-Report advance_balanced(Reactor& reactor, const Cells& cells, const View& dt, MPI_Comm communicator);
+Report advance_balanced(Reactor& reactor, const Cells& cells, const View& dt,
+                        MPI_Comm communicator);
 
 /// For Options::device: gives each rank of a node its own GPU, as far as they go. Collective.
 int device_for_rank(MPI_Comm communicator);

@@ -49,11 +49,11 @@ struct Options {
   /// Of the state. Double if not set; a functor's solver has it as a template argument.
   std::optional<Precision> precision{};
   Backend backend = Backend::automatic;
-  int threads = 0;  ///< 0 takes OpenMP's default.
+  int threads = 0;   ///< 0 takes OpenMP's default.
   bool simd = true;  ///< False runs a mechanism or a model one system at a time, for comparison.
   Lu lu = Lu::automatic;
-  int device = -1;             ///< -1 takes the current device.
-  void* stream = nullptr;      ///< A cudaStream_t of the caller's. Null gives the solver its own.
+  int device = -1;         ///< -1 takes the current device.
+  void* stream = nullptr;  ///< A cudaStream_t of the caller's. Null gives the solver its own.
   std::size_t max_workspace = 0;  ///< Bytes of device memory. 0 allows most of what is free.
 
   /// Sets an option from text, by its name on the command line without the dashes: `rtol`,

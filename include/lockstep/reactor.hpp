@@ -55,12 +55,14 @@ struct Cells {
 /// Owns its workspace and serves one call at a time; different reactors may run at once.
 class Reactor {
  public:
-  explicit Reactor(Mechanism mechanism, const ReactorOptions& reactor = {}, const Options& options = {});
+  explicit Reactor(Mechanism mechanism, const ReactorOptions& reactor = {},
+                   const Options& options = {});
   Reactor(Reactor&&) noexcept;
   Reactor& operator=(Reactor&&) noexcept;
   ~Reactor();
 
-  /// Advances each cell by `dt`, one number or one for each. A cell that fails keeps its last good state.
+  /// Advances each cell by `dt`, one number or one for each. A cell that fails keeps its last good
+  /// state.
   Report advance(const Cells& cells, const View& dt, const Progress& progress = {});
 
   /// Sets each cell's temperature, which is also the first guess, from its energy or enthalpy per

@@ -17,7 +17,8 @@ struct Report {
   Index systems = 0;
   Index by_status[status_count] = {};
   Index first_failure = -1;  ///< The lowest index of a system that failed.
-  Index steps = 0, rejected = 0, evaluations = 0, jacobians = 0, factorizations = 0, iterations = 0, events = 0;
+  Index steps = 0, rejected = 0, evaluations = 0, jacobians = 0, factorizations = 0, iterations = 0,
+        events = 0;
 
   Index count(Status status) const { return by_status[int(status)]; }
   Index failures() const { return systems - count(Status::ok) - count(Status::skipped); }

@@ -30,7 +30,8 @@ struct Extras {
   View events{};
   /// For each system, the first step to try if positive; on return, the step to try next.
   View step{};
-  /// For each system, the steps that it attempted. A GPU starts the costliest of the last call first.
+  /// For each system, the steps that it attempted. A GPU starts the costliest of the last call
+  /// first.
   View cost{};
   Progress progress{};
 };
@@ -44,7 +45,8 @@ class BasicSolver {
   ~BasicSolver();
 
   /// Advances every row of `states` in place. A system that fails keeps its last good state.
-  Report advance(const View& states, const View& parameters, const TimeSpan& span, const Extras& extras = {});
+  Report advance(const View& states, const View& parameters, const TimeSpan& span,
+                 const Extras& extras = {});
 
   const SolverInfo& info() const;
   /// The memory that a call with this many systems needs, on the host or the device.

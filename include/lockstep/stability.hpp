@@ -21,7 +21,8 @@ class Stability {
   double at_infinity() const;
   bool a_stable() const;
   bool l_stable() const;
-  /// |R| <= 1 on [-real_limit, 0], and on the imaginary axis up to imaginary_limit. May be infinite.
+  /// |R| <= 1 on [-real_limit, 0], and on the imaginary axis up to imaginary_limit. May be
+  /// infinite.
   double real_limit() const;
   double imaginary_limit() const;
   /// The curves on which |R| = 1, the one through the origin first. A closed curve ends on its

@@ -28,7 +28,9 @@ class View {
     field_.data = const_cast<char*>(reinterpret_cast<const char*>(data));
     field_.component_stride = sizeof(T);
     using Plain = std::remove_const_t<T>;
-    field_.element = std::is_same_v<Plain, double> ? detail::Element::f64 : std::is_same_v<Plain, float> ? detail::Element::f32 : detail::Element::i32;
+    field_.element = std::is_same_v<Plain, double>  ? detail::Element::f64
+                     : std::is_same_v<Plain, float> ? detail::Element::f32
+                                                    : detail::Element::i32;
   }
 
   /// A vector, array or span, read in the same way.

@@ -10,7 +10,8 @@ template <class Real>
 std::vector<Entry> species_entries(const TableData<Real>& data) {
   std::vector<Entry> entries = data.elementary_writes;
   entries.insert(entries.end(), data.general_writes.begin(), data.general_writes.end());
-  std::erase_if(entries, [n = data.counts.species](const Entry& e) { return e.row == n || e.column == n; });
+  std::erase_if(entries,
+                [n = data.counts.species](const Entry& e) { return e.row == n || e.column == n; });
   std::ranges::sort(entries, {}, [](const Entry& e) { return std::pair(e.column, e.row); });
   entries.erase(std::unique(entries.begin(), entries.end()), entries.end());
   return entries;
@@ -18,7 +19,8 @@ std::vector<Entry> species_entries(const TableData<Real>& data) {
 
 std::vector<Entry> border_entries(int n) {
   std::vector<Entry> entries;
-  for (int k = 0; k < n + 2; ++k) entries.insert(entries.end(), {{k, n}, {k, n + 1}, {n, k}, {n + 1, k}});
+  for (int k = 0; k < n + 2; ++k)
+    entries.insert(entries.end(), {{k, n}, {k, n + 1}, {n, k}, {n + 1, k}});
   return entries;
 }
 
@@ -41,7 +43,8 @@ std::vector<Entry> TableData<Real>::pattern() const {
 template <class Real>
 Tables<Real> TableData<Real>::place(const SparseAnalysis& analysis, TableStore& store) const {
   const int n = counts.species;
-  // The dummy species has T's index. What is written for it lands in the border, which is set later.
+  // The dummy species has T's index. What is written for it lands in the border, which is set
+  // later.
   std::vector<int> positions, border, column_begin(n + 1);
   for (const auto* writes : {&elementary_writes, &general_writes}) {
     for (const Entry& entry : *writes) positions.push_back(analysis.position(entry));
@@ -88,7 +91,8 @@ template struct TableData<float>;
 MechanismData::MechanismData(PhaseData source)
     : phase(std::move(source)),
       table_data(phase),
-      analysis(std::make_shared<SparseAnalysis>(table_data.counts.species + 2, table_data.pattern(), 2)),
+      analysis(
+          std::make_shared<SparseAnalysis>(table_data.counts.species + 2, table_data.pattern(), 2)),
       tables(table_data.place(*analysis, store)) {
   for (const SpeciesData& species : phase.species) names.push_back(species.name);
 }

@@ -59,7 +59,9 @@ struct MechanismData {
 }  // namespace detail
 
 struct MechanismAccess {
-  static const std::shared_ptr<const detail::MechanismData>& data(const Mechanism& mechanism) { return mechanism.data_; }
+  static const std::shared_ptr<const detail::MechanismData>& data(const Mechanism& mechanism) {
+    return mechanism.data_;
+  }
 };
 
 }  // namespace lockstep

@@ -9,7 +9,8 @@ namespace lockstep::detail {
 template <InstructionSet Set, class Real>
 HostKernel cell_host_kernel(Family family) {
   using System = CellSystem<Real>;
-  return family == Family::rosenbrock ? host_kernel<System, Real, Family::rosenbrock>() : host_kernel<System, Real, Family::runge_kutta>();
+  return family == Family::rosenbrock ? host_kernel<System, Real, Family::rosenbrock>()
+                                      : host_kernel<System, Real, Family::runge_kutta>();
 }
 
 template HostKernel cell_host_kernel<InstructionSet::LOCKSTEP_SET, double>(Family);

@@ -16,16 +16,20 @@ using namespace detail;
 namespace {
 
 void check_size(const MechanismData& data, std::span<const double> fractions) {
-  if (fractions.size() != data.names.size()) refuse("there are {} mass fractions for {} species", fractions.size(), data.names.size());
+  if (fractions.size() != data.names.size())
+    refuse("there are {} mass fractions for {} species", fractions.size(), data.names.size());
 }
 
 /// R times the sum, over the species, of moles per mass times a property.
 template <class Property>
-double mixture_sum(const MechanismData& data, double kelvin, std::span<const double> fractions, Property property) {
+double mixture_sum(const MechanismData& data, double kelvin, std::span<const double> fractions,
+                   Property property) {
   check_size(data, fractions);
   const Temperature<double> t(kelvin);
   double sum = 0;
-  for (int k = 0; k < data.tables.species; ++k) sum += fractions[k] * data.tables.inverse_weights[k] * property(species_thermo(data.tables, k, kelvin, t));
+  for (int k = 0; k < data.tables.species; ++k)
+    sum += fractions[k] * data.tables.inverse_weights[k] *
+           property(species_thermo(data.tables, k, kelvin, t));
   return gas_constant * sum;
 }
 
@@ -40,7 +44,10 @@ double oxygen_demand(const MechanismData& data, const std::vector<double>& fract
   double demand = 0;
   for (std::size_t k = 0; k < fractions.size(); ++k) {
     for (const auto& [element, atoms] : data.phase.species[k].composition) {
-      const double need = element == "c" || element == "s" ? 1 : element == "h" ? 0.25 : element == "o" ? -0.5 : 0;
+      const double need = element == "c" || element == "s" ? 1
+                          : element == "h"                 ? 0.25
+                          : element == "o"                 ? -0.5
+                                                           : 0;
       demand += need * atoms * fractions[k] / data.phase.species[k].weight;
     }
   }
@@ -51,7 +58,8 @@ double oxygen_demand(const MechanismData& data, const std::vector<double>& fract
 
 Mechanism::Mechanism(const std::filesystem::path& file, std::string_view phase) {
   const std::filesystem::path found = find_data_file(file);
-  data_ = std::make_shared<MechanismData>(read_phase(read_text(found, limits::yaml_bytes), found, phase));
+  data_ = std::make_shared<MechanismData>(
+      read_phase(read_text(found, limits::yaml_bytes), found, phase));
 }
 
 Mechanism Mechanism::from_yaml(std::string_view text, std::string_view phase) {
@@ -63,7 +71,9 @@ Mechanism Mechanism::hydrogen() { return from_yaml(hydrogen_files().front().text
 const std::string& Mechanism::phase() const { return data_->phase.name; }
 const std::vector<std::string>& Mechanism::species() const { return data_->names; }
 int Mechanism::reaction_count() const { return int(data_->phase.reactions.size()); }
-const std::vector<double>& Mechanism::molecular_weights() const { return data_->table_data.weights; }
+const std::vector<double>& Mechanism::molecular_weights() const {
+  return data_->table_data.weights;
+}
 const std::vector<std::string>& Mechanism::warnings() const { return data_->phase.warnings; }
 
 int Mechanism::species_index(std::string_view name) const {
@@ -80,23 +90,30 @@ std::vector<double> Mechanism::mass_fractions(std::string_view moles) const {
     pending += part;
     const std::size_t colon = pending.rfind(':');
     const bool bare = find_name(pending, species()) >= 0;
-    const std::optional<double> amount = bare ? 1.0 : colon == std::string::npos ? std::nullopt : parse_number(trim(pending.substr(colon + 1)));
+    const std::optional<double> amount = bare ? 1.0
+                                         : colon == std::string::npos
+                                             ? std::nullopt
+                                             : parse_number(trim(pending.substr(colon + 1)));
     if (!amount) {
       pending += ',';
       continue;
     }
-    if (!(*amount >= 0 && std::isfinite(*amount))) refuse("the amount in {} must be finite and not negative", quote(pending));
+    if (!(*amount >= 0 && std::isfinite(*amount)))
+      refuse("the amount in {} must be finite and not negative", quote(pending));
     const int k = species_index(bare ? pending : trim(pending.substr(0, colon)));
     mass[k] += *amount * molecular_weights()[k];
     pending.clear();
   }
   if (!pending.empty()) species_index(pending.substr(0, pending.size() - 1));
-  if (!(std::accumulate(mass.begin(), mass.end(), 0.0) > 0)) refuse("the composition {} is empty", quote(moles));
+  if (!(std::accumulate(mass.begin(), mass.end(), 0.0) > 0))
+    refuse("the composition {} is empty", quote(moles));
   return normalised(mass);
 }
 
-std::vector<double> Mechanism::premixed(std::string_view fuel, std::string_view oxidizer, double phi) const {
-  if (!(phi >= 0 && std::isfinite(phi))) refuse("the equivalence ratio must be finite and not negative, but is {}", phi);
+std::vector<double> Mechanism::premixed(std::string_view fuel, std::string_view oxidizer,
+                                        double phi) const {
+  if (!(phi >= 0 && std::isfinite(phi)))
+    refuse("the equivalence ratio must be finite and not negative, but is {}", phi);
   std::vector<double> mixture = mass_fractions(oxidizer);
   const std::vector<double> pure = mass_fractions(fuel);
   const double need = oxygen_demand(*data_, pure), supply = -oxygen_demand(*data_, mixture);
@@ -106,24 +123,32 @@ std::vector<double> Mechanism::premixed(std::string_view fuel, std::string_view 
   return normalised(mixture);
 }
 
-double Mechanism::density(double temperature, double pressure, std::span<const double> mass_fractions) const {
+double Mechanism::density(double temperature, double pressure,
+                          std::span<const double> mass_fractions) const {
   check_size(*data_, mass_fractions);
-  return pressure / (gas_constant * temperature * std::inner_product(mass_fractions.begin(), mass_fractions.end(), data_->tables.inverse_weights, 0.0));
+  return pressure / (gas_constant * temperature *
+                     std::inner_product(mass_fractions.begin(), mass_fractions.end(),
+                                        data_->tables.inverse_weights, 0.0));
 }
 
-double Mechanism::internal_energy(double temperature, std::span<const double> mass_fractions) const {
-  return temperature * mixture_sum(*data_, temperature, mass_fractions, [](const Thermo<double>& thermo) { return thermo.energy; });
+double Mechanism::internal_energy(double temperature,
+                                  std::span<const double> mass_fractions) const {
+  return temperature * mixture_sum(*data_, temperature, mass_fractions,
+                                   [](const Thermo<double>& thermo) { return thermo.energy; });
 }
 
 double Mechanism::enthalpy(double temperature, std::span<const double> mass_fractions) const {
-  return temperature * mixture_sum(*data_, temperature, mass_fractions, [](const Thermo<double>& thermo) { return thermo.energy + 1; });
+  return temperature * mixture_sum(*data_, temperature, mass_fractions,
+                                   [](const Thermo<double>& thermo) { return thermo.energy + 1; });
 }
 
 double Mechanism::cv(double temperature, std::span<const double> mass_fractions) const {
-  return mixture_sum(*data_, temperature, mass_fractions, [](const Thermo<double>& thermo) { return thermo.capacity; });
+  return mixture_sum(*data_, temperature, mass_fractions,
+                     [](const Thermo<double>& thermo) { return thermo.capacity; });
 }
 
-std::vector<double> Mechanism::production_rates(double temperature, double density, std::span<const double> mass_fractions) const {
+std::vector<double> Mechanism::production_rates(double temperature, double density,
+                                                std::span<const double> mass_fractions) const {
   check_size(*data_, mass_fractions);
   ScalarReactor reactor(*this, false);
   std::vector<double> rates(reactor.size());

@@ -30,16 +30,24 @@ double scaled_a(const ArrheniusData& rate) { return rate.a * std::pow(unit_tempe
 
 std::optional<Shaped> shape(const ReactionData& reaction) {
   const LawData& law = reaction.law;
-  const bool falloff = law.kind == LawKind::falloff && (law.broadening == Broadening::none || law.broadening == Broadening::troe);
-  const auto reactants = molecules(reaction.orders), products = molecules(reaction.reversible ? reaction.products : Amounts{});
+  const bool falloff = law.kind == LawKind::falloff &&
+                       (law.broadening == Broadening::none || law.broadening == Broadening::troe);
+  const auto reactants = molecules(reaction.orders),
+             products = molecules(reaction.reversible ? reaction.products : Amounts{});
   if ((law.kind != LawKind::arrhenius && !falloff) || !reactants || !products) return std::nullopt;
   // A factor beyond a float's range is left to the general reactions, which work in logarithms.
   const auto in_range = [](double x) { return std::abs(x) < 1e35; };
-  if (!in_range(scaled_a(law.rate)) || (falloff && !in_range(scaled_a(law.low) / scaled_a(law.rate)))) return std::nullopt;
-  Shaped s{.source = &reaction, .reactants = *reactants, .products = *products, .third_body = reaction.third_body};
+  if (!in_range(scaled_a(law.rate)) ||
+      (falloff && !in_range(scaled_a(law.low) / scaled_a(law.rate))))
+    return std::nullopt;
+  Shaped s{.source = &reaction,
+           .reactants = *reactants,
+           .products = *products,
+           .third_body = reaction.third_body};
 
   // A third molecule that comes out unchanged is cheaper as a collider.
-  if (!s.third_body && reaction.reversible && std::max(s.reactants.size(), s.products.size()) == 3) {
+  if (!s.third_body && reaction.reversible &&
+      std::max(s.reactants.size(), s.products.size()) == 3) {
     const auto spectator = std::ranges::find_first_of(s.reactants, s.products);
     if (spectator != s.reactants.end()) {
       s.third_body = ThirdBody{0, {{*spectator, 1}}};
@@ -50,12 +58,15 @@ std::optional<Shaped> shape(const ReactionData& reaction) {
   const std::size_t most = std::max(s.reactants.size(), s.products.size());
   if (most > 3) return std::nullopt;
   Amounts lost, gained;
-  for (const auto& [species, count] : reaction.net()) (count < 0 ? lost : gained)[species] = std::abs(count);
+  for (const auto& [species, count] : reaction.net())
+    (count < 0 ? lost : gained)[species] = std::abs(count);
   const auto consumed = molecules(lost), produced = molecules(gained);
   if (most <= 2 && consumed && produced && consumed->size() <= 2 && produced->size() <= 2) {
     s.consumed = *consumed;
     s.produced = *produced;
-    s.group = s.third_body ? (reaction.reversible ? multiplied_pair : triple) : reaction.reversible ? reversible_pair : irreversible_pair;
+    s.group = s.third_body          ? (reaction.reversible ? multiplied_pair : triple)
+              : reaction.reversible ? reversible_pair
+                                    : irreversible_pair;
   }
   return s;
 }
@@ -85,32 +96,42 @@ class Builder {
         const LawData& law = shaped[j].source->law;
         if (law.kind != LawKind::falloff || law.broadening != broadening) continue;
         multipliers[j] = int(d_.colliders.size() + d_.falloffs.size());
-        const int ratio = exponent(law.low.b - law.rate.b, law.low.activation - law.rate.activation);
-        d_.falloffs.push_back({Real(scaled_a(law.low) / scaled_a(law.rate)), ratio, colliders[j], center(law)});
+        const int ratio =
+            exponent(law.low.b - law.rate.b, law.low.activation - law.rate.activation);
+        d_.falloffs.push_back(
+            {Real(scaled_a(law.low) / scaled_a(law.rate)), ratio, colliders[j], center(law)});
       }
     }
     for (std::size_t j = 0; j < shaped.size(); ++j) {
       add_elementary(shaped[j], multipliers[j], colliders[j]);
-      for (int later = shaped[j].group + 1; later <= group_count; ++later) d_.counts.group_begin[later] = int(j + 1);
+      for (int later = shaped[j].group + 1; later <= group_count; ++later)
+        d_.counts.group_begin[later] = int(j + 1);
     }
   }
 
  private:
-  static Exponent<Real> make_exponent(double b, double activation) { return {Real(b), Real(activation * log2e / unit_temperature)}; }
+  static Exponent<Real> make_exponent(double b, double activation) {
+    return {Real(b), Real(activation * log2e / unit_temperature)};
+  }
   static Arrhenius<Real> arrhenius(const ArrheniusData& rate) {
-    const double log2_a = rate.a == 0 ? -2000 : std::log2(std::abs(rate.a)) + rate.b * std::log2(unit_temperature);
+    const double log2_a =
+        rate.a == 0 ? -2000 : std::log2(std::abs(rate.a)) + rate.b * std::log2(unit_temperature);
     return {Real(log2_a), Real(rate.a < 0 ? -1 : 1), make_exponent(rate.b, rate.activation)};
   }
   /// The rate in 2^(rate x) = exp(-T / scale). A scale of 0 makes the term vanish.
-  static Real decay(double scale) { return Real(scale == 0 ? -1e25 : std::clamp(-log2e * unit_temperature / scale, -1e25, 1e25)); }
+  static Real decay(double scale) {
+    return Real(scale == 0 ? -1e25 : std::clamp(-log2e * unit_temperature / scale, -1e25, 1e25));
+  }
   static TroeCenter<Real> center(const LawData& law) {
     const auto& p = law.parameters;
-    return {{Real(1 - p[0]), Real(p[0]), Real(p[3] != 0)}, {decay(p[1]), decay(p[2]), Real(std::max(-log2e * p[3] / unit_temperature, -1e25))}};
+    return {{Real(1 - p[0]), Real(p[0]), Real(p[3] != 0)},
+            {decay(p[1]), decay(p[2]), Real(std::max(-log2e * p[3] / unit_temperature, -1e25))}};
   }
 
   /// Reactions with the same b and activation share one exponential.
   int exponent(double b, double activation) {
-    const auto [entry, added] = exponent_index_.try_emplace({b, activation}, int(d_.exponents.size()));
+    const auto [entry, added] =
+        exponent_index_.try_emplace({b, activation}, int(d_.exponents.size()));
     if (added) d_.exponents.push_back(make_exponent(b, activation));
     return entry->second;
   }
@@ -156,14 +177,21 @@ class Builder {
     std::vector<int> columns(r.reactants, r.reactants + count);
     if (r.reversible) columns.insert(columns.end(), r.products, r.products + count);
     for (const int species : species_of(d_.colliders[collider].terms)) columns.push_back(species);
-    for (const int row : s.group == triple ? species_of(r.net) : std::vector{r.consumed[0], r.produced[0], r.consumed[1], r.produced[1]}) {
+    for (const int row : s.group == triple ? species_of(r.net)
+                                           : std::vector{r.consumed[0], r.produced[0],
+                                                         r.consumed[1], r.produced[1]}) {
       for (const int column : columns) d_.elementary_writes.push_back({row, column});
     }
   }
 
   void add_general(const ReactionData& reaction) {
-    General r{law(reaction.law), collider(reaction.third_body), reaction.reversible, terms(reaction.orders),
-              terms(reaction.reversible ? reaction.products : Amounts{}), terms(reaction.net()), {}};
+    General r{law(reaction.law),
+              collider(reaction.third_body),
+              reaction.reversible,
+              terms(reaction.orders),
+              terms(reaction.reversible ? reaction.products : Amounts{}),
+              terms(reaction.net()),
+              {}};
     Amounts depends;
     for (const int species : species_of(d_.colliders[r.collider].terms)) depends[species] = 1;
     for (const BurkeData& named : reaction.law.colliders) {
@@ -185,16 +213,25 @@ class Builder {
       for (const ArrheniusData& rate : rates) d_.rates.push_back(arrhenius(rate));
       d_.levels.push_back({Real(std::log(pressure)), {first, int(d_.rates.size())}});
     }
-    if (source.levels.size() == 1) d_.levels.push_back({d_.levels.back().log_pressure + 1, d_.levels.back().rates});
+    if (source.levels.size() == 1)
+      d_.levels.push_back({d_.levels.back().log_pressure + 1, d_.levels.back().rates});
     return {begin, int(d_.levels.size())};
   }
 
   int law(const LawData& source) {
-    Law<Real> l{source.kind, source.broadening, arrhenius(source.rate), arrhenius(source.low), center(source), {}, {}, 0};
+    Law<Real> l{source.kind,
+                source.broadening,
+                arrhenius(source.rate),
+                arrhenius(source.low),
+                center(source),
+                {},
+                {},
+                0};
     const auto& p = source.parameters;
     std::array<double, 5> scaled{};
     if (source.broadening == Broadening::sri) {
-      scaled = {p[0], -log2e * p[1] / unit_temperature, decay(p[2]), std::log(p[3]) + p[4] * std::log(unit_temperature), p[4]};
+      scaled = {p[0], -log2e * p[1] / unit_temperature, decay(p[2]),
+                std::log(p[3]) + p[4] * std::log(unit_temperature), p[4]};
     } else if (source.broadening == Broadening::tsang) {
       scaled = {p[0], p[1] * unit_temperature};
     } else if (source.kind == LawKind::blowers_masel) {
@@ -203,8 +240,10 @@ class Builder {
       l.items = add_levels(source);
     } else if (source.kind == LawKind::chebyshev) {
       // The maps of 1 / x and ln P onto [-1, 1].
-      const double cold = unit_temperature / p[0], hot = unit_temperature / p[1], low = std::log(p[2]), high = std::log(p[3]);
-      scaled = {2 / (hot - cold), -(hot + cold) / (hot - cold), 2 / (high - low), -(high + low) / (high - low)};
+      const double cold = unit_temperature / p[0], hot = unit_temperature / p[1],
+                   low = std::log(p[2]), high = std::log(p[3]);
+      scaled = {2 / (hot - cold), -(hot + cold) / (hot - cold), 2 / (high - low),
+                -(high + low) / (high - low)};
       l.columns = int(source.chebyshev[0].size());
       l.items.begin = int(d_.coefficients.size());
       for (const auto& row : source.chebyshev) {
@@ -213,7 +252,9 @@ class Builder {
       l.items.end = int(d_.coefficients.size());
     } else if (source.kind == LawKind::burke) {
       l.items.begin = int(d_.burke.size());
-      for (const BurkeData& c : source.colliders) d_.burke.push_back({c.species, arrhenius(c.efficiency), c.law.empty() ? 0 : law(c.law[0]), !c.law.empty()});
+      for (const BurkeData& c : source.colliders)
+        d_.burke.push_back({c.species, arrhenius(c.efficiency), c.law.empty() ? 0 : law(c.law[0]),
+                            !c.law.empty()});
       l.items.end = int(d_.burke.size());
     }
     std::ranges::transform(scaled, l.parameters, [](double value) { return Real(value); });

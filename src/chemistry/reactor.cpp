@@ -18,42 +18,56 @@ namespace {
 template <class Real>
 HostKernel widest_kernel(Family family) {
 #ifdef LOCKSTEP_X86_KERNELS
-  if (instruction_set() == InstructionSet::avx512) return cell_host_kernel<InstructionSet::avx512, Real>(family);
-  if (instruction_set() == InstructionSet::avx2) return cell_host_kernel<InstructionSet::avx2, Real>(family);
+  if (instruction_set() == InstructionSet::avx512)
+    return cell_host_kernel<InstructionSet::avx512, Real>(family);
+  if (instruction_set() == InstructionSet::avx2)
+    return cell_host_kernel<InstructionSet::avx2, Real>(family);
 #endif
   return cell_host_kernel<InstructionSet::baseline, Real>(family);
 }
 
 template <class Real>
-void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data, const ReactorOptions& reactor) {
+void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
+                 const ReactorOptions& reactor) {
   problem.host_kernel = widest_kernel<Real>;
   problem.scalar_kernel = cell_scalar_kernel<Real>;
   problem.bind = [data, reactor](TableStore& store, const int* /*positions*/) {
     Tables<Real> tables;
     if constexpr (same<Real, double>) tables = data->table_data.place(*data->analysis, store);
     else tables = TableData<Real>(data->phase).place(*data->analysis, store);
-    const ReactorEquations<Real> equations{tables, data->analysis->entries, reactor.kind == ReactorKind::constant_pressure, reactor.isothermal};
-    return SystemImage(CellSystem<Real>{CellTask::advance, equations, reactor.skip_below, reactor.stop_at_rise});
+    const ReactorEquations<Real> equations{tables, data->analysis->entries,
+                                           reactor.kind == ReactorKind::constant_pressure,
+                                           reactor.isothermal};
+    return SystemImage(
+        CellSystem<Real>{CellTask::advance, equations, reactor.skip_below, reactor.stop_at_rise});
   };
 }
 
-Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor, const Options& options) {
-  if (!(reactor.skip_below >= 0)) refuse("skip-below must be a temperature, not {}", reactor.skip_below);
-  if (!(reactor.stop_at_rise >= 0 && std::isfinite(reactor.stop_at_rise))) refuse("the rise must be positive, not {}", reactor.stop_at_rise);
+Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
+                     const Options& options) {
+  if (!(reactor.skip_below >= 0))
+    refuse("skip-below must be a temperature, not {}", reactor.skip_below);
+  if (!(reactor.stop_at_rise >= 0 && std::isfinite(reactor.stop_at_rise)))
+    refuse("the rise must be positive, not {}", reactor.stop_at_rise);
   const auto& data = MechanismAccess::data(mechanism);
   const std::size_t n = data->names.size();
   Problem problem;
   problem.precision = options.precision.value_or(Precision::f64);
   problem.size = int(n) + 2;
   problem.analysis = data->analysis;
-  problem.atol = options.component_atol.empty() ? std::vector(n + 1, options.atol) : options.component_atol;
-  if (problem.atol.size() != n + 1) refuse("component_atol has {} entries, but needs one for each of the {} species and one for T", problem.atol.size(), n);
+  problem.atol =
+      options.component_atol.empty() ? std::vector(n + 1, options.atol) : options.component_atol;
+  if (problem.atol.size() != n + 1)
+    refuse("component_atol has {} entries, but needs one for each of the {} species and one for T",
+           problem.atol.size(), n);
   for (std::size_t k = 0; k < n; ++k) problem.atol[k] *= data->tables.inverse_weights[k];
   // The total of the moles follows from the species, so it adds nothing to the norm.
   problem.atol.push_back(infinity);
   if (problem.precision == Precision::f32) set_kernels<float>(problem, data, reactor);
   else set_kernels<double>(problem, data, reactor);
-  problem.gpu_kernel = [precision = problem.precision](Family family, bool staged) { return cell_gpu_kernel(precision, family, staged); };
+  problem.gpu_kernel = [precision = problem.precision](Family family, bool staged) {
+    return cell_gpu_kernel(precision, family, staged);
+  };
   return problem;
 }
 
@@ -62,9 +76,12 @@ Job common_job(const Cells& cells, int species, ViewAccess::Use fractions) {
   Job job;
   job.count = Access::rows(cells.temperature, "temperature", 1);
   if (!cells.mass_fractions) refuse("mass_fractions are missing");
-  job.fields[slot::temperature] = Access::field(cells.temperature, "temperature", job.count, 1, Access::write);
-  job.fields[slot::state] = Access::field(cells.mass_fractions, "mass_fractions", job.count, species, fractions);
-  job.fields[slot::mask] = Access::field(cells.mask ? cells.mask : View(1.0), "mask", job.count, 1, Access::read);
+  job.fields[slot::temperature] =
+      Access::field(cells.temperature, "temperature", job.count, 1, Access::write);
+  job.fields[slot::state] =
+      Access::field(cells.mass_fractions, "mass_fractions", job.count, species, fractions);
+  job.fields[slot::mask] =
+      Access::field(cells.mask ? cells.mask : View(1.0), "mask", job.count, 1, Access::read);
   job.fields[slot::outcome] = Access::field(cells.outcomes, job.count);
   return job;
 }
@@ -75,18 +92,23 @@ Report run_task(Engine& engine, CellTask task, const Job& job, const Progress& p
   return engine.run(job, progress);
 }
 
-Report find_temperatures(Engine& engine, CellTask task, const Cells& cells, int species, const View& energy) {
+Report find_temperatures(Engine& engine, CellTask task, const Cells& cells, int species,
+                         const View& energy) {
   if (!energy) refuse("the energy is missing");
   Job job = common_job(cells, species, ViewAccess::read);
-  job.fields[slot::energy] = ViewAccess::field(energy, "the energy", job.count, 1, ViewAccess::read);
+  job.fields[slot::energy] =
+      ViewAccess::field(energy, "the energy", job.count, 1, ViewAccess::read);
   return run_task(engine, task, job, {});
 }
 
 }  // namespace
 
-bool detail::set_reactor_option(ReactorOptions& options, std::string_view name, std::string_view value) {
-  if (name == "reactor") options.kind = ReactorKind(option_choice(name, value, {"const-pressure", "const-volume"}));
-  else if (name == "isothermal") options.isothermal = option_choice(name, value, {"false", "true"}) == 1;
+bool detail::set_reactor_option(ReactorOptions& options, std::string_view name,
+                                std::string_view value) {
+  if (name == "reactor")
+    options.kind = ReactorKind(option_choice(name, value, {"const-pressure", "const-volume"}));
+  else if (name == "isothermal")
+    options.isothermal = option_choice(name, value, {"false", "true"}) == 1;
   else if (name == "skip-below") options.skip_below = option_number(name, value);
   else if (name == "rise") options.stop_at_rise = option_number(name, value);
   else return false;
@@ -99,7 +121,8 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
   Job job = common_job(cells, n, Access::write);
   if (!cells.pressure && !cells.density) refuse("the cells need a pressure or a density");
   if (!dt) refuse("dt is missing");
-  const auto set = [&job](int slot, const View& view, const char* name, int components, Access::Use use) {
+  const auto set = [&job](int slot, const View& view, const char* name, int components,
+                          Access::Use use) {
     job.fields[slot] = Access::field(view, name, job.count, components, use);
   };
   set(slot::t_end, dt, "dt", 1, Access::read);
@@ -114,10 +137,13 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
   return job;
 }
 
-Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& progress) { return run_task(*reactor.engine_, CellTask::advance, job, progress); }
+Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& progress) {
+  return run_task(*reactor.engine_, CellTask::advance, job, progress);
+}
 
 Reactor::Reactor(Mechanism mechanism, const ReactorOptions& reactor, const Options& options)
-    : mechanism_(std::move(mechanism)), engine_(make_engine(cell_problem(mechanism_, reactor, options), options)) {}
+    : mechanism_(std::move(mechanism)),
+      engine_(make_engine(cell_problem(mechanism_, reactor, options), options)) {}
 Reactor::Reactor(Reactor&&) noexcept = default;
 Reactor& Reactor::operator=(Reactor&&) noexcept = default;
 Reactor::~Reactor() = default;
@@ -128,18 +154,23 @@ std::size_t Reactor::workspace_bytes(Index cells) const {
   Job job;
   job.count = cells;
   job.fields[slot::state].components = mechanism_.species_count();
-  for (const int scalar : {slot::temperature, slot::pressure, slot::density}) job.fields[scalar].components = 1;
+  for (const int scalar : {slot::temperature, slot::pressure, slot::density})
+    job.fields[scalar].components = 1;
   return engine_->workspace_bytes(job);
 }
 
-Report Reactor::advance(const Cells& cells, const View& dt, const Progress& progress) { return ReactorAccess::run(*this, ReactorAccess::job(*this, cells, dt), progress); }
+Report Reactor::advance(const Cells& cells, const View& dt, const Progress& progress) {
+  return ReactorAccess::run(*this, ReactorAccess::job(*this, cells, dt), progress);
+}
 
 Report Reactor::temperature_from_energy(const Cells& cells, const View& internal_energy) {
-  return find_temperatures(*engine_, CellTask::temperature_from_energy, cells, mechanism_.species_count(), internal_energy);
+  return find_temperatures(*engine_, CellTask::temperature_from_energy, cells,
+                           mechanism_.species_count(), internal_energy);
 }
 
 Report Reactor::temperature_from_enthalpy(const Cells& cells, const View& enthalpy) {
-  return find_temperatures(*engine_, CellTask::temperature_from_enthalpy, cells, mechanism_.species_count(), enthalpy);
+  return find_temperatures(*engine_, CellTask::temperature_from_enthalpy, cells,
+                           mechanism_.species_count(), enthalpy);
 }
 
 }  // namespace lockstep

@@ -9,7 +9,9 @@ namespace lockstep {
 struct ReactorAccess {
   static detail::Job job(const Reactor& reactor, const Cells& cells, const View& dt);
   static Report run(Reactor& reactor, const detail::Job& job, const Progress& progress);
-  static bool on_device(const Reactor& reactor, const detail::Job& job) { return reactor.engine_->on_device(job); }
+  static bool on_device(const Reactor& reactor, const detail::Job& job) {
+    return reactor.engine_->on_device(job);
+  }
 };
 
 namespace detail {

@@ -7,7 +7,8 @@ namespace lockstep::detail {
 template <class Real>
 HostKernel cell_scalar_kernel(Family family) {
   using System = CellSystem<Real>;
-  return family == Family::rosenbrock ? host_kernel<System, Real, Family::rosenbrock, Real>() : host_kernel<System, Real, Family::runge_kutta, Real>();
+  return family == Family::rosenbrock ? host_kernel<System, Real, Family::rosenbrock, Real>()
+                                      : host_kernel<System, Real, Family::runge_kutta, Real>();
 }
 
 template HostKernel cell_scalar_kernel<double>(Family);

@@ -7,12 +7,15 @@ ScalarReactor::ScalarReactor(const Mechanism& mechanism, bool constant_pressure,
       equations_{data_->tables, data_->analysis->entries, constant_pressure, isothermal},
       own_(equations_.own_size()) {}
 
-std::vector<double> ScalarReactor::start(double temperature, double density, std::span<const double> mass_fractions) {
+std::vector<double> ScalarReactor::start(double temperature, double density,
+                                         std::span<const double> mass_fractions) {
   std::vector<double> y;
   double moles = 0;
-  for (int k = 0; k < equations_.tables.species; ++k) moles += y.emplace_back(mass_fractions[k] * equations_.tables.inverse_weights[k]);
+  for (int k = 0; k < equations_.tables.species; ++k)
+    moles += y.emplace_back(mass_fractions[k] * equations_.tables.inverse_weights[k]);
   y.insert(y.end(), {temperature, moles});
-  own_[ReactorEquations<double>::held] = equations_.constant_pressure ? density * gas_constant * temperature * moles : density;
+  own_[ReactorEquations<double>::held] =
+      equations_.constant_pressure ? density * gas_constant * temperature * moles : density;
   return y;
 }
 
@@ -22,7 +25,8 @@ void ScalarReactor::rhs(const double* y, double* f) {
 
 const std::vector<double>& ScalarReactor::jacobian(const double* y, double* f) {
   jacobian_.resize(equations_.entries);
-  equations_.evaluate<true, double, 1>({const_cast<double*>(y)}, {own_.data()}, {f}, {jacobian_.data()});
+  equations_.evaluate<true, double, 1>({const_cast<double*>(y)}, {own_.data()}, {f},
+                                       {jacobian_.data()});
   return jacobian_;
 }
 

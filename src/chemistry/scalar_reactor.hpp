@@ -15,7 +15,8 @@ class ScalarReactor {
   int size() const { return equations_.tables.species + 2; }
   const SparseAnalysis& analysis() const { return *data_->analysis; }
   /// Returns the unknowns of this state, and holds its pressure or density from now on.
-  std::vector<double> start(double temperature, double density, std::span<const double> mass_fractions);
+  std::vector<double> start(double temperature, double density,
+                            std::span<const double> mass_fractions);
   void rhs(const double* y, double* f);
   /// Returns the entries, in the order of the analysis.
   const std::vector<double>& jacobian(const double* y, double* f);

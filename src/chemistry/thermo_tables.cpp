@@ -14,9 +14,11 @@ ThermoRange<Real> make_range(const FitRange& fit, double reference_pressure, dou
   const double log_unit = std::log(unit_temperature);
   ThermoRange<Real> r{};
   // Rounding must not move a boundary from one range into the other.
-  r.above = Real(fit.above) > fit.above ? std::nextafter(Real(fit.above), Real(0)) : Real(fit.above);
+  r.above =
+      Real(fit.above) > fit.above ? std::nextafter(Real(fit.above), Real(0)) : Real(fit.above);
   r.capacity[0] = r.energy[0] = Real(a[2] - 1);
-  r.potential[0] = Real(log2e * (a[2] * (1 - log_unit) - a[8] + std::log(gas_constant * unit_temperature / reference_pressure)));
+  r.potential[0] = Real(log2e * (a[2] * (1 - log_unit) - a[8] +
+                                 std::log(gas_constant * unit_temperature / reference_pressure)));
   for (int power = 1; power <= 4; ++power) {
     const double term = a[2 + power] * std::pow(unit_temperature, power);
     r.capacity[power] = Real(term);
@@ -34,11 +36,13 @@ ThermoRange<Real> make_range(const FitRange& fit, double reference_pressure, dou
 Thermo<double> standard_thermo(const SpeciesData& species) {
   const FitRange* fit = species.ranges.data();
   while (fit != &species.ranges.back() && fit[1].above < standard_temperature) ++fit;
-  return evaluate_range(make_range<double>(*fit, species.reference_pressure, 0), true, Temperature<double>(standard_temperature));
+  return evaluate_range(make_range<double>(*fit, species.reference_pressure, 0), true,
+                        Temperature<double>(standard_temperature));
 }
 
 /// A balanced reaction does not notice if each atom of an element carries the same extra Gibbs
-/// energy. Taking out the least-squares fit keeps the species' exponentials in range in colder cells.
+/// energy. Taking out the least-squares fit keeps the species' exponentials in range in colder
+/// cells.
 std::vector<double> element_offsets(const PhaseData& phase) {
   std::vector<double> offsets(phase.species.size()), rest;
   for (const ReactionData& reaction : phase.reactions) {
@@ -46,7 +50,8 @@ std::vector<double> element_offsets(const PhaseData& phase) {
   }
   std::map<std::string, std::vector<std::pair<std::size_t, double>>> members;
   for (const SpeciesData& species : phase.species) {
-    for (const auto& [element, atoms] : species.composition) members[element].emplace_back(rest.size(), atoms);
+    for (const auto& [element, atoms] : species.composition)
+      members[element].emplace_back(rest.size(), atoms);
     rest.push_back(standard_thermo(species).potential * ln2 * standard_temperature);
   }
   for (int sweep = 0; sweep < 50; ++sweep) {
@@ -57,7 +62,8 @@ std::vector<double> element_offsets(const PhaseData& phase) {
         norm += atoms * atoms;
       }
       // Whole numbers keep the cancellation exact.
-      for (const auto& [k, atoms] : list) offsets[k] += norm > 0 ? atoms * std::round(projection / norm) : 0;
+      for (const auto& [k, atoms] : list)
+        offsets[k] += norm > 0 ? atoms * std::round(projection / norm) : 0;
     }
   }
   return offsets;
@@ -72,7 +78,8 @@ void add_thermo(const PhaseData& phase, TableData<Real>& data) {
     const SpeciesData& species = phase.species[k];
     data.weights.push_back(species.weight);
     data.inverse_weights.push_back(1 / species.weight);
-    data.formation_enthalpy.push_back((standard_thermo(species).energy + 1) * gas_constant * standard_temperature / species.weight);
+    data.formation_enthalpy.push_back((standard_thermo(species).energy + 1) * gas_constant *
+                                      standard_temperature / species.weight);
     data.first_range.push_back(int(data.ranges.size()));
     for (const FitRange& fit : species.ranges) {
       data.ranges.push_back(make_range<Real>(fit, species.reference_pressure, offsets[k]));

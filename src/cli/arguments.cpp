@@ -12,16 +12,19 @@ namespace fs = std::filesystem;
 
 double number_option(std::string_view option, const std::string& text) {
   const std::optional<double> value = parse_number(trim(text));
-  if (!value || !std::isfinite(*value)) refuse("{} must be a finite number, not {}", option, quote(text));
+  if (!value || !std::isfinite(*value))
+    refuse("{} must be a finite number, not {}", option, quote(text));
   return *value;
 }
 
-Options solver_options(const Arguments& arguments, const std::vector<std::string>& components, const Ranks& ranks) {
+Options solver_options(const Arguments& arguments, const std::vector<std::string>& components,
+                       const Ranks& ranks) {
   Options options;
   for (const auto& [name, value] : arguments.options) {
     if (value.empty()) continue;
     options.set(name, value);
-    if (name == "fixed-step" && options.fixed_step <= 0) refuse("fixed-step must be positive, not {}", quote(value));
+    if (name == "fixed-step" && options.fixed_step <= 0)
+      refuse("fixed-step must be positive, not {}", quote(value));
   }
   for (const std::string& text : arguments.atol) {
     if (text.find('=') == std::string::npos) options.set("atol", text);
@@ -32,7 +35,9 @@ Options solver_options(const Arguments& arguments, const std::vector<std::string
     std::string name = text.substr(0, equals);
     if (name.starts_with("Y_") && find_name(name, components) < 0) name.erase(0, 2);
     const int index = find_name(name, components);
-    if (index < 0) refuse("--atol {}: unknown name {}{}", quote(text), quote(name), suggestion(name, components));
+    if (index < 0)
+      refuse("--atol {}: unknown name {}{}", quote(text), quote(name),
+             suggestion(name, components));
     Options own;
     own.set("atol", text.substr(equals + 1));
     options.component_atol.resize(components.size(), options.atol);
@@ -41,19 +46,25 @@ Options solver_options(const Arguments& arguments, const std::vector<std::string
   if (ranks.size() > 1) {
     // Ranks on one node take a GPU each, and share its cores unless told otherwise.
     const Machine found = options.backend == Backend::cpu ? Machine{} : machine();
-    if (options.device < 0 && !found.gpus.empty()) options.device = ranks.local_rank() % int(found.gpus.size());
+    if (options.device < 0 && !found.gpus.empty())
+      options.device = ranks.local_rank() % int(found.gpus.size());
     if (options.threads == 0) options.threads = ranks.threads();
   }
   return options;
 }
 
 void check_outputs(const Arguments& arguments) {
-  if (!arguments.plot.empty() && lower(fs::path(arguments.plot).extension().string()) != ".svg") refuse("{}: a plot is written as SVG, so its name must end in .svg", arguments.plot);
+  if (!arguments.plot.empty() && lower(fs::path(arguments.plot).extension().string()) != ".svg")
+    refuse("{}: a plot is written as SVG, so its name must end in .svg", arguments.plot);
   const auto method = arguments.options.find("method");
   for (const std::string& output : {arguments.output, arguments.plot}) {
-    for (const fs::path& input : {find_data_file(arguments.file), fs::path(arguments.ensemble.table), fs::path(method != arguments.options.end() ? method->second : "")}) {
+    for (const fs::path& input :
+         {find_data_file(arguments.file), fs::path(arguments.ensemble.table),
+          fs::path(method != arguments.options.end() ? method->second : "")}) {
       std::error_code missing;
-      if (fs::equivalent(output, input, missing) && fs::is_regular_file(output, missing)) refuse("{}: the output would replace the input {}; choose another name", output, input.string());
+      if (fs::equivalent(output, input, missing) && fs::is_regular_file(output, missing))
+        refuse("{}: the output would replace the input {}; choose another name", output,
+               input.string());
     }
   }
 }

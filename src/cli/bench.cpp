@@ -28,19 +28,26 @@ struct Work {
 };
 
 /// Cells from along the way to ignition and beyond, each blended with a little fresh mixture.
-Work chemistry_work(const Mechanism& mechanism, const std::string& name, const std::string& fuel, const Arguments& arguments, Index count) {
+Work chemistry_work(const Mechanism& mechanism, const std::string& name, const std::string& fuel,
+                    const Arguments& arguments, Index count) {
   const Index n = mechanism.species_count(), width = n + 2;
   const double dt = arguments.dt.empty() ? 1e-5 : number_option("--dt", arguments.dt);
-  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed): every run has the same work.
-  const auto between = [&random](double low, double high) { return std::uniform_real_distribution(low, high)(random); };
+  std::mt19937_64 random(
+      1);  // NOLINT(bugprone-random-generator-seed): every run has the same work.
+  const auto between = [&random](double low, double high) {
+    return std::uniform_real_distribution(low, high)(random);
+  };
   const auto cells = [width](std::vector<double>& rows) {
-    const auto view = [&](int offset) { return View::strided(rows.data() + offset, std::ssize(rows) / width, width); };
+    const auto view = [&](int offset) {
+      return View::strided(rows.data() + offset, std::ssize(rows) / width, width);
+    };
     return Cells{.temperature = view(0), .pressure = view(1), .mass_fractions = view(2)};
   };
   std::vector<double> fresh;
   for (Index i = 0; i < count; ++i) {
     fresh.insert(fresh.end(), {between(1100, 1600), 101325 * between(1, 10)});
-    for (const double fraction : mechanism.premixed(fuel, arguments.oxidizer, between(0.5, 2))) fresh.push_back(fraction);
+    for (const double fraction : mechanism.premixed(fuel, arguments.oxidizer, between(0.5, 2)))
+      fresh.push_back(fraction);
   }
   std::vector<double> rows = fresh, durations(count);
   std::vector<Outcome> outcomes(count);
@@ -57,22 +64,32 @@ Work chemistry_work(const Mechanism& mechanism, const std::string& name, const s
   }
   std::vector<std::string> components = mechanism.species();
   components.emplace_back("T");
-  return {fmt::format("{}: {} cells, dt = {} s", name, count, dt), components, rows, [=](const Options& options) -> Run {
-            return [=, reactor = std::make_shared<Reactor>(mechanism, ReactorOptions{}, options)](std::vector<double>& state) { return reactor->advance(cells(state), dt); };
+  return {fmt::format("{}: {} cells, dt = {} s", name, count, dt), components, rows,
+          [=](const Options& options) -> Run {
+            return [=, reactor = std::make_shared<Reactor>(mechanism, ReactorOptions{}, options)](
+                       std::vector<double>& state) { return reactor->advance(cells(state), dt); };
           }};
 }
 
 /// Each parameter is its default times a factor between 1 / spread and spread.
-Work model_work(const Model& model, const std::string& name, double end, double spread, Index count) {
-  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed): every run has the same work.
+Work model_work(const Model& model, const std::string& name, double end, double spread,
+                Index count) {
+  std::mt19937_64 random(
+      1);  // NOLINT(bugprone-random-generator-seed): every run has the same work.
   std::vector<double> parameters, states;
   for (Index i = 0; i < count; ++i) {
     std::vector<double> own = model.default_parameters();
-    for (double& value : own) parameters.push_back(value *= std::pow(spread, std::uniform_real_distribution(-1.0, 1.0)(random)));
+    for (double& value : own)
+      parameters.push_back(value *=
+                           std::pow(spread, std::uniform_real_distribution(-1.0, 1.0)(random)));
     for (const double value : model.initial_state(own)) states.push_back(value);
   }
-  return {fmt::format("{}: {} systems to t = {}", name, count, end), model.states(), states, [=](const Options& options) -> Run {
-            return [=, solver = std::make_shared<ModelSolver>(model, options)](std::vector<double>& state) { return solver->advance(state, parameters, {0.0, end}); };
+  return {fmt::format("{}: {} systems to t = {}", name, count, end), model.states(), states,
+          [=](const Options& options) -> Run {
+            return [=, solver = std::make_shared<ModelSolver>(model, options)](
+                       std::vector<double>& state) {
+              return solver->advance(state, parameters, {0.0, end});
+            };
           }};
 }
 
@@ -99,7 +116,8 @@ std::vector<std::pair<std::string, Options>> back_ends(Options options) {
 bool compare(const Work& work, const Arguments& arguments) {
   using Clock = std::chrono::steady_clock;
   const auto list = back_ends(solver_options(arguments, work.components, Ranks()));
-  write_text("", fmt::format("{}\n  {:<18} {:>12} {:>9} {:>12} {:>8}\n", work.title, "back end", "systems/s", "speed-up", "difference", "failed"));
+  write_text("", fmt::format("{}\n  {:<18} {:>12} {:>9} {:>12} {:>8}\n", work.title, "back end",
+                             "systems/s", "speed-up", "difference", "failed"));
   std::vector<double> reference;
   double reference_seconds = 0;
   bool ok = true;
@@ -119,8 +137,12 @@ bool compare(const Work& work, const Arguments& arguments) {
     }
     if (reference.empty()) std::tie(reference, reference_seconds) = std::pair(rows, best);
     double difference = 0;
-    for (std::size_t i = 0; i < rows.size(); ++i) difference = std::max(difference, std::abs(rows[i] - reference[i]) / (std::abs(reference[i]) + 1e-6));
-    write_text("", fmt::format("  {:<18} {:>12.0f} {:>9.2f} {:>12.1e} {:>8}\n", name, double(report.systems) / best, reference_seconds / best, difference, report.failures()));
+    for (std::size_t i = 0; i < rows.size(); ++i)
+      difference =
+          std::max(difference, std::abs(rows[i] - reference[i]) / (std::abs(reference[i]) + 1e-6));
+    write_text("", fmt::format("  {:<18} {:>12.0f} {:>9.2f} {:>12.1e} {:>8}\n", name,
+                               double(report.systems) / best, reference_seconds / best, difference,
+                               report.failures()));
     ok = ok && report.ok();
   }
   return ok;
@@ -129,21 +151,31 @@ bool compare(const Work& work, const Arguments& arguments) {
 }  // namespace
 
 int bench(const Arguments& arguments) {
-  const double given = arguments.systems.empty() ? 1 : number_option("--systems", arguments.systems);
-  if (given < 1 || given > 1e7 || given != std::round(given)) refuse("--systems must be a whole number from 1 to 10000000");
+  const double given =
+      arguments.systems.empty() ? 1 : number_option("--systems", arguments.systems);
+  if (given < 1 || given > 1e7 || given != std::round(given))
+    refuse("--systems must be a whole number from 1 to 10000000");
   const auto count = [&](Index usual) { return arguments.systems.empty() ? usual : Index(given); };
   bool ok = true;
   if (arguments.file.empty()) {
-    ok = compare(chemistry_work(Mechanism::hydrogen(), "hydrogen", "H2", arguments, count(8192)), arguments);
-    ok = compare(model_work(Model::from_yaml(robertson), "Robertson", 1e5, 10, count(65536)), arguments) && ok;
+    ok = compare(chemistry_work(Mechanism::hydrogen(), "hydrogen", "H2", arguments, count(8192)),
+                 arguments);
+    ok = compare(model_work(Model::from_yaml(robertson), "Robertson", 1e5, 10, count(65536)),
+                 arguments) &&
+         ok;
   } else if (!arguments.fuel.empty()) {
-    ok = compare(chemistry_work(Mechanism(arguments.file, arguments.phase), arguments.file, arguments.fuel, arguments, count(2048)), arguments);
+    ok = compare(chemistry_work(Mechanism(arguments.file, arguments.phase), arguments.file,
+                                arguments.fuel, arguments, count(2048)),
+                 arguments);
   } else if (!arguments.t_end.empty()) {
-    ok = compare(model_work(Model(arguments.file), arguments.file, number_option("--t-end", arguments.t_end), 1.1, count(16384)), arguments);
+    ok = compare(model_work(Model(arguments.file), arguments.file,
+                            number_option("--t-end", arguments.t_end), 1.1, count(16384)),
+                 arguments);
   } else {
     refuse("give --fuel with a mechanism, or --t-end with a model");
   }
-  write_text("", "The difference is the largest |y - y0| / (|y0| + 1e-6) from the scalar result.\n");
+  write_text("",
+             "The difference is the largest |y - y0| / (|y0| + 1e-6) from the scalar result.\n");
   return ok ? 0 : 1;
 }
 

@@ -7,10 +7,12 @@
 
 namespace lockstep::cli {
 
-inline Reactor make_reactor(const Mechanism& mechanism, const Arguments& arguments, const Ranks& ranks, double rise = 0) {
+inline Reactor make_reactor(const Mechanism& mechanism, const Arguments& arguments,
+                            const Ranks& ranks, double rise = 0) {
   ReactorOptions options{.isothermal = arguments.isothermal, .stop_at_rise = rise};
   if (!arguments.reactor.empty()) set_reactor_option(options, "reactor", arguments.reactor);
-  if (!arguments.skip_below.empty()) set_reactor_option(options, "skip-below", arguments.skip_below);
+  if (!arguments.skip_below.empty())
+    set_reactor_option(options, "skip-below", arguments.skip_below);
   std::vector<std::string> components = mechanism.species();
   components.emplace_back("T");
   return Reactor(mechanism, options, solver_options(arguments, components, ranks));

@@ -25,41 +25,62 @@ class Ignite final : public Task {
       : arguments_(arguments),
         mechanism_(arguments.file, arguments.phase),
         ensemble_(arguments.ensemble, {{"T", "P", "phi"}}),
-        reactor_(make_reactor(mechanism_, arguments, ranks, positive_option("--rise", arguments.rise))),
+        reactor_(
+            make_reactor(mechanism_, arguments, ranks, positive_option("--rise", arguments.rise))),
         end_(arguments.t_end.empty() ? default_end : positive_option("--t-end", arguments.t_end)),
         warnings_(mechanism_.warnings()) {
     mechanism_.premixed(arguments.fuel, arguments.oxidizer, 1);
-    if (!ensemble_.given(temperature)) refuse("the initial temperature is missing; give it as in --sweep T=1000:1600:100 or --set T=1200");
+    if (!ensemble_.given(temperature))
+      refuse(
+          "the initial temperature is missing; give it as in --sweep T=1000:1600:100 or --set "
+          "T=1200");
   }
 
   Ensemble& ensemble() override { return ensemble_; }
   const SolverInfo& info() const override { return reactor_.info(); }
-  std::size_t system_bytes() const override { return (mechanism_.species().size() + 32) * sizeof(double); }
-  std::vector<Column> columns() const override { return {{"T"}, {"P"}, {"phi"}, {"delay", Column::Kind::optional}}; }
+  std::size_t system_bytes() const override {
+    return (mechanism_.species().size() + 32) * sizeof(double);
+  }
+  std::vector<Column> columns() const override {
+    return {{"T"}, {"P"}, {"phi"}, {"delay", Column::Kind::optional}};
+  }
   std::vector<std::string> take_warnings() override { return std::exchange(warnings_, {}); }
 
   void run(const Chunk& chunk, const Progress& progress, std::vector<double>& rows) override {
-    const auto value = [&](Index i, int variable) { return ensemble_.given(variable) ? chunk.values[3 * i + variable] : variable == pressure ? default_pressure : 1; };
+    const auto value = [&](Index i, int variable) {
+      return ensemble_.given(variable) ? chunk.values[3 * i + variable]
+             : variable == pressure    ? default_pressure
+                                       : 1;
+    };
     std::vector<double> temperatures, pressures, fractions, mixture;
     for (Index i = 0; i < chunk.count; ++i) {
       temperatures.push_back(value(i, temperature));
       pressures.push_back(value(i, pressure));
       if (const double ratio = value(i, phi); i == 0 || ratio != value(i - 1, phi)) {
-        mixture = ratio >= 0 && std::isfinite(ratio) ? mechanism_.premixed(arguments_.fuel, arguments_.oxidizer, ratio) : std::vector<double>(mechanism_.species().size(), NAN);
+        mixture = ratio >= 0 && std::isfinite(ratio)
+                      ? mechanism_.premixed(arguments_.fuel, arguments_.oxidizer, ratio)
+                      : std::vector<double>(mechanism_.species().size(), NAN);
       }
       fractions.insert(fractions.end(), mixture.begin(), mixture.end());
     }
     std::vector<Outcome> outcomes(chunk.count);
-    reactor_.advance({.temperature = temperatures, .pressure = pressures, .mass_fractions = fractions, .outcomes = outcomes}, end_, progress);
+    reactor_.advance({.temperature = temperatures,
+                      .pressure = pressures,
+                      .mass_fractions = fractions,
+                      .outcomes = outcomes},
+                     end_, progress);
     for (Index i = 0; i < chunk.count; ++i) {
       append_common(rows, chunk.first + i, outcomes[i], outcomes[i].t);
-      rows.insert(rows.end(), {value(i, temperature), value(i, pressure), value(i, phi), outcomes[i].events > 0 ? outcomes[i].t : NAN});
+      rows.insert(rows.end(), {value(i, temperature), value(i, pressure), value(i, phi),
+                               outcomes[i].events > 0 ? outcomes[i].t : NAN});
     }
   }
 
   void observe(std::span<const double> row) override {
     const auto own = row.subspan(column::first_own);
-    if (arguments_.plot.empty() || std::isnan(own[delay]) || Index(row[column::system]) % (ensemble_.size() / most_points | 1) != 0) return;
+    if (arguments_.plot.empty() || std::isnan(own[delay]) ||
+        Index(row[column::system]) % (ensemble_.size() / most_points | 1) != 0)
+      return;
     curves_[{own[pressure], own[phi]}].push_back({1000 / own[temperature], own[delay]});
   }
 
@@ -69,11 +90,17 @@ class Ignite final : public Task {
     for (auto& [condition, path] : curves_) {
       std::ranges::sort(path, {}, &Point::x);
       cloud.paths.push_back(path);
-      panel.series.push_back({{path}, path.size() > 1 ? Series::Style::line : Series::Style::points, int(panel.series.size()),
-                              fmt::format("P = {:.7g} Pa, phi = {:.4g}", condition.first, condition.second)});
+      panel.series.push_back(
+          {{path},
+           path.size() > 1 ? Series::Style::line : Series::Style::points,
+           int(panel.series.size()),
+           fmt::format("P = {:.7g} Pa, phi = {:.4g}", condition.first, condition.second)});
     }
     if (curves_.size() > most_curves) panel.series = {cloud};
-    return {.title = "Ignition of " + arguments_.fuel, .panels = {panel}, .panel_width = 520, .panel_height = 360};
+    return {.title = "Ignition of " + arguments_.fuel,
+            .panels = {panel},
+            .panel_width = 520,
+            .panel_height = 360};
   }
 
  private:

@@ -24,8 +24,13 @@ class MpiRanks final : public Ranks {
   int rank() const override { return rank_; }
   int size() const override { return size_; }
   int local_rank() const override { return local_rank_; }
-  int threads() const override { return std::clamp(int(std::thread::hardware_concurrency()) / local_size_, 1, detail::default_threads()); }
-  void together(const std::function<void()>& work) override { detail::together(MPI_COMM_WORLD, work); }
+  int threads() const override {
+    return std::clamp(int(std::thread::hardware_concurrency()) / local_size_, 1,
+                      detail::default_threads());
+  }
+  void together(const std::function<void()>& work) override {
+    detail::together(MPI_COMM_WORLD, work);
+  }
 
   std::vector<double> share(std::vector<double> values) override {
     MPI_Bcast(values.data(), int(values.size()), MPI_DOUBLE, 0, MPI_COMM_WORLD);

@@ -12,12 +12,15 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-double seconds_since(Clock::time_point start) { return std::chrono::duration<double>(Clock::now() - start).count(); }
+double seconds_since(Clock::time_point start) {
+  return std::chrono::duration<double>(Clock::now() - start).count();
+}
 
 /// A line on the terminal that is redrawn, and removed at the end.
 class ProgressLine {
  public:
-  ProgressLine(Index total, bool wanted) : total_(total), shown_(wanted && isatty(STDERR_FILENO) != 0) {}
+  ProgressLine(Index total, bool wanted)
+      : total_(total), shown_(wanted && isatty(STDERR_FILENO) != 0) {}
   ProgressLine(const ProgressLine&) = delete;
   ProgressLine& operator=(const ProgressLine&) = delete;
   ~ProgressLine() { clear(); }
@@ -30,7 +33,8 @@ class ProgressLine {
       last_ = Clock::now();
       drawn_ = true;
       const Index all = std::min(before + done * ranks, total_);
-      fmt::print(stderr, "\r{} of {} systems ({:.0f}%)\x1b[K", all, total_, 100.0 * double(all) / double(total_));
+      fmt::print(stderr, "\r{} of {} systems ({:.0f}%)\x1b[K", all, total_,
+                 100.0 * double(all) / double(total_));
       return true;
     };
   }
@@ -46,22 +50,32 @@ class ProgressLine {
 
 Index chunk_size(Task& task, int ranks) {
   const bool gpu = task.info().backend == "cuda";
-  const Index fits = std::clamp<Index>((gpu ? 1 << 29 : 1 << 25) / Index(task.system_bytes()), 1, gpu ? 1 << 20 : 1 << 16);
+  const Index fits = std::clamp<Index>((gpu ? 1 << 29 : 1 << 25) / Index(task.system_bytes()), 1,
+                                       gpu ? 1 << 20 : 1 << 16);
   // Several rounds, so that a costly stretch of the table is shared out.
-  return ranks == 1 ? fits : std::clamp<Index>(task.ensemble().size() / (Index{ranks} * (gpu ? 2 : 16)), 1, fits);
+  return ranks == 1
+             ? fits
+             : std::clamp<Index>(task.ensemble().size() / (Index{ranks} * (gpu ? 2 : 16)), 1, fits);
 }
 
 /// Rank 0's part: the files, and the count of outcomes.
 class Results {
  public:
-  Results(const Arguments& arguments, Task& task) : task_(task), summarised_(task.summary_columns().has_value()) {
+  Results(const Arguments& arguments, Task& task)
+      : task_(task), summarised_(task.summary_columns().has_value()) {
     std::vector<std::string> statuses;
     statuses.reserve(status_count);
-    for (int status = 0; status < status_count; ++status) statuses.emplace_back(name(Status(status)));
-    std::vector<Column> columns{{"system", Column::Kind::integer}, {"status", Column::Kind::label, statuses}, {"t"}, {"steps", Column::Kind::integer}};
+    for (int status = 0; status < status_count; ++status)
+      statuses.emplace_back(name(Status(status)));
+    std::vector<Column> columns{{"system", Column::Kind::integer},
+                                {"status", Column::Kind::label, statuses},
+                                {"t"},
+                                {"steps", Column::Kind::integer}};
     for (const Column& own : task.columns()) columns.push_back(own);
     width_ = columns.size();
-    for (const std::string& text : task.ensemble().text_columns()) columns.push_back({text, Column::Kind::text, {}, task.ensemble().text_width(columns.size() - width_)});
+    for (const std::string& text : task.ensemble().text_columns())
+      columns.push_back(
+          {text, Column::Kind::text, {}, task.ensemble().text_width(columns.size() - width_)});
     writer_.emplace(arguments.output, task.summary_columns().value_or(columns));
     if (!arguments.plot.empty()) plot_.emplace(arguments.plot);
     warn();
@@ -74,7 +88,8 @@ class Results {
       const auto system = Index(row[column::system]);
       if (system == report_.systems) count(system, Status(int(row[column::status])));
       task_.observe(row);
-      if (!summarised_) writer_->write(row, std::span(chunk.texts).subspan((system - chunk.first) * texts, texts));
+      if (!summarised_)
+        writer_->write(row, std::span(chunk.texts).subspan((system - chunk.first) * texts, texts));
     }
   }
 
@@ -89,12 +104,19 @@ class Results {
   void print_summary(double seconds, int ranks, bool quiet) const {
     const SolverInfo& info = task_.info();
     if (!quiet) {
-      fmt::print(stderr, "{} system{} in {:.3g} s ({:.0f} systems/s) on {}{} with {}: {} ok{}\n", report_.systems, report_.systems == 1 ? "" : "s", seconds,
-                 double(report_.systems) / std::max(seconds, 1e-9), ranks > 1 ? fmt::format("{} ranks of ", ranks) : "", info.description, info.method, report_.count(Status::ok),
-                 report_.count(Status::skipped) > 0 ? fmt::format(", {} skipped", report_.count(Status::skipped)) : "");
+      fmt::print(stderr, "{} system{} in {:.3g} s ({:.0f} systems/s) on {}{} with {}: {} ok{}\n",
+                 report_.systems, report_.systems == 1 ? "" : "s", seconds,
+                 double(report_.systems) / std::max(seconds, 1e-9),
+                 ranks > 1 ? fmt::format("{} ranks of ", ranks) : "", info.description, info.method,
+                 report_.count(Status::ok),
+                 report_.count(Status::skipped) > 0
+                     ? fmt::format(", {} skipped", report_.count(Status::skipped))
+                     : "");
     }
     for (int status = int(Status::bad_input); status < status_count; ++status) {
-      if (report_.by_status[status] > 0) fmt::print(stderr, "{} failed as {}; the first is system {}\n", report_.by_status[status], name(Status(status)), first_[status]);
+      if (report_.by_status[status] > 0)
+        fmt::print(stderr, "{} failed as {}; the first is system {}\n", report_.by_status[status],
+                   name(Status(status)), first_[status]);
     }
   }
   bool ok() const { return report_.ok(); }
@@ -107,8 +129,10 @@ class Results {
   void warn() {
     constexpr std::size_t most = 10;
     const std::vector<std::string> warnings = task_.take_warnings();
-    for (std::size_t i = 0; i < std::min(warnings.size(), most); ++i) fmt::print(stderr, "lockstep: warning: {}\n", warnings[i]);
-    if (warnings.size() > most) fmt::print(stderr, "lockstep: warning: there are {} more\n", warnings.size() - most);
+    for (std::size_t i = 0; i < std::min(warnings.size(), most); ++i)
+      fmt::print(stderr, "lockstep: warning: {}\n", warnings[i]);
+    if (warnings.size() > most)
+      fmt::print(stderr, "lockstep: warning: there are {} more\n", warnings.size() - most);
   }
 
   Task& task_;
@@ -126,7 +150,8 @@ void append_common(std::vector<double>& rows, Index system, const Outcome& outco
   rows.insert(rows.end(), {double(system), double(int(outcome.status)), t, double(outcome.steps)});
 }
 
-int run_task(const Arguments& arguments, Ranks& ranks, const std::function<std::unique_ptr<Task>()>& make) {
+int run_task(const Arguments& arguments, Ranks& ranks,
+             const std::function<std::unique_ptr<Task>()>& make) {
   std::unique_ptr<Task> task;
   std::unique_ptr<Results> results;
   ranks.together([&] {
@@ -141,9 +166,12 @@ int run_task(const Arguments& arguments, Ranks& ranks, const std::function<std::
 
   Ensemble& ensemble = task->ensemble();
   // Ranks may have different back ends, so they follow the first one's choice.
-  const std::vector<double> agreed = ranks.share({double(chunk_size(*task, ranks.size())), double(ensemble.size())});
+  const std::vector<double> agreed =
+      ranks.share({double(chunk_size(*task, ranks.size())), double(ensemble.size())});
   ranks.together([&] {
-    if (double(ensemble.size()) != agreed[1]) refuse("rank {} reads {} systems, but rank 0 reads {}", ranks.rank(), ensemble.size(), agreed[1]);
+    if (double(ensemble.size()) != agreed[1])
+      refuse("rank {} reads {} systems, but rank 0 reads {}", ranks.rank(), ensemble.size(),
+             agreed[1]);
   });
   const auto size = Index(agreed[0]);
   ProgressLine line(ensemble.size(), results && !arguments.quiet);
@@ -153,14 +181,16 @@ int run_task(const Arguments& arguments, Ranks& ranks, const std::function<std::
   for (Index done = 0; done < ensemble.size(); done += size * ranks.size()) {
     ranks.together([&] {
       // Rank 0 keeps every rank's chunk, for its text; the others keep only their own.
-      for (int rank = 0; rank < ranks.size(); ++rank) ensemble.read(size, chunks[results ? rank : int(rank != ranks.rank())]);
+      for (int rank = 0; rank < ranks.size(); ++rank)
+        ensemble.read(size, chunks[results ? rank : int(rank != ranks.rank())]);
       rows[0].clear();
       if (chunks[0].count > 0) task->run(chunks[0], line.within(done, ranks.size()), rows[0]);
     });
     for (int rank = 1; rank < ranks.size(); ++rank) ranks.collect(rank, rows[results ? rank : 0]);
     ranks.together([&] {
       if (arguments.output.empty()) line.clear();
-      for (int rank = 0; results && rank < ranks.size(); ++rank) results->add(chunks[rank], rows[rank]);
+      for (int rank = 0; results && rank < ranks.size(); ++rank)
+        results->add(chunks[rank], rows[rank]);
     });
   }
   const double seconds = seconds_since(start);

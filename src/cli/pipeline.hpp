@@ -47,6 +47,7 @@ class Task {
 void append_common(std::vector<double>& rows, Index system, const Outcome& outcome, double t);
 
 /// Makes the task, runs it, and returns the exit status. An error before any work is an InputError.
-int run_task(const Arguments& arguments, Ranks& ranks, const std::function<std::unique_ptr<Task>()>& make);
+int run_task(const Arguments& arguments, Ranks& ranks,
+             const std::function<std::unique_ptr<Task>()>& make);
 
 }  // namespace lockstep::cli

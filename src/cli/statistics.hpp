@@ -35,10 +35,12 @@ class Statistics {
 class SolvePlot {
  public:
   /// `swept` is empty if nothing is.
-  SolvePlot(const std::vector<double>& times, const std::vector<std::string>& states, Index systems, std::string swept);
+  SolvePlot(const std::vector<double>& times, const std::vector<std::string>& states, Index systems,
+            std::string swept);
 
   /// `save` is -1 for an event or an end.
-  void add_point(Index system, double t, int save, std::span<const double> state, double swept_value);
+  void add_point(Index system, double t, int save, std::span<const double> state,
+                 double swept_value);
   void add_final(Index system, double swept_value, std::span<const double> state);
   /// `trajectories` is this plot, or one from a run with save times chosen for plotting.
   Figure figure(const std::string& title, const SolvePlot& trajectories) const;

@@ -22,10 +22,14 @@ struct Waypoint {
 class Trajectories {
  public:
   Trajectories(const Model& model, const Options& options, std::vector<double> save_times)
-      : n_(model.states().size()), log_size_(model.events().empty() ? 0 : options.max_events * (n_ + 2)), times_(std::move(save_times)) {
-    if (times_.size() > limits::save_times) refuse("there are more than the limit of {} save times", limits::save_times);
+      : n_(model.states().size()),
+        log_size_(model.events().empty() ? 0 : options.max_events * (n_ + 2)),
+        times_(std::move(save_times)) {
+    if (times_.size() > limits::save_times)
+      refuse("there are more than the limit of {} save times", limits::save_times);
     if (std::max(times_.size() * n_, log_size_) > limits::values_per_system) {
-      refuse("the saved states or events of one system are beyond the limit of {} values", limits::values_per_system);
+      refuse("the saved states or events of one system are beyond the limit of {} values",
+             limits::values_per_system);
     }
   }
 
@@ -34,7 +38,8 @@ class Trajectories {
   std::size_t most_rows() const { return times_.size() + log_size_ / (n_ + 2) + 1; }
 
   /// `states` are advanced in place, and must outlive the visits.
-  void solve(ModelSolver& solver, std::span<double> states, const View& parameters, const TimeSpan& span, const Progress& progress) {
+  void solve(ModelSolver& solver, std::span<double> states, const View& parameters,
+             const TimeSpan& span, const Progress& progress) {
     const std::size_t count = states.size() / n_;
     states_ = states;
     outcomes.resize(count);
@@ -42,7 +47,11 @@ class Trajectories {
     saved_.assign(count * times_.size() * n_, NAN);
     log_.resize(count * log_size_);
     solver.advance(states, parameters, span,
-                   {.outcomes = outcomes, .save_times = times_, .saved = saved_.empty() ? View() : saved_, .events = log_.empty() ? View() : log_, .progress = progress});
+                   {.outcomes = outcomes,
+                    .save_times = times_,
+                    .saved = saved_.empty() ? View() : saved_,
+                    .events = log_.empty() ? View() : log_,
+                    .progress = progress});
   }
 
   /// A save comes before an event at the same time. The end is a row of its own unless it has one.
@@ -53,7 +62,8 @@ class Trajectories {
     const double* const last_event = event + outcome.events * (n_ + 2);
     double latest = NAN;
     const auto events_before = [&](double t) {
-      for (; event != last_event && (forward ? event[0] < t : event[0] > t); event += n_ + 2) visitor(Waypoint{latest = event[0], {event + 2, n_}, -1, int(event[1])});
+      for (; event != last_event && (forward ? event[0] < t : event[0] > t); event += n_ + 2)
+        visitor(Waypoint{latest = event[0], {event + 2, n_}, -1, int(event[1])});
     };
     for (std::size_t k = 0; k < times_.size(); ++k) {
       const std::size_t save = forward ? k : times_.size() - 1 - k;

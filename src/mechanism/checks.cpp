@@ -13,7 +13,9 @@ constexpr double balance_tolerance = 1e-4;
 
 /// Whether some species collides in both.
 bool overlap(const ThirdBody& a, const ThirdBody& b, int species) {
-  const auto efficiency = [](const ThirdBody& body, int k) { return body.efficiencies.contains(k) ? body.efficiencies.at(k) : body.base; };
+  const auto efficiency = [](const ThirdBody& body, int k) {
+    return body.efficiencies.contains(k) ? body.efficiencies.at(k) : body.base;
+  };
   for (int k = 0; k < species; ++k) {
     if (efficiency(a, k) * efficiency(b, k) != 0) return true;
   }
@@ -22,12 +24,14 @@ bool overlap(const ThirdBody& a, const ThirdBody& b, int species) {
 
 /// Reactions with the same key are the same, up to a multiple.
 auto duplicate_key(const ReactionData& reaction, bool reversed) {
-  Amounts from = reversed ? reaction.products : reaction.reactants, to = reversed ? reaction.reactants : reaction.products;
+  Amounts from = reversed ? reaction.products : reaction.reactants,
+          to = reversed ? reaction.reactants : reaction.products;
   const double unit = from.empty() ? 1 : from.begin()->second;
   for (Amounts* side : {&from, &to}) {
     for (auto& [species, count] : *side) count /= unit;
   }
-  return std::tuple{from, to, reaction.law.kind, reaction.law.broadening, reaction.third_body.has_value()};
+  return std::tuple{from, to, reaction.law.kind, reaction.law.broadening,
+                    reaction.third_body.has_value()};
 }
 
 }  // namespace
@@ -39,7 +43,8 @@ Amounts ReactionData::net() const {
   return change;
 }
 
-std::pair<double, std::string> imbalance(const ReactionData& reaction, const std::vector<SpeciesData>& species) {
+std::pair<double, std::string> imbalance(const ReactionData& reaction,
+                                         const std::vector<SpeciesData>& species) {
   std::map<std::string, std::pair<double, double>> change_and_size;
   for (const auto& [k, count] : reaction.net()) {
     for (const auto& [element, atoms] : species[k].composition) {
@@ -56,19 +61,26 @@ std::pair<double, std::string> imbalance(const ReactionData& reaction, const std
 
 void check_reactions(const PhaseData& phase) {
   // Of each key, the reactions that are declared duplicates and those that are not.
-  std::map<decltype(duplicate_key({}, false)), std::array<std::vector<const ReactionData*>, 2>> seen;
+  std::map<decltype(duplicate_key({}, false)), std::array<std::vector<const ReactionData*>, 2>>
+      seen;
   for (const ReactionData& reaction : phase.reactions) {
     if (auto [size, element] = imbalance(reaction, phase.species); size > balance_tolerance) {
       element[0] = char(std::toupper(static_cast<unsigned char>(element[0])));
-      refuse("{}: the reaction {} is unbalanced in the element {}", reaction.place, quote(reaction.equation), element);
+      refuse("{}: the reaction {} is unbalanced in the element {}", reaction.place,
+             quote(reaction.equation), element);
     }
     for (const bool reversed : {false, true}) {
       auto& earlier = seen[duplicate_key(reaction, reversed)];
       for (std::size_t declared = 0; declared < (reaction.duplicate ? 1U : 2U); ++declared) {
         for (const ReactionData* other : earlier[declared]) {
           if (reversed && !reaction.reversible && !other->reversible) continue;
-          if (reaction.third_body && other->third_body && !overlap(*reaction.third_body, *other->third_body, int(phase.species.size()))) continue;
-          refuse("{}: the reaction {} is an undeclared duplicate of the one at {}; if that is meant, add duplicate: true to both", reaction.place, quote(reaction.equation), other->place);
+          if (reaction.third_body && other->third_body &&
+              !overlap(*reaction.third_body, *other->third_body, int(phase.species.size())))
+            continue;
+          refuse(
+              "{}: the reaction {} is an undeclared duplicate of the one at {}; if that is meant, "
+              "add duplicate: true to both",
+              reaction.place, quote(reaction.equation), other->place);
         }
       }
     }

@@ -78,12 +78,14 @@ struct PhaseData {
 };
 
 /// `file` names the text in messages, and is where imports are sought first.
-PhaseData read_phase(std::string_view text, const std::filesystem::path& file, std::string_view phase);
+PhaseData read_phase(std::string_view text, const std::filesystem::path& file,
+                     std::string_view phase);
 /// The path itself if it exists, else the first that does under CANTERA_DATA, else the path.
 std::filesystem::path find_data_file(const std::filesystem::path& name);
 
 /// The largest relative imbalance of an element, and which.
-std::pair<double, std::string> imbalance(const ReactionData& reaction, const std::vector<SpeciesData>& species);
+std::pair<double, std::string> imbalance(const ReactionData& reaction,
+                                         const std::vector<SpeciesData>& species);
 /// Refuses unbalanced reactions and undeclared duplicates.
 void check_reactions(const PhaseData& phase);
 

@@ -7,7 +7,8 @@
 namespace lockstep::detail {
 
 std::optional<double> atomic_weight(std::string_view symbol) {
-  // IUPAC's conventional atomic weights, as Cantera 3.2 has them; then two isotopes and the electron.
+  // IUPAC's conventional atomic weights, as Cantera 3.2 has them; then two isotopes and the
+  // electron.
   // clang-format off
   static constexpr std::pair<std::string_view, double> weights[] = {
       {"H", 1.008}, {"He", 4.002602}, {"Li", 6.94}, {"Be", 9.0121831},

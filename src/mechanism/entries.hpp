@@ -9,7 +9,8 @@
 namespace lockstep::detail {
 
 /// Sets the species' ranges and reference pressure.
-void read_thermo(const Yaml& node, const Units& units, SpeciesData& species, std::vector<std::string>& warnings);
+void read_thermo(const Yaml& node, const Units& units, SpeciesData& species,
+                 std::vector<std::string>& warnings);
 
 struct ReactionContext {
   std::vector<std::string> names;
@@ -23,10 +24,12 @@ struct ReactionContext {
 };
 
 /// Nothing if the reaction is to be skipped.
-std::optional<ReactionData> read_reaction(const Yaml& node, const Units& units, ReactionContext& context);
+std::optional<ReactionData> read_reaction(const Yaml& node, const Units& units,
+                                          ReactionContext& context);
 
 /// `order` is that of the mass-action product, with M if it multiplies the rate.
-LawData read_law(const Yaml& node, LawKind kind, const Units& units, double order, const ReactionContext& context);
+LawData read_law(const Yaml& node, LawKind kind, const Units& units, double order,
+                 const ReactionContext& context);
 /// From a `type`, which is refused by name if it is not supported.
 LawKind law_kind(const Yaml& type);
 /// The keys of a reaction that belong to its rate law.

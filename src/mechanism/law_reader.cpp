@@ -7,27 +7,38 @@ namespace lockstep::detail {
 namespace {
 
 /// {A, b, Ea} or [A, b, Ea]. Without an order, A is a pure number.
-ArrheniusData read_arrhenius(const Yaml& node, const Units& outer, std::optional<double> order, const std::vector<std::string>& keys = {"A", "b", "Ea", "units", "note"}) {
-  if (node.is_list() && node.items().size() != 3) node.fail("a rate needs three values: A, b and Ea");
+ArrheniusData read_arrhenius(const Yaml& node, const Units& outer, std::optional<double> order,
+                             const std::vector<std::string>& keys = {"A", "b", "Ea", "units",
+                                                                     "note"}) {
+  if (node.is_list() && node.items().size() != 3)
+    node.fail("a rate needs three values: A, b and Ea");
   if (!node.is_list()) node.allow(keys);
   const Units units = node.is_list() ? outer : outer.within(node);
-  const auto part = [&node](std::size_t i, const std::string& key) { return node.is_list() ? node.items()[i] : node.required(key); };
+  const auto part = [&node](std::size_t i, const std::string& key) {
+    return node.is_list() ? node.items()[i] : node.required(key);
+  };
   const Yaml a = part(0, "A");
-  return {order ? units.rate_coefficient(a, *order) : a.number(), part(1, "b").number(), units.activation(part(2, keys[2]))};
+  return {order ? units.rate_coefficient(a, *order) : a.number(), part(1, "b").number(),
+          units.activation(part(2, keys[2]))};
 }
 
 void read_broadening(const Yaml& node, const Units& units, LawData& law) {
-  if (int(bool(node["Troe"])) + int(bool(node["SRI"])) + int(bool(node["Tsang"])) > 1) node.fail("a reaction can have only one of Troe, SRI and Tsang");
+  if (int(bool(node["Troe"])) + int(bool(node["SRI"])) + int(bool(node["Tsang"])) > 1)
+    node.fail("a reaction can have only one of Troe, SRI and Tsang");
   if (const Yaml troe = node["Troe"]) {
     troe.allow({"A", "T3", "T1", "T2", "note"});
     law.broadening = Broadening::troe;
-    law.parameters = {troe.required("A").number(), units.temperature(troe.required("T3")), units.temperature(troe.required("T1")),
+    law.parameters = {troe.required("A").number(), units.temperature(troe.required("T3")),
+                      units.temperature(troe.required("T1")),
                       troe["T2"] ? units.temperature(troe["T2"]) : 0};
   } else if (const Yaml sri = node["SRI"]) {
     sri.allow({"A", "B", "C", "D", "E", "note"});
     law.broadening = Broadening::sri;
-    law.parameters = {sri.required("A").number(), units.temperature(sri.required("B")), units.temperature(sri.required("C")), sri.number_or("D", 1), sri.number_or("E", 0)};
-    if (law.parameters[2] < 0 || law.parameters[3] <= 0) sri.fail("SRI's C cannot be negative, and its D must be positive");
+    law.parameters = {sri.required("A").number(), units.temperature(sri.required("B")),
+                      units.temperature(sri.required("C")), sri.number_or("D", 1),
+                      sri.number_or("E", 0)};
+    if (law.parameters[2] < 0 || law.parameters[3] <= 0)
+      sri.fail("SRI's C cannot be negative, and its D must be positive");
   } else if (const Yaml tsang = node["Tsang"]) {
     tsang.allow({"A", "B", "note"});
     law.broadening = Broadening::tsang;
@@ -37,42 +48,56 @@ void read_broadening(const Yaml& node, const Units& units, LawData& law) {
 
 void read_plog(const Yaml& list, const Units& units, double order, LawData& law) {
   for (const Yaml& item : list.items()) {
-    law.levels[units.within(item).pressure(item.required("P"))].push_back(read_arrhenius(item, units, order, {"A", "b", "Ea", "P", "units", "note"}));
+    law.levels[units.within(item).pressure(item.required("P"))].push_back(
+        read_arrhenius(item, units, order, {"A", "b", "Ea", "P", "units", "note"}));
   }
   if (law.levels.empty()) list.fail("rate-constants is empty");
   for (const auto& [pressure, rates] : law.levels) {
     for (const double t : {300.0, 500.0, 1000.0, 2000.0, 5000.0}) {
       double sum = 0;
-      for (const ArrheniusData& rate : rates) sum += rate.a * std::exp(rate.b * std::log(t) - rate.activation / t);
-      if (!(sum >= 0)) list.fail("the rate coefficient is negative at {:g} Pa and {:g} K", pressure, t);
+      for (const ArrheniusData& rate : rates)
+        sum += rate.a * std::exp(rate.b * std::log(t) - rate.activation / t);
+      if (!(sum >= 0))
+        list.fail("the rate coefficient is negative at {:g} Pa and {:g} K", pressure, t);
     }
   }
 }
 
 void read_chebyshev(const Yaml& node, const Units& units, double order, LawData& law) {
-  const auto &t = node.required("temperature-range").items(), &p = node.required("pressure-range").items();
-  if (t.size() != 2 || p.size() != 2) node.fail("temperature-range and pressure-range each need two values");
-  auto& range = law.parameters = {units.temperature(t[0]), units.temperature(t[1]), units.pressure(p[0]), units.pressure(p[1])};
-  if (!(range[0] > 0 && range[0] < range[1] && range[2] < range[3])) node.fail("temperature-range and pressure-range must be positive and ascend");
+  const auto &t = node.required("temperature-range").items(),
+             &p = node.required("pressure-range").items();
+  if (t.size() != 2 || p.size() != 2)
+    node.fail("temperature-range and pressure-range each need two values");
+  auto& range = law.parameters = {units.temperature(t[0]), units.temperature(t[1]),
+                                  units.pressure(p[0]), units.pressure(p[1])};
+  if (!(range[0] > 0 && range[0] < range[1] && range[2] < range[3]))
+    node.fail("temperature-range and pressure-range must be positive and ascend");
   for (const Yaml& row : node.required("data").items()) {
     law.chebyshev.push_back(row.numbers());
-    if (law.chebyshev.back().empty() || law.chebyshev.back().size() != law.chebyshev.front().size()) row.fail("the rows of Chebyshev data must have the same length");
+    if (law.chebyshev.back().empty() || law.chebyshev.back().size() != law.chebyshev.front().size())
+      row.fail("the rows of Chebyshev data must have the same length");
   }
   if (law.chebyshev.empty()) node["data"].fail("the Chebyshev data is empty");
   law.chebyshev[0][0] += std::log10(units.rate_unit(order).factor);
 }
 
-void read_burke(const Yaml& list, const Units& outer, double order, const ReactionContext& context, LawData& law) {
-  if (list.items().empty() || list.items().front().required("name").text() != "M") list.fail("the first linear-Burke collider must be M");
+void read_burke(const Yaml& list, const Units& outer, double order, const ReactionContext& context,
+                LawData& law) {
+  if (list.items().empty() || list.items().front().required("name").text() != "M")
+    list.fail("the first linear-Burke collider must be M");
   const Yaml& reference = list.items().front();
   // Efficiencies may be given as eigenvalues, which count relative to that of M.
-  const std::string key = reference["eig0"] ? "eig0" : "efficiency", other = reference["eig0"] ? "efficiency" : "eig0";
-  const ArrheniusData unit = reference[key] ? read_arrhenius(reference[key], outer, std::nullopt) : ArrheniusData{};
-  if (key == "efficiency" && (unit.a != 1 || unit.b != 0 || unit.activation != 0)) reference.fail("the efficiency of M must be {{A: 1, b: 0, Ea: 0}}");
+  const std::string key = reference["eig0"] ? "eig0" : "efficiency",
+                    other = reference["eig0"] ? "efficiency" : "eig0";
+  const ArrheniusData unit =
+      reference[key] ? read_arrhenius(reference[key], outer, std::nullopt) : ArrheniusData{};
+  if (key == "efficiency" && (unit.a != 1 || unit.b != 0 || unit.activation != 0))
+    reference.fail("the efficiency of M must be {{A: 1, b: 0, Ea: 0}}");
   for (const Yaml& node : list.items()) {
     const Units units = outer.within(node);
     const bool first = &node == &reference;
-    if (node[other]) node.fail("the colliders of one reaction must all use either eig0 or efficiency");
+    if (node[other])
+      node.fail("the colliders of one reaction must all use either eig0 or efficiency");
     BurkeData collider{first ? -1 : context.find(node.required("name").text(), node), {}, {}};
     if (!first) {
       if (collider.species < 0 && context.skip_undeclared_third_bodies) continue;
@@ -85,7 +110,10 @@ void read_burke(const Yaml& list, const Units& outer, double order, const Reacti
     if (first || node["type"]) {
       const LawKind kind = law_kind(node.required("type"));
       if (kind != LawKind::falloff && kind != LawKind::plog && kind != LawKind::chebyshev) {
-        node["type"].fail("a linear-Burke collider's type must be falloff, pressure-dependent-Arrhenius or Chebyshev, not {}", quote(node["type"].text()));
+        node["type"].fail(
+            "a linear-Burke collider's type must be falloff, pressure-dependent-Arrhenius or "
+            "Chebyshev, not {}",
+            quote(node["type"].text()));
       }
       collider.law.push_back(read_law(node, kind, units, order, context));
       keys = law_keys(kind);
@@ -100,10 +128,19 @@ void read_burke(const Yaml& list, const Units& outer, double order, const Reacti
 
 LawKind law_kind(const Yaml& type) {
   static const std::map<std::string_view, LawKind> kinds{
-      {"elementary", LawKind::arrhenius}, {"Arrhenius", LawKind::arrhenius}, {"three-body", LawKind::arrhenius},
-      {"falloff", LawKind::falloff}, {"Lindemann", LawKind::falloff}, {"Troe", LawKind::falloff}, {"SRI", LawKind::falloff},
-      {"Tsang", LawKind::falloff}, {"chemically-activated", LawKind::activated}, {"pressure-dependent-Arrhenius", LawKind::plog},
-      {"Chebyshev", LawKind::chebyshev}, {"Blowers-Masel", LawKind::blowers_masel}, {"linear-Burke", LawKind::burke}};
+      {"elementary", LawKind::arrhenius},
+      {"Arrhenius", LawKind::arrhenius},
+      {"three-body", LawKind::arrhenius},
+      {"falloff", LawKind::falloff},
+      {"Lindemann", LawKind::falloff},
+      {"Troe", LawKind::falloff},
+      {"SRI", LawKind::falloff},
+      {"Tsang", LawKind::falloff},
+      {"chemically-activated", LawKind::activated},
+      {"pressure-dependent-Arrhenius", LawKind::plog},
+      {"Chebyshev", LawKind::chebyshev},
+      {"Blowers-Masel", LawKind::blowers_masel},
+      {"linear-Burke", LawKind::burke}};
   std::string_view name = type.text();
   if (name.starts_with("three-body-")) name.remove_prefix(std::string_view("three-body-").size());
   if (const auto kind = kinds.find(name); kind != kinds.end()) return kind->second;
@@ -116,7 +153,8 @@ LawKind law_kind(const Yaml& type) {
 std::vector<std::string> law_keys(LawKind kind) {
   switch (kind) {
     case LawKind::falloff:
-    case LawKind::activated: return {"low-P-rate-constant", "high-P-rate-constant", "Troe", "SRI", "Tsang", "negative-A"};
+    case LawKind::activated:
+      return {"low-P-rate-constant", "high-P-rate-constant", "Troe", "SRI", "Tsang", "negative-A"};
     case LawKind::plog: return {"rate-constants", "negative-A"};
     case LawKind::chebyshev: return {"temperature-range", "pressure-range", "data"};
     case LawKind::burke: return {"colliders"};
@@ -124,7 +162,8 @@ std::vector<std::string> law_keys(LawKind kind) {
   }
 }
 
-LawData read_law(const Yaml& node, LawKind kind, const Units& units, double order, const ReactionContext& context) {
+LawData read_law(const Yaml& node, LawKind kind, const Units& units, double order,
+                 const ReactionContext& context) {
   LawData law;
   law.kind = kind;
   if (kind == LawKind::arrhenius) {
@@ -139,7 +178,8 @@ LawData read_law(const Yaml& node, LawKind kind, const Units& units, double orde
     const double high_order = kind == LawKind::falloff ? order : order - 1;
     law.rate = read_arrhenius(node.required("high-P-rate-constant"), units, high_order);
     law.low = read_arrhenius(node.required("low-P-rate-constant"), units, high_order + 1);
-    if (law.rate.a * law.low.a < 0) node.fail("the low- and high-pressure rates must have the same sign");
+    if (law.rate.a * law.low.a < 0)
+      node.fail("the low- and high-pressure rates must have the same sign");
     read_broadening(node, units, law);
   } else if (kind == LawKind::plog) {
     read_plog(node.required("rate-constants"), units, order, law);
@@ -148,7 +188,8 @@ LawData read_law(const Yaml& node, LawKind kind, const Units& units, double orde
   } else {
     read_burke(node.required("colliders"), units, order, context, law);
   }
-  if (law.rate.a < 0 && !node.flag("negative-A")) node.fail("A is negative; if that is meant, add negative-A: true");
+  if (law.rate.a < 0 && !node.flag("negative-A"))
+    node.fail("A is negative; if that is meant, add negative-A: true");
   return law;
 }
 

@@ -9,19 +9,38 @@ namespace {
 
 /// Cantera lets a user attach keys of their own, so these only draw a warning. A key that means
 /// something, or nearly does, would change the rate if it were honoured, and is refused.
-void check_keys(const Yaml& node, LawKind kind, bool third_body, std::vector<std::string>& warnings) {
+void check_keys(const Yaml& node, LawKind kind, bool third_body,
+                std::vector<std::string>& warnings) {
   std::vector<std::string> allowed = law_keys(kind);
-  allowed.insert(allowed.end(), {"equation", "type", "duplicate", "orders", "negative-orders", "nonreactant-orders", "units", "note", "id"});
+  allowed.insert(allowed.end(), {"equation", "type", "duplicate", "orders", "negative-orders",
+                                 "nonreactant-orders", "units", "note", "id"});
   if (third_body) allowed.insert(allowed.end(), {"efficiencies", "default-efficiency"});
-  static const std::vector<std::string> meaningful{
-      "rate-constant", "rate-constants", "low-P-rate-constant", "high-P-rate-constant", "Troe", "SRI", "Tsang", "colliders",
-      "efficiencies", "default-efficiency", "sticking-coefficient", "coverage-dependencies", "exchange-current-density-formulation",
-      "Motz-Wise", "energy-levels", "cross-sections", "reverse-rate-constant"};
+  static const std::vector<std::string> meaningful{"rate-constant",
+                                                   "rate-constants",
+                                                   "low-P-rate-constant",
+                                                   "high-P-rate-constant",
+                                                   "Troe",
+                                                   "SRI",
+                                                   "Tsang",
+                                                   "colliders",
+                                                   "efficiencies",
+                                                   "default-efficiency",
+                                                   "sticking-coefficient",
+                                                   "coverage-dependencies",
+                                                   "exchange-current-density-formulation",
+                                                   "Motz-Wise",
+                                                   "energy-levels",
+                                                   "cross-sections",
+                                                   "reverse-rate-constant"};
   for (const auto& [key, value] : node.pairs()) {
     if (std::ranges::find(allowed, key.text()) != allowed.end()) continue;
-    if (std::ranges::find(meaningful, key.text()) != meaningful.end()) key.fail("{} is not supported in a reaction of this type", quote(key.text()));
-    if (const std::string hint = suggestion(key.text(), allowed); !hint.empty() && key.text().size() > 3 && key.text() != "notes") key.fail("unknown key {}{}", quote(key.text()), hint);
-    warnings.push_back(fmt::format("{}: the key {} is not part of the format, and has no effect", key.place(), quote(key.text())));
+    if (std::ranges::find(meaningful, key.text()) != meaningful.end())
+      key.fail("{} is not supported in a reaction of this type", quote(key.text()));
+    if (const std::string hint = suggestion(key.text(), allowed);
+        !hint.empty() && key.text().size() > 3 && key.text() != "notes")
+      key.fail("unknown key {}{}", quote(key.text()), hint);
+    warnings.push_back(fmt::format("{}: the key {} is not part of the format, and has no effect",
+                                   key.place(), quote(key.text())));
   }
 }
 
@@ -30,26 +49,32 @@ std::string take_named_collider(const Yaml& node, Equation& equation) {
   std::vector<std::string> shared;
   for (const auto& [name, count] : equation.reactants) {
     const bool listed = !node["efficiencies"] || node["efficiencies"][name];
-    if (listed && count >= 1 && equation.products.contains(name) && equation.products[name] >= 1) shared.push_back(name);
+    if (listed && count >= 1 && equation.products.contains(name) && equation.products[name] >= 1)
+      shared.push_back(name);
   }
-  if (shared.empty()) node.fail("a three-body reaction needs M, or a species that stands on both sides");
+  if (shared.empty())
+    node.fail("a three-body reaction needs M, or a species that stands on both sides");
   for (auto* side : {&equation.reactants, &equation.products}) {
     if (((*side)[shared.front()] -= 1) == 0) side->erase(shared.front());
   }
   return shared.front();
 }
 
-ThirdBody read_third_body(const Yaml& node, const std::string& collider, const ReactionContext& context) {
+ThirdBody read_third_body(const Yaml& node, const std::string& collider,
+                          const ReactionContext& context) {
   ThirdBody third_body{node.number_or("default-efficiency", collider == "M" ? 1 : 0), {}};
   if (collider != "M") {
-    if (third_body.base != 0) node["default-efficiency"].fail("with the named collider {}, default-efficiency must be 0", quote(collider));
+    if (third_body.base != 0)
+      node["default-efficiency"].fail("with the named collider {}, default-efficiency must be 0",
+                                      quote(collider));
     third_body.efficiencies[context.find(collider, node)] = 1;
   }
   for (const auto& [name, value] : node["efficiencies"].pairs()) {
     const int k = context.find(name.text(), name);
     if (k < 0 && context.skip_undeclared_third_bodies) continue;
     if (k < 0) context.undeclared(name.text(), name);
-    if (collider != "M" && !third_body.efficiencies.contains(k)) name.fail("only the named collider {} can have an efficiency", quote(collider));
+    if (collider != "M" && !third_body.efficiencies.contains(k))
+      name.fail("only the named collider {} can have an efficiency", quote(collider));
     third_body.efficiencies[k] = value.number();
   }
   return third_body;
@@ -62,9 +87,13 @@ void read_orders(const Yaml& node, const ReactionContext& context, ReactionData&
     const double order = value.number();
     if (reaction.reversible) name.fail("orders can be given only for an irreversible reaction");
     if (std::abs(order) > 100) value.fail("an order of {} is out of range", order);
-    if (order < 0 && !node.flag("negative-orders")) value.fail("the order of {} is negative; if that is meant, add negative-orders: true", quote(name.text()));
+    if (order < 0 && !node.flag("negative-orders"))
+      value.fail("the order of {} is negative; if that is meant, add negative-orders: true",
+                 quote(name.text()));
     if (!reaction.reactants.contains(k) && !node.flag("nonreactant-orders")) {
-      name.fail("{} has an order but is not a reactant; if that is meant, add nonreactant-orders: true", quote(name.text()));
+      name.fail(
+          "{} has an order but is not a reactant; if that is meant, add nonreactant-orders: true",
+          quote(name.text()));
     }
     reaction.orders[k] = order;
     if (order == 0) reaction.orders.erase(k);
@@ -79,10 +108,12 @@ int ReactionContext::find(const std::string& name, const Yaml& where) const {
 }
 
 void ReactionContext::undeclared(const std::string& name, const Yaml& where) const {
-  where.fail("unknown species {}: it is not declared in the phase{}", quote(name), suggestion(name, names));
+  where.fail("unknown species {}: it is not declared in the phase{}", quote(name),
+             suggestion(name, names));
 }
 
-std::optional<ReactionData> read_reaction(const Yaml& node, const Units& outer, ReactionContext& context) {
+std::optional<ReactionData> read_reaction(const Yaml& node, const Units& outer,
+                                          ReactionContext& context) {
   const Yaml text = node.required("equation"), type = node["type"];
   ReactionData reaction;
   reaction.equation = text.text();
@@ -95,7 +126,8 @@ std::optional<ReactionData> read_reaction(const Yaml& node, const Units& outer, 
   }
   for (const auto& [name, order] : node["orders"].pairs()) mentioned.push_back(name.text());
   if (!equation.enclosed.empty() && equation.enclosed != "M") {
-    if (context.skip_undeclared_third_bodies && context.find(equation.enclosed, text) < 0) return std::nullopt;
+    if (context.skip_undeclared_third_bodies && context.find(equation.enclosed, text) < 0)
+      return std::nullopt;
     mentioned.push_back(equation.enclosed);
   }
   for (const std::string& name : mentioned) {
@@ -104,17 +136,25 @@ std::optional<ReactionData> read_reaction(const Yaml& node, const Units& outer, 
     context.undeclared(name, text);
   }
 
-  const LawKind kind = type ? law_kind(type) : equation.enclosed.empty() ? LawKind::arrhenius : LawKind::falloff;
+  const LawKind kind = type                        ? law_kind(type)
+                       : equation.enclosed.empty() ? LawKind::arrhenius
+                                                   : LawKind::falloff;
   const bool falls_off = kind == LawKind::falloff || kind == LawKind::activated;
-  const bool tolerates_enclosed = equation.enclosed == "M" && (kind == LawKind::burke || kind == LawKind::chebyshev);
-  if (falls_off && equation.enclosed.empty()) text.fail("a falloff reaction needs (+M) or (+species) on both sides");
-  if (!falls_off && !equation.enclosed.empty() && !tolerates_enclosed) text.fail("(+{}) does not go with the type {}", equation.enclosed, quote(type.text()));
+  const bool tolerates_enclosed =
+      equation.enclosed == "M" && (kind == LawKind::burke || kind == LawKind::chebyshev);
+  if (falls_off && equation.enclosed.empty())
+    text.fail("a falloff reaction needs (+M) or (+species) on both sides");
+  if (!falls_off && !equation.enclosed.empty() && !tolerates_enclosed)
+    text.fail("(+{}) does not go with the type {}", equation.enclosed, quote(type.text()));
   std::string collider = falls_off ? equation.enclosed : equation.has_m ? "M" : "";
-  if (collider.empty() && (node["efficiencies"] || (type && type.text().starts_with("three-body")))) collider = take_named_collider(node, equation);
+  if (collider.empty() && (node["efficiencies"] || (type && type.text().starts_with("three-body"))))
+    collider = take_named_collider(node, equation);
   check_keys(node, kind, !collider.empty(), context.warnings);
 
-  for (const auto& [name, count] : equation.reactants) reaction.reactants[context.find(name, text)] += count;
-  for (const auto& [name, count] : equation.products) reaction.products[context.find(name, text)] += count;
+  for (const auto& [name, count] : equation.reactants)
+    reaction.reactants[context.find(name, text)] += count;
+  for (const auto& [name, count] : equation.products)
+    reaction.products[context.find(name, text)] += count;
   reaction.reversible = equation.reversible;
   reaction.duplicate = node.flag("duplicate");
   if (!collider.empty()) reaction.third_body = read_third_body(node, collider, context);

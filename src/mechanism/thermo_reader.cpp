@@ -10,7 +10,8 @@ using Nine = std::array<double, 9>;
 
 /// cp/R, h/RT and s/R.
 std::array<double, 3> properties(const Nine& a, double t) {
-  std::array<double, 3> sum{a[0] / (t * t) + a[1] / t + a[2], -a[0] / (t * t) + a[1] * std::log(t) / t + a[2] + a[7] / t,
+  std::array<double, 3> sum{a[0] / (t * t) + a[1] / t + a[2],
+                            -a[0] / (t * t) + a[1] * std::log(t) / t + a[2] + a[7] / t,
                             -a[0] / (2 * t * t) - a[1] / t + a[2] * std::log(t) + a[8]};
   for (int power = 1; power <= 4; ++power) {
     const double term = a[2 + power] * std::pow(t, power);
@@ -20,14 +21,19 @@ std::array<double, 3> properties(const Nine& a, double t) {
 }
 
 /// The thresholds are Cantera's.
-void warn_of_jump(const Yaml& node, const SpeciesData& species, std::size_t range, std::vector<std::string>& warnings) {
+void warn_of_jump(const Yaml& node, const SpeciesData& species, std::size_t range,
+                  std::vector<std::string>& warnings) {
   const double t = species.ranges[range].above;
-  const auto low = properties(species.ranges[range - 1].a, t), high = properties(species.ranges[range].a, t);
-  const double allowed[] = {0.01 * (std::abs(low[0]) + 1e-4), 1e-3 * std::abs(low[0]), 1e-3 * (std::abs(low[2]) + std::abs(low[0]))};
+  const auto low = properties(species.ranges[range - 1].a, t),
+             high = properties(species.ranges[range].a, t);
+  const double allowed[] = {0.01 * (std::abs(low[0]) + 1e-4), 1e-3 * std::abs(low[0]),
+                            1e-3 * (std::abs(low[2]) + std::abs(low[0]))};
   constexpr const char* names[] = {"cp/R", "h/RT", "s/R"};
   for (std::size_t i = 0; i < 3; ++i) {
     if (std::abs(high[i] - low[i]) <= allowed[i]) continue;
-    warnings.push_back(fmt::format("{}: the thermo of {} is discontinuous at {:g} K: {} jumps from {:.6g} to {:.6g}", node.place(), quote(species.name), t, names[i], low[i], high[i]));
+    warnings.push_back(fmt::format(
+        "{}: the thermo of {} is discontinuous at {:g} K: {} jumps from {:.6g} to {:.6g}",
+        node.place(), quote(species.name), t, names[i], low[i], high[i]));
     return;
   }
 }
@@ -35,7 +41,15 @@ void warn_of_jump(const Yaml& node, const SpeciesData& species, std::size_t rang
 Nine from_shomate(const std::vector<double>& c) {
   // In J/mol/K and kJ/mol, with T in units of 1000 K.
   constexpr double r = gas_constant / 1000;
-  return {c[4] * 1e6 / r, 0, c[0] / r, c[1] / 1e3 / r, c[2] / 1e6 / r, c[3] / 1e9 / r, 0, c[5] * 1e3 / r, (c[6] - c[0] * std::log(1e3)) / r};
+  return {c[4] * 1e6 / r,
+          0,
+          c[0] / r,
+          c[1] / 1e3 / r,
+          c[2] / 1e6 / r,
+          c[3] / 1e9 / r,
+          0,
+          c[5] * 1e3 / r,
+          (c[6] - c[0] * std::log(1e3)) / r};
 }
 
 Nine from_constant_cp(const Yaml& node, const Units& units) {
@@ -49,30 +63,42 @@ Nine from_constant_cp(const Yaml& node, const Units& units) {
 
 }  // namespace
 
-void read_thermo(const Yaml& node, const Units& outer, SpeciesData& species, std::vector<std::string>& warnings) {
+void read_thermo(const Yaml& node, const Units& outer, SpeciesData& species,
+                 std::vector<std::string>& warnings) {
   const Units units = outer.within(node);
-  if (node["reference-pressure"]) species.reference_pressure = units.pressure(node["reference-pressure"]);
+  if (node["reference-pressure"])
+    species.reference_pressure = units.pressure(node["reference-pressure"]);
   const std::string model = node.required("model").text();
   if (model == "constant-cp") {
-    node.allow({"model", "T0", "h0", "s0", "cp0", "T-min", "T-max", "reference-pressure", "units", "note"});
+    node.allow({"model", "T0", "h0", "s0", "cp0", "T-min", "T-max", "reference-pressure", "units",
+                "note"});
     species.ranges = {{0, from_constant_cp(node, units)}};
     return;
   }
   if (model != "NASA7" && model != "NASA9" && model != "Shomate") {
-    node["model"].fail("the thermo model {} of {} is not supported; NASA7, NASA9, Shomate and constant-cp are", quote(model), quote(species.name));
+    node["model"].fail(
+        "the thermo model {} of {} is not supported; NASA7, NASA9, Shomate and constant-cp are",
+        quote(model), quote(species.name));
   }
-  const auto &bounds = node.required("temperature-ranges").items(), &data = node.required("data").items();
+  const auto &bounds = node.required("temperature-ranges").items(),
+             &data = node.required("data").items();
   if (data.empty() || bounds.size() != data.size() + 1) {
-    node["data"].fail("{} has {} temperatures and {} sets of coefficients; it needs one more temperature than sets", quote(species.name), bounds.size(), data.size());
+    node["data"].fail(
+        "{} has {} temperatures and {} sets of coefficients; it needs one more temperature than "
+        "sets",
+        quote(species.name), bounds.size(), data.size());
   }
   for (std::size_t i = 0; i < data.size(); ++i) {
     double above = units.temperature(bounds[i]);
-    if (above < 0 || units.temperature(bounds[i + 1]) < above) bounds[i].fail("the temperature ranges of {} must ascend", quote(species.name));
+    if (above < 0 || units.temperature(bounds[i + 1]) < above)
+      bounds[i].fail("the temperature ranges of {} must ascend", quote(species.name));
     // As in Cantera, a boundary belongs to the range below it, except in NASA-9 fits.
     if (model == "NASA9") above = std::nextafter(above, 0.0);
     const std::vector<double> c = data[i].numbers();
     const std::size_t count = model == "NASA9" ? 9 : 7;
-    if (c.size() != count) data[i].fail("a {} range needs {} coefficients, but {} has {}", model, count, quote(species.name), c.size());
+    if (c.size() != count)
+      data[i].fail("a {} range needs {} coefficients, but {} has {}", model, count,
+                   quote(species.name), c.size());
     Nine a{};
     std::ranges::copy(c, a.end() - count);
     species.ranges.push_back({above, model == "Shomate" ? from_shomate(c) : a});

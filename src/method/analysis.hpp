@@ -25,7 +25,8 @@ struct ClassicalForm {
 };
 
 /// The largest error in the conditions of exactly this order, for weights that reach `theta`.
-double order_residual(const Method& completed_method, const std::vector<double>& weights, int order, double theta = 1);
+double order_residual(const Method& completed_method, const std::vector<double>& weights, int order,
+                      double theta = 1);
 std::vector<double> dense_weights(const Method& completed_method, double theta);
 
 enum class Estimate { embedded, filtered, doubling };

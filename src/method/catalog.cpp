@@ -11,16 +11,33 @@ namespace {
 
 /// The defaults of the ARKODE manual, 2023 edition.
 constexpr std::pair<std::string_view, std::string_view> defaults[] = {
-    {"explicit:1", "Forward-Euler-1-1"},  {"explicit:2", "Heun-Euler-2-1-2"}, {"explicit:3", "Bogacki-Shampine-4-2-3"},
-    {"explicit:4", "Zonneveld-5-3-4"},    {"explicit:5", "Cash-Karp-6-4-5"},  {"explicit:6", "Verner-8-5-6"},
-    {"explicit:8", "Fehlberg-13-7-8"},    {"implicit:1", "Backward-Euler-1-1"}, {"implicit:2", "SDIRK-2-1-2"},
-    {"implicit:3", "ARK324L2SA-DIRK-4-2-3"}, {"implicit:4", "SDIRK-5-3-4"},   {"implicit:5", "ARK548L2SA-ESDIRK-8-4-5"},
-    {"imex:3", "ARK324L2SA"},             {"imex:4", "ARK436L2SA"},           {"imex:5", "ARK548L2SA"},
+    {"explicit:1", "Forward-Euler-1-1"},
+    {"explicit:2", "Heun-Euler-2-1-2"},
+    {"explicit:3", "Bogacki-Shampine-4-2-3"},
+    {"explicit:4", "Zonneveld-5-3-4"},
+    {"explicit:5", "Cash-Karp-6-4-5"},
+    {"explicit:6", "Verner-8-5-6"},
+    {"explicit:8", "Fehlberg-13-7-8"},
+    {"implicit:1", "Backward-Euler-1-1"},
+    {"implicit:2", "SDIRK-2-1-2"},
+    {"implicit:3", "ARK324L2SA-DIRK-4-2-3"},
+    {"implicit:4", "SDIRK-5-3-4"},
+    {"implicit:5", "ARK548L2SA-ESDIRK-8-4-5"},
+    {"imex:3", "ARK324L2SA"},
+    {"imex:4", "ARK436L2SA"},
+    {"imex:5", "ARK548L2SA"},
 };
 
 Method from_published(const PublishedRosenbrock& source) {
-  Method method{.name = source.name, .kind = MethodKind::rosenbrock, .order = source.order, .embedded_order = source.order - 1,
-                .a = source.a, .b = source.m, .c = source.c, .coupling = source.coupling, .citation = source.citation};
+  Method method{.name = source.name,
+                .kind = MethodKind::rosenbrock,
+                .order = source.order,
+                .embedded_order = source.order - 1,
+                .a = source.a,
+                .b = source.m,
+                .c = source.c,
+                .coupling = source.coupling,
+                .citation = source.citation};
   for (std::size_t i = 0; i < source.m.size(); ++i) {
     method.a[i].resize(i);
     method.a[i].push_back(source.gamma);
@@ -40,11 +57,15 @@ Method from_published(const PublishedRosenbrock& source) {
 
 std::vector<Method> build_catalog() {
   std::vector<Method> all = explicit_methods();
-  for (const auto& list : {classic_dirk_methods(), kennedy_carpenter_methods()}) all.insert(all.end(), list.begin(), list.end());
-  for (const PublishedRosenbrock& source : rosenbrock_methods()) all.push_back(from_published(source));
-  for (const std::string name : {"ARK324L2SA", "ARK436L2SA", "ARK437L2SA", "ARK548L2SA", "ARK548L2SAb"}) {
+  for (const auto& list : {classic_dirk_methods(), kennedy_carpenter_methods()})
+    all.insert(all.end(), list.begin(), list.end());
+  for (const PublishedRosenbrock& source : rosenbrock_methods())
+    all.push_back(from_published(source));
+  for (const std::string name :
+       {"ARK324L2SA", "ARK436L2SA", "ARK437L2SA", "ARK548L2SA", "ARK548L2SAb"}) {
     const auto table = [&](MethodKind kind) {
-      return *std::ranges::find_if(all, [&](const Method& m) { return m.kind == kind && m.name.starts_with(name + "-"); });
+      return *std::ranges::find_if(
+          all, [&](const Method& m) { return m.kind == kind && m.name.starts_with(name + "-"); });
     };
     Method pair = table(MethodKind::dirk);
     pair.name = name;
@@ -74,7 +95,8 @@ Method find_method(std::string_view name) {
     if (alias == wanted) return find_method(target);
     by_order.emplace_back(alias);
   }
-  if (wanted.find(':') != std::string::npos) refuse("there is no default method {}; there are {}", quote(name), join(by_order, ", "));
+  if (wanted.find(':') != std::string::npos)
+    refuse("there is no default method {}; there are {}", quote(name), join(by_order, ", "));
   for (const Method& method : methods()) {
     for (const std::string& own : {method.name, method.arkode_name}) {
       if (own.empty()) continue;
@@ -83,7 +105,8 @@ Method find_method(std::string_view name) {
     }
   }
   const std::string hint = suggestion(name, known);
-  refuse("unknown method {}{}", quote(name), hint.empty() ? "; `lockstep methods` lists them" : hint);
+  refuse("unknown method {}{}", quote(name),
+         hint.empty() ? "; `lockstep methods` lists them" : hint);
 }
 
 std::string_view name(MethodKind kind) {

@@ -35,7 +35,8 @@ Matrix matrix(const Yaml& node) {
 int order(const Yaml& node) {
   if (!node) return 0;
   const double value = node.number();
-  if (value != std::round(value) || value < 1 || value > 100) node.fail("an order must be a small whole number, not {}", value);
+  if (value != std::round(value) || value < 1 || value > 100)
+    node.fail("an order must be a small whole number, not {}", value);
   return int(value);
 }
 
@@ -43,7 +44,8 @@ int order(const Yaml& node) {
 
 Method read_method(const std::filesystem::path& file) {
   const Yaml root = Yaml::read(file);
-  root.allow({"name", "citation", "order", "embedded-order", "A", "b", "bhat", "c", "explicit-A", "gamma", "C", "dense", "dense-order"});
+  root.allow({"name", "citation", "order", "embedded-order", "A", "b", "bhat", "c", "explicit-A",
+              "gamma", "C", "dense", "dense-order"});
   Method method{.name = root["name"] ? root["name"].text() : file.stem().string(),
                 .order = order(root.required("order")),
                 .embedded_order = order(root["embedded-order"]),
@@ -58,7 +60,8 @@ Method read_method(const std::filesystem::path& file) {
     if (i < method.a[i].size() && method.a[i][i] != 0) method.kind = MethodKind::dirk;
   }
   if (root["gamma"] || root["C"]) {
-    if (method.kind == MethodKind::dirk || root["explicit-A"]) root.fail("a Rosenbrock method has nothing on the diagonal of A, and no explicit-A");
+    if (method.kind == MethodKind::dirk || root["explicit-A"])
+      root.fail("a Rosenbrock method has nothing on the diagonal of A, and no explicit-A");
     method.kind = MethodKind::rosenbrock;
     method.coupling = matrix(root.required("C"));
     for (std::size_t i = 0; i < method.a.size() && i < detail::max_stages; ++i) {

@@ -30,7 +30,8 @@ struct Summed {
   }
   Polynomial cleaned() const {
     Polynomial p = value;
-    for (std::size_t k = 0; k < p.size(); ++k) p[k] = std::abs(p[k]) <= rounding * size[k] ? 0 : p[k];
+    for (std::size_t k = 0; k < p.size(); ++k)
+      p[k] = std::abs(p[k]) <= rounding * size[k] ? 0 : p[k];
     while (!p.empty() && p.back() == 0) p.pop_back();
     return p;
   }
@@ -52,7 +53,8 @@ std::vector<WideComplex> nonzero_roots(Polynomial p) {
   std::vector<WideComplex> roots;
   const Wide degree = Wide(p.size()) - 1;
   for (std::size_t k = 1; k < p.size(); ++k) {
-    roots.push_back(std::polar(std::pow(std::abs(p.front() / p.back()), 1 / degree), 0.4L + 2 * std::numbers::pi_v<Wide> * Wide(k) / degree));
+    roots.push_back(std::polar(std::pow(std::abs(p.front() / p.back()), 1 / degree),
+                               0.4L + 2 * std::numbers::pi_v<Wide> * Wide(k) / degree));
   }
   for (int iteration = 0; iteration < 200; ++iteration) {
     bool moved = false;
@@ -77,7 +79,8 @@ double limit_along(const Polynomial& p, const Polynomial& q, WideComplex directi
   for (const auto& [factor, sign] : {std::pair{&q, 1}, std::pair{&p, -1}}) {
     for (std::size_t i = 0; i < factor->size(); ++i) {
       for (std::size_t j = 0; j < factor->size(); ++j) {
-        const Wide term = sign * (*factor)[i] * (*factor)[j] * std::real(powers[i] * std::conj(powers[j]));
+        const Wide term =
+            sign * (*factor)[i] * (*factor)[j] * std::real(powers[i] * std::conj(powers[j]));
         margin.add(i + j, term, term);
       }
     }
@@ -102,7 +105,8 @@ class BoundaryTracer {
 
   /// Goes on for as many turns of theta as close the curve, and strikes off the seeds on the way.
   /// Returns false if the curve runs to infinity instead.
-  bool trace(WideComplex start, int direction, std::vector<WideComplex>& seeds, std::vector<Stability::Complex>& curve) const {
+  bool trace(WideComplex start, int direction, std::vector<WideComplex>& seeds,
+             std::vector<Stability::Complex>& curve) const {
     constexpr Wide turn = 2 * std::numbers::pi_v<Wide>, far = 1e4L, least_step = 1e-9L;
     WideComplex z = start;
     curve.emplace_back(z);
@@ -114,18 +118,22 @@ class BoundaryTracer {
         WideComplex moved = z - newton_step(z, target);
         const Wide predicted = std::abs(moved - z);
         const Wide correction = std::abs(newton_step(moved, target));
-        if (step > least_step && !(predicted <= 0.02L * (1 + std::abs(z)) && correction <= 0.1L * predicted + 1e-14L)) {
+        if (step > least_step &&
+            !(predicted <= 0.02L * (1 + std::abs(z)) && correction <= 0.1L * predicted + 1e-14L)) {
           step /= 2;
           continue;
         }
-        for (int iteration = 0; iteration < (step > least_step ? 5 : 100); ++iteration) moved -= newton_step(moved, target);
+        for (int iteration = 0; iteration < (step > least_step ? 5 : 100); ++iteration)
+          moved -= newton_step(moved, target);
         z = moved;
         theta = next;
         step = std::min(1.5L * step, turn / 128);
         if (!(std::abs(z) < far)) return false;
         curve.emplace_back(z);
       }
-      const auto here = [&z](WideComplex seed) { return std::abs(seed - z) < 1e-6L * (1 + std::abs(z)); };
+      const auto here = [&z](WideComplex seed) {
+        return std::abs(seed - z) < 1e-6L * (1 + std::abs(z));
+      };
       std::erase_if(seeds, here);
       if (here(start)) {
         curve.back() = curve.front();
@@ -149,7 +157,8 @@ class BoundaryTracer {
 
 Stability::Stability(const Method& method, Of which) {
   const Method whole = detail::completed(method);
-  if (which == Of::embedding && whole.bhat.empty()) detail::refuse("{} has no embedding", method.name);
+  if (which == Of::embedding && whole.bhat.empty())
+    detail::refuse("{} has no embedding", method.name);
   const detail::ClassicalForm form(whole);
   const std::vector<double> b = form.weights(which == Of::method ? whole.b : whole.bhat);
   const std::size_t s = b.size();
@@ -158,7 +167,8 @@ Stability::Stability(const Method& method, Of which) {
   for (std::size_t i = 0; i < s; ++i) {
     if (form.linear[i][i] == 0) continue;
     denominator_.push_back(0);
-    for (std::size_t k = denominator_.size() - 1; k > 0; --k) denominator_[k] -= form.linear[i][i] * denominator_[k - 1];
+    for (std::size_t k = denominator_.size() - 1; k > 0; --k)
+      denominator_[k] -= form.linear[i][i] * denominator_[k - 1];
   }
   // The numerator is the denominator times R's series, whose coefficients are b A^(k-1) e.
   Summed numerator(s + 1);
@@ -166,7 +176,8 @@ Stability::Stability(const Method& method, Of which) {
   for (std::size_t k = 0; k <= s; ++k) {
     for (std::size_t i = 0; i < (k == 0 ? 1 : s); ++i) {
       const Wide term = k == 0 ? 1 : b[i] * power[i];
-      for (std::size_t j = 0; j < denominator_.size() && j + k <= s; ++j) numerator.add(j + k, term * denominator_[j], term * denominator_[j]);
+      for (std::size_t j = 0; j < denominator_.size() && j + k <= s; ++j)
+        numerator.add(j + k, term * denominator_[j], term * denominator_[j]);
     }
     for (std::size_t i = s; k > 0 && i-- > 0;) {
       Wide sum = 0;
@@ -177,10 +188,13 @@ Stability::Stability(const Method& method, Of which) {
   numerator_ = numerator.cleaned();
 }
 
-Stability::Complex Stability::operator()(Complex z) const { return Complex(evaluate(numerator_, z).first / evaluate(denominator_, z).first); }
+Stability::Complex Stability::operator()(Complex z) const {
+  return Complex(evaluate(numerator_, z).first / evaluate(denominator_, z).first);
+}
 
 double Stability::at_infinity() const {
-  if (numerator_.size() != denominator_.size()) return numerator_.size() < denominator_.size() ? 0 : unbounded;
+  if (numerator_.size() != denominator_.size())
+    return numerator_.size() < denominator_.size() ? 0 : unbounded;
   return double(numerator_.back() / denominator_.back());
 }
 
@@ -199,11 +213,14 @@ double Stability::imaginary_limit() const { return limit_along(numerator_, denom
 std::vector<std::vector<Stability::Complex>> Stability::boundary() const {
   // Every part of the boundary passes through a point where R = 1.
   Summed difference(std::max(numerator_.size(), denominator_.size()));
-  for (std::size_t k = 0; k < numerator_.size(); ++k) difference.add(k, numerator_[k], numerator_[k]);
-  for (std::size_t k = 0; k < denominator_.size(); ++k) difference.add(k, -denominator_[k], denominator_[k]);
+  for (std::size_t k = 0; k < numerator_.size(); ++k)
+    difference.add(k, numerator_[k], numerator_[k]);
+  for (std::size_t k = 0; k < denominator_.size(); ++k)
+    difference.add(k, -denominator_[k], denominator_[k]);
   std::vector<WideComplex> seeds = nonzero_roots(difference.cleaned());
   // A stage that the weights do not use leaves a common factor, whose root is no such point.
-  std::erase_if(seeds, [this](WideComplex z) { return std::abs(evaluate(denominator_, z).first) < 1e-9L; });
+  std::erase_if(
+      seeds, [this](WideComplex z) { return std::abs(evaluate(denominator_, z).first) < 1e-9L; });
   seeds.emplace_back(0);
 
   const BoundaryTracer tracer(numerator_, denominator_);

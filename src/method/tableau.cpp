@@ -21,7 +21,8 @@ bool blind_to_quadrature(const Method& method) {
   const Vector b = form.weights(method.b), bhat = form.weights(method.bhat);
   for (std::size_t power = 0; power <= b.size(); ++power) {
     double difference = 0;
-    for (std::size_t i = 0; i < b.size(); ++i) difference += (b[i] - bhat[i]) * std::pow(method.c[i], power);
+    for (std::size_t i = 0; i < b.size(); ++i)
+      difference += (b[i] - bhat[i]) * std::pow(method.c[i], power);
     if (std::abs(difference) > 1e-10) return false;
   }
   return true;
@@ -43,7 +44,9 @@ void set_predictor(const Method& method, int i, double* weights) {
   std::ranges::stable_sort(earlier, {}, [&](int j) { return std::abs(c[j] - c[i]); });
   for (const int candidate : earlier) {
     if (points.size() == most_points) break;
-    if (std::ranges::any_of(points, [&](int j) { return std::abs(c[j] - c[candidate]) < least_gap; })) continue;
+    if (std::ranges::any_of(points,
+                            [&](int j) { return std::abs(c[j] - c[candidate]) < least_gap; }))
+      continue;
     points.push_back(candidate);
     Vector lagrange(i);
     double amplification = 0;
@@ -69,13 +72,19 @@ bool stiffly_accurate(const Method& method) {
 }
 
 Estimate choose_estimate(const Method& method, bool factors) {
-  if (method.bhat.empty() || blind_to_quadrature(method) || blind_to_linear(method)) return Estimate::doubling;
+  if (method.bhat.empty() || blind_to_quadrature(method) || blind_to_linear(method))
+    return Estimate::doubling;
   if (method.kind != MethodKind::dirk || !factors) return Estimate::embedded;
   // On a stiff component a stiffly accurate, L-stable method has almost no error, though its
-  // embedding may. Filtering removes that false alarm; for any other method it would hide a true one.
-  const double embedding_at_infinity = std::abs(Stability(method, Stability::Of::embedding).at_infinity());
-  const bool embedding_is_stage = std::ranges::any_of(method.a, [&](const Vector& row) { return close(row, method.bhat); });
-  if (stiffly_accurate(method) && Stability(method).l_stable() && embedding_at_infinity > 0 && !embedding_is_stage) return Estimate::filtered;
+  // embedding may. Filtering removes that false alarm; for any other method it would hide a true
+  // one.
+  const double embedding_at_infinity =
+      std::abs(Stability(method, Stability::Of::embedding).at_infinity());
+  const bool embedding_is_stage =
+      std::ranges::any_of(method.a, [&](const Vector& row) { return close(row, method.bhat); });
+  if (stiffly_accurate(method) && Stability(method).l_stable() && embedding_at_infinity > 0 &&
+      !embedding_is_stage)
+    return Estimate::filtered;
   return embedding_at_infinity > 1 ? Estimate::doubling : Estimate::embedded;
 }
 
@@ -88,8 +97,11 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors) {
   t.additive = method.kind == MethodKind::additive;
   t.doubling = adaptive && estimate == Estimate::doubling;
   t.filter = adaptive && estimate == Estimate::filtered;
-  t.error_order = 1 + (estimate == Estimate::doubling ? method.order : std::min(method.order, method.embedded_order));
-  t.last_is_first = !t.doubling && !t.additive && method.a[0][0] == 0 && method.c.back() == 1 && close(method.a.back(), method.b);
+  t.error_order =
+      1 + (estimate == Estimate::doubling ? method.order
+                                          : std::min(method.order, method.embedded_order));
+  t.last_is_first = !t.doubling && !t.additive && method.a[0][0] == 0 && method.c.back() == 1 &&
+                    close(method.a.back(), method.b);
   t.earliest_c = std::ranges::min(method.c);
   t.latest_c = std::ranges::max(method.c);
   // The stages of a doubled step belong to its second half.
@@ -102,7 +114,8 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors) {
     t.e[i] = method.bhat.empty() ? 0 : method.b[i] - method.bhat[i];
     t.c[i] = method.c[i];
     t.d[i] = std::accumulate(form.gamma[i].begin(), form.gamma[i].end(), 0.0);
-    t.new_f[i] = i == 0 || method.a[i][i - 1] != 0 || !std::equal(t.a.row(i - 1), t.a.row(i - 1) + i - 1, t.a.row(i));
+    t.new_f[i] = i == 0 || method.a[i][i - 1] != 0 ||
+                 !std::equal(t.a.row(i - 1), t.a.row(i - 1) + i - 1, t.a.row(i));
     for (int r = 0; r < t.dense_degree; ++r) t.dense[r][i] = method.dense[i][r];
   }
   return t;

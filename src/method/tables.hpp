@@ -5,7 +5,8 @@
 namespace lockstep::detail {
 
 /// A Rosenbrock method as its sources print it. The embedding has weights m - e and one order less;
-/// the interpolant is (1 - s) y0 + s (y1 + (1 - s)(K1 + s K2 + s^2 K3)), with K_r = sum h[r][i] u_i.
+/// the interpolant is (1 - s) y0 + s (y1 + (1 - s)(K1 + s K2 + s^2 K3)), with K_r = sum h[r][i]
+/// u_i.
 struct PublishedRosenbrock {
   std::string name;
   int order;

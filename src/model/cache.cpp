@@ -26,16 +26,20 @@ std::string checksum(std::string_view bytes) {
 /// Empty if there is no folder that is the user's alone; nothing is then kept.
 fs::path private_folder() {
   fs::path root;
-  for (const auto& [variable, below] : {std::pair{"HOME", ".cache/lockstep"}, {"XDG_CACHE_HOME", "lockstep"}, {"LOCKSTEP_CACHE", ""}}) {
-    if (const char* value = std::getenv(variable); value != nullptr && *value != '\0') root = fs::path(value) / below;
+  for (const auto& [variable, below] : {std::pair{"HOME", ".cache/lockstep"},
+                                        {"XDG_CACHE_HOME", "lockstep"},
+                                        {"LOCKSTEP_CACHE", ""}}) {
+    if (const char* value = std::getenv(variable); value != nullptr && *value != '\0')
+      root = fs::path(value) / below;
   }
   if (root.empty()) return {};
   std::error_code ignored;
   fs::path folder = fs::absolute(root, ignored) / "kernels";
   fs::create_directories(root, ignored);
   mkdir(folder.c_str(), S_IRWXU);
-  struct stat status {};
-  const bool safe = lstat(folder.c_str(), &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() && (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
+  struct stat status{};
+  const bool safe = lstat(folder.c_str(), &status) == 0 && S_ISDIR(status.st_mode) &&
+                    status.st_uid == geteuid() && (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
   return safe && access(folder.c_str(), W_OK) == 0 ? folder : fs::path();
 }
 
@@ -43,7 +47,9 @@ fs::path private_folder() {
 
 ScratchFolder::ScratchFolder(const fs::path& parent) {
   std::string name = (parent / "lockstep-XXXXXX").string();
-  if (mkdtemp(name.data()) == nullptr) throw BackendError(fmt::format("cannot make a folder in {}: {}", parent.string(), std::generic_category().message(errno)));
+  if (mkdtemp(name.data()) == nullptr)
+    throw BackendError(fmt::format("cannot make a folder in {}: {}", parent.string(),
+                                   std::generic_category().message(errno)));
   path_ = name;
 }
 
@@ -58,7 +64,9 @@ void write_file(const fs::path& path, std::string_view bytes) {
   std::ofstream out(path, std::ios::binary);
   out << bytes;
   out.close();
-  if (!out) throw BackendError(fmt::format("cannot write {}: {}", path.string(), std::generic_category().message(errno)));
+  if (!out)
+    throw BackendError(
+        fmt::format("cannot write {}: {}", path.string(), std::generic_category().message(errno)));
 }
 
 std::string read_file(const fs::path& path) {
@@ -67,14 +75,18 @@ std::string read_file(const fs::path& path) {
   return bytes.str();
 }
 
-void with_cached(const std::string& key, const std::function<std::string(const fs::path&)>& build, const std::function<void(const fs::path&, const std::string&)>& use) {
+void with_cached(const std::string& key, const std::function<std::string(const fs::path&)>& build,
+                 const std::function<void(const fs::path&, const std::string&)>& use) {
   std::string whole_key = key;
   for (const EmbeddedFile& header : kernel_headers()) whole_key += checksum(header.text);
-  const auto sealed = [&whole_key](const std::string& bytes) { return bytes + whole_key + checksum(bytes); };
+  const auto sealed = [&whole_key](const std::string& bytes) {
+    return bytes + whole_key + checksum(bytes);
+  };
   const fs::path folder = private_folder(), name = checksum(whole_key);
   if (!folder.empty()) {
     const std::string stored = read_file(folder / name);
-    const std::string bytes = stored.substr(0, stored.size() - std::min(stored.size(), sealed("").size()));
+    const std::string bytes =
+        stored.substr(0, stored.size() - std::min(stored.size(), sealed("").size()));
     if (stored == sealed(bytes)) {
       use(folder / name, bytes);
       return;

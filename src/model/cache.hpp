@@ -26,10 +26,12 @@ void write_file(const std::filesystem::path& path, std::string_view bytes);
 /// Empty if the file cannot be read.
 std::string read_file(const std::filesystem::path& path);
 
-/// Calls `use` with the entry for `key` and its bytes, first building it if it is absent or damaged.
-/// The key must hold everything, besides the library's own headers, on which the bytes depend. The
-/// file has more bytes after those that were built, which a dynamic loader ignores.
-void with_cached(const std::string& key, const std::function<std::string(const std::filesystem::path& scratch)>& build,
-                 const std::function<void(const std::filesystem::path& file, const std::string& bytes)>& use);
+/// Calls `use` with the entry for `key` and its bytes, first building it if it is absent or
+/// damaged. The key must hold everything, besides the library's own headers, on which the bytes
+/// depend. The file has more bytes after those that were built, which a dynamic loader ignores.
+void with_cached(
+    const std::string& key,
+    const std::function<std::string(const std::filesystem::path& scratch)>& build,
+    const std::function<void(const std::filesystem::path& file, const std::string& bytes)>& use);
 
 }  // namespace lockstep::detail

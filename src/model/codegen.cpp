@@ -5,7 +5,8 @@
 namespace lockstep::detail {
 namespace {
 
-constexpr std::string_view point = "[[maybe_unused]] T t, [[maybe_unused]] const T* y, [[maybe_unused]] const T* p";
+constexpr std::string_view point =
+    "[[maybe_unused]] T t, [[maybe_unused]] const T* y, [[maybe_unused]] const T* p";
 
 std::string expression(const Node& node) {
   const Operation& op = operation(node.op);
@@ -13,9 +14,12 @@ std::string expression(const Node& node) {
   if (node.op == Op::constant) return fmt::format("T({:.17e})", node.value);
   if (node.op == Op::time) return "t";
   if (op.operands == 0) return fmt::format("{}[{}]", op.spelling, int(node.value));
-  if (node.op < Op::select) return op.operands == 1 ? fmt::format("{}v{}", op.spelling, a) : fmt::format("v{} {} v{}", a, op.spelling, b);
+  if (node.op < Op::select)
+    return op.operands == 1 ? fmt::format("{}v{}", op.spelling, a)
+                            : fmt::format("v{} {} v{}", a, op.spelling, b);
   std::string arguments;
-  for (int i = 0; i < op.operands; ++i) arguments += fmt::format("{}v{}", i > 0 ? ", " : "", node.operands[i]);
+  for (int i = 0; i < op.operands; ++i)
+    arguments += fmt::format("{}v{}", i > 0 ? ", " : "", node.operands[i]);
   return fmt::format("lockstep::math::{}({})", op.spelling, arguments);
 }
 
@@ -27,18 +31,22 @@ class Writer {
 
   /// Sets target[index(i)] to each root that is not no_node, after all have been computed.
   template <class IndexOf>
-  std::string assignments(std::span<const NodeId> roots, std::string_view target, IndexOf index, std::string_view indent = "    ") const {
+  std::string assignments(std::span<const NodeId> roots, std::string_view target, IndexOf index,
+                          std::string_view indent = "    ") const {
     std::map<NodeId, int> variable;
     std::string text;
     for (const NodeId id : in_order_of_use(roots)) {
       Node node = graph_[id];
-      for (NodeId& operand : node.operands) operand = operand == no_node ? no_node : variable.at(operand);
+      for (NodeId& operand : node.operands)
+        operand = operand == no_node ? no_node : variable.at(operand);
       const int number = int(variable.size());
       variable[id] = number;
-      text += fmt::format("{}const {} v{} = {};\n", indent, node.is_condition() ? "auto" : "T", number, expression(node));
+      text += fmt::format("{}const {} v{} = {};\n", indent, node.is_condition() ? "auto" : "T",
+                          number, expression(node));
     }
     for (std::size_t i = 0; i < roots.size(); ++i) {
-      if (roots[i] != no_node) text += fmt::format("{}{}[{}] = v{};\n", indent, target, index(i), variable.at(roots[i]));
+      if (roots[i] != no_node)
+        text += fmt::format("{}{}[{}] = v{};\n", indent, target, index(i), variable.at(roots[i]));
     }
     return text;
   }
@@ -56,7 +64,8 @@ class Writer {
       const NodeId id = stack.back();
       if (!pending(id)) {
         stack.pop_back();
-      } else if (const auto* operand = std::ranges::find_if(graph_[id].operands, pending); operand != graph_[id].operands.end()) {
+      } else if (const auto* operand = std::ranges::find_if(graph_[id].operands, pending);
+                 operand != graph_[id].operands.end()) {
         stack.push_back(*operand);
       } else {
         done[id] = true;
@@ -70,7 +79,8 @@ class Writer {
 };
 
 std::string function(std::string_view signature, const std::string& body) {
-  return fmt::format("\n  template <class T>\n  LOCKSTEP_FN {} const {{\n{}  }}\n", signature, body);
+  return fmt::format("\n  template <class T>\n  LOCKSTEP_FN {} const {{\n{}  }}\n", signature,
+                     body);
 }
 
 std::string at_point(std::string_view name, const std::string& body) {
@@ -84,12 +94,21 @@ std::string event_functions(const ModelData& m, const Writer& writer) {
     constexpr std::string_view directions[] = {"both", "up", "down"};
     const std::size_t e = conditions.size();
     conditions.push_back(event.when);
-    rules += fmt::format("    if (event == {}) return {{lockstep::Direction::{}, {}, {}}};\n", e, directions[int(event.rule.direction)], event.rule.changes_state, event.rule.stops);
-    if (event.rule.changes_state) actions += fmt::format("    if (event == {}) {{\n{}    }}\n", e, writer.assignments(event.set, "y", [](std::size_t i) { return i; }, "      "));
+    rules += fmt::format("    if (event == {}) return {{lockstep::Direction::{}, {}, {}}};\n", e,
+                         directions[int(event.rule.direction)], event.rule.changes_state,
+                         event.rule.stops);
+    if (event.rule.changes_state)
+      actions += fmt::format(
+          "    if (event == {}) {{\n{}    }}\n", e,
+          writer.assignments(event.set, "y", [](std::size_t i) { return i; }, "      "));
   }
   std::string text = at_point("when", writer.assignments(conditions, "out"));
-  text += fmt::format("\n  LOCKSTEP_FN lockstep::EventRule rule(int event) const {{\n{}    return {{}};\n  }}\n", rules);
-  if (!actions.empty()) text += function("void apply(int event, [[maybe_unused]] T t, T* y, [[maybe_unused]] const T* p)", actions);
+  text += fmt::format(
+      "\n  LOCKSTEP_FN lockstep::EventRule rule(int event) const {{\n{}    return {{}};\n  }}\n",
+      rules);
+  if (!actions.empty())
+    text += function(
+        "void apply(int event, [[maybe_unused]] T t, T* y, [[maybe_unused]] const T* p)", actions);
   return text;
 }
 
@@ -98,29 +117,46 @@ std::string event_functions(const ModelData& m, const Writer& writer) {
 std::string functor_source(const ModelData& m, std::string_view name) {
   const Writer writer(m.graph);
   const std::size_t n = m.states.size();
-  std::string text = fmt::format("struct {} {{\n  static constexpr int states = {}, parameters = {};\n  static constexpr bool autonomous = {};\n", name, n, m.parameters.size(), m.autonomous);
-  if (!m.events.empty()) text += fmt::format("  static constexpr int events = {};\n", m.events.size());
-  if (!m.breakpoints.empty()) text += fmt::format("  static constexpr int breakpoints = {};\n", m.breakpoints.size());
+  std::string text = fmt::format(
+      "struct {} {{\n  static constexpr int states = {}, parameters = {};\n  static constexpr bool "
+      "autonomous = {};\n",
+      name, n, m.parameters.size(), m.autonomous);
+  if (!m.events.empty())
+    text += fmt::format("  static constexpr int events = {};\n", m.events.size());
+  if (!m.breakpoints.empty())
+    text += fmt::format("  static constexpr int breakpoints = {};\n", m.breakpoints.size());
   if (m.has_pattern()) {
-    text += fmt::format("  static constexpr int nonzeros = {};\n  static constexpr int pattern[nonzeros][2] = {{", m.pattern.size());
-    for (std::size_t k = 0; k < m.pattern.size(); ++k) text += fmt::format("{}{{{}, {}}},", k % 8 == 0 ? "\n      " : " ", m.pattern[k].row, m.pattern[k].column);
+    text += fmt::format(
+        "  static constexpr int nonzeros = {};\n  static constexpr int pattern[nonzeros][2] = {{",
+        m.pattern.size());
+    for (std::size_t k = 0; k < m.pattern.size(); ++k)
+      text += fmt::format("{}{{{}, {}}},", k % 8 == 0 ? "\n      " : " ", m.pattern[k].row,
+                          m.pattern[k].column);
     text += "\n  };\n";
   }
 
   std::string equations = writer.assignments(m.equations, "out");
-  for (std::size_t i = 0; i < n; ++i) equations += m.equations[i] == no_node ? fmt::format("    out[{}] = T(0);\n", i) : "";
+  for (std::size_t i = 0; i < n; ++i)
+    equations += m.equations[i] == no_node ? fmt::format("    out[{}] = T(0);\n", i) : "";
   text += at_point("operator()", equations);
-  const auto place = [&m, n](std::size_t k) { return m.has_pattern() ? k : m.pattern[k].row * n + m.pattern[k].column; };
+  const auto place = [&m, n](std::size_t k) {
+    return m.has_pattern() ? k : m.pattern[k].row * n + m.pattern[k].column;
+  };
   text += at_point("jacobian", writer.assignments(m.jacobian, "out", place));
   if (m.additive()) {
     text += at_point("explicit_terms", writer.assignments(m.explicit_terms, "out"));
     text += at_point("explicit_jacobian", writer.assignments(m.explicit_jacobian, "out", place));
   }
-  if (!m.autonomous) text += at_point("time_derivative", writer.assignments(m.time_derivative, "out"));
+  if (!m.autonomous)
+    text += at_point("time_derivative", writer.assignments(m.time_derivative, "out"));
   if (m.stable_step != no_node) {
-    text += function(fmt::format("T stable_step({})", point), "    T out[1];\n" + writer.assignments({&m.stable_step, 1}, "out") + "    return out[0];\n");
+    text += function(fmt::format("T stable_step({})", point),
+                     "    T out[1];\n" + writer.assignments({&m.stable_step, 1}, "out") +
+                         "    return out[0];\n");
   }
-  if (!m.breakpoints.empty()) text += function("void breakpoint_times([[maybe_unused]] const T* p, T* out)", writer.assignments(m.breakpoints, "out"));
+  if (!m.breakpoints.empty())
+    text += function("void breakpoint_times([[maybe_unused]] const T* p, T* out)",
+                     writer.assignments(m.breakpoints, "out"));
   if (!m.events.empty()) text += event_functions(m, writer);
   return text + "};\n";
 }

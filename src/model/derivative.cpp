@@ -9,7 +9,8 @@
 
 namespace lockstep::detail {
 
-Differentiator::Differentiator(Graph& graph) : g_(graph), users_(graph.size()), slope_(graph.size(), no_node) {
+Differentiator::Differentiator(Graph& graph)
+    : g_(graph), users_(graph.size()), slope_(graph.size(), no_node) {
   for (NodeId id = 0; id < graph.size(); ++id) {
     for (const NodeId operand : graph[id].operands) {
       if (operand != no_node && !graph[id].is_condition()) users_[operand].push_back(id);
@@ -21,7 +22,8 @@ std::vector<NodeId> Differentiator::derivatives(NodeId leaf, std::span<const Nod
   std::vector<NodeId> touched;
   for (std::set<NodeId> pending{leaf}; !pending.empty();) {
     const NodeId id = pending.extract(pending.begin()).value();
-    if (++work_ > 20LL * limits::expression_nodes) refuse("the model's Jacobian is beyond the limit of {} operations", limits::expression_nodes);
+    if (++work_ > 20LL * limits::expression_nodes)
+      refuse("the model's Jacobian is beyond the limit of {} operations", limits::expression_nodes);
     slope_[id] = id == leaf ? g_.constant(1) : chain(id);
     touched.push_back(id);
     if (slope_[id] != no_node) pending.insert(users_[id].begin(), users_[id].end());
@@ -32,11 +34,17 @@ std::vector<NodeId> Differentiator::derivatives(NodeId leaf, std::span<const Nod
   return result;
 }
 
-NodeId Differentiator::sum(NodeId a, NodeId b) { return a == no_node ? b : b == no_node ? a : g_.make(Op::add, a, b); }
+NodeId Differentiator::sum(NodeId a, NodeId b) {
+  return a == no_node ? b : b == no_node ? a : g_.make(Op::add, a, b);
+}
 
-NodeId Differentiator::difference(NodeId a, NodeId b) { return b == no_node ? a : a == no_node ? g_.make(Op::negate, b) : g_.make(Op::subtract, a, b); }
+NodeId Differentiator::difference(NodeId a, NodeId b) {
+  return b == no_node ? a : a == no_node ? g_.make(Op::negate, b) : g_.make(Op::subtract, a, b);
+}
 
-NodeId Differentiator::scaled(NodeId slope, NodeId factor) { return slope == no_node ? no_node : g_.make(Op::multiply, slope, factor); }
+NodeId Differentiator::scaled(NodeId slope, NodeId factor) {
+  return slope == no_node ? no_node : g_.make(Op::multiply, slope, factor);
+}
 
 NodeId Differentiator::unary_slope(NodeId id) {
   const NodeId x = g_[id].operands[0], one = g_.constant(1);
@@ -44,7 +52,8 @@ NodeId Differentiator::unary_slope(NodeId id) {
   const auto over = [this](double c, NodeId v) { return g_.make(Op::divide, g_.constant(c), v); };
   const auto cosine = [&] { return g_.make(Op::sqrt, g_.make(Op::subtract, one, square(x))); };
   switch (g_[id].op) {
-    case Op::abs: return g_.make(Op::select, g_.make(Op::less, x, g_.constant(0)), g_.constant(-1), one);
+    case Op::abs:
+      return g_.make(Op::select, g_.make(Op::less, x, g_.constant(0)), g_.constant(-1), one);
     case Op::sqrt: return over(0.5, id);
     case Op::exp: return id;
     case Op::log: return over(1, x);
@@ -64,9 +73,12 @@ NodeId Differentiator::unary_slope(NodeId id) {
 NodeId Differentiator::chain(NodeId id) {
   const Node node = g_[id];
   const auto [a, b, c] = node.operands;
-  const auto slope = [this](NodeId operand) { return operand == no_node ? no_node : slope_[operand]; };
+  const auto slope = [this](NodeId operand) {
+    return operand == no_node ? no_node : slope_[operand];
+  };
   const auto either = [this](NodeId condition, NodeId yes, NodeId no) {
-    return g_.make(Op::select, condition, yes == no_node ? g_.constant(0) : yes, no == no_node ? g_.constant(0) : no);
+    return g_.make(Op::select, condition, yes == no_node ? g_.constant(0) : yes,
+                   no == no_node ? g_.constant(0) : no);
   };
   const NodeId da = slope(a), db = slope(b);
   switch (node.op) {
@@ -74,18 +86,28 @@ NodeId Differentiator::chain(NodeId id) {
     case Op::subtract: return difference(da, db);
     case Op::negate: return difference(no_node, da);
     case Op::multiply: return sum(scaled(da, b), scaled(db, a));
-    case Op::divide: return scaled(difference(da, scaled(db, id)), g_.make(Op::divide, g_.constant(1), b));
+    case Op::divide:
+      return scaled(difference(da, scaled(db, id)), g_.make(Op::divide, g_.constant(1), b));
     case Op::select: return either(a, db, slope(c));
     case Op::min: return either(g_.make(Op::less, b, a), db, da);
     case Op::max: return either(g_.make(Op::less, a, b), db, da);
     case Op::atan2: {
-      const NodeId radius2 = g_.make(Op::add, g_.make(Op::multiply, a, a), g_.make(Op::multiply, b, b));
+      const NodeId radius2 =
+          g_.make(Op::add, g_.make(Op::multiply, a, a), g_.make(Op::multiply, b, b));
       return g_.make(Op::divide, difference(scaled(da, b), scaled(db, a)), radius2);
     }
     case Op::pow: {
       // Not pow(a, b) * b / a, which fails at a = 0; and 0^b does not vary with b.
-      const NodeId by_base = da == no_node ? no_node : scaled(da, g_.make(Op::multiply, b, g_.make(Op::pow, a, g_.make(Op::subtract, b, g_.constant(1)))));
-      return sum(by_base, db == no_node ? no_node : scaled(db, either(id, g_.make(Op::multiply, id, g_.make(Op::log, a)), no_node)));
+      const NodeId by_base =
+          da == no_node
+              ? no_node
+              : scaled(da, g_.make(Op::multiply, b,
+                                   g_.make(Op::pow, a, g_.make(Op::subtract, b, g_.constant(1)))));
+      return sum(
+          by_base,
+          db == no_node
+              ? no_node
+              : scaled(db, either(id, g_.make(Op::multiply, id, g_.make(Op::log, a)), no_node)));
     }
     default: return scaled(da, unary_slope(id));
   }

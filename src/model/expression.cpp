@@ -9,8 +9,12 @@
 namespace lockstep::detail {
 
 const Operation& operation(Op op) {
-#define ROW(spelling, operands, result) \
-  Operation { spelling, operands, []([[maybe_unused]] double a, [[maybe_unused]] double b, [[maybe_unused]] double c) -> double { return (result); } }
+#define ROW(spelling, operands, result)                              \
+  Operation {                                                        \
+    spelling, operands,                                              \
+        []([[maybe_unused]] double a, [[maybe_unused]] double b,     \
+           [[maybe_unused]] double c) -> double { return (result); } \
+  }
 #define FUNCTION(name) ROW(#name, 1, std::name(a))
   // In the order of Op.
   // clang-format off
@@ -33,18 +37,29 @@ const Operation& operation(Op op) {
 }
 
 NodeId Graph::intern(const Node& node) {
-  const auto [entry, added] = index_.try_emplace({node.op, node.operands, std::bit_cast<std::uint64_t>(node.value)}, size());
+  const auto [entry, added] = index_.try_emplace(
+      {node.op, node.operands, std::bit_cast<std::uint64_t>(node.value)}, size());
   if (added) nodes_.push_back(node);
-  if (size() > limits::expression_nodes) refuse("the model and its derivatives have more than the limit of {} operations", limits::expression_nodes);
+  if (size() > limits::expression_nodes)
+    refuse("the model and its derivatives have more than the limit of {} operations",
+           limits::expression_nodes);
   return entry->second;
 }
 
 NodeId Graph::leaf(Op op, int index) {
-  return intern({.op = op, .value = double(index), .uses_time = op == Op::time, .uses_state = op == Op::state, .uses_parameter = op == Op::parameter});
+  return intern({.op = op,
+                 .value = double(index),
+                 .uses_time = op == Op::time,
+                 .uses_state = op == Op::state,
+                 .uses_parameter = op == Op::parameter});
 }
 
-NodeId Graph::as_number(NodeId id) { return nodes_[id].is_condition() ? make(Op::select, id, constant(1), constant(0)) : id; }
-NodeId Graph::as_condition(NodeId id) { return nodes_[id].is_condition() ? id : make(Op::not_equal, id, constant(0)); }
+NodeId Graph::as_number(NodeId id) {
+  return nodes_[id].is_condition() ? make(Op::select, id, constant(1), constant(0)) : id;
+}
+NodeId Graph::as_condition(NodeId id) {
+  return nodes_[id].is_condition() ? id : make(Op::not_equal, id, constant(0));
+}
 
 NodeId Graph::whole_power(NodeId base, int exponent) {
   if (exponent < 0) return make(Op::divide, constant(1), whole_power(base, -exponent));
@@ -68,19 +83,24 @@ NodeId Graph::make(Op op, NodeId a, NodeId b, NodeId c) {
     foldable = foldable && operand.op == Op::constant;
     values[i] = operand.value;
   }
-  if (const double value = operation(op).evaluate(values[0], values[1], values[2]); foldable && std::isfinite(value)) return constant(value);
+  if (const double value = operation(op).evaluate(values[0], values[1], values[2]);
+      foldable && std::isfinite(value))
+    return constant(value);
 
   auto& [x, y, unused] = node.operands;
   if (op == Op::pow && nodes_[y].op == Op::constant) {
-    if (values[1] == std::round(values[1]) && std::abs(values[1]) <= 32) return whole_power(x, int(values[1]));
+    if (values[1] == std::round(values[1]) && std::abs(values[1]) <= 32)
+      return whole_power(x, int(values[1]));
     if (values[1] == 0.5) return make(Op::sqrt, x);
   }
   if ((op == Op::multiply || op == Op::divide) && is_constant(y, 1)) return x;
   if (op == Op::multiply && is_constant(x, 1)) return y;
   if (op == Op::negate && nodes_[x].op == Op::negate) return nodes_[x].operands[0];
-  // a * b is b * a. The order first written is kept, so that generated code follows the model's text.
+  // a * b is b * a. The order first written is kept, so that generated code follows the model's
+  // text.
   if (op == Op::add || op == Op::multiply) {
-    if (const auto swapped = index_.find({op, {y, x, no_node}, 0}); swapped != index_.end()) return swapped->second;
+    if (const auto swapped = index_.find({op, {y, x, no_node}, 0}); swapped != index_.end())
+      return swapped->second;
   }
   return intern(node);
 }
@@ -101,11 +121,14 @@ std::vector<NodeId> Graph::needed_by(std::span<const NodeId> roots) const {
   return {order.rbegin(), order.rend()};
 }
 
-void Graph::evaluate(std::span<const NodeId> order, double t, const double* states, const double* parameters, std::vector<double>& values) const {
+void Graph::evaluate(std::span<const NodeId> order, double t, const double* states,
+                     const double* parameters, std::vector<double>& values) const {
   if (!order.empty()) values.resize(order.back() + 1);
   for (const NodeId id : order) {
     const Node& node = nodes_[id];
-    const auto operand = [&](int i) { return node.operands[i] == no_node ? 0 : values[node.operands[i]]; };
+    const auto operand = [&](int i) {
+      return node.operands[i] == no_node ? 0 : values[node.operands[i]];
+    };
     if (node.op == Op::constant) values[id] = node.value;
     else if (node.op == Op::time) values[id] = t;
     else if (node.op == Op::state) values[id] = states[int(node.value)];

@@ -51,12 +51,15 @@ class Graph {
 
   const Node& operator[](NodeId id) const { return nodes_[id]; }
   int size() const { return int(nodes_.size()); }
-  bool is_constant(NodeId id, double value) const { return nodes_[id].op == Op::constant && nodes_[id].value == value; }
+  bool is_constant(NodeId id, double value) const {
+    return nodes_[id].op == Op::constant && nodes_[id].value == value;
+  }
 
   /// The nodes that the roots need, in order.
   std::vector<NodeId> needed_by(std::span<const NodeId> roots) const;
   /// The values of the nodes in `order`, which comes from needed_by, at their own indices.
-  void evaluate(std::span<const NodeId> order, double t, const double* states, const double* parameters, std::vector<double>& values) const;
+  void evaluate(std::span<const NodeId> order, double t, const double* states,
+                const double* parameters, std::vector<double>& values) const;
 
  private:
   NodeId intern(const Node& node);

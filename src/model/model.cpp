@@ -22,29 +22,44 @@ Problem model_problem(const ModelData& m, const Options& options) {
   problem.parameters = int(m.parameters.size());
   problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern();
   if (m.has_pattern()) problem.pattern = m.pattern;
-  problem.bind = [shape = Shape{problem.size, problem.parameters, int(m.events.size()), m.additive()}](TableStore& /*store*/, const int* positions) {
+  problem.bind = [shape = Shape{problem.size, problem.parameters, int(m.events.size()),
+                                m.additive()}](TableStore& /*store*/, const int* positions) {
     const SystemBytes system{0, positions};
     return SystemImage(&system, sizeof system, shape);
   };
 
   const std::string common = fmt::format(
-      "#include \"lockstep/detail/solve/functor_system.hpp\"\n{}namespace lockstep::detail {{\nusing System = FunctorSystem<Generated>;\nusing Real = {};\n"
+      "#include \"lockstep/detail/solve/functor_system.hpp\"\n{}namespace lockstep::detail "
+      "{{\nusing System = FunctorSystem<Generated>;\nusing Real = {};\n"
       "static_assert(sizeof(System) == {} && System::in_registers == {});\n",
-      functor_source(m, "Generated"), problem.precision == Precision::f32 ? "float" : "double", sizeof(SystemBytes), problem.in_registers);
-  const auto source = [common](Family family) { return ModelSource{fmt::format("{}constexpr Family family = Family({});\n}}\n", common, int(family))}; };
+      functor_source(m, "Generated"), problem.precision == Precision::f32 ? "float" : "double",
+      sizeof(SystemBytes), problem.in_registers);
+  const auto source = [common](Family family) {
+    return ModelSource{
+        fmt::format("{}constexpr Family family = Family({});\n}}\n", common, int(family))};
+  };
   // The engine keeps the problem, and with it the loaded code.
   const auto code = std::make_shared<std::shared_ptr<void>>();
-  problem.host_kernel = [source, code](Family family) { return compile_for_host(source(family), true, *code); };
-  problem.scalar_kernel = [source, code](Family family) { return compile_for_host(source(family), false, *code); };
-  problem.gpu_kernel = [source, code](Family family, bool staged) { return compile_for_gpu(source(family), staged, *code); };
+  problem.host_kernel = [source, code](Family family) {
+    return compile_for_host(source(family), true, *code);
+  };
+  problem.scalar_kernel = [source, code](Family family) {
+    return compile_for_host(source(family), false, *code);
+  };
+  problem.gpu_kernel = [source, code](Family family, bool staged) {
+    return compile_for_gpu(source(family), staged, *code);
+  };
   return problem;
 }
 
 }  // namespace
 
-Model::Model(const std::filesystem::path& file) : data_(std::make_shared<ModelData>(Yaml::read(file))) {}
+Model::Model(const std::filesystem::path& file)
+    : data_(std::make_shared<ModelData>(Yaml::read(file))) {}
 
-Model Model::from_yaml(std::string_view text, std::string_view origin) { return Model(std::make_shared<const ModelData>(Yaml::parse(text, std::string(origin)))); }
+Model Model::from_yaml(std::string_view text, std::string_view origin) {
+  return Model(std::make_shared<const ModelData>(Yaml::parse(text, std::string(origin))));
+}
 
 const std::vector<std::string>& Model::states() const { return data_->states; }
 const std::vector<std::string>& Model::parameters() const { return data_->parameters; }
@@ -52,7 +67,8 @@ const std::vector<std::string>& Model::events() const { return data_->event_name
 const std::vector<double>& Model::default_parameters() const { return data_->defaults; }
 
 std::vector<double> Model::initial_state(std::span<const double> parameters) const {
-  if (parameters.size() != data_->parameters.size()) refuse("the model has {} parameters, not {}", data_->parameters.size(), parameters.size());
+  if (parameters.size() != data_->parameters.size())
+    refuse("the model has {} parameters, not {}", data_->parameters.size(), parameters.size());
   std::vector<double> values, state;
   data_->graph.evaluate(data_->initial_order, 0, nullptr, parameters.data(), values);
   state.reserve(data_->initial.size());
@@ -61,15 +77,21 @@ std::vector<double> Model::initial_state(std::span<const double> parameters) con
 }
 
 std::string Model::header(std::string_view functor_name) const {
-  const auto allowed = [](char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '_'; };
+  const auto allowed = [](char c) {
+    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '_';
+  };
   // A capital first letter rules out every keyword; T is the functions' own template parameter.
-  if (functor_name.empty() || functor_name[0] < 'A' || functor_name[0] > 'Z' || functor_name == "T" || !std::ranges::all_of(functor_name, allowed)) {
-    refuse("{} cannot name a functor: begin with a capital letter, and use letters, digits and _", quote(functor_name));
+  if (functor_name.empty() || functor_name[0] < 'A' || functor_name[0] > 'Z' ||
+      functor_name == "T" || !std::ranges::all_of(functor_name, allowed)) {
+    refuse("{} cannot name a functor: begin with a capital letter, and use letters, digits and _",
+           quote(functor_name));
   }
-  return "// Generated by Lockstep. States, parameters and events are numbered in the model file's order.\n#pragma once\n\n#include <lockstep/math.hpp>\n\n" +
+  return "// Generated by Lockstep. States, parameters and events are numbered in the model file's "
+         "order.\n#pragma once\n\n#include <lockstep/math.hpp>\n\n" +
          functor_source(*data_, functor_name);
 }
 
-ModelSolver::ModelSolver(const Model& model, const Options& options) : BasicSolver(model_problem(ModelAccess::data(model), options), options) {}
+ModelSolver::ModelSolver(const Model& model, const Options& options)
+    : BasicSolver(model_problem(ModelAccess::data(model), options), options) {}
 
 }  // namespace lockstep

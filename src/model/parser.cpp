@@ -13,7 +13,10 @@ namespace {
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 /// Any character beyond ASCII counts as a letter, so that Greek names work.
-bool is_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' || static_cast<unsigned char>(c) >= 0x80; }
+bool is_letter(char c) {
+  return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_' ||
+         static_cast<unsigned char>(c) >= 0x80;
+}
 bool is_keyword(std::string_view word) { return word == "and" || word == "or" || word == "not"; }
 
 /// Takes the next word off the text; empty at the end.
@@ -24,11 +27,16 @@ std::string_view take_word(std::string_view& text) {
   if (is_letter(text[0]) || is_digit(text[0]) || text[0] == '.') {
     const bool number = !is_letter(text[0]);
     const auto in_number = [&](std::size_t i) {
-      return text[i] == '.' || ((text[i] == '+' || text[i] == '-') && std::string_view("eEdD").find(text[i - 1]) != std::string_view::npos);
+      return text[i] == '.' ||
+             ((text[i] == '+' || text[i] == '-') &&
+              std::string_view("eEdD").find(text[i - 1]) != std::string_view::npos);
     };
-    while (end < text.size() && (is_letter(text[end]) || is_digit(text[end]) || (number && in_number(end)))) ++end;
+    while (end < text.size() &&
+           (is_letter(text[end]) || is_digit(text[end]) || (number && in_number(end))))
+      ++end;
   } else {
-    for (const std::string_view pair : {"**", "<=", ">=", "==", "!="}) end = text.starts_with(pair) ? 2 : end;
+    for (const std::string_view pair : {"**", "<=", ">=", "==", "!="})
+      end = text.starts_with(pair) ? 2 : end;
   }
   const std::string_view word = text.substr(0, end);
   text.remove_prefix(end);
@@ -37,7 +45,10 @@ std::string_view take_word(std::string_view& text) {
 
 class Parser {
  public:
-  Parser(std::string_view text, const Scope& scope, Graph& graph) : whole_(text), rest_(text), scope_(scope), g_(graph) { advance(); }
+  Parser(std::string_view text, const Scope& scope, Graph& graph)
+      : whole_(text), rest_(text), scope_(scope), g_(graph) {
+    advance();
+  }
 
   NodeId parse() {
     const NodeId result = disjunction();
@@ -53,12 +64,15 @@ class Parser {
     return true;
   }
   [[noreturn]] void unexpected(std::string_view wanted) const {
-    if (!word_.empty()) refuse("expected {} but found {} in {}", wanted, quote(word_), quote(whole_));
-    refuse("expected {} at the end of {}{}", wanted, quote(whole_), wanted == "')'" ? "; within { }, an expression with commas needs quotes" : "");
+    if (!word_.empty())
+      refuse("expected {} but found {} in {}", wanted, quote(word_), quote(whole_));
+    refuse("expected {} at the end of {}{}", wanted, quote(whole_),
+           wanted == "')'" ? "; within { }, an expression with commas needs quotes" : "");
   }
   template <class Rule>
   NodeId nested(Rule rule) {
-    if (++depth_ > limits::expression_depth) refuse("the expression is nested deeper than the limit of {}", limits::expression_depth);
+    if (++depth_ > limits::expression_depth)
+      refuse("the expression is nested deeper than the limit of {}", limits::expression_depth);
     const NodeId result = (this->*rule)();
     --depth_;
     return result;
@@ -74,16 +88,24 @@ class Parser {
     while (accept("and")) left = g_.make(Op::logical_and, left, negation());
     return left;
   }
-  NodeId negation() { return accept("not") ? g_.make(Op::logical_not, nested(&Parser::negation)) : comparison(); }
+  NodeId negation() {
+    return accept("not") ? g_.make(Op::logical_not, nested(&Parser::negation)) : comparison();
+  }
 
   /// a < b < c means a < b and b < c, as in mathematics.
   NodeId comparison() {
     NodeId left = sum(), result = no_node;
     for (;;) {
       const std::string_view sign = word_;
-      if (!(accept("<") || accept("<=") || accept(">") || accept(">=") || accept("==") || accept("!="))) return result == no_node ? left : result;
-      const Op op = sign == "==" ? Op::equal : sign == "!=" ? Op::not_equal : sign.size() == 1 ? Op::less : Op::less_equal;
-      const NodeId right = sum(), test = sign[0] == '>' ? g_.make(op, right, left) : g_.make(op, left, right);
+      if (!(accept("<") || accept("<=") || accept(">") || accept(">=") || accept("==") ||
+            accept("!=")))
+        return result == no_node ? left : result;
+      const Op op = sign == "=="       ? Op::equal
+                    : sign == "!="     ? Op::not_equal
+                    : sign.size() == 1 ? Op::less
+                                       : Op::less_equal;
+      const NodeId right = sum(),
+                   test = sign[0] == '>' ? g_.make(op, right, left) : g_.make(op, left, right);
       result = result == no_node ? test : g_.make(Op::logical_and, result, test);
       left = right;
     }
@@ -116,18 +138,22 @@ class Parser {
       if (!accept(")")) unexpected("')'");
       return inner;
     }
-    if (word.empty() || is_keyword(word) || !(is_letter(word[0]) || is_digit(word[0]) || word[0] == '.')) unexpected("a value");
+    if (word.empty() || is_keyword(word) ||
+        !(is_letter(word[0]) || is_digit(word[0]) || word[0] == '.'))
+      unexpected("a value");
     advance();
     if (is_letter(word[0])) return accept("(") ? call(word) : variable(word);
     const std::optional<double> value = parse_number(word);
-    if (!value || !std::isfinite(*value)) refuse("{} is not a finite number, in {}", quote(word), quote(whole_));
+    if (!value || !std::isfinite(*value))
+      refuse("{} is not a finite number, in {}", quote(word), quote(whole_));
     return g_.constant(*value);
   }
 
   NodeId variable(std::string_view name) {
     if (name == "t") return g_.leaf(Op::time);
     if (name == "pi") return g_.constant(std::numbers::pi);
-    if (const auto found = scope_.find(std::string(name)); found != scope_.end()) return found->second;
+    if (const auto found = scope_.find(std::string(name)); found != scope_.end())
+      return found->second;
     std::vector<std::string> known;
     known.reserve(scope_.size());
     for (const auto& [other, id] : scope_) known.push_back(other);
@@ -138,17 +164,23 @@ class Parser {
 
   NodeId call(std::string_view name) {
     std::vector<std::string> known{"if"};
-    for (int op = int(Op::pow); op <= int(Op::tanh); ++op) known.emplace_back(operation(Op(op)).spelling);
+    for (int op = int(Op::pow); op <= int(Op::tanh); ++op)
+      known.emplace_back(operation(Op(op)).spelling);
     const auto found = std::ranges::find(known, name);
-    if (found == known.end()) refuse("unknown function {}{}", quote(name), name == "ln" ? "; did you mean 'log'?" : suggestion(name, known));
+    if (found == known.end())
+      refuse("unknown function {}{}", quote(name),
+             name == "ln" ? "; did you mean 'log'?" : suggestion(name, known));
     const Op op = Op(int(Op::select) + (found - known.begin()));
 
     std::vector<NodeId> arguments{nested(&Parser::disjunction)};
     while (accept(",")) arguments.push_back(nested(&Parser::disjunction));
     if (!accept(")")) unexpected("')'");
-    for (; (op == Op::min || op == Op::max) && arguments.size() > 2; arguments.pop_back()) arguments.front() = g_.make(op, arguments.front(), arguments.back());
+    for (; (op == Op::min || op == Op::max) && arguments.size() > 2; arguments.pop_back())
+      arguments.front() = g_.make(op, arguments.front(), arguments.back());
     const int wanted = operation(op).operands;
-    if (std::ssize(arguments) != wanted) refuse("{} takes {} argument{}, not {}", quote(name), wanted, wanted == 1 ? "" : "s", arguments.size());
+    if (std::ssize(arguments) != wanted)
+      refuse("{} takes {} argument{}, not {}", quote(name), wanted, wanted == 1 ? "" : "s",
+             arguments.size());
     arguments.resize(3, no_node);
     return g_.make(op, arguments[0], arguments[1], arguments[2]);
   }
@@ -161,7 +193,9 @@ class Parser {
 
 }  // namespace
 
-NodeId parse_expression(std::string_view text, const Scope& scope, Graph& graph) { return Parser(text, scope, graph).parse(); }
+NodeId parse_expression(std::string_view text, const Scope& scope, Graph& graph) {
+  return Parser(text, scope, graph).parse();
+}
 
 std::vector<std::string> names_in(std::string_view text) {
   std::vector<std::string> names;
@@ -173,7 +207,8 @@ std::vector<std::string> names_in(std::string_view text) {
 
 bool is_free_name(std::string_view text) {
   std::string_view rest = text;
-  return !text.empty() && is_letter(text[0]) && take_word(rest) == text && !is_keyword(text) && text != "t" && text != "pi";
+  return !text.empty() && is_letter(text[0]) && take_word(rest) == text && !is_keyword(text) &&
+         text != "t" && text != "pi";
 }
 
 }  // namespace lockstep::detail

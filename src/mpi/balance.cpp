@@ -28,13 +28,15 @@ class RowFormat {
   /// One bit for each field that the job has.
   static unsigned signature(const Job& job) {
     unsigned bits = 1U << slot::t_end | 1U << slot::mask;
-    for (int s = 0; s < slot::count; ++s) bits |= s != slot::outcome && (job.fields[s] || job.fields[s].constant != 0) ? 1U << s : 0;
+    for (int s = 0; s < slot::count; ++s)
+      bits |= s != slot::outcome && (job.fields[s] || job.fields[s].constant != 0) ? 1U << s : 0;
     return bits;
   }
 
   RowFormat(unsigned signature, int species) {
     for (int s = 0; s < slot::count; ++s) {
-      const bool by_species = s == slot::state || s == slot::species_source || s == slot::production;
+      const bool by_species =
+          s == slot::state || s == slot::species_source || s == slot::production;
       components_[s] = (signature >> s & 1) == 0 ? 0 : by_species ? species : 1;
       width_ += components_[s];
     }
@@ -45,7 +47,12 @@ class RowFormat {
     Job job{.count = std::ssize(rows) / width_, .fields = {}};
     if (rows.empty()) return job;
     const auto field = [&](int offset, int components, Element element) {
-      return Field{reinterpret_cast<char*>(&rows[offset]), width_ * Index{sizeof(double)}, sizeof(double), components, element, true};
+      return Field{reinterpret_cast<char*>(&rows[offset]),
+                   width_ * Index{sizeof(double)},
+                   sizeof(double),
+                   components,
+                   element,
+                   true};
     };
     job.fields[slot::outcome] = field(0, 1, Element::outcome);
     for (int s = 0, offset = outcome_doubles; s < slot::count; offset += components_[s++]) {
@@ -67,7 +74,8 @@ class RowFormat {
     if (to.fields[slot::outcome]) to.fields[slot::outcome].as<Outcome>(cell) = outcome;
     row += outcome_doubles;
     for (int s = 0; s < slot::count; row += components_[s++]) {
-      for (int i = 0; to.fields[s].written && i < components_[s]; ++i) to.fields[s].set(cell, i, row[i]);
+      for (int i = 0; to.fields[s].written && i < components_[s]; ++i)
+        to.fields[s].set(cell, i, row[i]);
     }
     return outcome;
   }
@@ -83,7 +91,8 @@ double weight(const Job& job, Index cell) {
   return 1 + std::min(std::max(0.0, job.fields[slot::cost].get(cell)), 1e12);
 }
 
-/// The load that this rank hands to each other one. Ranks above the mean fill those below, in order.
+/// The load that this rank hands to each other one. Ranks above the mean fill those below, in
+/// order.
 std::vector<double> shares_to_give(std::vector<double> loads, int rank) {
   const double mean = std::accumulate(loads.begin(), loads.end(), 0.0) / double(loads.size());
   std::vector<double> shares(loads.size());
@@ -102,12 +111,15 @@ std::vector<double> shares_to_give(std::vector<double> loads, int rank) {
 
 /// The cells ordered by the rank that runs them, and how many each gets. The costliest are sent,
 /// so that the fewest travel.
-std::pair<std::vector<Index>, std::vector<int>> assign_cells(const Job& job, std::vector<double> shares, int rank) {
+std::pair<std::vector<Index>, std::vector<int>> assign_cells(const Job& job,
+                                                             std::vector<double> shares, int rank) {
   std::vector<Index> cells(job.count);
   std::iota(cells.begin(), cells.end(), 0);
   std::vector<int> runner(job.count, rank), counts(shares.size());
   std::vector<Index> by_cost = cells;
-  if (std::ranges::max(shares) > 0) std::ranges::stable_sort(by_cost, std::greater{}, [&job](Index cell) { return weight(job, cell); });
+  if (std::ranges::max(shares) > 0)
+    std::ranges::stable_sort(by_cost, std::greater{},
+                             [&job](Index cell) { return weight(job, cell); });
   std::size_t taker = 0;
   for (const Index cell : by_cost) {
     while (taker < shares.size() && shares[taker] < 1) ++taker;
@@ -138,7 +150,9 @@ void exchange(const Mailbag& from, Mailbag& to, int width, MPI_Comm communicator
   MPI_Datatype row = MPI_DATATYPE_NULL;
   check_mpi(MPI_Type_contiguous(width, MPI_DOUBLE, &row));
   check_mpi(MPI_Type_commit(&row));
-  const int code = MPI_Alltoallv(from.rows.data(), from.counts.data(), from.starts().data(), row, to.rows.data(), to.counts.data(), to.starts().data(), row, communicator);
+  const int code =
+      MPI_Alltoallv(from.rows.data(), from.counts.data(), from.starts().data(), row, to.rows.data(),
+                    to.counts.data(), to.starts().data(), row, communicator);
   MPI_Type_free(&row);
   check_mpi(code);
 }
@@ -153,12 +167,14 @@ Report run_balanced(Reactor* reactor, const std::function<Job()>& make_job, MPI_
   double load = 0;
   together(communicator, [&] {
     job = make_job();
-    if (ReactorAccess::on_device(*reactor, job)) refuse("balancing over MPI needs the arrays in host memory");
+    if (ReactorAccess::on_device(*reactor, job))
+      refuse("balancing over MPI needs the arrays in host memory");
     if (job.count >= Index{1} << 30) refuse("a rank has more than the limit of 2^30 cells");
     for (Index cell = 0; cell < job.count; ++cell) load += weight(job, cell);
   });
   const int species = reactor->mechanism().species_count();
-  const std::array<unsigned, 2> own{job.count > 0 ? RowFormat::signature(job) : 0, unsigned(species)};
+  const std::array<unsigned, 2> own{job.count > 0 ? RowFormat::signature(job) : 0,
+                                    unsigned(species)};
   std::array<unsigned, 2> agreed{};
   check_mpi(MPI_Allreduce(own.data(), agreed.data(), 2, MPI_UNSIGNED, MPI_BOR, communicator));
   std::vector<double> loads(size);
@@ -169,26 +185,33 @@ Report run_balanced(Reactor* reactor, const std::function<Job()>& make_job, MPI_
   std::vector<Index> cells;
   Mailbag mine{{}}, work{std::vector<int>(size)};
   together(communicator, [&] {
-    if (own[1] != agreed[1] || (job.count > 0 && own[0] != agreed[0])) refuse("the ranks must have the same mechanism, and give the same arrays");
+    if (own[1] != agreed[1] || (job.count > 0 && own[0] != agreed[0]))
+      refuse("the ranks must have the same mechanism, and give the same arrays");
     std::tie(cells, mine.counts) = assign_cells(job, shares_to_give(loads, rank), rank);
     mine.rows.resize(job.count * width);
     for (Index i = 0; i < job.count; ++i) format.pack(job, cells[i], &mine.rows[i * width]);
   });
-  check_mpi(MPI_Alltoall(mine.counts.data(), 1, MPI_INT, work.counts.data(), 1, MPI_INT, communicator));
-  together(communicator, [&] { work.rows.resize(std::accumulate(work.counts.begin(), work.counts.end(), Index{0}) * width); });
+  check_mpi(
+      MPI_Alltoall(mine.counts.data(), 1, MPI_INT, work.counts.data(), 1, MPI_INT, communicator));
+  together(communicator, [&] {
+    work.rows.resize(std::accumulate(work.counts.begin(), work.counts.end(), Index{0}) * width);
+  });
   exchange(mine, work, format.width(), communicator);
   together(communicator, [&] { ReactorAccess::run(*reactor, format.job(work.rows), {}); });
   exchange(work, mine, format.width(), communicator);
 
   Report report;
-  for (Index i = 0; i < job.count; ++i) add_outcome(report, cells[i], format.unpack(&mine.rows[i * width], job, cells[i]));
+  for (Index i = 0; i < job.count; ++i)
+    add_outcome(report, cells[i], format.unpack(&mine.rows[i * width], job, cells[i]));
   return report;
 }
 
 }  // namespace
 
-Report advance_balanced(Reactor& reactor, const Cells& cells, const View& dt, MPI_Comm communicator) {
-  return run_balanced(&reactor, [&] { return ReactorAccess::job(reactor, cells, dt); }, communicator);
+Report advance_balanced(Reactor& reactor, const Cells& cells, const View& dt,
+                        MPI_Comm communicator) {
+  return run_balanced(
+      &reactor, [&] { return ReactorAccess::job(reactor, cells, dt); }, communicator);
 }
 
 int device_for_rank(MPI_Comm communicator) {
@@ -198,14 +221,20 @@ int device_for_rank(MPI_Comm communicator) {
 
 }  // namespace lockstep
 
-extern "C" lockstep_code lockstep_reactor_advance_balanced(lockstep_reactor* reactor, int64_t cells, double dt, MPI_Comm communicator) {
+extern "C" lockstep_code lockstep_reactor_advance_balanced(lockstep_reactor* reactor, int64_t cells,
+                                                           double dt, MPI_Comm communicator) {
   using namespace lockstep;
   return guarded([&] {
-    const auto job = [&] { return ReactorAccess::job(required(reactor, "reactor").reactor, reactor->cells(cells), reactor->duration(cells, dt)); };
+    const auto job = [&] {
+      return ReactorAccess::job(required(reactor, "reactor").reactor, reactor->cells(cells),
+                                reactor->duration(cells, dt));
+    };
     return run_balanced(reactor != nullptr ? &reactor->reactor : nullptr, job, communicator);
   });
 }
 
-extern "C" lockstep_code lockstep_reactor_advance_balanced_f(lockstep_reactor* reactor, int64_t cells, double dt, MPI_Fint communicator) {
+extern "C" lockstep_code lockstep_reactor_advance_balanced_f(lockstep_reactor* reactor,
+                                                             int64_t cells, double dt,
+                                                             MPI_Fint communicator) {
   return lockstep_reactor_advance_balanced(reactor, cells, dt, MPI_Comm_f2c(communicator));
 }

@@ -63,7 +63,8 @@ LOCKSTEP_FN void add_outcome(Report& report, Index system, const Outcome& outcom
   ++report.systems;
   ++report.by_status[int(outcome.status)];
   const bool failed = outcome.status != Status::ok && outcome.status != Status::skipped;
-  if (failed && (report.first_failure < 0 || system < report.first_failure)) report.first_failure = system;
+  if (failed && (report.first_failure < 0 || system < report.first_failure))
+    report.first_failure = system;
   report.steps += outcome.steps;
   report.rejected += outcome.rejected;
   report.evaluations += outcome.evaluations;
@@ -77,7 +78,9 @@ LOCKSTEP_FN void add_outcome(Report& report, Index system, const Outcome& outcom
 LOCKSTEP_FN void merge(Report& report, const Report& other) {
   report.systems += other.systems;
   for (int k = 0; k < status_count; ++k) report.by_status[k] += other.by_status[k];
-  if (other.first_failure >= 0 && (report.first_failure < 0 || other.first_failure < report.first_failure)) report.first_failure = other.first_failure;
+  if (other.first_failure >= 0 &&
+      (report.first_failure < 0 || other.first_failure < report.first_failure))
+    report.first_failure = other.first_failure;
   report.steps += other.steps;
   report.rejected += other.rejected;
   report.evaluations += other.evaluations;

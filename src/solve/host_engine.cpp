@@ -50,10 +50,13 @@ struct Worker {
   static void claim(HostQueue& queue) {
     Call& call = of(queue).call;
     if (call.claimed.load(std::memory_order_relaxed) >= call.count) return;
-    queue.next = std::min(call.claimed.fetch_add(call.block, std::memory_order_relaxed), call.count);
+    queue.next =
+        std::min(call.claimed.fetch_add(call.block, std::memory_order_relaxed), call.count);
     queue.end = std::min(queue.next + call.block, call.count);
   }
-  static void note(HostQueue& queue, Index system, const Outcome& outcome) { add_outcome(of(queue).report, system, outcome); }
+  static void note(HostQueue& queue, Index system, const Outcome& outcome) {
+    add_outcome(of(queue).report, system, outcome);
+  }
   static bool poll(HostQueue& queue) {
     Worker& worker = of(queue);
     queue.until_poll = worker.call.poll_interval;
@@ -74,12 +77,18 @@ class HostEngine final : public Engine {
         threads_(options.threads > 0 ? options.threads : default_threads()) {
     const Layout layout = setup_.layout();
     lane_values_ = Index{layout.near_size} + layout.far_size;
-    if (!problem_.in_registers) thread_lines_ = std::size_t(lane_values_ * kernel_.lane_bytes) / sizeof(CacheLine) + 1;
-    info = {"cpu", "host", fmt::format("cpu ({}, {} lane{}, {} thread{})", kernel_.instruction_set, kernel_.width, kernel_.width == 1 ? "" : "s", threads_, threads_ == 1 ? "" : "s"), setup_.method};
+    if (!problem_.in_registers)
+      thread_lines_ = std::size_t(lane_values_ * kernel_.lane_bytes) / sizeof(CacheLine) + 1;
+    info = {"cpu", "host",
+            fmt::format("cpu ({}, {} lane{}, {} thread{})", kernel_.instruction_set, kernel_.width,
+                        kernel_.width == 1 ? "" : "s", threads_, threads_ == 1 ? "" : "s"),
+            setup_.method};
   }
 
   void* system() override { return setup_.system.storage.data(); }
-  std::size_t workspace_bytes(const Job& job) const override { return threads_for(job.count) * thread_lines_ * sizeof(CacheLine); }
+  std::size_t workspace_bytes(const Job& job) const override {
+    return threads_for(job.count) * thread_lines_ * sizeof(CacheLine);
+  }
 
   Report run(const Job& job, const Progress& progress) override {
     const int threads = threads_for(job.count);
@@ -106,7 +115,9 @@ class HostEngine final : public Engine {
   }
 
  private:
-  int threads_for(Index count) const { return int(std::clamp<Index>((count + kernel_.width - 1) / kernel_.width, 1, threads_)); }
+  int threads_for(Index count) const {
+    return int(std::clamp<Index>((count + kernel_.width - 1) / kernel_.width, 1, threads_));
+  }
 
   Report work(Call& call, const Job& job, int thread, int threads) {
     Worker worker{call, thread == 0};
@@ -137,7 +148,9 @@ class HostEngine final : public Engine {
 int default_threads() { return omp_get_max_threads(); }
 
 std::unique_ptr<Engine> make_host_engine(Problem problem, const Options& options) {
-  if (!options.simd && !problem.scalar_kernel) refuse("a functor is compiled only for SIMD, so simd cannot be switched off");
-  return std::make_unique<HostEngine>(std::move(problem), options); }
+  if (!options.simd && !problem.scalar_kernel)
+    refuse("a functor is compiled only for SIMD, so simd cannot be switched off");
+  return std::make_unique<HostEngine>(std::move(problem), options);
+}
 
 }  // namespace lockstep::detail

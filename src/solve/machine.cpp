@@ -13,8 +13,11 @@ namespace detail {
 InstructionSet instruction_set() {
   InstructionSet widest = InstructionSet::baseline;
 #ifdef __x86_64__
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) widest = InstructionSet::avx2;
-  if (widest == InstructionSet::avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) widest = InstructionSet::avx512;
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    widest = InstructionSet::avx2;
+  if (widest == InstructionSet::avx2 && __builtin_cpu_supports("avx512f") &&
+      __builtin_cpu_supports("avx512dq"))
+    widest = InstructionSet::avx512;
 #endif
   const char* setting = std::getenv("LOCKSTEP_ISA");
   if (setting == nullptr || *setting == '\0') return widest;

@@ -15,10 +15,17 @@ constexpr const char* reason = "this copy of Lockstep was built without CUDA";
 void find_gpus(Machine& machine) { machine.why_no_gpu = reason; }
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): the signature is the GPU engine's.
-std::unique_ptr<Engine> make_gpu_engine(Problem /*problem*/, const Options& /*options*/) { throw BackendError(reason); }
+std::unique_ptr<Engine> make_gpu_engine(Problem /*problem*/, const Options& /*options*/) {
+  throw BackendError(reason);
+}
 
-GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, bool /*staged*/) { throw BackendError(reason); }
+GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, bool /*staged*/) {
+  throw BackendError(reason);
+}
 
-GpuKernel compile_for_gpu(const ModelSource& /*source*/, bool /*staged*/, std::shared_ptr<void>& /*code*/) { throw BackendError(reason); }
+GpuKernel compile_for_gpu(const ModelSource& /*source*/, bool /*staged*/,
+                          std::shared_ptr<void>& /*code*/) {
+  throw BackendError(reason);
+}
 
 }  // namespace lockstep::detail

@@ -13,11 +13,14 @@ void Options::set(std::string_view name, std::string_view value) {
   const auto number = [&] { return option_number(name, value); };
   const auto whole = [&](double most = std::numeric_limits<int>::max()) {
     const double parsed = number();
-    if (parsed != std::round(parsed) || parsed < 0 || parsed > most) refuse("{} must be a whole number from 0 to {:.0f}, not {}", name, most, quote(value));
+    if (parsed != std::round(parsed) || parsed < 0 || parsed > most)
+      refuse("{} must be a whole number from 0 to {:.0f}, not {}", name, most, quote(value));
     return parsed;
   };
   // The words are in the order of the enumerators.
-  const auto choice = [&](const std::vector<std::string>& words) { return option_choice(name, value, words); };
+  const auto choice = [&](const std::vector<std::string>& words) {
+    return option_choice(name, value, words);
+  };
   const std::map<std::string, std::function<void()>, std::less<>> setters{
       {"method", [&] { method = value; }},
       {"rtol", [&] { rtol = number(); }},
@@ -28,7 +31,8 @@ void Options::set(std::string_view name, std::string_view value) {
       {"max-step", [&] { max_step = number(); }},
       {"max-steps", [&] { max_steps = int(whole()); }},
       {"max-events", [&] { max_events = int(whole()); }},
-      {"controller", [&] { controller = Controller(choice({"auto", "i", "pi", "pid", "gustafsson"})); }},
+      {"controller",
+       [&] { controller = Controller(choice({"auto", "i", "pi", "pid", "gustafsson"})); }},
       {"stable-fraction", [&] { stable_fraction = number(); }},
       {"safe-start", [&] { safe_start = choice({"false", "true"}) == 1; }},
       {"iteration", [&] { iteration = Iteration(choice({"newton", "fixed-point"})); }},

@@ -7,12 +7,15 @@
 
 namespace lockstep::detail {
 
-inline Index row_bytes(const Field& field) { return Index{field.components} * field.element_bytes(); }
+inline Index row_bytes(const Field& field) {
+  return Index{field.components} * field.element_bytes();
+}
 
 /// The systems from `first` on.
 inline Job slice(Job job, Index first, Index count) {
   job.count = count;
-  for (Field& field : job.fields) field.data = field ? field.data + first * field.system_stride : nullptr;
+  for (Field& field : job.fields)
+    field.data = field ? field.data + first * field.system_stride : nullptr;
   return job;
 }
 
@@ -37,7 +40,8 @@ struct PackedJob {
   }
 };
 
-inline void copy_row(const Job& to, Index to_system, const Job& from, Index from_system, bool written_only) {
+inline void copy_row(const Job& to, Index to_system, const Job& from, Index from_system,
+                     bool written_only) {
   for (int slot = 0; slot < slot::count; ++slot) {
     const Field &source = from.fields[slot], &target = to.fields[slot];
     if (!source || !target || (written_only && !source.written)) continue;
@@ -46,7 +50,8 @@ inline void copy_row(const Job& to, Index to_system, const Job& from, Index from
       std::memcpy(&target.as<char>(to_system), &source.as<char>(from_system), row_bytes(source));
       continue;
     }
-    for (int i = 0; i < source.components; ++i) std::memcpy(&target.as<char>(to_system, i), &source.as<char>(from_system, i), bytes);
+    for (int i = 0; i < source.components; ++i)
+      std::memcpy(&target.as<char>(to_system, i), &source.as<char>(from_system, i), bytes);
   }
 }
 

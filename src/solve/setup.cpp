@@ -13,7 +13,8 @@ namespace {
 
 void check_options(const Options& o, Precision precision) {
   const auto at_least_zero = [](std::string_view name, double value) {
-    if (!(value >= 0 && std::isfinite(value))) refuse("{} must be finite and not negative, but is {}", name, value);
+    if (!(value >= 0 && std::isfinite(value)))
+      refuse("{} must be finite and not negative, but is {}", name, value);
   };
   at_least_zero("rtol", o.rtol);
   at_least_zero("fixed-step", o.fixed_step);
@@ -21,26 +22,36 @@ void check_options(const Options& o, Precision precision) {
   at_least_zero("min-step", o.min_step);
   at_least_zero("max-iterations", o.max_iterations);
   if (!(o.max_step > 0)) refuse("max-step must be positive, but is {}", o.max_step);
-  if (o.min_step > o.max_step) refuse("min-step ({}) is above max-step ({})", o.min_step, o.max_step);
-  if (o.first_step > 0 && o.first_step < o.min_step) refuse("first-step ({}) is below min-step ({})", o.first_step, o.min_step);
-  if (o.fixed_step > 0 && (o.fixed_step < o.min_step || o.fixed_step > o.max_step || o.first_step > 0)) {
+  if (o.min_step > o.max_step)
+    refuse("min-step ({}) is above max-step ({})", o.min_step, o.max_step);
+  if (o.first_step > 0 && o.first_step < o.min_step)
+    refuse("first-step ({}) is below min-step ({})", o.first_step, o.min_step);
+  if (o.fixed_step > 0 &&
+      (o.fixed_step < o.min_step || o.fixed_step > o.max_step || o.first_step > 0)) {
     refuse("fixed-step ({}) contradicts first-step, min-step or max-step", o.fixed_step);
   }
   if (o.max_steps < 1) refuse("max-steps must be at least 1, but is {}", o.max_steps);
   if (o.max_events < 1) refuse("max-events must be at least 1, but is {}", o.max_events);
-  if (o.threads < 0 || o.threads > 4096) refuse("threads must be from 0 to 4096, but is {}", o.threads);
-  if (!(o.stable_fraction > 0 && std::isfinite(o.stable_fraction))) refuse("stable-fraction must be positive, but is {}", o.stable_fraction);
-  if (!(o.relaxation > 0 && o.relaxation <= 1)) refuse("relaxation must be above 0 and at most 1, but is {}", o.relaxation);
-  if (o.relaxation != 1 && o.iteration != Iteration::fixed_point) refuse("relaxation applies only to fixed-point iteration");
-  if (o.precision && *o.precision != precision) refuse("the precision of a functor's solver is its second template argument");
+  if (o.threads < 0 || o.threads > 4096)
+    refuse("threads must be from 0 to 4096, but is {}", o.threads);
+  if (!(o.stable_fraction > 0 && std::isfinite(o.stable_fraction)))
+    refuse("stable-fraction must be positive, but is {}", o.stable_fraction);
+  if (!(o.relaxation > 0 && o.relaxation <= 1))
+    refuse("relaxation must be above 0 and at most 1, but is {}", o.relaxation);
+  if (o.relaxation != 1 && o.iteration != Iteration::fixed_point)
+    refuse("relaxation applies only to fixed-point iteration");
+  if (o.precision && *o.precision != precision)
+    refuse("the precision of a functor's solver is its second template argument");
   const double resolution = precision == Precision::f32 ? epsilon<float> : epsilon<double>;
   if (o.rtol > 0 && o.rtol < 2 * resolution && o.fixed_step == 0) {
-    refuse("rtol {} is finer than {} precision can deliver; use at least {:.1g}", o.rtol, precision == Precision::f32 ? "single" : "double", 3 * resolution);
+    refuse("rtol {} is finer than {} precision can deliver; use at least {:.1g}", o.rtol,
+           precision == Precision::f32 ? "single" : "double", 3 * resolution);
   }
 }
 
 Method chosen_method(const Options& options) {
-  if (!options.tableau) return find_method(options.method.empty() ? default_method : options.method);
+  if (!options.tableau)
+    return find_method(options.method.empty() ? default_method : options.method);
   if (!options.method.empty()) refuse("give either a method's name or a tableau, not both");
   check_method(*options.tableau);
   return completed(*options.tableau);
@@ -48,7 +59,8 @@ Method chosen_method(const Options& options) {
 
 /// The gains are ARKODE's defaults (its manual, "Time step adaptivity").
 Gains gains(Controller controller, bool implicit) {
-  if (controller == Controller::automatic) controller = implicit ? Controller::gustafsson : Controller::pi;
+  if (controller == Controller::automatic)
+    controller = implicit ? Controller::gustafsson : Controller::pi;
   if (controller == Controller::pi) return {0.8, 0.31, 0, false};
   if (controller == Controller::pid) return {0.58, 0.21, 0.1, false};
   return {1, 0, 0, controller == Controller::gustafsson};
@@ -57,7 +69,8 @@ Gains gains(Controller controller, bool implicit) {
 void set_tolerances(Plan& plan, const Problem& problem, const Options& options, TableStore& store) {
   std::vector<double> atol = problem.atol.empty() ? options.component_atol : problem.atol;
   if (atol.empty()) atol.assign(problem.size, options.atol);
-  if (std::ssize(atol) != problem.size) refuse("component_atol has {} entries, but there are {} states", atol.size(), problem.size);
+  if (std::ssize(atol) != problem.size)
+    refuse("component_atol has {} entries, but there are {} states", atol.size(), problem.size);
   const bool single = problem.precision == Precision::f32;
   for (double& value : atol) {
     if (!(value >= 0)) refuse("atol must not be negative or NaN");
@@ -65,8 +78,10 @@ void set_tolerances(Plan& plan, const Problem& problem, const Options& options, 
     // Its reciprocal must be finite, and it must fit the state's type.
     value = single && value > 1e38 ? infinity : std::max(value, single ? 1e-35 : 1e-300);
   }
-  const auto counted = std::ranges::count_if(atol, [](double value) { return std::isfinite(value); });
-  if (counted == 0) refuse("atol is infinite for every component, which leaves nothing to control the step");
+  const auto counted =
+      std::ranges::count_if(atol, [](double value) { return std::isfinite(value); });
+  if (counted == 0)
+    refuse("atol is infinite for every component, which leaves nothing to control the step");
   plan.rtol = options.rtol;
   plan.atol = store.place(atol);
   plan.norm_scale = 1.0 / double(counted);
@@ -74,11 +89,13 @@ void set_tolerances(Plan& plan, const Problem& problem, const Options& options, 
 
 /// The factorisation without pivoting, where it saves enough. A fixed step needs pivoting, since it
 /// cannot shrink away from a bad pivot; only a matrix too large to be dense goes without.
-std::shared_ptr<const SparseAnalysis> choose_analysis(const Problem& problem, const Options& options) {
+std::shared_ptr<const SparseAnalysis> choose_analysis(const Problem& problem,
+                                                      const Options& options) {
   constexpr int pivoted_at_fixed_step = 200;
   if (problem.analysis || problem.pattern.empty()) return problem.analysis;
   for (const Entry& entry : problem.pattern) {
-    if (std::min(entry.row, entry.column) < 0 || std::max(entry.row, entry.column) >= problem.size) {
+    if (std::min(entry.row, entry.column) < 0 ||
+        std::max(entry.row, entry.column) >= problem.size) {
       refuse("the pattern has an entry ({}, {}) outside the matrix", entry.row, entry.column);
     }
   }
@@ -91,20 +108,24 @@ std::shared_ptr<const SparseAnalysis> choose_analysis(const Problem& problem, co
 
 Setup::Setup(const Problem& problem, const Options& options, TableStore& store) {
   check_options(options, problem.precision);
-  if (problem.size < 1 || problem.size > limits::states) refuse("a system must have from 1 to {} states, not {}", limits::states, problem.size);
+  if (problem.size < 1 || problem.size > limits::states)
+    refuse("a system must have from 1 to {} states, not {}", limits::states, problem.size);
   if (problem.parameters < 0) refuse("the number of parameters is negative");
   const Method chosen = chosen_method(options);
   method = chosen.name;
   family = chosen.kind == MethodKind::rosenbrock ? Family::rosenbrock : Family::runge_kutta;
   const bool adaptive = options.fixed_step == 0, newton = options.iteration == Iteration::newton;
   if (!newton && (family == Family::rosenbrock || chosen.kind == MethodKind::explicit_rk)) {
-    refuse("{} does not iterate; fixed-point iteration needs a DIRK method or an additive pair", method);
+    refuse("{} does not iterate; fixed-point iteration needs a DIRK method or an additive pair",
+           method);
   }
   plan.factors = chosen.kind != MethodKind::explicit_rk && newton;
   plan.tableaus[plan.tableau_count++] = make_tableau(chosen, adaptive, plan.factors);
   const Tableau& own = plan.tableaus[0];
-  if (options.safe_start && chosen.kind == MethodKind::dirk && (own.earliest_c < 0 || own.latest_c > 1)) {
-    plan.tableaus[plan.tableau_count++] = make_tableau(find_method("LStableDirk4"), adaptive, plan.factors);
+  if (options.safe_start && chosen.kind == MethodKind::dirk &&
+      (own.earliest_c < 0 || own.latest_c > 1)) {
+    plan.tableaus[plan.tableau_count++] =
+        make_tableau(find_method("LStableDirk4"), adaptive, plan.factors);
   }
   plan.most_stages = std::max(own.stages, plan.tableaus[1].stages);
   set_tolerances(plan, problem, options, store);
@@ -116,19 +137,23 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store) 
   plan.stable_fraction = options.stable_fraction;
   plan.relaxation = newton ? 0 : options.relaxation;
   // An adaptive step does better to shrink than to iterate long. A fixed one has no such way out.
-  const double suited = newton ? (adaptive ? 6 : 50) : std::min((adaptive ? 20 : 200) / options.relaxation, 1e6);
+  const double suited =
+      newton ? (adaptive ? 6 : 50) : std::min((adaptive ? 20 : 200) / options.relaxation, 1e6);
   plan.max_iterations = options.max_iterations > 0 ? options.max_iterations : int(suited);
   plan.max_steps = options.max_steps;
   plan.max_events = options.max_events;
 
   const auto analysis = plan.factors ? choose_analysis(problem, options) : nullptr;
   if (plan.factors && !analysis && problem.size > limits::dense_states) {
-    refuse("a dense Jacobian is limited to {} states; give the functor a pattern", limits::dense_states);
+    refuse("a dense Jacobian is limited to {} states; give the functor a pattern",
+           limits::dense_states);
   }
   if (analysis) plan.sparse = analysis->place(store);
   std::vector<int> positions;
   positions.reserve(problem.pattern.size());
-  for (const Entry& entry : problem.pattern) positions.push_back(analysis ? analysis->position(entry) : entry.row * problem.size + entry.column);
+  for (const Entry& entry : problem.pattern)
+    positions.push_back(analysis ? analysis->position(entry)
+                                 : entry.row * problem.size + entry.column);
   entries = problem.in_registers ? problem.size * problem.size : matrix_entries(plan, problem.size);
   system = problem.bind(store, store.place(positions));
 }
@@ -149,7 +174,8 @@ std::unique_ptr<Engine> make_engine(Problem problem, const Options& options) {
   if (problem.gpu_kernel) find_gpus(found);
   else found.why_no_gpu = "the file that constructs this solver was not compiled by nvcc";
   if (found.why_no_gpu.empty()) return make_gpu_engine(std::move(problem), options);
-  if (options.backend == Backend::cuda || library_lu) throw BackendError("cannot use the cuda back end: " + found.why_no_gpu);
+  if (options.backend == Backend::cuda || library_lu)
+    throw BackendError("cannot use the cuda back end: " + found.why_no_gpu);
   return make_host_engine(std::move(problem), options);
 }
 

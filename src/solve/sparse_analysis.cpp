@@ -39,7 +39,8 @@ struct Graph {
 
 }  // namespace
 
-SparseAnalysis::SparseAnalysis(int unknowns, std::span<const Entry> pattern, int kept_last) : size(unknowns), rank_(unknowns, -1) {
+SparseAnalysis::SparseAnalysis(int unknowns, std::span<const Entry> pattern, int kept_last)
+    : size(unknowns), rank_(unknowns, -1) {
   eliminate(pattern, kept_last);
   for (int k = 0; k < size; ++k) {
     if (rank_[k] >= 0) continue;
@@ -49,7 +50,8 @@ SparseAnalysis::SparseAnalysis(int unknowns, std::span<const Entry> pattern, int
   const int m = size - head;
   tail_begin = int(other_.size());
   operations += double(m) * m * m / 3;
-  if (double(m) * m > limits::sparse_operations / 10.0) refuse("the Jacobian fills in to a dense block of {} rows, which is beyond the limit", m);
+  if (double(m) * m > limits::sparse_operations / 10.0)
+    refuse("the Jacobian fills in to a dense block of {} rows, which is beyond the limit", m);
   entries = tail_begin + m * m;
 
   for (int& unknown : other_) unknown = rank_[unknown];
@@ -59,7 +61,8 @@ SparseAnalysis::SparseAnalysis(int unknowns, std::span<const Entry> pattern, int
   }
   for (const SparsePivot& pivot : pivots_) {
     for (int i = pivot.diagonal + 1; i < pivot.row_begin; ++i) {
-      for (int j = pivot.row_begin; j < pivot.row_end; ++j) targets_.push_back(ordered_position(other_[i], other_[j]));
+      for (int j = pivot.row_begin; j < pivot.row_end; ++j)
+        targets_.push_back(ordered_position(other_[i], other_[j]));
     }
   }
 }
@@ -74,10 +77,13 @@ void SparseAnalysis::eliminate(std::span<const Entry> pattern, int kept_last) {
     }
     // The tail's size must be even. A cheap pivot is still worth taking from a full matrix.
     const double others = size - head - 1;
-    const bool full = double(graph.count) >= dense_share * others * (others + 1) && double(graph.cost(best)) >= 0.25 * others * others;
+    const bool full = double(graph.count) >= dense_share * others * (others + 1) &&
+                      double(graph.cost(best)) >= 0.25 * others * others;
     if (full && (size - head) % 2 == 0) break;
     operations += double(graph.cost(best));
-    if (operations > limits::sparse_operations) refuse("factoring the Jacobian takes more than the limit of {} operations", limits::sparse_operations);
+    if (operations > limits::sparse_operations)
+      refuse("factoring the Jacobian takes more than the limit of {} operations",
+             limits::sparse_operations);
     graph.eliminate(best);
     rank_[best] = head;
     order_.push_back(best);
@@ -100,11 +106,15 @@ int SparseAnalysis::ordered_position(int row, int column) const {
   return int(std::lower_bound(first, last, std::max(row, column)) - other_.begin());
 }
 
-int SparseAnalysis::position(Entry entry) const { return ordered_position(rank_[entry.row], rank_[entry.column]); }
+int SparseAnalysis::position(Entry entry) const {
+  return ordered_position(rank_[entry.row], rank_[entry.column]);
+}
 
 SparsePlan SparseAnalysis::place(TableStore& store) const {
   std::vector<int> dense;
-  const auto add = [&](int row, int column) { dense.push_back(order_[column] * size + order_[row]); };
+  const auto add = [&](int row, int column) {
+    dense.push_back(order_[column] * size + order_[row]);
+  };
   for (int k = 0; k < head; ++k) {
     for (int e = pivots_[k].diagonal; e < pivots_[k].row_begin; ++e) add(other_[e], k);
     for (int e = pivots_[k].row_begin; e < pivots_[k].row_end; ++e) add(k, other_[e]);
@@ -112,7 +122,15 @@ SparsePlan SparseAnalysis::place(TableStore& store) const {
   for (int row = head; row < size; ++row) {
     for (int column = head; column < size; ++column) add(row, column);
   }
-  return {size, head, tail_begin, entries, store.place(pivots_), store.place(order_), store.place(other_), store.place(targets_), store.place(dense)};
+  return {size,
+          head,
+          tail_begin,
+          entries,
+          store.place(pivots_),
+          store.place(order_),
+          store.place(other_),
+          store.place(targets_),
+          store.place(dense)};
 }
 
 }  // namespace lockstep::detail

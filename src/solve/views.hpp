@@ -13,7 +13,8 @@ struct ViewAccess {
   /// How many systems an array has. `name` is for messages.
   static Index rows(const View& view, const char* name, int components);
   /// An absent view gives a field without data that reads as zero.
-  static detail::Field field(const View& view, const char* name, Index systems, Index components, Use use);
+  static detail::Field field(const View& view, const char* name, Index systems, Index components,
+                             Use use);
   static detail::Field field(std::span<Outcome> outcomes, Index systems);
 };
 

@@ -20,15 +20,22 @@ bool is_utf8(std::string_view text) {
     const auto byte = static_cast<unsigned char>(c);
     if (((byte & 0xC0) == 0x80) != (pending > 0)) return false;
     if (byte == 0xC0 || byte == 0xC1 || byte > 0xF4) return false;
-    pending = pending > 0 ? pending - 1 : byte >= 0xF0 ? 3 : byte >= 0xE0 ? 2 : byte >= 0xC0 ? 1 : 0;
+    pending = pending > 0    ? pending - 1
+              : byte >= 0xF0 ? 3
+              : byte >= 0xE0 ? 2
+              : byte >= 0xC0 ? 1
+                             : 0;
   }
   return pending == 0;
 }
 
 std::string from_windows_1252(std::string_view text) {
   // Where it differs from Latin-1: the bytes from 0x80 to 0x9F.
-  static constexpr std::u16string_view high = u"\u20AC\uFFFD\u201A\u0192\u201E\u2026\u2020\u2021\u02C6\u2030\u0160\u2039\u0152\uFFFD\u017D\uFFFD"
-                                              u"\uFFFD\u2018\u2019\u201C\u201D\u2022\u2013\u2014\u02DC\u2122\u0161\u203A\u0153\uFFFD\u017E\u0178";
+  static constexpr std::u16string_view high =
+      u"\u20AC\uFFFD\u201A\u0192\u201E\u2026\u2020\u2021\u02C6\u2030\u0160\u2039\u0152\uFFFD\u017D"
+      u"\uFFFD"
+      u"\uFFFD\u2018\u2019\u201C\u201D\u2022\u2013\u2014\u02DC\u2122\u0161\u203A\u0153\uFFFD\u017E"
+      u"\u0178";
   std::string out;
   for (const char c : text) {
     const auto byte = static_cast<unsigned char>(c);
@@ -49,12 +56,15 @@ void append_utf8(std::string& out, unsigned code) {
   for (int i = more - 1; i >= 0; --i) out += char(0x80 | ((code >> (6 * i)) & 0x3F));
 }
 
-std::string to_utf8(const std::string& text) { return is_utf8(text) ? text : from_windows_1252(text); }
+std::string to_utf8(const std::string& text) {
+  return is_utf8(text) ? text : from_windows_1252(text);
+}
 
 File open_input(const std::filesystem::path& path) {
   File file(std::fopen(path == "-" ? "/dev/stdin" : path.c_str(), "rb"));
-  struct stat status {};
-  if (!file || fstat(fileno(file.get()), &status) != 0) refuse("{}: cannot open: {}", path.string(), last_error());
+  struct stat status{};
+  if (!file || fstat(fileno(file.get()), &status) != 0)
+    refuse("{}: cannot open: {}", path.string(), last_error());
   if (S_ISREG(status.st_mode)) return file;
   if (!S_ISFIFO(status.st_mode) && !S_ISSOCK(status.st_mode)) {
     refuse("{}: is a {}, not a file", path.string(), S_ISDIR(status.st_mode) ? "folder" : "device");
@@ -66,28 +76,35 @@ File open_input(const std::filesystem::path& path) {
     const std::size_t count = std::fread(buffer, 1, sizeof buffer, file.get());
     good = std::ferror(file.get()) == 0 && std::fwrite(buffer, 1, count, copy.get()) == count;
   }
-  if (!good || std::fseek(copy.get(), 0, SEEK_SET) != 0) refuse("{}: cannot keep a temporary copy: {}", path.string(), last_error());
+  if (!good || std::fseek(copy.get(), 0, SEEK_SET) != 0)
+    refuse("{}: cannot keep a temporary copy: {}", path.string(), last_error());
   return copy;
 }
 
-LineReader::LineReader(File file, std::string name) : file_(std::move(file)), name_(std::move(name)) {
+LineReader::LineReader(File file, std::string name)
+    : file_(std::move(file)), name_(std::move(name)) {
   char buffer[4] = {};
   const std::string_view head(buffer, std::fread(buffer, 1, sizeof buffer, file_.get()));
   using namespace std::string_view_literals;
-  if (head == "\xFF\xFE\0\0"sv || head == "\0\0\xFE\xFF"sv) refuse("{}: UTF-32 is not supported; save it as UTF-8", name_);
-  if (head == "PK\x03\x04") refuse("{}: is a zip archive, such as .xlsx or .npz; save it as CSV or .npy", name_);
+  if (head == "\xFF\xFE\0\0"sv || head == "\0\0\xFE\xFF"sv)
+    refuse("{}: UTF-32 is not supported; save it as UTF-8", name_);
+  if (head == "PK\x03\x04")
+    refuse("{}: is a zip archive, such as .xlsx or .npz; save it as CSV or .npy", name_);
   if (head.starts_with("\x1F\x8B")) refuse("{}: is compressed; unpack it first", name_);
   if (head == "\x89HDF") refuse("{}: HDF5 is not supported; save it as CSV or .npy", name_);
   if (head.starts_with("\xEF\xBB\xBF")) start_ = 3;
   if (head.starts_with("\xFF\xFE") || head.starts_with("\xFE\xFF")) start_ = 2;
   // Without a mark, UTF-16 shows by the zero byte in its first character.
-  if (head.starts_with("\xFF\xFE") || (head.size() >= 2 && head[0] != 0 && head[1] == 0)) encoding_ = Encoding::utf16_little;
-  if (head.starts_with("\xFE\xFF") || (head.size() >= 2 && head[0] == 0 && head[1] != 0)) encoding_ = Encoding::utf16_big;
+  if (head.starts_with("\xFF\xFE") || (head.size() >= 2 && head[0] != 0 && head[1] == 0))
+    encoding_ = Encoding::utf16_little;
+  if (head.starts_with("\xFE\xFF") || (head.size() >= 2 && head[0] == 0 && head[1] != 0))
+    encoding_ = Encoding::utf16_big;
   rewind();
 }
 
 void LineReader::rewind() {
-  if (std::fseek(file_.get(), start_, SEEK_SET) != 0) refuse("{}: cannot read: {}", name_, last_error());
+  if (std::fseek(file_.get(), start_, SEEK_SET) != 0)
+    refuse("{}: cannot read: {}", name_, last_error());
   line_number_ = 0;
   after_return_ = false;
 }
@@ -103,7 +120,8 @@ int LineReader::next_unit() {
 void LineReader::append_utf16(std::string& line, int unit) {
   if (unit >= 0xD800 && unit < 0xE000) {
     const int low = next_unit();
-    if (unit >= 0xDC00 || low < 0xDC00 || low >= 0xE000) refuse("{}:{}: is not valid UTF-16", name_, line_number_);
+    if (unit >= 0xDC00 || low < 0xDC00 || low >= 0xE000)
+      refuse("{}:{}: is not valid UTF-16", name_, line_number_);
     unit = 0x10000 + ((unit - 0xD800) << 10) + (low - 0xDC00);
   }
   append_utf8(line, unsigned(unit));
@@ -117,13 +135,17 @@ bool LineReader::next(std::string& line) {
   if (exists) ++line_number_;
   int bits = 0;
   for (; unit != EOF && unit != '\n' && unit != '\r'; unit = next_unit()) {
-    if (unit == 0) refuse("{}:{}: holds a zero byte, so it is not a text file", name_, line_number_);
-    if (line.size() >= limits::line_bytes) refuse("{}:{}: the line is longer than the limit of {} bytes", name_, line_number_, limits::line_bytes);
+    if (unit == 0)
+      refuse("{}:{}: holds a zero byte, so it is not a text file", name_, line_number_);
+    if (line.size() >= limits::line_bytes)
+      refuse("{}:{}: the line is longer than the limit of {} bytes", name_, line_number_,
+             limits::line_bytes);
     bits |= unit;
     if (encoding_ == Encoding::bytes) line += char(unit);
     else append_utf16(line, unit);
   }
-  if (unit == EOF && std::ferror(file_.get()) != 0) refuse("{}: cannot read: {}", name_, last_error());
+  if (unit == EOF && std::ferror(file_.get()) != 0)
+    refuse("{}: cannot read: {}", name_, last_error());
   after_return_ = unit == '\r';
   if (bits >= 0x80) line = to_utf8(line);
   // The end-of-file character of DOS.
@@ -136,7 +158,8 @@ std::string read_text(const std::filesystem::path& path, std::size_t max_bytes) 
   std::string text;
   for (std::string line; reader.next(line);) {
     text.append(line).push_back('\n');
-    if (text.size() > max_bytes) refuse("{}: is larger than the limit of {} bytes", path.string(), max_bytes);
+    if (text.size() > max_bytes)
+      refuse("{}: is larger than the limit of {} bytes", path.string(), max_bytes);
   }
   return text;
 }

@@ -19,8 +19,10 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
     last.swap(row);
     row[0] = i;
     for (std::size_t j = 1; j <= b.size(); ++j) {
-      row[j] = std::min({last[j] + 1, row[j - 1] + 1, last[j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1)});
-      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1]) row[j] = std::min(row[j], older[j - 2] + 1);
+      row[j] =
+          std::min({last[j] + 1, row[j - 1] + 1, last[j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1)});
+      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+        row[j] = std::min(row[j], older[j - 2] + 1);
     }
   }
   return row.back();
@@ -31,8 +33,10 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
 std::string_view trim(std::string_view text) {
   constexpr std::string_view no_break_space = "\xC2\xA0";
   const auto blank = [](char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; };
-  while (!text.empty() && (blank(text.front()) || text.starts_with(no_break_space))) text.remove_prefix(blank(text.front()) ? 1 : 2);
-  while (!text.empty() && (blank(text.back()) || text.ends_with(no_break_space))) text.remove_suffix(blank(text.back()) ? 1 : 2);
+  while (!text.empty() && (blank(text.front()) || text.starts_with(no_break_space)))
+    text.remove_prefix(blank(text.front()) ? 1 : 2);
+  while (!text.empty() && (blank(text.back()) || text.ends_with(no_break_space)))
+    text.remove_suffix(blank(text.back()) ? 1 : 2);
   return text;
 }
 
@@ -48,7 +52,8 @@ std::vector<std::string_view> split(std::string_view text, char separator) {
 
 std::string join(std::span<const std::string> items, std::string_view separator) {
   std::string text;
-  for (const std::string& item : items) text.append(&item == items.data() ? "" : separator).append(item);
+  for (const std::string& item : items)
+    text.append(&item == items.data() ? "" : separator).append(item);
   return text;
 }
 
@@ -58,7 +63,9 @@ std::string lower(std::string_view text) {
   return result;
 }
 
-bool same_but_for_case(std::string_view a, std::string_view b) { return std::ranges::equal(a, b, {}, lower_ascii, lower_ascii); }
+bool same_but_for_case(std::string_view a, std::string_view b) {
+  return std::ranges::equal(a, b, {}, lower_ascii, lower_ascii);
+}
 
 std::string quote(std::string_view text) {
   std::size_t length = std::min<std::size_t>(text.size(), 100);
@@ -87,7 +94,8 @@ std::optional<double> parse_number(std::string_view text) {
   }
   // Other spellings of the same thing: 1.0D+03, and the minus sign of word processors.
   std::string plain(text);
-  if (const std::size_t minus = plain.find("\xE2\x88\x92"); minus != std::string::npos && plain.size() < 64) {
+  if (const std::size_t minus = plain.find("\xE2\x88\x92");
+      minus != std::string::npos && plain.size() < 64) {
     return parse_number(plain.replace(minus, 3, "-"));
   }
   if (error != std::errc{} || lower_ascii(*stop) != 'd') return std::nullopt;
@@ -127,11 +135,14 @@ std::string suggestion(std::string_view word, std::span<const std::string> names
 }
 
 int find_name(std::string_view word, std::span<const std::string> names) {
-  if (const auto exact = std::ranges::find(names, word); exact != names.end()) return int(exact - names.begin());
+  if (const auto exact = std::ranges::find(names, word); exact != names.end())
+    return int(exact - names.begin());
   int found = -1;
   for (int i = 0; i < int(names.size()); ++i) {
     if (!same_but_for_case(word, names[i])) continue;
-    if (found >= 0) refuse("{} is ambiguous: it could be {} or {}", quote(word), quote(names[found]), quote(names[i]));
+    if (found >= 0)
+      refuse("{} is ambiguous: it could be {} or {}", quote(word), quote(names[found]),
+             quote(names[i]));
     found = i;
   }
   return found;
@@ -143,7 +154,8 @@ double option_number(std::string_view name, std::string_view value) {
   return *parsed;
 }
 
-int option_choice(std::string_view name, std::string_view value, const std::vector<std::string>& words) {
+int option_choice(std::string_view name, std::string_view value,
+                  const std::vector<std::string>& words) {
   const int index = find_name(value, words);
   if (index < 0) refuse("{} must be one of {}, not {}", name, join(words, ", "), quote(value));
   return index;

@@ -43,6 +43,7 @@ int find_name(std::string_view word, std::span<const std::string> names);
 
 /// The value of a named option: a number that is not NaN, or an index into `words`.
 double option_number(std::string_view name, std::string_view value);
-int option_choice(std::string_view name, std::string_view value, const std::vector<std::string>& words);
+int option_choice(std::string_view name, std::string_view value,
+                  const std::vector<std::string>& words);
 
 }  // namespace lockstep::detail

@@ -29,26 +29,34 @@ struct Yaml::Node {
 
 class Yaml::Builder final : public YAML::EventHandler {
  public:
-  explicit Builder(const std::string& file) : file_(std::make_shared<std::string>(file)) { root_ = make(Kind::null, {}); }
+  explicit Builder(const std::string& file) : file_(std::make_shared<std::string>(file)) {
+    root_ = make(Kind::null, {});
+  }
   const Yaml& root() const { return root_; }
 
   void OnDocumentStart(const YAML::Mark& /*mark*/) override {}
   void OnDocumentEnd() override {}
-  void OnNull(const YAML::Mark& mark, YAML::anchor_t anchor) override { add(make(Kind::null, mark), anchor); }
+  void OnNull(const YAML::Mark& mark, YAML::anchor_t anchor) override {
+    add(make(Kind::null, mark), anchor);
+  }
   void OnAlias(const YAML::Mark& mark, YAML::anchor_t anchor) override {
-    if (!anchors_.contains(anchor)) make(Kind::null, mark).fail("an alias refers to a node that contains it");
+    if (!anchors_.contains(anchor))
+      make(Kind::null, mark).fail("an alias refers to a node that contains it");
     add(anchors_[anchor], 0);
   }
-  void OnScalar(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor, const std::string& value) override {
+  void OnScalar(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                const std::string& value) override {
     const Yaml scalar = make(Kind::scalar, mark);
     scalar.node_->text = value;
     scalar.node_->weight += std::ssize(value) / 16;
     add(scalar, anchor);
   }
-  void OnSequenceStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor, YAML::EmitterStyle::value /*style*/) override {
+  void OnSequenceStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                       YAML::EmitterStyle::value /*style*/) override {
     open(make(Kind::list, mark), anchor);
   }
-  void OnMapStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor, YAML::EmitterStyle::value /*style*/) override {
+  void OnMapStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                  YAML::EmitterStyle::value /*style*/) override {
     open(make(Kind::map, mark), anchor);
   }
   void OnSequenceEnd() override { close(); }
@@ -68,7 +76,8 @@ class Yaml::Builder final : public YAML::EventHandler {
     return yaml;
   }
   void open(const Yaml& yaml, YAML::anchor_t anchor) {
-    if (std::ssize(open_) >= limits::yaml_depth) yaml.fail("the nesting is deeper than the limit of {}", limits::yaml_depth);
+    if (std::ssize(open_) >= limits::yaml_depth)
+      yaml.fail("the nesting is deeper than the limit of {}", limits::yaml_depth);
     open_.push_back({yaml, anchor});
   }
   void close() {
@@ -80,7 +89,8 @@ class Yaml::Builder final : public YAML::EventHandler {
     if (anchor != 0) anchors_[anchor] = child;
     if (open_.empty()) {
       if (child.kind() == Kind::null) return;
-      if (root_.kind() != Kind::null) child.fail("a second YAML document begins here, but only one is read");
+      if (root_.kind() != Kind::null)
+        child.fail("a second YAML document begins here, but only one is read");
       root_ = child;
       return;
     }
@@ -88,8 +98,11 @@ class Yaml::Builder final : public YAML::EventHandler {
     Node& node = *parent.yaml.node_;
     node.weight += child.node_->weight;
     node.depth = std::max(node.depth, child.node_->depth + 1);
-    if (node.weight > limits::yaml_nodes) child.fail("with aliases expanded, the file has more than the limit of {} nodes", limits::yaml_nodes);
-    if (node.depth > limits::yaml_depth) child.fail("the nesting is deeper than the limit of {}", limits::yaml_depth);
+    if (node.weight > limits::yaml_nodes)
+      child.fail("with aliases expanded, the file has more than the limit of {} nodes",
+                 limits::yaml_nodes);
+    if (node.depth > limits::yaml_depth)
+      child.fail("the nesting is deeper than the limit of {}", limits::yaml_depth);
     if (node.kind == Kind::list) {
       node.items.push_back(child);
     } else if (parent.key) {
@@ -97,8 +110,10 @@ class Yaml::Builder final : public YAML::EventHandler {
       if (child.kind() == Kind::null) child.node_->line = parent.key.node_->line;
       node.pairs.emplace_back(std::exchange(parent.key, {}), child);
     } else {
-      if (!child.is_scalar()) child.fail("a key must be plain text; put a name such as null in quotes");
-      if (!parent.keys.insert(child.text()).second) child.fail("the key {} is repeated", quote(child.text()));
+      if (!child.is_scalar())
+        child.fail("a key must be plain text; put a name such as null in quotes");
+      if (!parent.keys.insert(child.text()).second)
+        child.fail("the key {} is repeated", quote(child.text()));
       parent.key = child;
     }
   }
@@ -132,14 +147,16 @@ void refuse_deep_brackets(std::string_view text, const std::string& file) {
   for (const char c : text) {
     depth = std::max(0, depth + int(c == '[' || c == '{') - int(c == ']' || c == '}'));
     line += int(c == '\n');
-    if (depth > 100 * limits::yaml_depth) refuse("{}:{}: the nesting is deeper than the limit of {}", file, line, limits::yaml_depth);
+    if (depth > 100 * limits::yaml_depth)
+      refuse("{}:{}: the nesting is deeper than the limit of {}", file, line, limits::yaml_depth);
   }
 }
 
 }  // namespace
 
 Yaml Yaml::parse(std::string_view text, const std::string& file) {
-  if (text.size() > limits::yaml_bytes) refuse("{}: is larger than the limit of {} bytes", file, limits::yaml_bytes);
+  if (text.size() > limits::yaml_bytes)
+    refuse("{}: is larger than the limit of {} bytes", file, limits::yaml_bytes);
   refuse_deep_brackets(text, file);
   const auto build = [&file](const std::string& source) {
     std::istringstream stream(source);
@@ -148,7 +165,8 @@ Yaml Yaml::parse(std::string_view text, const std::string& file) {
     try {
       // Some malformed text makes the parser return empty documents for ever.
       for (int documents = 0; parser.HandleNextDocument(builder); ++documents) {
-        if (documents > 8) refuse("{}: is not valid YAML: there is text after the end of the document", file);
+        if (documents > 8)
+          refuse("{}: is not valid YAML: there is text after the end of the document", file);
       }
     } catch (const YAML::Exception& error) {
       refuse("{}:{}: is not valid YAML: {}", file, std::max(error.mark.line, 0) + 1, error.msg);
@@ -168,14 +186,18 @@ Yaml Yaml::parse(std::string_view text, const std::string& file) {
       if (!failure) failure = error;
       continue;
     }
-    if (result && !(result == reading)) refuse("{}: is indented with both tabs and spaces, which is ambiguous; use spaces", file);
+    if (result && !(result == reading))
+      refuse("{}: is indented with both tabs and spaces, which is ambiguous; use spaces", file);
     if (!result) result = reading;
   }
-  if (failure && !result) refuse("{} (the file is indented with tabs; use spaces)", failure->what());
+  if (failure && !result)
+    refuse("{} (the file is indented with tabs; use spaces)", failure->what());
   return result;
 }
 
-Yaml Yaml::read(const std::filesystem::path& file) { return parse(read_text(file, limits::yaml_bytes), file.string()); }
+Yaml Yaml::read(const std::filesystem::path& file) {
+  return parse(read_text(file, limits::yaml_bytes), file.string());
+}
 
 bool Yaml::operator==(const Yaml& other) const {
   if (!node_ || !other.node_) return node_ == other.node_;
@@ -183,16 +205,23 @@ bool Yaml::operator==(const Yaml& other) const {
     std::erase(text, ' ');
     return text;
   };
-  return kind() == other.kind() && letters(node_->text) == letters(other.node_->text) && node_->items == other.node_->items && node_->pairs == other.node_->pairs;
+  return kind() == other.kind() && letters(node_->text) == letters(other.node_->text) &&
+         node_->items == other.node_->items && node_->pairs == other.node_->pairs;
 }
 
 Yaml::Kind Yaml::kind() const { return node_ ? node_->kind : Kind::absent; }
 
-std::string Yaml::place() const { return node_ ? fmt::format("{}:{}", *node_->file, node_->line) : "input"; }
+std::string Yaml::place() const {
+  return node_ ? fmt::format("{}:{}", *node_->file, node_->line) : "input";
+}
 
 void Yaml::expect(Kind wanted, std::string_view words) const {
   if (kind() == wanted) return;
-  fail("expected {}, but found {}", words, is_scalar() ? quote(node_->text) : is_list() ? "a list" : is_map() ? "a mapping" : "nothing");
+  fail("expected {}, but found {}", words,
+       is_scalar() ? quote(node_->text)
+       : is_list() ? "a list"
+       : is_map()  ? "a mapping"
+                   : "nothing");
 }
 
 const std::string& Yaml::text() const {
@@ -202,7 +231,8 @@ const std::string& Yaml::text() const {
 
 double Yaml::number() const {
   const std::optional<double> value = parse_number(trim(text()));
-  if (!value || !std::isfinite(*value)) fail("expected a finite number, but found {}", quote(text()));
+  if (!value || !std::isfinite(*value))
+    fail("expected a finite number, but found {}", quote(text()));
   return *value;
 }
 
@@ -249,7 +279,8 @@ bool Yaml::flag(std::string_view key) const {
   if (!value) return false;
   const std::string word = lower(value.text());
   if (word == "true" || word == "yes") return true;
-  if (word != "false" && word != "no") value.fail("{} must be true or false, not {}", quote(key), quote(value.text()));
+  if (word != "false" && word != "no")
+    value.fail("{} must be true or false, not {}", quote(key), quote(value.text()));
   return false;
 }
 
@@ -257,7 +288,8 @@ void Yaml::allow(const std::vector<std::string>& keys) const {
   for (const auto& [name, value] : pairs()) {
     if (std::ranges::find(keys, name.text()) != keys.end()) continue;
     const std::string hint = suggestion(name.text(), keys);
-    name.fail("unknown key {}{}", quote(name.text()), hint.empty() ? "; the keys here are " + join(keys, ", ") : hint);
+    name.fail("unknown key {}{}", quote(name.text()),
+              hint.empty() ? "; the keys here are " + join(keys, ", ") : hint);
   }
 }
 

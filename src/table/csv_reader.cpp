@@ -15,13 +15,17 @@ constexpr std::string_view separators = ",;\t| ";
 
 using Cells = std::vector<std::string>;
 
-bool is_blank(char c, char separator) { return (c == ' ' || c == '\t') && (c != separator || separator == ' '); }
+bool is_blank(char c, char separator) {
+  return (c == ' ' || c == '\t') && (c != separator || separator == ' ');
+}
 
 /// Returns false if the text ends inside quotes.
 bool split_record(std::string_view text, char separator, Cells& cells) {
   if (separator == ' ') text = trim(text);
   std::size_t count = 0, i = 0;
-  const auto ends_cell = [&] { return i == text.size() || text[i] == separator || (separator == ' ' && text[i] == '\t'); };
+  const auto ends_cell = [&] {
+    return i == text.size() || text[i] == separator || (separator == ' ' && text[i] == '\t');
+  };
   for (;; ++i) {
     while (i < text.size() && is_blank(text[i], separator)) ++i;
     if (count == cells.size()) cells.emplace_back();
@@ -47,24 +51,31 @@ bool split_record(std::string_view text, char separator, Cells& cells) {
 bool could_be_thousands(std::string_view text) {
   if (text.starts_with('-') || text.starts_with('+')) text.remove_prefix(1);
   const std::size_t comma = text.find(',');
-  return comma >= 1 && comma <= 3 && text.size() == comma + 4 && text[0] != '0' && text.find_first_not_of("0123456789,") == std::string_view::npos;
+  return comma >= 1 && comma <= 3 && text.size() == comma + 4 && text[0] != '0' &&
+         text.find_first_not_of("0123456789,") == std::string_view::npos;
 }
 
 class CsvReader final : public TableReader {
  public:
-  CsvReader(File file, const std::string& name, const TableSchema& schema) : lines_(std::move(file), name) {
+  CsvReader(File file, const std::string& name, const TableSchema& schema)
+      : lines_(std::move(file), name) {
     find_header(schema);
     uses_ = classify_columns(names_, schema, fmt::format("{}:{}", name, header_line_));
     text_widths.resize(std::size_t(std::ranges::count(uses_, ColumnUse::text)));
     restart();
     for (TableRow row; read(row); ++rows) {
-      for (std::size_t i = 0; i < row.texts.size(); ++i) text_widths[i] = std::max(text_widths[i], row.texts[i].size());
+      for (std::size_t i = 0; i < row.texts.size(); ++i)
+        text_widths[i] = std::max(text_widths[i], row.texts[i].size());
     }
     if (!doubtful_comma_.empty() && (decimal_comma_.empty() || !decimal_point_.empty())) {
-      refuse("{} is ambiguous: the comma could mark decimals or thousands; write it with a decimal point and no grouping", doubtful_comma_);
+      refuse(
+          "{} is ambiguous: the comma could mark decimals or thousands; write it with a decimal "
+          "point and no grouping",
+          doubtful_comma_);
     }
     if (!decimal_comma_.empty() && !decimal_point_.empty()) {
-      refuse("{} has a decimal comma, which makes the table ambiguous, because {} has a point", decimal_comma_, decimal_point_);
+      refuse("{} has a decimal comma, which makes the table ambiguous, because {} has a point",
+             decimal_comma_, decimal_point_);
     }
     restart();
   }
@@ -84,7 +95,8 @@ class CsvReader final : public TableReader {
 
   void restart() {
     lines_.rewind();
-    while (lines_.line_number() < header_line_ && lines_.next(line_)) {}
+    while (lines_.line_number() < header_line_ && lines_.next(line_)) {
+    }
   }
 
   /// A line read as a header, with the separator under which it has the most known names.
@@ -97,7 +109,9 @@ class CsvReader final : public TableReader {
       const std::ptrdiff_t known = std::ranges::count_if(names, schema.recognises);
       // A title is words with spaces between, so under that separator most must be known.
       if (separator == ' ' && 2 * known <= std::ssize(names)) continue;
-      if (known > best.known || (known == best.known && separator != ' ' && names.size() > best.names.size())) best = {lines_.line_number(), separator, names, known};
+      if (known > best.known ||
+          (known == best.known && separator != ' ' && names.size() > best.names.size()))
+        best = {lines_.line_number(), separator, names, known};
     }
     return best;
   }
@@ -114,18 +128,27 @@ class CsvReader final : public TableReader {
       const std::string_view text = trim(line_);
       if (text.find_first_not_of(separators) == std::string_view::npos) continue;
       if (text[0] == '#') {
-        if (Candidate here = as_header(text.substr(1), schema); here.known > 0 && here.known >= commented.known) commented = std::move(here);
+        if (Candidate here = as_header(text.substr(1), schema);
+            here.known > 0 && here.known >= commented.known)
+          commented = std::move(here);
         continue;
       }
       Candidate here = as_header(line_, schema);
       const Candidate& above = plain.known > 0 || commented.line == 0 ? plain : commented;
       Cells cells;
-      if (here.known <= 0 && above.line > 0 && split_record(line_, above.separator, cells) && std::ranges::any_of(cells, numeric) && (above.known > 0 || cells.size() == above.names.size())) break;
-      if (here.known > plain.known || (here.known == plain.known && (here.known > 0 || plain.names.size() < here.names.size()))) plain = std::move(here);
+      if (here.known <= 0 && above.line > 0 && split_record(line_, above.separator, cells) &&
+          std::ranges::any_of(cells, numeric) &&
+          (above.known > 0 || cells.size() == above.names.size()))
+        break;
+      if (here.known > plain.known ||
+          (here.known == plain.known && (here.known > 0 || plain.names.size() < here.names.size())))
+        plain = std::move(here);
     }
     const Candidate& header = plain.known > 0 || commented.line == 0 ? plain : commented;
     if (header.line == 0) refuse("{}:1: the table is empty: it has no header", lines_.name());
-    if (header.known <= 0 && std::ranges::all_of(header.names, numeric)) refuse("{}:{}: the table has no header; its first row must name the columns", lines_.name(), header.line);
+    if (header.known <= 0 && std::ranges::all_of(header.names, numeric))
+      refuse("{}:{}: the table has no header; its first row must name the columns", lines_.name(),
+             header.line);
     header_line_ = header.line;
     separator_ = header.separator;
     names_ = header.names;
@@ -135,8 +158,14 @@ class CsvReader final : public TableReader {
 
   bool is_comment() {
     if (!trim(line_).starts_with('#')) return false;
-    const bool like_a_row = split_record(line_, separator_, cells_) && cells_.size() == names_.size() && cells_.size() > 1 && parse_number(cells_[1]);
-    if (like_a_row && uses_[0] == ColumnUse::text) refuse("{}: this could be a comment, or a row whose {} begins with #; put that cell in quotes, or remove the line", place(), quote(names_[0]));
+    const bool like_a_row = split_record(line_, separator_, cells_) &&
+                            cells_.size() == names_.size() && cells_.size() > 1 &&
+                            parse_number(cells_[1]);
+    if (like_a_row && uses_[0] == ColumnUse::text)
+      refuse(
+          "{}: this could be a comment, or a row whose {} begins with #; put that cell in quotes, "
+          "or remove the line",
+          place(), quote(names_[0]));
     return true;
   }
 
@@ -146,7 +175,8 @@ class CsvReader final : public TableReader {
       if (is_comment()) continue;
       for (std::string more; !split_record(line_, separator_, cells_);) {
         do {
-          if (!lines_.next(more) || line_.size() > 1 << 16) refuse("{}: a quote is opened here and never closed", place());
+          if (!lines_.next(more) || line_.size() > 1 << 16)
+            refuse("{}: a quote is opened here and never closed", place());
           line_.append("\n").append(more);
         } while (more.find('"') == std::string::npos);
       }
@@ -157,16 +187,25 @@ class CsvReader final : public TableReader {
 
   double number(std::size_t column) {
     const std::string_view text = trim(cells_[column]);
-    const auto describe = [&] { return fmt::format("{}: {} in the column {}", place(), quote(text), quote(names_[column])); };
-    if (text.empty()) refuse("{}: the cell in the column {} is empty; write a number, or nan to fail that row alone", place(), quote(names_[column]));
+    const auto describe = [&] {
+      return fmt::format("{}: {} in the column {}", place(), quote(text), quote(names_[column]));
+    };
+    if (text.empty())
+      refuse(
+          "{}: the cell in the column {} is empty; write a number, or nan to fail that row alone",
+          place(), quote(names_[column]));
     if (const std::optional<double> value = parse_number(text)) {
-      if (decimal_point_.empty() && text.find('.') != std::string_view::npos) decimal_point_ = describe();
+      if (decimal_point_.empty() && text.find('.') != std::string_view::npos)
+        decimal_point_ = describe();
       return *value;
     }
     std::string pointed(text);
     std::ranges::replace(pointed, ',', '.');
     const std::optional<double> value = parse_number(pointed);
-    if (!value) refuse("{} is not a number{}", describe(), text.find(',') != std::string_view::npos ? "; write it without separators of thousands" : "");
+    if (!value)
+      refuse("{} is not a number{}", describe(),
+             text.find(',') != std::string_view::npos ? "; write it without separators of thousands"
+                                                      : "");
     std::string& evidence = could_be_thousands(text) ? doubtful_comma_ : decimal_comma_;
     if (evidence.empty()) evidence = describe();
     return *value;
@@ -177,15 +216,19 @@ class CsvReader final : public TableReader {
     while (cells_.size() > names_.size() && cells_.back().empty()) cells_.pop_back();
     while (cells_.size() < names_.size() && names_[cells_.size()].empty()) cells_.emplace_back();
     if (cells_.size() != names_.size()) {
-      refuse("{}: the row has {} cells, but the header has {}{}", place(), cells_.size(), names_.size(),
-             separator_ == ',' && cells_.size() > names_.size() ? "; a comma inside a number is ambiguous here" : "");
+      refuse("{}: the row has {} cells, but the header has {}{}", place(), cells_.size(),
+             names_.size(),
+             separator_ == ',' && cells_.size() > names_.size()
+                 ? "; a comma inside a number is ambiguous here"
+                 : "");
     }
     row.numbers.clear();
     row.texts.clear();
     for (std::size_t i = 0; i < names_.size(); ++i) {
       if (uses_[i] == ColumnUse::number) row.numbers.push_back(number(i));
       else if (uses_[i] == ColumnUse::text) row.texts.push_back(cells_[i]);
-      else if (i > 0 && names_[i].empty() && !cells_[i].empty()) refuse("{}: column {} holds {}, but has no name", place(), i + 1, quote(cells_[i]));
+      else if (i > 0 && names_[i].empty() && !cells_[i].empty())
+        refuse("{}: column {} holds {}, but has no name", place(), i + 1, quote(cells_[i]));
     }
     return true;
   }
@@ -202,6 +245,9 @@ class CsvReader final : public TableReader {
 
 }  // namespace
 
-std::unique_ptr<TableReader> open_csv(File file, const std::string& name, const TableSchema& schema) { return std::make_unique<CsvReader>(std::move(file), name, schema); }
+std::unique_ptr<TableReader> open_csv(File file, const std::string& name,
+                                      const TableSchema& schema) {
+  return std::make_unique<CsvReader>(std::move(file), name, schema);
+}
 
 }  // namespace lockstep::detail

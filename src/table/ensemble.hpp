@@ -14,9 +14,9 @@ std::vector<double> parse_list(std::string_view text);
 
 /// As on the command line.
 struct EnsembleSource {
-  std::string table;
-  std::vector<std::string> sets, sweeps, samples;
-  std::string sample_count, seed;
+  std::string table{};
+  std::vector<std::string> sets{}, sweeps{}, samples{};
+  std::string sample_count{}, seed{};
 };
 
 /// What a command lets vary, and how it reads a table's header.

@@ -47,7 +47,8 @@ class HeaderScanner {
     rest_ = trim(rest_);
     Index value = 0;
     const auto [end, error] = std::from_chars(rest_.data(), rest_.data() + rest_.size(), value);
-    if (error != std::errc{} || value < 0) refuse("its header has a bad number near {}", quote(rest_.substr(0, 20)));
+    if (error != std::errc{} || value < 0)
+      refuse("its header has a bad number near {}", quote(rest_.substr(0, 20)));
     rest_.remove_prefix(std::size_t(end - rest_.data()));
     return value;
   }
@@ -69,13 +70,16 @@ class HeaderScanner {
 double from_half(std::uint64_t bits) {
   const int exponent = int(bits >> 10) & 31;
   const auto fraction = double(bits & 1023);
-  const double size = exponent == 31 ? (fraction == 0 ? HUGE_VAL : NAN) : exponent == 0 ? std::ldexp(fraction, -24) : std::ldexp(fraction + 1024, exponent - 25);
+  const double size = exponent == 31  ? (fraction == 0 ? HUGE_VAL : NAN)
+                      : exponent == 0 ? std::ldexp(fraction, -24)
+                                      : std::ldexp(fraction + 1024, exponent - 25);
   return (bits >> 15) != 0 ? -size : size;
 }
 
 class NpyReader final : public TableReader {
  public:
-  NpyReader(File file, std::string name, const TableSchema& schema) : file_(std::move(file)), name_(std::move(name)) {
+  NpyReader(File file, std::string name, const TableSchema& schema)
+      : file_(std::move(file)), name_(std::move(name)) {
     try {
       read_header();
     } catch (const InputError& error) {
@@ -84,8 +88,10 @@ class NpyReader final : public TableReader {
     uses_ = classify_columns(names_, schema, name_);
     for (std::size_t i = 0; i < fields_.size(); ++i) {
       const bool textual = fields_[i].kind == 'U' || fields_[i].kind == 'S';
-      if (uses_[i] == ColumnUse::number && textual) refuse("{}: the field {} holds text, not numbers", name_, quote(names_[i]));
-      if (uses_[i] == ColumnUse::text) text_widths.push_back(!textual ? 24 : fields_[i].bytes / (fields_[i].kind == 'U' ? 4 : 1));
+      if (uses_[i] == ColumnUse::number && textual)
+        refuse("{}: the field {} holds text, not numbers", name_, quote(names_[i]));
+      if (uses_[i] == ColumnUse::text)
+        text_widths.push_back(!textual ? 24 : fields_[i].bytes / (fields_[i].kind == 'U' ? 4 : 1));
     }
     restart();
   }
@@ -93,7 +99,8 @@ class NpyReader final : public TableReader {
   void rewind() override { restart(); }
 
   void next(TableRow& row) override {
-    if (std::fread(record_.data(), 1, record_.size(), file_.get()) != record_.size()) refuse("{}: the file changed while it was being read", name_);
+    if (std::fread(record_.data(), 1, record_.size(), file_.get()) != record_.size())
+      refuse("{}: the file changed while it was being read", name_);
     row.numbers.clear();
     row.texts.clear();
     for (std::size_t i = 0; i < fields_.size(); ++i) {
@@ -108,7 +115,8 @@ class NpyReader final : public TableReader {
   }
   std::string take(std::size_t count) {
     std::string bytes(count, '\0');
-    if (std::fread(bytes.data(), 1, count, file_.get()) != count) refuse("it is not a .npy file, or is cut short");
+    if (std::fread(bytes.data(), 1, count, file_.get()) != count)
+      refuse("it is not a .npy file, or is cut short");
     return bytes;
   }
 
@@ -121,24 +129,33 @@ class NpyReader final : public TableReader {
     if (!in.accept(")")) refuse("the field {} is an array, which is not supported", quote(name));
     const char kind = type.size() > 2 ? type[1] : '?';
     std::size_t size = 0;
-    const bool sized = type.size() > 2 && std::from_chars(type.data() + 2, type.data() + type.size(), size).ptr == type.data() + type.size();
-    const bool whole = (kind == 'i' || kind == 'u' || kind == 'b') && std::has_single_bit(size) && size <= 8;
+    const bool sized =
+        type.size() > 2 && std::from_chars(type.data() + 2, type.data() + type.size(), size).ptr ==
+                               type.data() + type.size();
+    const bool whole =
+        (kind == 'i' || kind == 'u' || kind == 'b') && std::has_single_bit(size) && size <= 8;
     const bool real = kind == 'f' && (size == 2 || size == 4 || size == 8);
-    const bool bytes = (kind == 'U' || kind == 'S' || (kind == 'V' && name.empty())) && size <= limits::line_bytes;
-    if (!sized || !(whole || real || bytes)) refuse("the field {} has the type {}, which is not supported; convert it to float64", quote(name), quote(type));
+    const bool bytes =
+        (kind == 'U' || kind == 'S' || (kind == 'V' && name.empty())) && size <= limits::line_bytes;
+    if (!sized || !(whole || real || bytes))
+      refuse("the field {} has the type {}, which is not supported; convert it to float64",
+             quote(name), quote(type));
     fields_.push_back({kind, type[0] == '>', record_.size(), kind == 'U' ? 4 * size : size});
     names_.push_back(latin1 ? to_utf8(name) : name);
-    if (record_.size() + fields_.back().bytes > limits::line_bytes) refuse("a row is longer than the limit of {} bytes", limits::line_bytes);
+    if (record_.size() + fields_.back().bytes > limits::line_bytes)
+      refuse("a row is longer than the limit of {} bytes", limits::line_bytes);
     record_.resize(record_.size() + fields_.back().bytes);
   }
 
   void read_header() {
     const std::string lead = take(8);
     if (!lead.starts_with(npy_magic)) refuse("it is not a .npy file");
-    if (lead[6] < 1 || lead[6] > 3) refuse("version {} of the .npy format is not supported", int(lead[6]));
+    if (lead[6] < 1 || lead[6] > 3)
+      refuse("version {} of the .npy format is not supported", int(lead[6]));
     const std::string size = take(lead[6] == 1 ? 2 : 4);
     const std::uint64_t length = bits(size, false);
-    if (length > limits::line_bytes) refuse("its header is longer than the limit of {} bytes", limits::line_bytes);
+    if (length > limits::line_bytes)
+      refuse("its header is longer than the limit of {} bytes", limits::line_bytes);
     const std::string header = take(length);
     HeaderScanner in(header);
     std::vector<Index> shape;
@@ -147,7 +164,9 @@ class NpyReader final : public TableReader {
       const std::string key = in.string();
       in.expect(":");
       if (key == "descr") {
-        if (!in.accept("[")) refuse("it is a plain array of {}, whose columns have no names; save a structured array", quote(in.string()));
+        if (!in.accept("["))
+          refuse("it is a plain array of {}, whose columns have no names; save a structured array",
+                 quote(in.string()));
         in.sequence("]", [&] { read_field(in, lead[6] < 3); });
       } else if (key == "shape") {
         in.expect("(");
@@ -167,22 +186,33 @@ class NpyReader final : public TableReader {
 
   static std::uint64_t bits(std::string_view bytes, bool big_endian) {
     std::uint64_t value = 0;
-    for (std::size_t i = 0; i < bytes.size(); ++i) value = value << 8 | static_cast<unsigned char>(bytes[big_endian ? i : bytes.size() - 1 - i]);
+    for (std::size_t i = 0; i < bytes.size(); ++i)
+      value = value << 8 | static_cast<unsigned char>(bytes[big_endian ? i : bytes.size() - 1 - i]);
     return value;
   }
-  std::string_view bytes_of(const NpyField& f) const { return std::string_view(record_).substr(f.offset, f.bytes); }
-  std::int64_t signed_value(const NpyField& f) const { return std::int64_t(bits(bytes_of(f), f.big_endian) << (64 - 8 * f.bytes)) >> (64 - 8 * f.bytes); }
+  std::string_view bytes_of(const NpyField& f) const {
+    return std::string_view(record_).substr(f.offset, f.bytes);
+  }
+  std::int64_t signed_value(const NpyField& f) const {
+    return std::int64_t(bits(bytes_of(f), f.big_endian) << (64 - 8 * f.bytes)) >>
+           (64 - 8 * f.bytes);
+  }
 
   double number(const NpyField& f) const {
     const std::uint64_t raw = bits(bytes_of(f), f.big_endian);
     if (f.kind != 'f') return f.kind == 'i' ? double(signed_value(f)) : double(raw);
-    return f.bytes == 8 ? std::bit_cast<double>(raw) : f.bytes == 4 ? std::bit_cast<float>(std::uint32_t(raw)) : from_half(raw);
+    return f.bytes == 8   ? std::bit_cast<double>(raw)
+           : f.bytes == 4 ? std::bit_cast<float>(std::uint32_t(raw))
+                          : from_half(raw);
   }
 
   std::string text(const NpyField& f) const {
     const std::string_view bytes = bytes_of(f);
     if (f.kind == 'S') return to_utf8(std::string(bytes.substr(0, bytes.find('\0'))));
-    if (f.kind != 'U') return f.kind == 'f' ? number_text(number(f)) : f.kind == 'i' ? std::to_string(signed_value(f)) : std::to_string(bits(bytes, f.big_endian));
+    if (f.kind != 'U')
+      return f.kind == 'f'   ? number_text(number(f))
+             : f.kind == 'i' ? std::to_string(signed_value(f))
+                             : std::to_string(bits(bytes, f.big_endian));
     std::string result;
     for (std::size_t i = 0; i < bytes.size(); i += 4) {
       const std::uint64_t code = bits(bytes.substr(i, 4), f.big_endian);
@@ -202,6 +232,9 @@ class NpyReader final : public TableReader {
 
 }  // namespace
 
-std::unique_ptr<TableReader> open_npy(File file, const std::string& name, const TableSchema& schema) { return std::make_unique<NpyReader>(std::move(file), name, schema); }
+std::unique_ptr<TableReader> open_npy(File file, const std::string& name,
+                                      const TableSchema& schema) {
+  return std::make_unique<NpyReader>(std::move(file), name, schema);
+}
 
 }  // namespace lockstep::detail

@@ -24,7 +24,7 @@ void replace_unfinished(const char* before, const char* after) {
 }  // namespace
 
 OutputFile::OutputFile(const std::filesystem::path& path) : name_(path.string()) {
-  struct stat old {};
+  struct stat old{};
   const bool exists = stat(path.c_str(), &old) == 0;
   if (path.empty() || path == "-" || path == "/dev/stdout") {
     name_ = "standard output";
@@ -38,7 +38,8 @@ OutputFile::OutputFile(const std::filesystem::path& path) : name_(path.string())
     temporary_ = (target_.parent_path() / ".lockstep-XXXXXX").string();
     descriptor_ = mkostemp(temporary_.data(), O_CLOEXEC);
   }
-  if (descriptor_ < 0) refuse("{}: cannot write: {}", name_, std::generic_category().message(errno));
+  if (descriptor_ < 0)
+    refuse("{}: cannot write: {}", name_, std::generic_category().message(errno));
   if (!is_regular()) return;
   replace_unfinished(nullptr, temporary_.c_str());
   const mode_t mask = umask(0);
@@ -54,8 +55,10 @@ OutputFile::~OutputFile() {
 }
 
 void OutputFile::fail() const {
-  const std::string cause = errno == EPIPE ? "the reader closed the pipe" : std::generic_category().message(errno);
-  throw WriteError(fmt::format("{}: cannot write: {}{}", name_, cause, is_regular() ? "; the file is unchanged" : ""));
+  const std::string cause =
+      errno == EPIPE ? "the reader closed the pipe" : std::generic_category().message(errno);
+  throw WriteError(fmt::format("{}: cannot write: {}{}", name_, cause,
+                               is_regular() ? "; the file is unchanged" : ""));
 }
 
 void OutputFile::write(std::string_view bytes) {
@@ -73,7 +76,9 @@ void OutputFile::overwrite_start(std::string_view bytes) {
 
 void OutputFile::commit() {
   if (!is_regular()) return;
-  if (fsync(descriptor_) != 0 || close(std::exchange(descriptor_, -1)) != 0 || rename(temporary_.c_str(), target_.c_str()) != 0) fail();
+  if (fsync(descriptor_) != 0 || close(std::exchange(descriptor_, -1)) != 0 ||
+      rename(temporary_.c_str(), target_.c_str()) != 0)
+    fail();
   replace_unfinished(temporary_.c_str(), nullptr);
   temporary_.clear();
 }

@@ -7,22 +7,30 @@
 
 namespace lockstep::detail {
 
-std::unique_ptr<TableReader> open_table(const std::filesystem::path& path, const TableSchema& schema) {
+std::unique_ptr<TableReader> open_table(const std::filesystem::path& path,
+                                        const TableSchema& schema) {
   File file = open_input(path);
   std::string head(npy_magic.size(), '\0');
-  const bool npy = std::fread(head.data(), 1, head.size(), file.get()) == head.size() && head == npy_magic;
+  const bool npy =
+      std::fread(head.data(), 1, head.size(), file.get()) == head.size() && head == npy_magic;
   if (std::fseek(file.get(), 0, SEEK_SET) != 0) refuse("{}: cannot be read", path.string());
-  return npy || path.extension() == ".npy" ? open_npy(std::move(file), path.string(), schema) : open_csv(std::move(file), path.string(), schema);
+  return npy || path.extension() == ".npy" ? open_npy(std::move(file), path.string(), schema)
+                                           : open_csv(std::move(file), path.string(), schema);
 }
 
-std::vector<ColumnUse> classify_columns(const std::vector<std::string>& names, const TableSchema& schema, const std::string& place) {
-  if (std::ssize(names) > limits::columns) refuse("{}: the table has more than the limit of {} columns", place, limits::columns);
-  const auto nameless = [&names](std::size_t i) { return names[i].empty() || (i == 0 && names[i] == "Unnamed: 0"); };
+std::vector<ColumnUse> classify_columns(const std::vector<std::string>& names,
+                                        const TableSchema& schema, const std::string& place) {
+  if (std::ssize(names) > limits::columns)
+    refuse("{}: the table has more than the limit of {} columns", place, limits::columns);
+  const auto nameless = [&names](std::size_t i) {
+    return names[i].empty() || (i == 0 && names[i] == "Unnamed: 0");
+  };
   std::vector<std::string> named;
   std::set<std::string_view> seen;
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (nameless(i)) continue;
-    if (!seen.insert(names[i]).second) refuse("{}: the column {} is repeated", place, quote(names[i]));
+    if (!seen.insert(names[i]).second)
+      refuse("{}: the column {} is repeated", place, quote(names[i]));
     named.push_back(names[i]);
   }
   std::vector<ColumnUse> uses;

@@ -44,13 +44,17 @@ class TableReader {
   std::vector<std::size_t> text_widths;  ///< An upper bound on each text column's characters.
 };
 
-std::unique_ptr<TableReader> open_table(const std::filesystem::path& path, const TableSchema& schema);
-std::unique_ptr<TableReader> open_csv(File file, const std::string& name, const TableSchema& schema);
-std::unique_ptr<TableReader> open_npy(File file, const std::string& name, const TableSchema& schema);
+std::unique_ptr<TableReader> open_table(const std::filesystem::path& path,
+                                        const TableSchema& schema);
+std::unique_ptr<TableReader> open_csv(File file, const std::string& name,
+                                      const TableSchema& schema);
+std::unique_ptr<TableReader> open_npy(File file, const std::string& name,
+                                      const TableSchema& schema);
 
 /// Applies the schema to a header, after setting aside an index column from pandas and nameless
 /// ones. `place` begins any message.
-std::vector<ColumnUse> classify_columns(const std::vector<std::string>& names, const TableSchema& schema, const std::string& place);
+std::vector<ColumnUse> classify_columns(const std::vector<std::string>& names,
+                                        const TableSchema& schema, const std::string& place);
 
 inline constexpr std::string_view npy_magic = "\x93NUMPY";
 

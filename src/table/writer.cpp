@@ -19,7 +19,9 @@ char separator_for(const std::filesystem::path& path) {
   const std::string extension = lower(path.extension().string());
   if (extension == ".npy") return 0;
   if (extension == ".tsv") return '\t';
-  if (!extension.empty() && extension != ".csv" && extension != ".txt") refuse("{}: the format {} is not supported; use .csv, .tsv or .npy", path.string(), quote(extension));
+  if (!extension.empty() && extension != ".csv" && extension != ".txt")
+    refuse("{}: the format {} is not supported; use .csv, .tsv or .npy", path.string(),
+           quote(extension));
   return ',';
 }
 
@@ -27,7 +29,8 @@ void append_csv_text(std::string& out, std::string_view text) {
   // A spreadsheet would run such a cell as a formula; the apostrophe makes it text.
   const std::string_view bare = trim(text);
   const bool formula = bare.find_first_of("=+-@") == 0 && !parse_number(bare);
-  const bool quoted = text.find_first_of(",;\t\"\r\n") != std::string_view::npos || text.starts_with('#') || bare.size() != text.size();
+  const bool quoted = text.find_first_of(",;\t\"\r\n") != std::string_view::npos ||
+                      text.starts_with('#') || bare.size() != text.size();
   if (quoted) out += '"';
   if (formula) out += '\'';
   for (const char c : text) out.append(c == '"' ? 2 : 1, c);
@@ -51,12 +54,15 @@ void append_utf32(std::string& out, std::string_view text, std::size_t width) {
 
 }  // namespace
 
-TableWriter::TableWriter(const std::filesystem::path& path, std::vector<Column> columns) : separator_(separator_for(path)), columns_(std::move(columns)), file_(path) {
+TableWriter::TableWriter(const std::filesystem::path& path, std::vector<Column> columns)
+    : separator_(separator_for(path)), columns_(std::move(columns)), file_(path) {
   std::set<std::string_view> names;
   for (Column& column : columns_) {
     if (column.kind == Kind::hidden) continue;
-    if (!names.insert(column.name).second) refuse("the output would have two columns named {}; rename yours", quote(column.name));
-    for (const std::string& label : column.labels) column.width = std::max(column.width, label.size());
+    if (!names.insert(column.name).second)
+      refuse("the output would have two columns named {}; rename yours", quote(column.name));
+    for (const std::string& label : column.labels)
+      column.width = std::max(column.width, label.size());
     column.width = std::max<std::size_t>(column.width, 1);
     if (separator_ == 0) continue;
     append_csv_text(buffer_, column.name);
@@ -72,13 +78,19 @@ std::string TableWriter::npy_header() const {
   for (const Column& column : columns_) {
     if (column.kind == Kind::hidden) continue;
     fields += "('";
-    for (const char c : column.name) fields += c == '\'' || c == '\\' || (c >= 0 && c < ' ') ? fmt::format("\\x{:02x}", int(c)) : std::string(1, c);
+    for (const char c : column.name)
+      fields += c == '\'' || c == '\\' || (c >= 0 && c < ' ') ? fmt::format("\\x{:02x}", int(c))
+                                                              : std::string(1, c);
     const bool textual = column.kind == Kind::label || column.kind == Kind::text;
-    fields += fmt::format("', '{}'), ", textual ? fmt::format("<U{}", column.width) : column.kind == Kind::integer ? "<i8" : "<f8");
+    fields += fmt::format("', '{}'), ", textual ? fmt::format("<U{}", column.width)
+                                        : column.kind == Kind::integer ? "<i8"
+                                                                       : "<f8");
   }
   // The count has a fixed width, so that it can be filled in at the end.
-  std::string text = fmt::format("{{'descr': [{}], 'fortran_order': False, 'shape': ({:20},), }}", fields, rows_);
-  const bool first_version = text.size() < 60'000 && std::ranges::all_of(text, [](char c) { return (c & 0x80) == 0; });
+  std::string text =
+      fmt::format("{{'descr': [{}], 'fortran_order': False, 'shape': ({:20},), }}", fields, rows_);
+  const bool first_version =
+      text.size() < 60'000 && std::ranges::all_of(text, [](char c) { return (c & 0x80) == 0; });
   const int size_bytes = first_version ? 2 : 4;
   text.append(63 - (8 + size_bytes + text.size()) % 64, ' ').push_back('\n');
   std::string header(npy_magic);
@@ -91,7 +103,11 @@ void TableWriter::append_cell(const Column& column, double value, std::string_vi
   const bool textual = column.kind == Kind::label || column.kind == Kind::text;
   if (separator_ == 0) {
     if (textual) append_utf32(buffer_, text, column.width);
-    else append_bytes(buffer_, column.kind == Kind::integer ? std::uint64_t(std::int64_t(value)) : std::bit_cast<std::uint64_t>(value), 8);
+    else
+      append_bytes(buffer_,
+                   column.kind == Kind::integer ? std::uint64_t(std::int64_t(value))
+                                                : std::bit_cast<std::uint64_t>(value),
+                   8);
     return;
   }
   if (textual) append_csv_text(buffer_, text);
@@ -106,7 +122,8 @@ void TableWriter::write(std::span<const double> values, std::span<const std::str
   for (const Column& column : columns_) {
     const double number = column.kind == Kind::text ? 0 : *value++;
     if (column.kind == Kind::text) append_cell(column, 0, *text++);
-    else if (column.kind == Kind::label && number >= 0) append_cell(column, 0, column.labels[std::size_t(number)]);
+    else if (column.kind == Kind::label && number >= 0)
+      append_cell(column, 0, column.labels[std::size_t(number)]);
     else if (column.kind != Kind::hidden) append_cell(column, number, {});
   }
   if (separator_ != 0) buffer_.back() = '\n';

@@ -14,19 +14,26 @@ using U32 = std::uint32_t;
 using U64 = std::uint64_t;
 
 template <class Function, class Result, class... Inputs, std::size_t... I>
-void apply(Warp& warp, const Instruction& instruction, Mask mask, Result (Function::*)(Inputs...) const, std::index_sequence<I...>) {
+void apply(Warp& warp, const Instruction& instruction, Mask mask,
+           Result (Function::*)(Inputs...) const, std::index_sequence<I...>) {
   Row& out = warp[instruction.operands[0]];
   const std::array inputs{&warp[instruction.operands[I + 1]]...};
-  for_each_lane(mask, [&](int lane) { out[lane] = to_bits(Function{}(from_bits<Inputs>((*inputs[I])[lane])...)); });
+  for_each_lane(mask, [&](int lane) {
+    out[lane] = to_bits(Function{}(from_bits<Inputs>((*inputs[I])[lane])...));
+  });
 }
 
 template <class Function, class Result, class... Inputs>
-constexpr auto arity(Result (Function::*)(Inputs...) const) { return std::index_sequence_for<Inputs...>{}; }
+constexpr auto arity(Result (Function::*)(Inputs...) const) {
+  return std::index_sequence_for<Inputs...>{};
+}
 
 /// The handler that sets the first operand to a lambda of the others, typed as it declares them.
 template <class Function>
 Handler each(Function /*function*/) {
-  return [](Warp& warp, const Instruction& instruction, Mask mask) { apply(warp, instruction, mask, &Function::operator(), arity(&Function::operator())); };
+  return [](Warp& warp, const Instruction& instruction, Mask mask) {
+    apply(warp, instruction, mask, &Function::operator(), arity(&Function::operator()));
+  };
 }
 
 /// The same under a directed rounding mode, if the opcode has one.
@@ -34,7 +41,9 @@ template <class Function>
 Handler rounded(const Opcode& op, Function function) {
   if (!op.has("rz") && !op.has("rm") && !op.has("rp")) return each(function);
   return [](Warp& warp, const Instruction& instruction, Mask mask) {
-    const auto has = [&](std::string_view mode) { return instruction.name.find(mode) != std::string_view::npos; };
+    const auto has = [&](std::string_view mode) {
+      return instruction.name.find(mode) != std::string_view::npos;
+    };
     std::fesetround(has(".rz") ? FE_TOWARDZERO : has(".rm") ? FE_DOWNWARD : FE_UPWARD);
     const volatile Handler opaque = each(Function{});
     opaque(warp, instruction, mask);
@@ -69,12 +78,16 @@ template <class T>
 void with_carry(Warp& warp, const Instruction& instruction, Mask mask) {
   using Wide = unsigned __int128;
   const Opcode op(instruction.name);
-  const auto input = [&](std::size_t i, int lane) { return Wide(T(warp[instruction.operands[i]][lane])); };
+  const auto input = [&](std::size_t i, int lane) {
+    return Wide(T(warp[instruction.operands[i]][lane]));
+  };
   for_each_lane(mask, [&](int lane) {
     U64& flag = warp.special(carry)[lane];
     const Wide in = op.base.ends_with('c') ? flag : 0, a = input(1, lane), b = input(2, lane);
     const Wide product = T(op.has("hi") ? a * b >> (8 * sizeof(T)) : a * b);
-    const Wide result = op.base.starts_with("mad") ? product + input(3, lane) + in : op.base.starts_with("add") ? a + b + in : a - b - in;
+    const Wide result = op.base.starts_with("mad")   ? product + input(3, lane) + in
+                        : op.base.starts_with("add") ? a + b + in
+                                                     : a - b - in;
     if (op.has("cc")) flag = U64(result >> (8 * sizeof(T))) & 1;
     warp[instruction.operands[0]][lane] = T(result);
   });
@@ -86,7 +99,8 @@ Handler bitwise(const Opcode& op) {
   static constexpr U32 bits = 8 * sizeof(T);
   const std::string_view name = op.base;
   if (name == "shl") return each([](T a, U32 n) { return T(n >= bits ? 0 : U64(a) << n); });
-  if (name == "shr") return each([](T a, U32 n) { return T(n >= bits ? (a >> (bits - 1)) >> 1 : a >> n); });
+  if (name == "shr")
+    return each([](T a, U32 n) { return T(n >= bits ? (a >> (bits - 1)) >> 1 : a >> n); });
   if (name == "popc") return each([](Unsigned a) { return std::popcount(a); });
   if (name == "clz") return each([](Unsigned a) { return std::countl_zero(a); });
   if (name == "brev") {
@@ -105,12 +119,16 @@ Handler bitwise(const Opcode& op) {
   }
   if (name == "bfi") {
     return each([](Unsigned field, Unsigned into, std::uint8_t start, std::uint8_t length) {
-      const U64 place = start >= bits ? 0 : (length >= 64 ? ~U64{0} : (U64{1} << length) - 1) << start;
+      const U64 place =
+          start >= bits ? 0 : (length >= 64 ? ~U64{0} : (U64{1} << length) - 1) << start;
       return Unsigned((into & ~place) | ((U64(field) << (start % 64)) & place));
     });
   }
-  if (name == "shf" && op.has("wrap") && op.has("l")) return each([](U32 low, U32 high, U32 n) { return U32((U64{high} << 32 | low) << (n & 31) >> 32); });
-  if (name == "shf" && op.has("wrap") && op.has("r")) return each([](U32 low, U32 high, U32 n) { return U32((U64{high} << 32 | low) >> (n & 31)); });
+  if (name == "shf" && op.has("wrap") && op.has("l"))
+    return each(
+        [](U32 low, U32 high, U32 n) { return U32((U64{high} << 32 | low) << (n & 31) >> 32); });
+  if (name == "shf" && op.has("wrap") && op.has("r"))
+    return each([](U32 low, U32 high, U32 n) { return U32((U64{high} << 32 | low) >> (n & 31)); });
   if (name == "prmt" && op.modifiers.empty()) {
     return each([](U32 low, U32 high, U32 selectors) {
       U32 result = 0;
@@ -129,15 +147,19 @@ template <class T>
 Handler integer(const Opcode& op) {
   using Wide = std::conditional_t<std::is_signed_v<T>, __int128, unsigned __int128>;
   const std::string_view name = op.base;
-  if (op.has("cc") || name == "addc" || name == "subc" || name == "madc") return with_carry<std::make_unsigned_t<T>>;
+  if (op.has("cc") || name == "addc" || name == "subc" || name == "madc")
+    return with_carry<std::make_unsigned_t<T>>;
   if (name == "add") return each([](U64 a, U64 b) { return T(a + b); });
   if (name == "sub") return each([](U64 a, U64 b) { return T(a - b); });
   if (name == "neg") return each([](U64 a) { return T(-a); });
   if (name == "mul" && op.has("lo")) return each([](U64 a, U64 b) { return T(a * b); });
   if (name == "mad" && op.has("lo")) return each([](U64 a, U64 b, U64 c) { return T(a * b + c); });
-  if (name == "mul" && op.has("wide")) return each([](T a, T b) { return to_bits(a) * to_bits(b); });
-  if (name == "mad" && op.has("wide")) return each([](T a, T b, U64 c) { return to_bits(a) * to_bits(b) + c; });
-  if (name == "mul" && op.has("hi")) return each([](T a, T b) { return T(Wide(a) * Wide(b) >> (8 * sizeof(T))); });
+  if (name == "mul" && op.has("wide"))
+    return each([](T a, T b) { return to_bits(a) * to_bits(b); });
+  if (name == "mad" && op.has("wide"))
+    return each([](T a, T b, U64 c) { return to_bits(a) * to_bits(b) + c; });
+  if (name == "mul" && op.has("hi"))
+    return each([](T a, T b) { return T(Wide(a) * Wide(b) >> (8 * sizeof(T))); });
   if (name == "div") return each([](T a, T b) { return T(b == 0 ? -1 : Wide(a) / Wide(b)); });
   if (name == "rem") return each([](T a, T b) { return T(b == 0 ? -1 : Wide(a) % Wide(b)); });
   if (name == "abs") return each([](T a) { return T(a > 0 ? to_bits(a) : -to_bits(a)); });
@@ -208,8 +230,12 @@ void move(Warp& warp, const Instruction& instruction, Mask mask) {
 
 Handler choose(const Instruction& instruction, const Opcode& op) {
   const std::string_view name = op.base;
-  if (name == "mov" || name == "cvta") return instruction.operands.size() == 2 && instruction.offset == 0 ? each([](U64 a) { return a; }) : move;
-  if (instruction.destinations > 1 || std::ranges::any_of(instruction.operands, &Operand::negated)) return nullptr;
+  if (name == "mov" || name == "cvta")
+    return instruction.operands.size() == 2 && instruction.offset == 0
+               ? each([](U64 a) { return a; })
+               : move;
+  if (instruction.destinations > 1 || std::ranges::any_of(instruction.operands, &Operand::negated))
+    return nullptr;
   if (name == "and") return each([](U64 a, U64 b) { return a & b; });
   if (name == "or") return each([](U64 a, U64 b) { return a | b; });
   if (name == "xor") return each([](U64 a, U64 b) { return a ^ b; });
@@ -217,8 +243,11 @@ Handler choose(const Instruction& instruction, const Opcode& op) {
   if (name == "selp") return each([](U64 a, U64 b, bool first) { return first ? a : b; });
   return with_type(op.types[0], [&]<class T>(T /*type*/) -> Handler {
     if constexpr (std::is_same_v<T, bool>) return nullptr;
-    else if (name == "setp") return instruction.operands.size() == 3 ? comparison<T>(op.modifiers.at(0)) : nullptr;
-    else if (name == "cvt") return with_type(op.types.at(1), [&]<class From>(From /*type*/) { return conversion<T, From>(op); });
+    else if (name == "setp")
+      return instruction.operands.size() == 3 ? comparison<T>(op.modifiers.at(0)) : nullptr;
+    else if (name == "cvt")
+      return with_type(op.types.at(1),
+                       [&]<class From>(From /*type*/) { return conversion<T, From>(op); });
     else if (op.has("sat") || op.has("NaN")) return nullptr;
     else if constexpr (std::is_floating_point_v<T>) return floating<T>(op);
     else return integer<T>(op);
@@ -229,9 +258,11 @@ Handler choose(const Instruction& instruction, const Opcode& op) {
 
 bool bind_arithmetic(Instruction& instruction, const Opcode& opcode) {
   if (opcode.types.empty()) return false;
-  static const std::set<std::string_view> counted{"add", "sub", "mul", "div", "rcp", "sqrt", "rsqrt", "ex2", "lg2"};
+  static const std::set<std::string_view> counted{"add",  "sub",   "mul", "div", "rcp",
+                                                  "sqrt", "rsqrt", "ex2", "lg2"};
   instruction.bytes = type_bytes(opcode.types[0]);
-  if (opcode.types[0][0] == 'f') instruction.flops = opcode.base == "fma" ? 2 : int(counted.contains(opcode.base));
+  if (opcode.types[0][0] == 'f')
+    instruction.flops = opcode.base == "fma" ? 2 : int(counted.contains(opcode.base));
   instruction.handler = choose(instruction, opcode);
   return instruction.handler != nullptr;
 }

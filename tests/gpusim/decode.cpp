@@ -27,7 +27,8 @@ class Decoder {
     }
     for (in_ = Cursor(f_.body); !in_.done();) statement();
     for (const auto& [index, label] : jumps_) {
-      for (const std::string_view name : tables_.contains(label) ? tables_[label] : std::vector{label}) {
+      for (const std::string_view name :
+           tables_.contains(label) ? tables_[label] : std::vector{label}) {
         if (!labels_.contains(name)) fault("unknown label '{}'", name);
         f_.code[index].targets.push_back(labels_[name]);
       }
@@ -37,11 +38,15 @@ class Decoder {
 
  private:
   static Slot allocate(std::size_t& used, const Declaration& variable) {
-    const Slot slot{(used + variable.alignment - 1) / variable.alignment * variable.alignment, variable.bytes()};
+    const Slot slot{(used + variable.alignment - 1) / variable.alignment * variable.alignment,
+                    variable.bytes()};
     used = slot.offset + slot.bytes;
     return slot;
   }
-  Slot add_to_frame(const Declaration& variable) { return (scopes_.back()[variable.name] = {Symbol::in_frame, allocate(f_.frame_bytes, variable)}).slot; }
+  Slot add_to_frame(const Declaration& variable) {
+    return (scopes_.back()[variable.name] = {Symbol::in_frame, allocate(f_.frame_bytes, variable)})
+        .slot;
+  }
 
   /// A kernel's parameters are shared by all its threads; a function's lie in its frame.
   std::vector<Slot> parameter_list() {
@@ -49,8 +54,11 @@ class Decoder {
     in_.expect("(");
     while (in_.accept(".param")) {
       const Declaration variable(in_);
-      slots.push_back(f_.is_kernel ? allocate(f_.parameter_bytes, variable) : add_to_frame(variable));
-      if (f_.is_kernel) scopes_.back()[variable.name] = {Symbol::absolute, {parameter_window + slots.back().offset, 0}};
+      slots.push_back(f_.is_kernel ? allocate(f_.parameter_bytes, variable)
+                                   : add_to_frame(variable));
+      if (f_.is_kernel)
+        scopes_.back()[variable.name] = {Symbol::absolute,
+                                         {parameter_window + slots.back().offset, 0}};
       in_.accept(",");
     }
     in_.expect(")");
@@ -75,7 +83,8 @@ class Decoder {
     } else if (word == ".shared") {
       const Declaration variable(in_);
       f_.shared_bytes += variable.bytes();
-      scopes_.back()[variable.name] = {Symbol::absolute, {f_.module->add_shared(variable.bytes()), 0}};
+      scopes_.back()[variable.name] = {Symbol::absolute,
+                                       {f_.module->add_shared(variable.bytes()), 0}};
     } else if (word == ".pragma") {
       in_.take();
     } else {
@@ -107,13 +116,15 @@ class Decoder {
     const std::string_view stem = name.substr(0, name.find_last_not_of("0123456789") + 1);
     for (const auto& scope : scopes_ | std::views::reverse) {
       if (const auto exact = scope.find(name); exact != scope.end()) return exact->second;
-      if (const auto range = scope.find(stem); range != scope.end() && range->second.kind == Symbol::registers) {
+      if (const auto range = scope.find(stem);
+          range != scope.end() && range->second.kind == Symbol::registers) {
         std::size_t number = 0;
         std::from_chars(name.data() + stem.size(), name.data() + name.size(), number);
         return Symbol{Symbol::registers, {range->second.slot.offset + number, 0}};
       }
     }
-    if (f_.module->variables.contains(name)) return Symbol{Symbol::absolute, {f_.module->variables[name], 0}};
+    if (f_.module->variables.contains(name))
+      return Symbol{Symbol::absolute, {f_.module->variables[name], 0}};
     return std::nullopt;
   }
 
@@ -125,21 +136,27 @@ class Decoder {
 
   /// A variable of the frame becomes the frame's base, with its place added to the offset.
   Operand operand(Instruction& instruction) {
-    static const std::map<std::string_view, Special> specials{{"%tid.x", thread_x}, {"%laneid", lane_id}, {"%ctaid.x", block_x}, {"%ntid.x", block_size_x},
-                                                              {"%nctaid.x", grid_size_x}, {"%lanemask_ge", lanes_from_here}, {"%lanemask_lt", lanes_below}, {"_", discard}};
+    static const std::map<std::string_view, Special> specials{
+        {"%tid.x", thread_x},          {"%laneid", lane_id},
+        {"%ctaid.x", block_x},         {"%ntid.x", block_size_x},
+        {"%nctaid.x", grid_size_x},    {"%lanemask_ge", lanes_from_here},
+        {"%lanemask_lt", lanes_below}, {"_", discard}};
     const bool negated = in_.accept("!");
     const std::string_view word = in_.peek();
-    if (word == "-" || std::isdigit(static_cast<unsigned char>(word[0])) != 0) return constant(in_.number());
+    if (word == "-" || std::isdigit(static_cast<unsigned char>(word[0])) != 0)
+      return constant(in_.number());
     in_.take();
     if (const std::optional<Symbol> symbol = lookup(word)) {
-      if (symbol->kind == Symbol::registers) return {Operand::registers, negated, int(symbol->slot.offset)};
+      if (symbol->kind == Symbol::registers)
+        return {Operand::registers, negated, int(symbol->slot.offset)};
       if (symbol->kind == Symbol::absolute) return constant(symbol->slot.offset);
       instruction.offset += std::int64_t(symbol->slot.offset);
       return {Operand::specials, false, frame_base};
     }
     if (specials.contains(word)) return {Operand::specials, false, specials.at(word)};
     // Launches have one dimension.
-    if (word.ends_with(".y") || word.ends_with(".z")) return constant(word.starts_with("%n") ? 1 : 0);
+    if (word.ends_with(".y") || word.ends_with(".z"))
+      return constant(word.starts_with("%n") ? 1 : 0);
     if (word == "WARP_SZ") return constant(lanes);
     fault("unknown operand '{}' of {}", word, instruction.name);
   }
@@ -159,7 +176,8 @@ class Decoder {
     std::vector<Slot> slots;
     for (in_.expect("("); !in_.accept(")"); in_.accept(",")) {
       const std::optional<Symbol> symbol = lookup(in_.peek());
-      if (!symbol || symbol->kind != Symbol::in_frame) fault("'{}' is not a parameter of a call", in_.peek());
+      if (!symbol || symbol->kind != Symbol::in_frame)
+        fault("'{}' is not a parameter of a call", in_.peek());
       slots.push_back(symbol->slot);
       in_.take();
     }
@@ -194,7 +212,9 @@ class Decoder {
     } else {
       operand_list(result);
       if (result.name == "bar.sync" && result.operands.size() == 1) result.flow = Flow::barrier;
-      else if (!bind_memory(result, opcode) && !bind_exchange(result, opcode) && !bind_arithmetic(result, opcode)) fault("unknown instruction '{}'", result.name);
+      else if (!bind_memory(result, opcode) && !bind_exchange(result, opcode) &&
+               !bind_arithmetic(result, opcode))
+        fault("unknown instruction '{}'", result.name);
     }
     in_.expect(";");
     return result;
@@ -230,7 +250,9 @@ void find_reconvergence(std::vector<Instruction>& code) {
   for (std::vector<int> stack{exit}; !stack.empty();) {
     const int node = stack.back();
     seen[node] = true;
-    if (const auto fresh = std::ranges::find_if(before[node], [&seen](int other) { return !seen[other]; }); fresh != before[node].end()) {
+    if (const auto fresh =
+            std::ranges::find_if(before[node], [&seen](int other) { return !seen[other]; });
+        fresh != before[node].end()) {
       stack.push_back(*fresh);
     } else {
       number[node] = int(postorder.size());

@@ -14,7 +14,9 @@ Device& the_device() {
 }
 
 /// The default stream is also known as cudaStreamLegacy, which is 1.
-const void* canonical(const void* handle) { return reinterpret_cast<Address>(handle) == 1 ? nullptr : handle; }
+const void* canonical(const void* handle) {
+  return reinterpret_cast<Address>(handle) == 1 ? nullptr : handle;
+}
 
 }  // namespace
 
@@ -31,7 +33,8 @@ Address Memory::allocate(std::size_t bytes) {
 }
 
 void Memory::release(Address address) {
-  if (find(address, 1) == nullptr || find(address - 1, 1) != nullptr) fault("cudaFree of {:#x}, which is not the start of a live allocation", address);
+  if (find(address, 1) == nullptr || find(address - 1, 1) != nullptr)
+    fault("cudaFree of {:#x}, which is not the start of a live allocation", address);
   used -= std::exchange(blocks_[(address - first) >> range_bits], {}).size();
 }
 
@@ -43,7 +46,11 @@ char* Memory::require(const void* pointer, std::size_t bytes, std::string_view w
   return data;
 }
 
-Address Memory::largest() const { return first + (Address(std::ranges::max_element(blocks_, {}, &std::vector<char>::size) - blocks_.begin()) << range_bits); }
+Address Memory::largest() const {
+  return first +
+         (Address(std::ranges::max_element(blocks_, {}, &std::vector<char>::size) - blocks_.begin())
+          << range_bits);
+}
 
 bool Memory::is_pinned(const void* pointer) const {
   const auto* byte = static_cast<const char*>(pointer);
@@ -69,8 +76,10 @@ const std::shared_ptr<Stream>& Device::stream(const void* handle) {
 void Device::enqueue(const void* handle, std::function<void()> work) {
   Stream& own = *stream(handle);
   for (const auto& [other_handle, other] : streams) {
-    const bool ordered = canonical(handle) == nullptr ? other->blocking : own.blocking && other_handle == nullptr;
-    if (ordered && !other->work.empty()) own.work.emplace_back([event = Event{other, other->end()}] { event.complete(); });
+    const bool ordered =
+        canonical(handle) == nullptr ? other->blocking : own.blocking && other_handle == nullptr;
+    if (ordered && !other->work.empty())
+      own.work.emplace_back([event = Event{other, other->end()}] { event.complete(); });
   }
   own.work.push_back(std::move(work));
 }

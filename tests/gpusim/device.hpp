@@ -27,8 +27,8 @@ template <class... Arguments>
 /// All ones: NaN as a float, -1 as an integer, and no address.
 inline constexpr char poison = char(0xFF);
 
-/// Device addresses are not valid on the host, so a host that reads one crashes. Each allocation has
-/// a range of its own, never reused, so that an overrun cannot land in another.
+/// Device addresses are not valid on the host, so a host that reads one crashes. Each allocation
+/// has a range of its own, never reused, so that an overrun cannot land in another.
 class Memory {
  public:
   static constexpr int range_bits = 36;
@@ -40,14 +40,17 @@ class Memory {
   void release(Address address);
   /// Null unless the whole span lies in one allocation.
   char* find(Address address, std::size_t bytes) {
-    const Address index = (address - first) >> range_bits, offset = address & ((Address{1} << range_bits) - 1);
-    return index < blocks_.size() && offset + bytes <= blocks_[index].size() ? blocks_[index].data() + offset : nullptr;
+    const Address index = (address - first) >> range_bits,
+                  offset = address & ((Address{1} << range_bits) - 1);
+    return index < blocks_.size() && offset + bytes <= blocks_[index].size()
+               ? blocks_[index].data() + offset
+               : nullptr;
   }
   /// `what` names the pointer in a fault.
   char* require(const void* pointer, std::size_t bytes, std::string_view what);
   Address largest() const;
 
-  std::size_t capacity = std::size_t{1} << 30, used = 0;
+  std::size_t capacity = std::size_t{1} << 28, used = 0;
   std::map<const char*, std::size_t> pinned;
   bool is_pinned(const void* pointer) const;
 

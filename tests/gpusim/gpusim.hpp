@@ -1,7 +1,8 @@
 // A stand-in for the CUDA runtime that executes the PTX that nvcc and NVRTC really produce.
 //
-// It is strict: anything that it does not know, or that a GPU would not allow, ends the process with
-// a message that begins "gpusim:". This header is what tests can ask of it besides the CUDA API.
+// It is strict: anything that it does not know, or that a GPU would not allow, ends the process
+// with a message that begins "gpusim:". This header is what tests can ask of it besides the CUDA
+// API.
 #pragma once
 
 #include <cstddef>

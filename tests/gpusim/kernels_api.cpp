@@ -9,7 +9,8 @@ using namespace gpusim;
 namespace {
 
 /// The limits of compute capability 7.5.
-constexpr std::size_t max_parameter_bytes = 32764, max_shared_bytes = 48 << 10, max_frame_bytes = 512 << 10;
+constexpr std::size_t max_parameter_bytes = 32764, max_shared_bytes = 48 << 10,
+                      max_frame_bytes = 512 << 10;
 
 struct Kernel {
   Module* module;
@@ -55,14 +56,18 @@ void** __cudaRegisterFatBinary(void* wrapper) {
   const char* binary = static_cast<const char**>(wrapper)[1];
   const std::string_view content(binary + 16, reinterpret_cast<const std::uint64_t*>(binary)[1]);
   const std::size_t start = content.find("\n.version");
-  return reinterpret_cast<void**>(new Module(start == std::string_view::npos ? ".no_PTX_text_in_the_binary" : &content[start]));
+  return reinterpret_cast<void**>(
+      new Module(start == std::string_view::npos ? ".no_PTX_text_in_the_binary" : &content[start]));
 }
 void __cudaRegisterFatBinaryEnd(void** /*module*/) {}
 void __cudaUnregisterFatBinary(void** /*module*/) {}
 char __cudaInitModule(void** /*module*/) { return 1; }
-void __cudaRegisterVar(void** /*module*/, char* /*host*/, char* /*device*/, const char* /*name*/, int /*external*/, std::size_t /*size*/, int /*constant*/, int /*global*/) {}
+void __cudaRegisterVar(void** /*module*/, char* /*host*/, char* /*device*/, const char* /*name*/,
+                       int /*external*/, std::size_t /*size*/, int /*constant*/, int /*global*/) {}
 
-void __cudaRegisterFunction(void** module, const char* stub, char* /*function*/, const char* name, int /*limit*/, void* /*tid*/, void* /*bid*/, void* /*block*/, void* /*grid*/, int* /*warp*/) {
+void __cudaRegisterFunction(void** module, const char* stub, char* /*function*/, const char* name,
+                            int /*limit*/, void* /*tid*/, void* /*bid*/, void* /*block*/,
+                            void* /*grid*/, int* /*warp*/) {
   const Locked device;
   kernels()[stub] = add_kernel(reinterpret_cast<Module*>(module), name);
 }
@@ -72,8 +77,11 @@ unsigned __cudaPushCallConfiguration(dim3 grid, dim3 block, std::size_t shared, 
   return 0;
 }
 
-cudaError_t __cudaPopCallConfiguration(dim3* grid, dim3* block, std::size_t* shared, void** stream) {
-  std::tie(*grid, *block, *shared, *stream) = std::tie(configurations.back().grid, configurations.back().block, configurations.back().shared, configurations.back().stream);
+cudaError_t __cudaPopCallConfiguration(dim3* grid, dim3* block, std::size_t* shared,
+                                       void** stream) {
+  std::tie(*grid, *block, *shared, *stream) =
+      std::tie(configurations.back().grid, configurations.back().block,
+               configurations.back().shared, configurations.back().stream);
   configurations.pop_back();
   return cudaSuccess;
 }
@@ -84,7 +92,8 @@ cudaError_t __cudaGetKernel(cudaKernel_t* kernel, const void* stub) {
   return cudaSuccess;
 }
 
-cudaError_t __cudaLaunchKernel(cudaKernel_t kernel, dim3 grid, dim3 block, void** arguments, std::size_t shared, cudaStream_t stream) {
+cudaError_t __cudaLaunchKernel(cudaKernel_t kernel, dim3 grid, dim3 block, void** arguments,
+                               std::size_t shared, cudaStream_t stream) {
   return cudaLaunchKernel(kernel, grid, block, arguments, shared, stream);
 }
 // NOLINTEND(bugprone-reserved-identifier)
@@ -93,28 +102,35 @@ cudaError_t cudaGetKernel(cudaKernel_t* kernel, const void* stub) {
   return fallible([&](Device& /*device*/) { return __cudaGetKernel(kernel, stub); });
 }
 
-cudaError_t cudaLaunchKernel(const void* handle, dim3 grid, dim3 block, void** arguments, std::size_t shared, cudaStream_t stream) {
+cudaError_t cudaLaunchKernel(const void* handle, dim3 grid, dim3 block, void** arguments,
+                             std::size_t shared, cudaStream_t stream) {
   return fallible([&](Device& device) {
     Function& kernel = kernel_of(handle).function();
     const auto require = [&kernel](bool within, std::string_view what) {
-      if (!within) fault("the launch of {} is beyond the hardware's limit on {}", kernel.name, what);
+      if (!within)
+        fault("the launch of {} is beyond the hardware's limit on {}", kernel.name, what);
     };
-    if (grid.y * grid.z * block.y * block.z != 1) fault("the launch of {} has more than one dimension, which is not simulated", kernel.name);
+    if (grid.y * grid.z * block.y * block.z != 1)
+      fault("the launch of {} has more than one dimension, which is not simulated", kernel.name);
     require(block.x >= 1 && block.x <= unsigned(kernel.max_threads), "threads");
     require(grid.x >= 1 && grid.x <= INT32_MAX, "blocks");
     require(kernel.shared_bytes + shared <= max_shared_bytes, "shared memory");
     require(kernel.parameter_bytes <= max_parameter_bytes, "parameters");
     require(kernel.frame_bytes <= max_frame_bytes, "local memory");
     Launch launch{&kernel, grid.x, block.x, shared, std::vector(kernel.parameter_bytes, poison)};
-    for (const Slot& slot : kernel.parameters) std::memcpy(&launch.parameters[slot.offset], *arguments++, slot.bytes);
+    for (const Slot& slot : kernel.parameters)
+      std::memcpy(&launch.parameters[slot.offset], *arguments++, slot.bytes);
     ++device.counts.launches;
-    device.enqueue(stream, [&device, launch = std::move(launch)]() mutable { run_kernel(device, launch); });
+    device.enqueue(stream,
+                   [&device, launch = std::move(launch)]() mutable { run_kernel(device, launch); });
     return cudaSuccess;
   });
 }
 
-cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* handle, void** arguments) {
-  return cudaLaunchKernel(handle, config->gridDim, config->blockDim, arguments, config->dynamicSmemBytes, config->stream);
+cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* handle,
+                                void** arguments) {
+  return cudaLaunchKernel(handle, config->gridDim, config->blockDim, arguments,
+                          config->dynamicSmemBytes, config->stream);
 }
 
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, const void* handle) {
@@ -128,7 +144,10 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, const void* ha
 }
 
 /// One block, so that small batches already make the threads go back to the queue.
-cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, const void* handle, int /*threads*/, std::size_t /*shared*/, unsigned /*flags*/) {
+cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, const void* handle,
+                                                                   int /*threads*/,
+                                                                   std::size_t /*shared*/,
+                                                                   unsigned /*flags*/) {
   return fallible([&](Device& /*device*/) {
     kernel_of(handle);
     *blocks = 1;
@@ -136,11 +155,15 @@ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, 
   });
 }
 
-cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int* blocks, const void* handle, int threads, std::size_t shared) {
+cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int* blocks, const void* handle,
+                                                          int threads, std::size_t shared) {
   return cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(blocks, handle, threads, shared, 0);
 }
 
-cudaError_t cudaLibraryLoadData(cudaLibrary_t* library, const void* code, cudaJitOption* /*options*/, void** /*values*/, unsigned /*count*/, cudaLibraryOption* /*own_options*/, void** /*own_values*/, unsigned /*own_count*/) {
+cudaError_t cudaLibraryLoadData(cudaLibrary_t* library, const void* code,
+                                cudaJitOption* /*options*/, void** /*values*/, unsigned /*count*/,
+                                cudaLibraryOption* /*own_options*/, void** /*own_values*/,
+                                unsigned /*own_count*/) {
   return fallible([&](Device& /*device*/) {
     *library = reinterpret_cast<cudaLibrary_t>(new Module(static_cast<const char*>(code)));
     return cudaSuccess;
@@ -160,7 +183,8 @@ cudaError_t cudaLibraryUnload(cudaLibrary_t library) {
   const Locked device;
   device->synchronise_all();
   const std::unique_ptr<Module> module(reinterpret_cast<Module*>(library));
-  std::erase_if(kernels(), [&module](const auto& entry) { return entry.second->module == module.get(); });
+  std::erase_if(kernels(),
+                [&module](const auto& entry) { return entry.second->module == module.get(); });
   return cudaSuccess;
 }
 

@@ -9,14 +9,19 @@
 namespace gpusim {
 
 std::vector<std::string_view> tokenise(std::string_view text) {
-  const auto in_word = [](char c) { return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '$' || c == '%' || c == '.'; };
+  const auto in_word = [](char c) {
+    return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '$' || c == '%' ||
+           c == '.';
+  };
   std::vector<std::string_view> tokens;
   while (!text.empty()) {
     std::size_t length = 1;
     if (text.starts_with("//")) length = std::min(text.find('\n'), text.size());
     else if (text[0] == '"') length = text.find('"', 1) + 1;
-    else if (in_word(text[0])) length = std::size_t(std::ranges::find_if_not(text, in_word) - text.begin());
-    if (std::isspace(static_cast<unsigned char>(text[0])) == 0 && !text.starts_with("//")) tokens.push_back(text.substr(0, length));
+    else if (in_word(text[0]))
+      length = std::size_t(std::ranges::find_if_not(text, in_word) - text.begin());
+    if (std::isspace(static_cast<unsigned char>(text[0])) == 0 && !text.starts_with("//"))
+      tokens.push_back(text.substr(0, length));
     text.remove_prefix(length);
   }
   return tokens;
@@ -25,11 +30,14 @@ std::vector<std::string_view> tokenise(std::string_view text) {
 std::uint64_t Cursor::number() {
   const bool negative = accept("-");
   std::string_view text = take();
-  const bool hexadecimal = text.size() > 2 && text[0] == '0' && std::string_view("xXfFdD").find(text[1]) != std::string_view::npos;
+  const bool hexadecimal = text.size() > 2 && text[0] == '0' &&
+                           std::string_view("xXfFdD").find(text[1]) != std::string_view::npos;
   if (hexadecimal) text.remove_prefix(2);
   if (text.ends_with('U')) text.remove_suffix(1);
   std::uint64_t value = 0;
-  if (std::from_chars(text.data(), text.data() + text.size(), value, hexadecimal ? 16 : 10).ptr != text.data() + text.size()) fault("unknown operand '{}'", text);
+  if (std::from_chars(text.data(), text.data() + text.size(), value, hexadecimal ? 16 : 10).ptr !=
+      text.data() + text.size())
+    fault("unknown operand '{}'", text);
   return negative ? -value : value;
 }
 
@@ -62,7 +70,9 @@ Opcode::Opcode(std::string_view name) : base(name.substr(0, name.find('.'))) {
   }
 }
 
-bool Opcode::has(std::string_view modifier) const { return std::ranges::find(modifiers, modifier) != modifiers.end(); }
+bool Opcode::has(std::string_view modifier) const {
+  return std::ranges::find(modifiers, modifier) != modifiers.end();
+}
 
 Address Module::add_shared(std::size_t bytes) {
   shared_sizes.push_back(bytes);
@@ -128,7 +138,8 @@ void Module::index() {
       if (!function.body.empty()) functions_[function.name] = function;
     } else if (word == ".global" || word == ".const" || word == ".shared") {
       const Declaration variable(in);
-      variables[variable.name] = word == ".shared" ? add_shared(variable.bytes()) : place_global(in, variable);
+      variables[variable.name] =
+          word == ".shared" ? add_shared(variable.bytes()) : place_global(in, variable);
       in.expect(";");
     } else if (word != ".visible" && word != ".weak" && word != ".extern") {
       fault("unknown directive '{}'", word);

@@ -16,12 +16,25 @@ using Row = std::array<std::uint64_t, lanes>;
 
 /// Every state space has a window in one address space, so cvta changes nothing. The first three
 /// fit in 32 bits, as some of their pointers do. Each shared variable has a range of its own.
-inline constexpr Address shared_window = 0x1000'0000, parameter_window = 0x2000'0000, local_window = 0x4000'0000;
+inline constexpr Address shared_window = 0x1000'0000, parameter_window = 0x2000'0000,
+                         local_window = 0x4000'0000;
 inline constexpr int shared_range_bits = 16;
 enum class Space { generic, global, shared, local, parameter };
 
 /// The rows that a warp holds besides its registers.
-enum Special { thread_x, lane_id, block_x, block_size_x, grid_size_x, lanes_from_here, lanes_below, frame_base, carry, discard, special_count };
+enum Special {
+  thread_x,
+  lane_id,
+  block_x,
+  block_size_x,
+  grid_size_x,
+  lanes_from_here,
+  lanes_below,
+  frame_base,
+  carry,
+  discard,
+  special_count
+};
 
 struct Operand {
   enum Bank : std::uint8_t { registers, constants, specials };

@@ -10,7 +10,9 @@ using namespace gpusim;
 
 namespace {
 
-bool on_device(const void* pointer) { return Memory::is_device(reinterpret_cast<Address>(pointer)); }
+bool on_device(const void* pointer) {
+  return Memory::is_device(reinterpret_cast<Address>(pointer));
+}
 
 Event& event_of(cudaEvent_t handle) { return *reinterpret_cast<Event*>(handle); }
 
@@ -23,19 +25,28 @@ cudaError_t plain(Call call) {
   });
 }
 
-void copy(Device& device, void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+void copy(Device& device, void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
+          cudaStream_t stream) {
   const bool to_device = on_device(to), from_device = on_device(from);
-  const cudaMemcpyKind actual = from_device ? (to_device ? cudaMemcpyDeviceToDevice : cudaMemcpyDeviceToHost) : to_device ? cudaMemcpyHostToDevice : cudaMemcpyHostToHost;
+  const cudaMemcpyKind actual =
+      from_device ? (to_device ? cudaMemcpyDeviceToDevice : cudaMemcpyDeviceToHost)
+      : to_device ? cudaMemcpyHostToDevice
+                  : cudaMemcpyHostToHost;
   if (bytes == 0) return;
-  if (kind != cudaMemcpyDefault && kind != actual) fault("a copy's direction does not match its pointers");
+  if (kind != cudaMemcpyDefault && kind != actual)
+    fault("a copy's direction does not match its pointers");
   device.counts.bytes_to_device += actual == cudaMemcpyHostToDevice ? bytes : 0;
   device.counts.bytes_to_host += actual == cudaMemcpyDeviceToHost ? bytes : 0;
   // Pageable memory is read at once, and written before the call returns.
   std::vector<char> staged;
-  if (!from_device && !device.memory.is_pinned(from)) staged.assign(static_cast<const char*>(from), static_cast<const char*>(from) + bytes);
+  if (!from_device && !device.memory.is_pinned(from))
+    staged.assign(static_cast<const char*>(from), static_cast<const char*>(from) + bytes);
   device.enqueue(stream, [=, &device] {
-    const void* source = from_device ? device.memory.require(from, bytes, "the source of a copy") : staged.empty() ? from : staged.data();
-    std::memmove(to_device ? device.memory.require(to, bytes, "the target of a copy") : to, source, bytes);
+    const void* source = from_device ? device.memory.require(from, bytes, "the source of a copy")
+                         : staged.empty() ? from
+                                          : staged.data();
+    std::memmove(to_device ? device.memory.require(to, bytes, "the target of a copy") : to, source,
+                 bytes);
   });
   if (!to_device && !device.memory.is_pinned(to)) device.synchronise(stream);
 }
@@ -61,7 +72,9 @@ cudaError_t cudaGetDevice(int* device) {
   *device = 0;
   return cudaSuccess;
 }
-cudaError_t cudaSetDevice(int device) { return device == 0 ? cudaSuccess : last_error = cudaErrorInvalidDevice; }
+cudaError_t cudaSetDevice(int device) {
+  return device == 0 ? cudaSuccess : last_error = cudaErrorInvalidDevice;
+}
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
   return plain([&](Device& device) {
@@ -76,9 +89,14 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) 
 
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int /*device*/) {
   return plain([&](Device& device) {
-    const std::map<cudaDeviceAttr, int> values{{cudaDevAttrComputeCapabilityMajor, 7}, {cudaDevAttrComputeCapabilityMinor, 5}, {cudaDevAttrMultiProcessorCount, device.multiprocessors},
-                                               {cudaDevAttrMaxGridDimX, INT32_MAX}, {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10}};
-    if (!values.contains(attribute)) fault("cudaDeviceGetAttribute does not know attribute {}", int(attribute));
+    const std::map<cudaDeviceAttr, int> values{
+        {cudaDevAttrComputeCapabilityMajor, 7},
+        {cudaDevAttrComputeCapabilityMinor, 5},
+        {cudaDevAttrMultiProcessorCount, device.multiprocessors},
+        {cudaDevAttrMaxGridDimX, INT32_MAX},
+        {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10}};
+    if (!values.contains(attribute))
+      fault("cudaDeviceGetAttribute does not know attribute {}", int(attribute));
     *value = values.at(attribute);
   });
 }
@@ -93,7 +111,8 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
 cudaError_t cudaMalloc(void** pointer, std::size_t bytes) {
   return fallible([&](Device& device) {
     ++device.counts.allocations;
-    *pointer = reinterpret_cast<void*>(device.memory.allocate(std::max<std::size_t>(bytes, 1)));  // NOLINT(performance-no-int-to-ptr)
+    *pointer = reinterpret_cast<void*>(device.memory.allocate(
+        std::max<std::size_t>(bytes, 1)));  // NOLINT(performance-no-int-to-ptr)
     return *pointer != nullptr ? cudaSuccess : cudaErrorMemoryAllocation;
   });
 }
@@ -124,11 +143,14 @@ cudaError_t cudaFreeHost(void* pointer) {
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* pointer) {
   return plain([&](Device& device) {
     *attributes = {};
-    attributes->type = on_device(pointer) ? cudaMemoryTypeDevice : device.memory.is_pinned(pointer) ? cudaMemoryTypeHost : cudaMemoryTypeUnregistered;
+    attributes->type = on_device(pointer)                 ? cudaMemoryTypeDevice
+                       : device.memory.is_pinned(pointer) ? cudaMemoryTypeHost
+                                                          : cudaMemoryTypeUnregistered;
   });
 }
 
-cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
   return plain([&](Device& device) { copy(device, to, from, bytes, kind, stream); });
 }
 
@@ -140,12 +162,17 @@ cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpy
 }
 
 cudaError_t cudaMemsetAsync(void* pointer, int value, std::size_t bytes, cudaStream_t stream) {
-  return plain([&](Device& device) { device.enqueue(stream, [=, &device] { std::memset(device.memory.require(pointer, bytes, "the target of cudaMemset"), value, bytes); }); });
+  return plain([&](Device& device) {
+    device.enqueue(stream, [=, &device] {
+      std::memset(device.memory.require(pointer, bytes, "the target of cudaMemset"), value, bytes);
+    });
+  });
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* handle, unsigned flags) {
   return plain([&](Device& device) {
-    const auto stream = std::make_shared<Stream>(Stream{.blocking = flags != cudaStreamNonBlocking});
+    const auto stream =
+        std::make_shared<Stream>(Stream{.blocking = flags != cudaStreamNonBlocking});
     *handle = reinterpret_cast<cudaStream_t>(stream.get());
     device.streams[*handle] = stream;
   });
@@ -176,11 +203,15 @@ cudaError_t cudaEventDestroy(cudaEvent_t event) {
 }
 
 cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
-  return plain([&](Device& device) { event_of(event) = {device.stream(stream), device.stream(stream)->end()}; });
+  return plain([&](Device& device) {
+    event_of(event) = {device.stream(stream), device.stream(stream)->end()};
+  });
 }
 
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
-  return plain([&](Device& device) { device.enqueue(stream, [recorded = event_of(event)] { recorded.complete(); }); });
+  return plain([&](Device& device) {
+    device.enqueue(stream, [recorded = event_of(event)] { recorded.complete(); });
+  });
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {

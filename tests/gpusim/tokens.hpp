@@ -12,7 +12,9 @@ class Cursor {
   explicit Cursor(std::span<const std::string_view> tokens) : rest_(tokens) {}
 
   bool done() const { return rest_.empty(); }
-  std::string_view peek(std::size_t ahead = 0) const { return ahead < rest_.size() ? rest_[ahead] : ""; }
+  std::string_view peek(std::size_t ahead = 0) const {
+    return ahead < rest_.size() ? rest_[ahead] : "";
+  }
   const std::string_view* position() const { return rest_.data(); }
   std::string_view take() {
     if (done()) fault("the PTX ends too soon");

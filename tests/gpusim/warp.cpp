@@ -17,7 +17,9 @@ void run_kernel(Device& device, Launch& launch) {
       for (Warp& warp : used) {
         if (const auto barrier = warp.run()) barriers.insert(*barrier);
       }
-      if (barriers.size() > 1) fault("a barrier cannot complete in {}: the warps wait at different ones", launch.kernel->name);
+      if (barriers.size() > 1)
+        fault("a barrier cannot complete in {}: the warps wait at different ones",
+              launch.kernel->name);
       waiting = !barriers.empty();
     }
   }
@@ -41,7 +43,8 @@ void Warp::start(Block& block, unsigned index) {
 }
 
 void Warp::fail(const Instruction& instruction, int lane, const std::string& problem) const {
-  fault("{}: {}, in thread {} of block {} of {}", instruction.name, problem, specials_[thread_x][lane], block_->index, frames_.back().function->name);
+  fault("{}: {}, in thread {} of block {} of {}", instruction.name, problem,
+        specials_[thread_x][lane], block_->index, frames_.back().function->name);
 }
 
 Mask Warp::true_in(const Operand& predicate) {
@@ -52,11 +55,16 @@ Mask Warp::true_in(const Operand& predicate) {
 }
 
 void Warp::require_converged(const Instruction& instruction, Mask wanted, Mask present) const {
-  if (const Mask missing = wanted & alive_ & ~present) fail(instruction, std::countr_zero(missing), "cannot complete, because this thread is elsewhere");
+  if (const Mask missing = wanted & alive_ & ~present)
+    fail(instruction, std::countr_zero(missing),
+         "cannot complete, because this thread is elsewhere");
 }
 
-char* Warp::locate(const Instruction& instruction, int lane, Address address, std::size_t bytes, bool writes) {
-  const auto within = [&](std::vector<char>& memory, Address offset) { return offset + bytes <= memory.size() ? memory.data() + offset : nullptr; };
+char* Warp::locate(const Instruction& instruction, int lane, Address address, std::size_t bytes,
+                   bool writes) {
+  const auto within = [&](std::vector<char>& memory, Address offset) {
+    return offset + bytes <= memory.size() ? memory.data() + offset : nullptr;
+  };
   if (instruction.space == Space::shared) address = std::uint32_t(address);
   Space space = Space::global;
   char* data = nullptr;
@@ -69,7 +77,8 @@ char* Warp::locate(const Instruction& instruction, int lane, Address address, st
   } else if (address >> 28 == parameter_window >> 28 && !writes) {
     space = Space::parameter;
     data = within(block_->launch.parameters, address - parameter_window);
-  } else if (const Address variable = (address - shared_window) >> shared_range_bits; variable < block_->shared.size()) {
+  } else if (const Address variable = (address - shared_window) >> shared_range_bits;
+             variable < block_->shared.size()) {
     space = Space::shared;
     const std::size_t size = block_->launch.kernel->module->shared_sizes[variable];
     block_->shared[variable].resize(size > 0 ? size : block_->launch.dynamic_shared, poison);
@@ -77,21 +86,31 @@ char* Warp::locate(const Instruction& instruction, int lane, Address address, st
   } else {
     fail(instruction, lane, fmt::format("{:#x} is a host pointer, or no pointer at all", address));
   }
-  if (data == nullptr) fail(instruction, lane, fmt::format("out-of-bounds {} of {} bytes at {:#x}", writes ? "write" : "read", bytes, address));
-  if ((address & (bytes - 1)) != 0) fail(instruction, lane, fmt::format("misaligned access of {} bytes at {:#x}", bytes, address));
-  if (instruction.space != Space::generic && instruction.space != space) fail(instruction, lane, fmt::format("{:#x} is in another state space", address));
+  if (data == nullptr)
+    fail(instruction, lane,
+         fmt::format("out-of-bounds {} of {} bytes at {:#x}", writes ? "write" : "read", bytes,
+                     address));
+  if ((address & (bytes - 1)) != 0)
+    fail(instruction, lane, fmt::format("misaligned access of {} bytes at {:#x}", bytes, address));
+  if (instruction.space != Space::generic && instruction.space != space)
+    fail(instruction, lane, fmt::format("{:#x} is in another state space", address));
   return data;
 }
 
 void Warp::select_frame() {
   const Frame& frame = frames_.back();
-  banks_ = {registers_.data() + frame.first_register, frame.function->constants.data(), specials_.data()};
+  banks_ = {registers_.data() + frame.first_register, frame.function->constants.data(),
+            specials_.data()};
   specials_[frame_base].fill(local_window + frame.base);
 }
 
-void Warp::copy_slots(Mask mask, std::span<const Slot> to, std::size_t to_base, std::span<const Slot> from, std::size_t from_base) {
+void Warp::copy_slots(Mask mask, std::span<const Slot> to, std::size_t to_base,
+                      std::span<const Slot> from, std::size_t from_base) {
   for (std::size_t i = 0; i < std::min(to.size(), from.size()); ++i) {
-    for_each_lane(mask, [&](int lane) { std::memcpy(&stacks_[lane][to_base + to[i].offset], &stacks_[lane][from_base + from[i].offset], std::min(to[i].bytes, from[i].bytes)); });
+    for_each_lane(mask, [&](int lane) {
+      std::memcpy(&stacks_[lane][to_base + to[i].offset],
+                  &stacks_[lane][from_base + from[i].offset], std::min(to[i].bytes, from[i].bytes));
+    });
   }
 }
 
@@ -103,8 +122,10 @@ void Warp::enter(Function& function, const Instruction* call, Mask mask) {
     frame.base = (caller.base + caller.function->frame_bytes + 15) / 16 * 16;
   }
   registers_.resize(std::max(registers_.size(), frame.first_register + function.register_count));
-  for_each_lane(mask, [&](int lane) { stacks_[lane].resize(frame.base + function.frame_bytes, poison); });
-  if (call != nullptr) copy_slots(mask, function.parameters, frame.base, call->arguments, frames_.back().base);
+  for_each_lane(mask,
+                [&](int lane) { stacks_[lane].resize(frame.base + function.frame_bytes, poison); });
+  if (call != nullptr)
+    copy_slots(mask, function.parameters, frame.base, call->arguments, frames_.back().base);
   frames_.push_back(std::move(frame));
   select_frame();
 }
@@ -113,7 +134,8 @@ void Warp::leave() {
   const Frame frame = std::move(frames_.back());
   frames_.pop_back();
   if (frames_.empty()) return;
-  copy_slots(frame.entered, frame.call->results, frames_.back().base, frame.function->results, frame.base);
+  copy_slots(frame.entered, frame.call->results, frames_.back().base, frame.function->results,
+             frame.base);
   for_each_lane(frame.entered, [&](int lane) { stacks_[lane].resize(frame.base); });
   select_frame();
 }
@@ -128,10 +150,14 @@ void Warp::branch(const Instruction& instruction, Mask taken) {
   // This path waits for the others at the meeting point, unless it ends there anyway.
   paths.back().next = instruction.reconvergence;
   if (here.end == instruction.reconvergence) paths.pop_back();
-  if (taken != here.mask) paths.push_back({here.next, instruction.reconvergence, here.mask & ~taken});
+  if (taken != here.mask)
+    paths.push_back({here.next, instruction.reconvergence, here.mask & ~taken});
   for (std::size_t k = 0; k < instruction.targets.size(); ++k) {
     Mask chosen = instruction.operands.empty() ? taken : 0;
-    if (!instruction.operands.empty()) for_each_lane(taken, [&](int lane) { chosen |= Mask(std::uint32_t((*this)[instruction.operands[0]][lane]) == k) << lane; });
+    if (!instruction.operands.empty())
+      for_each_lane(taken, [&](int lane) {
+        chosen |= Mask(std::uint32_t((*this)[instruction.operands[0]][lane]) == k) << lane;
+      });
     if (chosen != 0) paths.push_back({instruction.targets[k], instruction.reconvergence, chosen});
     taken &= ~chosen;
   }
@@ -158,7 +184,8 @@ std::optional<std::uint64_t> Warp::run() {
     counts.thread_instructions += std::popcount(path.mask);
     if (mask == 0) continue;
     if (instruction.flow == Flow::next) {
-      if (instruction.flops > 0) counts.flops += std::uint64_t(instruction.flops) * std::popcount(mask);
+      if (instruction.flops > 0)
+        counts.flops += std::uint64_t(instruction.flops) * std::popcount(mask);
       instruction.handler(*this, instruction, mask);
     } else if (instruction.flow == Flow::call) {
       enter(*instruction.callee, &instruction, mask);

@@ -64,9 +64,11 @@ class Warp {
   /// Faults unless every lane of `wanted` that has not ended is here.
   void require_converged(const Instruction& instruction, Mask wanted, Mask present) const;
   /// Checks an access, and returns where its bytes are.
-  char* locate(const Instruction& instruction, int lane, Address address, std::size_t bytes, bool writes);
+  char* locate(const Instruction& instruction, int lane, Address address, std::size_t bytes,
+               bool writes);
   Block& block() const { return *block_; }
-  [[noreturn]] void fail(const Instruction& instruction, int lane, const std::string& problem) const;
+  [[noreturn]] void fail(const Instruction& instruction, int lane,
+                         const std::string& problem) const;
 
  private:
   struct Path {
@@ -85,7 +87,8 @@ class Warp {
   void leave();
   void select_frame();
   void branch(const Instruction& instruction, Mask taken);
-  void copy_slots(Mask mask, std::span<const Slot> to, std::size_t to_base, std::span<const Slot> from, std::size_t from_base);
+  void copy_slots(Mask mask, std::span<const Slot> to, std::size_t to_base,
+                  std::span<const Slot> from, std::size_t from_base);
 
   Block* block_ = nullptr;
   Mask alive_ = 0;

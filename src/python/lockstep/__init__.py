@@ -15,6 +15,17 @@ from ._stability import Stability, methods
 
 __version__ = _core.version
 __all__ = [
-    "FailureWarning", "Mechanism", "Model", "Outcomes", "ReactResult", "Reactor", "Solution", "Solver",
-    "Stability", "ignition_delay", "methods", "react", "solve",
+    "FailureWarning",
+    "Mechanism",
+    "Model",
+    "Outcomes",
+    "ReactResult",
+    "Reactor",
+    "Solution",
+    "Solver",
+    "Stability",
+    "ignition_delay",
+    "methods",
+    "react",
+    "solve",
 ]

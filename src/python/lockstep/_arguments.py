@@ -33,10 +33,14 @@ def index_of(name: object, names: Sequence[str], what: str) -> int:
     if str(name) in names:
         return names.index(str(name))
     near = difflib.get_close_matches(str(name), names, 1, 0.5)
-    raise ValueError(f"unknown {what} {str(name)!r}" + (f"; did you mean {near[0]!r}?" if near else ""))
+    raise ValueError(
+        f"unknown {what} {str(name)!r}" + (f"; did you mean {near[0]!r}?" if near else "")
+    )
 
 
-def settings(options: Mapping[str, Any], components: Sequence[str]) -> tuple[dict[str, str], list[float], int]:
+def settings(
+    options: Mapping[str, Any], components: Sequence[str]
+) -> tuple[dict[str, str], list[float], int]:
     """The options as text, the tolerance of each component if they differ, and the stream."""
     given = {name: value for name, value in options.items() if value is not None}
     stream = int(given.pop("stream", 0))

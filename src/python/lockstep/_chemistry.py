@@ -30,8 +30,12 @@ class ReactResult(Outcomes):
     def to_pandas(self) -> Any:
         """A DataFrame with the columns that `lockstep react` writes."""
         state = {"T": self.T, "P": self.P, "density": self.density}
-        state |= {f"Y_{name}": self.Y[..., k] for k, name in enumerate(self.mechanism.species_names)}
-        return optional("pandas", "pandas").DataFrame(self._columns() | {name: v.ravel() for name, v in state.items()})
+        state |= {
+            f"Y_{name}": self.Y[..., k] for k, name in enumerate(self.mechanism.species_names)
+        }
+        return optional("pandas", "pandas").DataFrame(
+            self._columns() | {name: v.ravel() for name, v in state.items()}
+        )
 
     def to_cantera(self, gas: Any) -> Any:
         """A `cantera.SolutionArray` of these cells, for a `cantera.Solution` with the same species."""
@@ -50,9 +54,17 @@ class Reactor:
 
     def __init__(self, mechanism: Any, **options: Any) -> None:
         self.mechanism = as_mechanism(mechanism)
-        self._core = _core.Reactor(self.mechanism._core, *settings(options, [*self.mechanism.species_names, "T"]))
+        self._core = _core.Reactor(
+            self.mechanism._core, *settings(options, [*self.mechanism.species_names, "T"])
+        )
 
-    def _run(self, arrays: dict[str, Any], progress: bool = False, shape: tuple[int, ...] | None = None, depth: int = 4) -> Outcomes:
+    def _run(
+        self,
+        arrays: dict[str, Any],
+        progress: bool = False,
+        shape: tuple[int, ...] | None = None,
+        depth: int = 4,
+    ) -> Outcomes:
         if not hasattr(arrays["T"], "shape") or len(arrays["T"].shape) != 1:
             raise TypeError("T must be a one-dimensional array, since it is changed in place")
         records = new_records(arrays["T"].shape[0])
@@ -64,27 +76,61 @@ class Reactor:
         outcomes._warn(failures, depth)
         return outcomes
 
-    def advance(self, dt: Any, *, T: Any, Y: Any, P: Any = None, density: Any = None, mask: Any = None, species_source: Any = None,
-                energy_source: Any = None, step: Any = None, cost: Any = None, production: Any = None, heat_release: Any = None, progress: bool = False) -> Outcomes:
+    def advance(
+        self,
+        dt: Any,
+        *,
+        T: Any,
+        Y: Any,
+        P: Any = None,
+        density: Any = None,
+        mask: Any = None,
+        species_source: Any = None,
+        energy_source: Any = None,
+        step: Any = None,
+        cost: Any = None,
+        production: Any = None,
+        heat_release: Any = None,
+        progress: bool = False,
+    ) -> Outcomes:
         """Nothing is copied: arrays are (n,) or (n, species), of float64 or float32 with any strides,
         from NumPy or through DLPack. docs/chemistry.md says what each one means."""
         state = {"dt": dt, "T": T, "Y": Y, "P": P, "density": density}
         inputs = {"mask": mask, "species_source": species_source, "energy_source": energy_source}
-        outputs = {"step": step, "cost": cost, "production": production, "heat_release": heat_release}
+        outputs = {
+            "step": step,
+            "cost": cost,
+            "production": production,
+            "heat_release": heat_release,
+        }
         return self._run(state | inputs | outputs, progress)
 
-    def find_temperature(self, *, T: Any, Y: Any, energy: Any = None, enthalpy: Any = None, mask: Any = None) -> Outcomes:
+    def find_temperature(
+        self, *, T: Any, Y: Any, energy: Any = None, enthalpy: Any = None, mask: Any = None
+    ) -> Outcomes:
         """Sets `T`, which is also the first guess, from the internal energy or enthalpy in J/kg."""
         if (energy is None) == (enthalpy is None):
             raise TypeError("give one of energy and enthalpy")
         return self._run({"T": T, "Y": Y, "energy": energy, "enthalpy": enthalpy, "mask": mask})
 
     def _react(self, given: Mapping[str, Array], fractions: Array, progress: bool) -> ReactResult:
-        shape = common_shape({name: value.shape for name, value in given.items()} | {"the composition": fractions.shape[:-1]})
+        shape = common_shape(
+            {name: value.shape for name, value in given.items()}
+            | {"the composition": fractions.shape[:-1]}
+        )
         with np.errstate(all="ignore"):
-            per_pascal = 1 / (_GAS_CONSTANT * given["T"] * (fractions @ (1 / self.mechanism.molecular_weights)))
-            derived = {"density": given["P"] * per_pascal} if "P" in given else {"P": given["density"] / per_pascal}
-        state = {name: np.broadcast_to(value, shape).copy() for name, value in {**given, **derived}.items()}
+            per_pascal = 1 / (
+                _GAS_CONSTANT * given["T"] * (fractions @ (1 / self.mechanism.molecular_weights))
+            )
+            derived = (
+                {"density": given["P"] * per_pascal}
+                if "P" in given
+                else {"P": given["density"] / per_pascal}
+            )
+        state = {
+            name: np.broadcast_to(value, shape).copy()
+            for name, value in {**given, **derived}.items()
+        }
         arrays = {name: value.reshape(-1) for name, value in state.items()}
         state["Y"] = np.broadcast_to(fractions, (*shape, fractions.shape[-1])).copy()
         arrays["Y"] = state["Y"].reshape(-1, fractions.shape[-1])
@@ -101,18 +147,36 @@ def _by_species(value: Fractions, mechanism: Mechanism, name: str) -> Array:
         return mechanism.mass_fractions(value) / mechanism.molecular_weights
     if isinstance(value, Mapping):
         parts = {species: floats(part, species) for species, part in value.items()}
-        array = np.zeros((*common_shape({species: part.shape for species, part in parts.items()}), mechanism.n_species))
+        array = np.zeros(
+            (
+                *common_shape({species: part.shape for species, part in parts.items()}),
+                mechanism.n_species,
+            )
+        )
         for species, part in parts.items():
             array[..., mechanism.species_index(species)] += part
         return array
     array = floats(value, name)
     if array.shape[-1:] != (mechanism.n_species,):
-        raise ValueError(f"the last axis of {name} must hold the {mechanism.n_species} species, but its shape is {array.shape}")
+        raise ValueError(
+            f"the last axis of {name} must hold the {mechanism.n_species} species, but its shape is {array.shape}"
+        )
     return array
 
 
-def react(mechanism: Any, dt: ArrayLike, cells: Any = None, *, T: ArrayLike | None = None, P: ArrayLike | None = None, density: ArrayLike | None = None,
-          Y: Fractions | None = None, X: Fractions | None = None, progress: bool = False, **options: Any) -> ReactResult:
+def react(
+    mechanism: Any,
+    dt: ArrayLike,
+    cells: Any = None,
+    *,
+    T: ArrayLike | None = None,
+    P: ArrayLike | None = None,
+    density: ArrayLike | None = None,
+    Y: Fractions | None = None,
+    X: Fractions | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> ReactResult:
     """Advances the chemistry of every cell by `dt` seconds, and returns new arrays.
 
     Args:
@@ -129,11 +193,18 @@ def react(mechanism: Any, dt: ArrayLike, cells: Any = None, *, T: ArrayLike | No
     reactor = Reactor(mechanism, **options)
     if cells is not None:
         if not hasattr(cells, "TDY") or any(value is not None for value in (T, P, density, Y, X)):
-            raise TypeError("cells must be a cantera.SolutionArray, given without T, P, density, Y and X")
+            raise TypeError(
+                "cells must be a cantera.SolutionArray, given without T, P, density, Y and X"
+            )
         _check_species(cells, reactor.mechanism)
         T, density, Y = cells.TDY
     composition = Y if X is None else X
-    if T is None or composition is None or (P is None) == (density is None) or (Y is not None and X is not None):
+    if (
+        T is None
+        or composition is None
+        or (P is None) == (density is None)
+        or (Y is not None and X is not None)
+    ):
         raise TypeError("give T, one of P and density, and one of Y and X")
     fractions = _by_species(composition, reactor.mechanism, "Y" if X is None else "X")
     if X is not None:
@@ -141,11 +212,24 @@ def react(mechanism: Any, dt: ArrayLike, cells: Any = None, *, T: ArrayLike | No
     with np.errstate(all="ignore"):
         fractions = fractions / np.abs(fractions.sum(axis=-1, keepdims=True))
     given = {"dt": dt, "T": T, "P": P, "density": density}
-    return reactor._react({name: floats(v, name) for name, v in given.items() if v is not None}, fractions, progress)
+    return reactor._react(
+        {name: floats(v, name) for name, v in given.items() if v is not None}, fractions, progress
+    )
 
 
-def ignition_delay(mechanism: Any, fuel: Composition, T: ArrayLike, P: ArrayLike = 101325.0, phi: ArrayLike = 1.0, *, oxidizer: Composition = "O2:1,N2:3.76",
-                   rise: float = 400.0, t_end: float = 100.0, progress: bool = False, **options: Any) -> Array:
+def ignition_delay(
+    mechanism: Any,
+    fuel: Composition,
+    T: ArrayLike,
+    P: ArrayLike = 101325.0,
+    phi: ArrayLike = 1.0,
+    *,
+    oxidizer: Composition = "O2:1,N2:3.76",
+    rise: float = 400.0,
+    t_end: float = 100.0,
+    progress: bool = False,
+    **options: Any,
+) -> Array:
     """The time at which T has risen by `rise` kelvins, for `T`, `P` and `phi` broadcast together.
 
     It is NaN where that does not happen by `t_end`, or where the integration fails, which warns.

@@ -37,8 +37,21 @@ class Mechanism:
 class Reactor:
     backend: str
     method: str
-    def __init__(self, mechanism: Mechanism, settings: Mapping[str, str], atol: Sequence[float], stream: int, /) -> None: ...
-    def run(self, arrays: dict[str, object], outcomes: NDArray[np.uint8], progress: Callable[[int], None] | None, /) -> int: ...
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        settings: Mapping[str, str],
+        atol: Sequence[float],
+        stream: int,
+        /,
+    ) -> None: ...
+    def run(
+        self,
+        arrays: dict[str, object],
+        outcomes: NDArray[np.uint8],
+        progress: Callable[[int], None] | None,
+        /,
+    ) -> int: ...
 
 class Model:
     states: list[str]
@@ -48,11 +61,22 @@ class Model:
     def __init__(self, file: str, /) -> None: ...
     @staticmethod
     def from_yaml(text: str, origin: str, /) -> Model: ...
-    def initial_states(self, parameters: NDArray[np.float64], out: NDArray[np.float64], /) -> None: ...
+    def initial_states(
+        self, parameters: NDArray[np.float64], out: NDArray[np.float64], /
+    ) -> None: ...
 
 class Solver:
     backend: str
     method: str
     max_events: int
-    def __init__(self, model: Model, settings: Mapping[str, str], atol: Sequence[float], stream: int, /) -> None: ...
-    def run(self, arrays: dict[str, object], save_times: Sequence[float], outcomes: NDArray[np.uint8], progress: Callable[[int], None] | None, /) -> int: ...
+    def __init__(
+        self, model: Model, settings: Mapping[str, str], atol: Sequence[float], stream: int, /
+    ) -> None: ...
+    def run(
+        self,
+        arrays: dict[str, object],
+        save_times: Sequence[float],
+        outcomes: NDArray[np.uint8],
+        progress: Callable[[int], None] | None,
+        /,
+    ) -> int: ...

@@ -15,7 +15,11 @@ Composition = str | Mapping[str, float]
 
 
 def _as_text(moles: Composition) -> str:
-    return moles if isinstance(moles, str) else ",".join(f"{name}:{float(amount)!r}" for name, amount in moles.items())
+    return (
+        moles
+        if isinstance(moles, str)
+        else ",".join(f"{name}:{float(amount)!r}" for name, amount in moles.items())
+    )
 
 
 class Mechanism:
@@ -31,10 +35,16 @@ class Mechanism:
             self._core = _core.Mechanism(os.fspath(source), phase)
         elif hasattr(source, "write_yaml"):
             if any(source.multiplier(i) != 1 for i in range(source.n_reactions)):
-                raise ValueError("Cantera's reaction multipliers are not supported; scale the rates instead")
-            self._core = _core.Mechanism.from_yaml(source.write_yaml(precision=17, skip_user_defined=True), phase)
+                raise ValueError(
+                    "Cantera's reaction multipliers are not supported; scale the rates instead"
+                )
+            self._core = _core.Mechanism.from_yaml(
+                source.write_yaml(precision=17, skip_user_defined=True), phase
+            )
         else:
-            raise TypeError(f"a mechanism is a file or a cantera.Solution, not {type(source).__name__}")
+            raise TypeError(
+                f"a mechanism is a file or a cantera.Solution, not {type(source).__name__}"
+            )
         if self._core.warnings:
             warnings.warn("\n".join(self._core.warnings), stacklevel=2)
 
@@ -44,13 +54,25 @@ class Mechanism:
         return cls(_core.Mechanism.hydrogen())
 
     @classmethod
-    def from_chemkin(cls, file: str | os.PathLike[str], thermo: str | os.PathLike[str] | None = None, *, permissive: bool = False) -> "Mechanism":
+    def from_chemkin(
+        cls,
+        file: str | os.PathLike[str],
+        thermo: str | os.PathLike[str] | None = None,
+        *,
+        permissive: bool = False,
+    ) -> "Mechanism":
         """Converts CHEMKIN files with Cantera's ck2yaml."""
         ck2yaml = optional("cantera.ck2yaml", "cantera")
         with tempfile.TemporaryDirectory() as folder:
             converted = Path(folder, Path(file).stem + ".yaml")
             try:
-                ck2yaml.convert(os.fspath(file), thermo and os.fspath(thermo), out_name=str(converted), quiet=True, permissive=permissive)
+                ck2yaml.convert(
+                    os.fspath(file),
+                    thermo and os.fspath(thermo),
+                    out_name=str(converted),
+                    quiet=True,
+                    permissive=permissive,
+                )
             except (ck2yaml.InputError, OSError) as error:
                 raise ValueError(f"ck2yaml could not convert {file}: {error}") from error
             return cls(converted)
@@ -79,11 +101,15 @@ class Mechanism:
         """From mole fractions, such as "O2:1,N2:3.76"."""
         return np.array(self._core.mass_fractions(_as_text(moles)))
 
-    def premixed(self, fuel: Composition, oxidizer: Composition = "O2:1,N2:3.76", phi: ArrayLike = 1.0) -> Array:
+    def premixed(
+        self, fuel: Composition, oxidizer: Composition = "O2:1,N2:3.76", phi: ArrayLike = 1.0
+    ) -> Array:
         """The mass fractions, along a last axis, of fuel and oxidizer at each equivalence ratio."""
         ratios = floats(phi, "phi")
         distinct, places = np.unique(ratios, return_inverse=True)
-        rows = np.array([self._core.premixed(_as_text(fuel), _as_text(oxidizer), r) for r in distinct.tolist()])
+        rows = np.array(
+            [self._core.premixed(_as_text(fuel), _as_text(oxidizer), r) for r in distinct.tolist()]
+        )
         return np.asarray(rows[places.ravel()]).reshape(*ratios.shape, self.n_species)
 
     def production_rates(self, T: float, density: float, Y: ArrayLike) -> Array:

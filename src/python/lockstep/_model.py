@@ -24,7 +24,9 @@ def _plain(value: object) -> Any:
         return to_text(value)
     if isinstance(value, numbers.Real):
         return repr(float(value))
-    raise TypeError(f"a model holds strings, numbers and SymPy expressions, not {type(value).__name__}")
+    raise TypeError(
+        f"a model holds strings, numbers and SymPy expressions, not {type(value).__name__}"
+    )
 
 
 @functools.lru_cache(maxsize=16)
@@ -47,7 +49,9 @@ class Model:
         if isinstance(source, Mapping):
             self._core = _parsed(json.dumps(_plain(source), ensure_ascii=False, indent=1))
         elif not isinstance(source, str | os.PathLike):
-            raise TypeError(f"a model is a file or a dict, not {type(source).__name__}; a Python function cannot be compiled")
+            raise TypeError(
+                f"a model is a file or a dict, not {type(source).__name__}; a Python function cannot be compiled"
+            )
         elif os.path.isfile(source) and os.path.getsize(source) < 1 << 20:
             # The same object for the same text lets `solve` keep its solver.
             with open(source, "rb") as file:

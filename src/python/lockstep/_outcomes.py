@@ -62,11 +62,18 @@ class Outcomes:
         return {name: self._records[name] for name in _COUNTERS}
 
     def _columns(self) -> dict[str, Any]:
-        return {"system": np.arange(self._records.size), "status": self.status.ravel(), "t": self.t_final.ravel(), "steps": self.steps.ravel()}
+        return {
+            "system": np.arange(self._records.size),
+            "status": self.status.ravel(),
+            "t": self.t_final.ravel(),
+            "steps": self.steps.ravel(),
+        }
 
     def _tally(self) -> str:
         counts = np.bincount(self._records["status"].ravel())
-        return ", ".join(f"{count} {_STATUS_NAMES[code]}" for code, count in enumerate(counts) if count)
+        return ", ".join(
+            f"{count} {_STATUS_NAMES[code]}" for code, count in enumerate(counts) if count
+        )
 
     def _warn(self, failures: int, stacklevel: int = 3) -> None:
         if failures:

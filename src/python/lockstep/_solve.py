@@ -29,16 +29,31 @@ class Solution(Outcomes):
         events: a structured array with the flat index `system`, `t`, `event` and the states after it.
     """
 
-    def __init__(self, records: NDArray[np.void], solver: _core.Solver, model: Model, final: Array, parameters: Array,
-                 times: Array | None, saved: Array, events: NDArray[np.void]) -> None:
+    def __init__(
+        self,
+        records: NDArray[np.void],
+        solver: _core.Solver,
+        model: Model,
+        final: Array,
+        parameters: Array,
+        times: Array | None,
+        saved: Array,
+        events: NDArray[np.void],
+    ) -> None:
         super().__init__(records, solver)
         self.states = model.states
         self.final = final.reshape(*self.shape, len(self.states))
-        self.parameters = {name: parameters[:, k].reshape(self.shape) for k, name in enumerate(model.parameters)}
+        self.parameters = {
+            name: parameters[:, k].reshape(self.shape) for k, name in enumerate(model.parameters)
+        }
         self.events = events
         self._saved = times is not None
         self.t = self.t_final if times is None else times
-        self.y = self.final if times is None else saved.swapaxes(1, 2).reshape(*self.final.shape, len(times))
+        self.y = (
+            self.final
+            if times is None
+            else saved.swapaxes(1, 2).reshape(*self.final.shape, len(times))
+        )
 
     def __getitem__(self, state: object) -> Array:
         k = index_of(state, self.states, "state")
@@ -50,19 +65,31 @@ class Solution(Outcomes):
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each system and time."""
         repeats = len(self.t) if self._saved else 1
-        columns = {name: np.repeat(v, repeats) for name, v in (self._columns() | self._varied()).items()}
+        columns = {
+            name: np.repeat(v, repeats) for name, v in (self._columns() | self._varied()).items()
+        }
         if self._saved:
             columns["t"] = np.tile(self.t, math.prod(self.shape))
-        return optional("pandas", "pandas").DataFrame(columns | {name: self[name].ravel() for name in self.states})
+        return optional("pandas", "pandas").DataFrame(
+            columns | {name: self[name].ravel() for name in self.states}
+        )
 
     def plot(self, *states: str) -> Any:
         """Draws trajectories, as a band if there are many, or else final values. Returns the figure."""
         names = states or self.states[:12]
         pyplot = optional("matplotlib.pyplot", "plot")
-        figure, axes = pyplot.subplots(len(names), sharex=True, squeeze=False, layout="constrained", figsize=(6.4, 1 + 1.8 * len(names)))
+        figure, axes = pyplot.subplots(
+            len(names),
+            sharex=True,
+            squeeze=False,
+            layout="constrained",
+            figsize=(6.4, 1 + 1.8 * len(names)),
+        )
         label, x = "t", self.t
         if not self._saved:
-            label, x = next(iter(self._varied().items()), ("system", np.arange(self.t.size, dtype=float)))
+            label, x = next(
+                iter(self._varied().items()), ("system", np.arange(self.t.size, dtype=float))
+            )
         for name, (axis,) in zip(names, axes, strict=True):
             values = self[name].reshape(-1, len(x))
             if not self._saved:
@@ -89,7 +116,9 @@ class Solver:
     def __init__(self, model: Model, **options: Any) -> None:
         self._core = _core.Solver(model._core, *settings(options, model.states))
 
-    def advance(self, y: Any, parameters: Any, t_span: tuple[Any, Any], *, progress: bool = False) -> Outcomes:
+    def advance(
+        self, y: Any, parameters: Any, t_span: tuple[Any, Any], *, progress: bool = False
+    ) -> Outcomes:
         """Nothing is copied: `y` is (n, states) and `parameters` (n, parameters), with any strides,
         from NumPy or through DLPack. Each end of `t_span` is a number or an array."""
         records = new_records(len(y))
@@ -102,7 +131,13 @@ class Solver:
 
 
 @functools.lru_cache(maxsize=8)
-def _kept_solver(model: _core.Model, text: tuple[tuple[str, str], ...], atol: tuple[float, ...], stream: int, thread: int) -> _core.Solver:
+def _kept_solver(
+    model: _core.Model,
+    text: tuple[tuple[str, str], ...],
+    atol: tuple[float, ...],
+    stream: int,
+    thread: int,
+) -> _core.Solver:
     """One for each thread, so that threads do not wait for each other."""
     return _core.Solver(model, dict(text), atol, stream)
 
@@ -113,10 +148,18 @@ def _as_model(source: Any, y0: Any, parameters: Mapping[str, Any]) -> Model:
     if not isinstance(source, Mapping) or any(isinstance(v, Mapping) for v in source.values()):
         return Model(source)
     states = by_name(source)
-    missing = [name for name in states if y0 is None or (isinstance(y0, Mapping) and name not in y0)]
+    missing = [
+        name for name in states if y0 is None or (isinstance(y0, Mapping) and name not in y0)
+    ]
     if missing:
         raise ValueError(f"y0 lacks the initial value of {', '.join(missing)}")
-    return Model({"parameters": dict.fromkeys(parameters, 0), "states": dict.fromkeys(states, 0), "equations": source})
+    return Model(
+        {
+            "parameters": dict.fromkeys(parameters, 0),
+            "states": dict.fromkeys(states, 0),
+            "equations": source,
+        }
+    )
 
 
 def _initial_values(y0: Any, states: list[str]) -> dict[str, Array]:
@@ -124,7 +167,9 @@ def _initial_values(y0: Any, states: list[str]) -> dict[str, Array]:
         return {name: floats(value, name) for name, value in (y0 or {}).items()}
     array = floats(y0, "y0")
     if array.shape[-1:] != (len(states),):
-        raise ValueError(f"the last axis of y0 must hold the {len(states)} states, but its shape is {array.shape}")
+        raise ValueError(
+            f"the last axis of y0 must hold the {len(states)} states, but its shape is {array.shape}"
+        )
     return {name: array[..., k] for k, name in enumerate(states)}
 
 
@@ -165,7 +210,9 @@ def solve(
         FailureWarning: once, if any system failed.
     """
     if parameters is not None and not isinstance(parameters, Mapping):
-        raise TypeError(f"parameters must be a dict of names and values, not {type(parameters).__name__}")
+        raise TypeError(
+            f"parameters must be a dict of names and values, not {type(parameters).__name__}"
+        )
     if not hasattr(t_span, "__len__") or len(t_span) != 2:
         raise ValueError("t_span must be a pair: the start and the end")
     given = {name: floats(value, name) for name, value in by_name(parameters or {}).items()}
@@ -187,29 +234,52 @@ def solve(
         raise ValueError("t_eval must be one row of finite times")
     ascending, places = np.unique([] if times is None else times, return_inverse=True)
     saved = np.full((count, len(ascending) * n), np.nan)
-    arrays = {"y": y, "parameters": p} | {name: np.broadcast_to(value, shape).reshape(-1) for name, value in span.items()}
+    arrays = {"y": y, "parameters": p} | {
+        name: np.broadcast_to(value, shape).reshape(-1) for name, value in span.items()
+    }
     if len(ascending):
         arrays["saved"] = saved
 
     text, atol, stream = settings(options, model.states)
-    solver = _kept_solver(model._core, tuple(text.items()), tuple(atol), stream, threading.get_ident())
+    solver = _kept_solver(
+        model._core, tuple(text.items()), tuple(atol), stream, threading.get_ident()
+    )
     records, failures, rows = new_records(count), 0, [np.empty((0, n + 2))]
     log_size = solver.max_events * (n + 2) if model.events else 0
     chunk = max(_EVENT_VALUES // log_size if log_size else count, 1)
     with progress_bar(progress, count) as report:
         for first in range(0, count, chunk):
             own = records[first : first + chunk]
-            part: dict[str, object] = {name: array[first : first + chunk] for name, array in arrays.items()}
+            part: dict[str, object] = {
+                name: array[first : first + chunk] for name, array in arrays.items()
+            }
             log = np.empty((len(own), log_size))
             part["events"] = log if log_size else None
-            shifted = functools.partial(lambda tell, before, done: tell(before + done), report, first)
-            failures += solver.run(part, ascending.tolist(), own.view(np.uint8), shifted if report else None)
+            shifted = functools.partial(
+                lambda tell, before, done: tell(before + done), report, first
+            )
+            failures += solver.run(
+                part, ascending.tolist(), own.view(np.uint8), shifted if report else None
+            )
             if log_size:
-                rows.append(log.reshape(len(own), -1, n + 2)[np.arange(solver.max_events) < own["events"][:, None]])
+                rows.append(
+                    log.reshape(len(own), -1, n + 2)[
+                        np.arange(solver.max_events) < own["events"][:, None]
+                    ]
+                )
 
     systems = np.repeat(np.arange(count), records["events"]) if log_size else np.empty(0, np.intp)
     saved = saved.reshape(count, len(ascending), n)
     in_order = saved if np.array_equal(places, np.arange(len(ascending))) else saved[:, places]
-    solution = Solution(records.reshape(shape), solver, model, y, p, times, in_order, _event_table(model, np.concatenate(rows), systems))
+    solution = Solution(
+        records.reshape(shape),
+        solver,
+        model,
+        y,
+        p,
+        times,
+        in_order,
+        _event_table(model, np.concatenate(rows), systems),
+    )
     solution._warn(failures)
     return solution

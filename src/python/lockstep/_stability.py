@@ -31,7 +31,9 @@ class Stability:
 
     def __call__(self, z: ArrayLike) -> NDArray[np.complex128]:
         points = np.asarray(z, dtype=complex)
-        return np.array([self._core(point) for point in points.ravel().tolist()], complex).reshape(points.shape)
+        return np.array([self._core(point) for point in points.ravel().tolist()], complex).reshape(
+            points.shape
+        )
 
     def boundary(self) -> list[NDArray[np.complex128]]:
         """The curves on which |R| = 1, the one through the origin first."""
@@ -45,9 +47,22 @@ class Stability:
         axis.contourf(line, line, np.abs(self(line + 1j * line[:, None])), [0, 1], alpha=0.3)
         for curve in self.boundary():
             axis.plot(curve.real, curve.imag, "C0")
-        axis.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1, xlabel="Re z", ylabel="Im z", title=self.name)
+        axis.set(
+            xlim=(-reach, reach),
+            ylim=(-reach, reach),
+            aspect=1,
+            xlabel="Re z",
+            ylabel="Im z",
+            title=self.name,
+        )
         return figure
 
     def __repr__(self) -> str:
-        kind = "L-stable" if self.l_stable else "A-stable" if self.a_stable else f"stable to {-self.real_limit:.4g}"
+        kind = (
+            "L-stable"
+            if self.l_stable
+            else "A-stable"
+            if self.a_stable
+            else f"stable to {-self.real_limit:.4g}"
+        )
         return f"<Stability of {self.name}: {kind}>"

@@ -32,7 +32,9 @@ def to_text(expression: Any) -> str:
         text = "(0/0)"
         for value, condition in reversed(expression.args):
             chosen = to_text(value)
-            text = chosen if condition is sympy.true else f"if({to_text(condition)}, {chosen}, {text})"
+            text = (
+                chosen if condition is sympy.true else f"if({to_text(condition)}, {chosen}, {text})"
+            )
         return text
     if kind not in _OPERATORS and kind not in _FUNCTIONS:
         raise ValueError(f"SymPy's {kind} is not supported in a model: {expression}")

@@ -34,7 +34,8 @@ LOCKSTEP_OUTLINE V order_product(const Mixture<L, Stride>& mix, Range orders, in
       const bool root = order > 0 && order < 1;
       const V floor = V(root ? linear_below : 1e-30);
       const V power = bounded_exp2(V(order * Real(log2e)) * positive_log(max(c, floor)));
-      product = guarded_product(product, select(c >= floor, power, root ? power * c * V(1 / linear_below) : V(0)));
+      product = guarded_product(
+          product, select(c >= floor, power, root ? power * c * V(1 / linear_below) : V(0)));
     }
   }
   return product;
@@ -46,7 +47,8 @@ struct BothWays {
 };
 
 template <class V, class L, int Stride>
-LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Stride>& mix, const General& r, int varied) {
+LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Stride>& mix, const General& r,
+                                                  int varied) {
   const auto& tables = mix.tables;
   const auto& law = tables.laws[r.law];
   const L heating = L(varied == vary_temperature ? 1 : 0);
@@ -54,11 +56,14 @@ LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Stride>& mix,
     if constexpr (is_dual<V>) return mix.dual_temperature(varied == vary_temperature);
     else return mix.t;
   }();
-  const auto concentration = [&](int k) { return seeded<V>(mix.concentration(k), L(k == varied ? 1 : 0)); };
+  const auto concentration = [&](int k) {
+    return seeded<V>(mix.concentration(k), L(k == varied ? 1 : 0));
+  };
   const V total = seeded<V>(mix.total, L(varied == vary_total ? 1 : 0));
   const auto& collider = tables.colliders[r.collider];
   V third_body = V(collider.base) * total;
-  for (int i = collider.terms.begin; i < collider.terms.end; ++i) third_body += V(tables.terms[i].value) * concentration(tables.terms[i].species);
+  for (int i = collider.terms.begin; i < collider.terms.end; ++i)
+    third_body += V(tables.terms[i].value) * concentration(tables.terms[i].species);
 
   V potential = V(0), enthalpy = V(0);
   for (int i = r.net.begin; i < r.net.end; ++i) {
@@ -66,7 +71,8 @@ LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Stride>& mix,
     const V coefficient = V(tables.terms[i].value);
     potential += coefficient * seeded<V>(mix.potential(k), heating * mix.energy(k) * L(-log2e));
     if (law.kind == LawKind::blowers_masel) {
-      enthalpy += coefficient * seeded<V>((mix.energy(k) + L(1)) * mix.t.x, heating * (mix.capacity(k) + L(1)) * mix.t.x);
+      enthalpy += coefficient * seeded<V>((mix.energy(k) + L(1)) * mix.t.x,
+                                          heating * (mix.capacity(k) + L(1)) * mix.t.x);
     }
   }
 
@@ -77,7 +83,8 @@ LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Stride>& mix,
   else if (law.kind == LawKind::burke) k = burke_law(tables, law, t, total, concentration);
   else k = pressure_law(tables, law, t, falls_off ? third_body : total);
   if (r.collider > 0 && !falls_off) k.factor *= third_body;
-  return {k.factor * bounded_exp2(k.exponent), r.reversible ? k.factor * bounded_exp2(k.exponent + potential) : V(0)};
+  return {k.factor * bounded_exp2(k.exponent),
+          r.reversible ? k.factor * bounded_exp2(k.exponent + potential) : V(0)};
 }
 
 template <bool Derive, class L, int Stride>
@@ -86,24 +93,31 @@ LOCKSTEP_OUTLINE void add_general(const Mixture<L, Stride> mix, JacobianWriter<L
   for (int j = 0; j < tables.general_count; ++j) {
     const General& r = tables.general[j];
     const auto spread = [&](const L& value, auto target) {
-      for (int i = r.net.begin; i < r.net.end; ++i) target(tables.terms[i].species) += L(tables.terms[i].value) * value;
+      for (int i = r.net.begin; i < r.net.end; ++i)
+        target(tables.terms[i].species) += L(tables.terms[i].value) * value;
     };
     const BothWays<L> k = general_coefficients<L>(mix, r, vary_nothing);
-    const L forward = order_product<L>(mix, r.forward, vary_nothing), reverse = order_product<L>(mix, r.reverse, vary_nothing);
-    spread(k.forward * forward - k.reverse * reverse, [&](int species) -> L& { return mix.rate(species); });
+    const L forward = order_product<L>(mix, r.forward, vary_nothing),
+            reverse = order_product<L>(mix, r.reverse, vary_nothing);
+    spread(k.forward * forward - k.reverse * reverse,
+           [&](int species) -> L& { return mix.rate(species); });
     if constexpr (Derive) {
       const auto entry = [&](int /*species*/) -> L& { return writer.next(); };
       const auto slope = [&](int varied) {
         const BothWays<Dual<L>> dual = general_coefficients<Dual<L>>(mix, r, varied);
         return dual.forward.slope * forward - dual.reverse.slope * reverse;
       };
-      spread(slope(vary_temperature), [&](int species) -> L& { return mix.rate_by_temperature(species); });
+      spread(slope(vary_temperature),
+             [&](int species) -> L& { return mix.rate_by_temperature(species); });
       if (r.collider > 0 || tables.laws[r.law].kind != LawKind::arrhenius) {
         spread(slope(vary_total), [&](int species) -> L& { return mix.rate_by_total(species); });
       }
-      for (int i = r.depends.begin; i < r.depends.end; ++i) spread(slope(tables.terms[i].species), entry);
-      for (int i = r.forward.begin; i < r.forward.end; ++i) spread(k.forward * order_product<Dual<L>>(mix, r.forward, i).slope, entry);
-      for (int i = r.reverse.begin; i < r.reverse.end; ++i) spread(-k.reverse * order_product<Dual<L>>(mix, r.reverse, i).slope, entry);
+      for (int i = r.depends.begin; i < r.depends.end; ++i)
+        spread(slope(tables.terms[i].species), entry);
+      for (int i = r.forward.begin; i < r.forward.end; ++i)
+        spread(k.forward * order_product<Dual<L>>(mix, r.forward, i).slope, entry);
+      for (int i = r.reverse.begin; i < r.reverse.end; ++i)
+        spread(-k.reverse * order_product<Dual<L>>(mix, r.reverse, i).slope, entry);
     }
   }
 }

@@ -37,14 +37,24 @@ struct Mixture {
   Vector hot, thermo, exponentials, multipliers, falloffs, reverse;
   L kelvin;
   Temperature<L> t;
-  L total;   ///< The total concentration.
-  Mask cold; ///< Lanes whose reverse coefficients need an exponential each.
+  L total;    ///< The total concentration.
+  Mask cold;  ///< Lanes whose reverse coefficients need an exponential each.
   bool any_cold;
 
-  LOCKSTEP_FN Mixture(const Tables<Real>& tables, Vector scratch, const ScratchLayout& at, const L& kelvin, const L& total)
-      : tables(tables), hot(scratch), thermo(scratch + at.thermo), exponentials(scratch + at.exponentials),
-        multipliers(scratch + at.multipliers), falloffs(scratch + at.falloffs), reverse(scratch + at.reverse),
-        kelvin(kelvin), t(kelvin), total(total), cold(false), any_cold(false) {}
+  LOCKSTEP_FN Mixture(const Tables<Real>& tables, Vector scratch, const ScratchLayout& at,
+                      const L& kelvin, const L& total)
+      : tables(tables),
+        hot(scratch),
+        thermo(scratch + at.thermo),
+        exponentials(scratch + at.exponentials),
+        multipliers(scratch + at.multipliers),
+        falloffs(scratch + at.falloffs),
+        reverse(scratch + at.reverse),
+        kelvin(kelvin),
+        t(kelvin),
+        total(total),
+        cold(false),
+        any_cold(false) {}
 
   LOCKSTEP_FN L& concentration(int k) const { return hot.template record<4>(k)[0]; }
   /// 2^potential and its reciprocal.
@@ -59,11 +69,17 @@ struct Mixture {
   LOCKSTEP_FN L& rate_by_total(int k) const { return thermo.template record<5>(k)[4]; }
   /// A factor of the rate, and its derivatives by ln T and by [M].
   LOCKSTEP_FN L& multiplier(int j) const { return multipliers.template record<3>(j)[0]; }
-  LOCKSTEP_FN L& multiplier_by_temperature(int j) const { return multipliers.template record<3>(j)[1]; }
-  LOCKSTEP_FN L& multiplier_by_collider(int j) const { return multipliers.template record<3>(j)[2]; }
+  LOCKSTEP_FN L& multiplier_by_temperature(int j) const {
+    return multipliers.template record<3>(j)[1];
+  }
+  LOCKSTEP_FN L& multiplier_by_collider(int j) const {
+    return multipliers.template record<3>(j)[2];
+  }
 
   /// d ln k / d ln T
-  LOCKSTEP_FN L log_slope(const Exponent<Real>& e) const { return L(e.b) + L(e.activation) * (t.inverse * L(ln2)); }
+  LOCKSTEP_FN L log_slope(const Exponent<Real>& e) const {
+    return L(e.b) + L(e.activation) * (t.inverse * L(ln2));
+  }
   /// The temperature, differentiated by ln T if `varied`.
   LOCKSTEP_FN Temperature<Dual<L>> dual_temperature(bool varied) const {
     const L seed = L(varied ? 1 : 0);
@@ -109,14 +125,16 @@ LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Stride>& mix) {
   const auto& tables = mix.tables;
   const Temperature<L> t = mix.t;
   mix.exponentials[0] = L(1);
-  for (int u = 1; u < tables.exponent_count; ++u) mix.exponentials[u] = bounded_exp2(log2_rate(tables.exponents[u], t));
+  for (int u = 1; u < tables.exponent_count; ++u)
+    mix.exponentials[u] = bounded_exp2(log2_rate(tables.exponents[u], t));
   if (Mixture<L, Stride>::tabulates && !mix.any_cold) return;
   for (int j = 0; j < tables.group_begin[group_count]; ++j) {
     const auto& r = tables.elementary[j];
     if (!r.reversible) continue;
     L exponent = L(r.log2_a) + log2_rate(tables.exponents[r.exponent], t);
     LOCKSTEP_UNROLL
-    for (int i = 0; i < 3; ++i) exponent += mix.potential(r.products[i]) - mix.potential(r.reactants[i]);
+    for (int i = 0; i < 3; ++i)
+      exponent += mix.potential(r.products[i]) - mix.potential(r.reactants[i]);
     const L magnitude = bounded_exp2(exponent);
     mix.reverse[j] = r.a < 0 ? -magnitude : magnitude;
   }
@@ -128,7 +146,8 @@ LOCKSTEP_FN void prepare_colliders(const Mixture<L, Stride>& mix) {
   for (int j = 0; j < tables.collider_count; ++j) {
     const auto& collider = tables.colliders[j];
     L sum = j == 0 ? L(1) : L(collider.base) * mix.total;
-    for (int i = collider.terms.begin; i < collider.terms.end; ++i) sum += L(tables.terms[i].value) * mix.concentration(tables.terms[i].species);
+    for (int i = collider.terms.begin; i < collider.terms.end; ++i)
+      sum += L(tables.terms[i].value) * mix.concentration(tables.terms[i].species);
     mix.multiplier(j) = sum;
     if constexpr (Derive) {
       mix.multiplier_by_temperature(j) = L(0);
@@ -145,17 +164,21 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Stride>& mix) {
   const auto& tables = mix.tables;
   const int troes = tables.troe_count;
   // For each Troe reaction: Pr and F_cent, soon their logarithms; d ln F_cent / d ln T; ln F.
-  const auto logs = mix.falloffs, center_slope = logs + 2 * troes, log_broadening = logs + 3 * troes;
+  const auto logs = mix.falloffs, center_slope = logs + 2 * troes,
+             log_broadening = logs + 3 * troes;
   for (int f = 0; f < tables.falloff_count; ++f) {
     const auto& falloff = tables.falloffs[f];
     const int j = tables.collider_count + f;
-    const L per_collider = min(L(falloff.ratio) * mix.exponentials[falloff.exponent], L(max_reduced_pressure));
-    const L reduced = per_collider * mix.multiplier(falloff.collider), positive = max(reduced, L(tiny<Real>));
+    const L per_collider =
+        min(L(falloff.ratio) * mix.exponentials[falloff.exponent], L(max_reduced_pressure));
+    const L reduced = per_collider * mix.multiplier(falloff.collider),
+            positive = max(reduced, L(tiny<Real>));
     const L share = L(1) / (L(1) + positive);
     mix.multiplier(j) = reduced * share;
     if constexpr (Derive) {
       mix.multiplier_by_collider(j) = per_collider * share * share;
-      mix.multiplier_by_temperature(j) = reduced * share * share * mix.log_slope(tables.exponents[falloff.exponent]);
+      mix.multiplier_by_temperature(j) =
+          reduced * share * share * mix.log_slope(tables.exponents[falloff.exponent]);
     }
     if (f < troes) logs[2 * f] = positive;
   }
@@ -173,12 +196,16 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Stride>& mix) {
     if constexpr (Derive) {
       const auto& falloff = tables.falloffs[f];
       const int j = tables.collider_count + f;
-      const Dual<L> by_reduced = troe_broadening(Dual<L>(logs[2 * f], L(1)), Dual<L>(logs[2 * f + 1]));
-      const Dual<L> by_center = troe_broadening(Dual<L>(logs[2 * f]), Dual<L>(logs[2 * f + 1], center_slope[f]));
+      const Dual<L> by_reduced =
+          troe_broadening(Dual<L>(logs[2 * f], L(1)), Dual<L>(logs[2 * f + 1]));
+      const Dual<L> by_center =
+          troe_broadening(Dual<L>(logs[2 * f]), Dual<L>(logs[2 * f + 1], center_slope[f]));
       const L reduced_slope = mix.log_slope(tables.exponents[falloff.exponent]);
-      mix.multiplier_by_temperature(j) += mix.multiplier(j) * (by_reduced.slope * reduced_slope + by_center.slope);
+      mix.multiplier_by_temperature(j) +=
+          mix.multiplier(j) * (by_reduced.slope * reduced_slope + by_center.slope);
       // multiplier / [M], without dividing by an [M] that may be zero.
-      const L per_collider = min(L(falloff.ratio) * mix.exponentials[falloff.exponent], L(max_reduced_pressure));
+      const L per_collider =
+          min(L(falloff.ratio) * mix.exponentials[falloff.exponent], L(max_reduced_pressure));
       const L share = L(1) / (L(1) + max(per_collider * mix.multiplier(falloff.collider), L(0)));
       mix.multiplier_by_collider(j) += per_collider * share * by_reduced.slope;
       log_broadening[f] = by_reduced.value;

@@ -26,7 +26,8 @@ LOCKSTEP_FN V log2_rate(const Arrhenius<Real>& rate, const Temperature<V>& t) {
 
 template <class V, class Real>
 LOCKSTEP_FN V troe_center(const TroeCenter<Real>& c, const Temperature<V>& t) {
-  V sum = V(c.weight[0]) * bounded_exp2(V(c.rate[0]) * t.x) + V(c.weight[1]) * bounded_exp2(V(c.rate[1]) * t.x);
+  V sum = V(c.weight[0]) * bounded_exp2(V(c.rate[0]) * t.x) +
+          V(c.weight[1]) * bounded_exp2(V(c.rate[1]) * t.x);
   if (c.weight[2] != 0) sum += bounded_exp2(V(c.rate[2]) * t.inverse);
   return max(sum, V(tiny<Real>));
 }
@@ -40,7 +41,8 @@ LOCKSTEP_FN V troe_broadening(const V& log_reduced, const V& log_center) {
 }
 
 template <class V, class Real>
-LOCKSTEP_FN Coefficient<V> falloff_law(const Law<Real>& law, const Temperature<V>& t, const V& collider) {
+LOCKSTEP_FN Coefficient<V> falloff_law(const Law<Real>& law, const Temperature<V>& t,
+                                       const V& collider) {
   const V high = log2_rate(law.rate, t), low = log2_rate(law.low, t);
   const V reduced = min(collider * bounded_exp2(low - high), V(max_reduced_pressure));
   const V positive = max(reduced, V(tiny<Real>));
@@ -51,7 +53,9 @@ LOCKSTEP_FN Coefficient<V> falloff_law(const Law<Real>& law, const Temperature<V
     const V base = V(p[0]) * bounded_exp2(V(p[1]) * t.inverse) + bounded_exp2(V(p[2]) * t.x);
     log_broadening = log(base) / (V(1) + log_reduced * log_reduced) + V(p[3]) + V(p[4]) * t.log;
   } else if (law.broadening != Broadening::none) {
-    const V center = law.broadening == Broadening::troe ? troe_center(law.center, t) : max(V(p[0]) + V(p[1]) * t.x, V(tiny<Real>));
+    const V center = law.broadening == Broadening::troe
+                         ? troe_center(law.center, t)
+                         : max(V(p[0]) + V(p[1]) * t.x, V(tiny<Real>));
     log_broadening = troe_broadening(positive_log(positive), positive_log(center));
   }
   const V share = V(law.rate.sign) / (V(1) + positive);
@@ -64,23 +68,28 @@ template <class V, class Real>
 LOCKSTEP_FN V log2_sum(const Tables<Real>& tables, Range rates, const Temperature<V>& t) {
   V largest = log2_rate(tables.rates[rates.begin], t);
   if (rates.end == rates.begin + 1) return largest;
-  for (int i = rates.begin + 1; i < rates.end; ++i) largest = max(largest, log2_rate(tables.rates[i], t));
+  for (int i = rates.begin + 1; i < rates.end; ++i)
+    largest = max(largest, log2_rate(tables.rates[i], t));
   V sum = V(0);
-  for (int i = rates.begin; i < rates.end; ++i) sum += V(tables.rates[i].sign) * bounded_exp2(log2_rate(tables.rates[i], t) - largest);
+  for (int i = rates.begin; i < rates.end; ++i)
+    sum += V(tables.rates[i].sign) * bounded_exp2(log2_rate(tables.rates[i], t) - largest);
   return largest + log(sum) * V(log2e);
 }
 
 /// Linear in log P between the levels, and constant beyond them. There are at least two.
 template <class V, class Real>
-LOCKSTEP_FN V plog_law(const Tables<Real>& tables, const Law<Real>& law, const Temperature<V>& t, const V& log_pressure) {
-  const PressureLevel<Real>*level = tables.levels + law.items.begin, *last = tables.levels + law.items.end - 1;
+LOCKSTEP_FN V plog_law(const Tables<Real>& tables, const Law<Real>& law, const Temperature<V>& t,
+                       const V& log_pressure) {
+  const PressureLevel<Real>*level = tables.levels + law.items.begin,
+        *last = tables.levels + law.items.end - 1;
   const V bounded = min(max(log_pressure, V(level->log_pressure)), V(last->log_pressure));
   V result = log_pressure;
   for (; level < last; ++level) {
     auto inside = bounded >= V(level->log_pressure);
     if (level + 1 < last) inside = inside && bounded < V(level[1].log_pressure);
     if (!any(inside)) continue;
-    const V share = (bounded - V(level->log_pressure)) * V(1 / (level[1].log_pressure - level->log_pressure));
+    const V share =
+        (bounded - V(level->log_pressure)) * V(1 / (level[1].log_pressure - level->log_pressure));
     const V lower = log2_sum(tables, level->rates, t);
     result = select(inside, lower + share * (log2_sum(tables, level[1].rates, t) - lower), result);
   }
@@ -100,7 +109,8 @@ LOCKSTEP_FN V chebyshev_sum(int count, const V& x, Coefficients coefficient) {
 }
 
 template <class V, class Real>
-LOCKSTEP_FN V chebyshev_law(const Tables<Real>& tables, const Law<Real>& law, const Temperature<V>& t, const V& log_pressure) {
+LOCKSTEP_FN V chebyshev_law(const Tables<Real>& tables, const Law<Real>& law,
+                            const Temperature<V>& t, const V& log_pressure) {
   const Real *p = law.parameters, *data = tables.coefficients + law.items.begin;
   const V u = V(p[0]) * t.inverse + V(p[1]), v = V(p[2]) * log_pressure + V(p[3]);
   return chebyshev_sum((law.items.end - law.items.begin) / law.columns, u, [&](int i) {
@@ -110,35 +120,49 @@ LOCKSTEP_FN V chebyshev_law(const Tables<Real>& tables, const Law<Real>& law, co
 
 /// The laws that depend on the temperature and on one concentration: [M], or the total.
 template <class V, class Real>
-LOCKSTEP_OUTLINE Coefficient<V> pressure_law(const Tables<Real>& tables, const Law<Real>& law, const Temperature<V>& t, const V& concentration) {
-  if (law.kind == LawKind::falloff || law.kind == LawKind::activated) return falloff_law(law, t, concentration);
-  const V log_pressure = positive_log(max(concentration * t.x * V(gas_constant * unit_temperature), V(tiny<Real>)));
-  return {law.kind == LawKind::plog ? plog_law(tables, law, t, log_pressure) : chebyshev_law(tables, law, t, log_pressure), V(1)};
+LOCKSTEP_OUTLINE Coefficient<V> pressure_law(const Tables<Real>& tables, const Law<Real>& law,
+                                             const Temperature<V>& t, const V& concentration) {
+  if (law.kind == LawKind::falloff || law.kind == LawKind::activated)
+    return falloff_law(law, t, concentration);
+  const V log_pressure =
+      positive_log(max(concentration * t.x * V(gas_constant * unit_temperature), V(tiny<Real>)));
+  return {law.kind == LawKind::plog ? plog_law(tables, law, t, log_pressure)
+                                    : chebyshev_law(tables, law, t, log_pressure),
+          V(1)};
 }
 
 /// Blowers and Masel (2000). Energies are over R, in units of 1000 K.
 template <class V, class Real>
-LOCKSTEP_FN Coefficient<V> blowers_masel_law(const Law<Real>& law, const Temperature<V>& t, const V& enthalpy) {
-  const Real barrier = law.parameters[0], w = law.parameters[1], vp = 2 * w * (w + barrier) / (w - barrier);
+LOCKSTEP_FN Coefficient<V> blowers_masel_law(const Law<Real>& law, const Temperature<V>& t,
+                                             const V& enthalpy) {
+  const Real barrier = law.parameters[0], w = law.parameters[1],
+             vp = 2 * w * (w + barrier) / (w - barrier);
   const V shifted = V(vp - 2 * w) + enthalpy;
-  V activation = (V(w) + V(0.5) * enthalpy) * shifted * shifted / (V((vp - 2 * w) * (vp + 2 * w)) + enthalpy * enthalpy);
-  activation = select(enthalpy < V(-4 * barrier), V(0), select(enthalpy > V(4 * barrier), enthalpy, activation));
+  V activation = (V(w) + V(0.5) * enthalpy) * shifted * shifted /
+                 (V((vp - 2 * w) * (vp + 2 * w)) + enthalpy * enthalpy);
+  activation = select(enthalpy < V(-4 * barrier), V(0),
+                      select(enthalpy > V(4 * barrier), enthalpy, activation));
   return {log2_rate(law.rate, t) - activation * t.inverse * V(log2e), V(law.rate.sign)};
 }
 
 /// The reduced-pressure linear mixture rule (Singal, Lee, Lei, Speth and Burke, 2024).
 template <class V, class Real, class Concentration>
-LOCKSTEP_FN Coefficient<V> burke_law(const Tables<Real>& tables, const Law<Real>& law, const Temperature<V>& t, const V& total, Concentration concentration) {
-  const BurkeCollider<Real>*first = tables.burke + law.items.begin, *end = tables.burke + law.items.end;
+LOCKSTEP_FN Coefficient<V> burke_law(const Tables<Real>& tables, const Law<Real>& law,
+                                     const Temperature<V>& t, const V& total,
+                                     Concentration concentration) {
+  const BurkeCollider<Real>*first = tables.burke + law.items.begin,
+        *end = tables.burke + law.items.end;
   V weighted = total;
-  for (const auto* c = first + 1; c < end; ++c) weighted += concentration(c->species) * (bounded_exp2(log2_rate(c->efficiency, t)) - V(1));
+  for (const auto* c = first + 1; c < end; ++c)
+    weighted += concentration(c->species) * (bounded_exp2(log2_rate(c->efficiency, t)) - V(1));
   const Coefficient<V> reference = pressure_law(tables, tables.laws[first->law], t, weighted);
   V factor = reference.factor;
   for (const auto* c = first + 1; c < end; ++c) {
     if (!c->own_law) continue;
     const V efficiency = bounded_exp2(log2_rate(c->efficiency, t));
     const Coefficient<V> own = pressure_law(tables, tables.laws[c->law], t, weighted / efficiency);
-    factor += concentration(c->species) * efficiency / weighted * (own.factor * bounded_exp2(own.exponent - reference.exponent) - reference.factor);
+    factor += concentration(c->species) * efficiency / weighted *
+              (own.factor * bounded_exp2(own.exponent - reference.exponent) - reference.factor);
   }
   return {reference.exponent, factor};
 }

@@ -81,14 +81,16 @@ LOCKSTEP_FN void add_group(const Mixture<L, Stride> mix, JacobianWriter<L, Strid
       if (reversible) {
         L energy = L(0);
         LOCKSTEP_UNROLL
-        for (int i = 0; i < count; ++i) energy += mix.energy(r.products[i]) - mix.energy(r.reactants[i]);
+        for (int i = 0; i < count; ++i)
+          energy += mix.energy(r.products[i]) - mix.energy(r.reactants[i]);
         by_temperature += backward * energy;
       }
     }
     if constexpr (multiplied) {
       const L multiplier = mix.multiplier(r.multiplier);
       if constexpr (Derive) {
-        by_temperature = by_temperature * multiplier + rate * mix.multiplier_by_temperature(r.multiplier);
+        by_temperature =
+            by_temperature * multiplier + rate * mix.multiplier_by_temperature(r.multiplier);
         by_collider = rate * mix.multiplier_by_collider(r.multiplier);
         forward_k *= multiplier;
         reverse_k *= multiplier;
@@ -114,16 +116,19 @@ LOCKSTEP_FN void add_group(const Mixture<L, Stride> mix, JacobianWriter<L, Strid
         }
         if constexpr (multiplied) {
           const int falloff = r.multiplier - tables.collider_count;
-          const auto& collider = tables.colliders[falloff < 0 ? r.multiplier : tables.falloffs[falloff].collider];
+          const auto& collider =
+              tables.colliders[falloff < 0 ? r.multiplier : tables.falloffs[falloff].collider];
           add(mix.rate_by_total(k), by_collider * L(collider.base));
-          for (int i = collider.terms.begin; i < collider.terms.end; ++i) add(writer.next(), by_collider * L(tables.terms[i].value));
+          for (int i = collider.terms.begin; i < collider.terms.end; ++i)
+            add(writer.next(), by_collider * L(tables.terms[i].value));
         }
       }
     };
     if constexpr (G == triple) {
       for (int i = r.net.begin; i < r.net.end; ++i) {
         const L coefficient = L(tables.terms[i].value);
-        change(tables.terms[i].species, [&](L& x, const L& v) LOCKSTEP_LAMBDA { x += coefficient * v; });
+        change(tables.terms[i].species,
+               [&](L& x, const L& v) LOCKSTEP_LAMBDA { x += coefficient * v; });
       }
     } else {
       LOCKSTEP_UNROLL

@@ -18,14 +18,19 @@ struct ReactorEquations {
   /// A cell's own values. The species' sources follow, and then the scratch.
   enum : int { held, event_temperature, energy_source, species_sources };
 
-  LOCKSTEP_FN int own_size() const { return species_sources + tables.species + ScratchLayout(tables).size; }
+  LOCKSTEP_FN int own_size() const {
+    return species_sources + tables.species + ScratchLayout(tables).size;
+  }
 
   template <bool Derive, class L, int Stride>
-  LOCKSTEP_OUTLINE void evaluate(Vec<L, Stride> y, Vec<L, Stride> own, Vec<L, Stride> f, Vec<L, Stride> jacobian) const {
+  LOCKSTEP_OUTLINE void evaluate(Vec<L, Stride> y, Vec<L, Stride> own, Vec<L, Stride> f,
+                                 Vec<L, Stride> jacobian) const {
     const int n = tables.species;
     const L kelvin = y[n], moles = y[n + 1];
-    const L density = constant_pressure ? own[held] / (L(gas_constant) * kelvin * moles) : own[held];
-    Mixture<L, Stride> mix(tables, own + (species_sources + n), ScratchLayout(tables), kelvin, density * moles);
+    const L density =
+        constant_pressure ? own[held] / (L(gas_constant) * kelvin * moles) : own[held];
+    Mixture<L, Stride> mix(tables, own + (species_sources + n), ScratchLayout(tables), kelvin,
+                           density * moles);
     const L capacity_slope = prepare_species<Derive>(mix, y, density);
     prepare_exponentials(mix);
     prepare_colliders<Derive>(mix);
@@ -57,8 +62,9 @@ struct ReactorEquations {
 
   /// Fills the rows and columns of T and s, given the derivatives of the rates at fixed density.
   template <class L, int Stride>
-  LOCKSTEP_FN void add_border(const Mixture<L, Stride>& mix, Vec<L, Stride> y, Vec<L, Stride> f, Vec<L, Stride> jacobian,
-                              const L& volume, const L& inverse_capacity, const L& capacity_slope) const {
+  LOCKSTEP_FN void add_border(const Mixture<L, Stride>& mix, Vec<L, Stride> y, Vec<L, Stride> f,
+                              Vec<L, Stride> jacobian, const L& volume, const L& inverse_capacity,
+                              const L& capacity_slope) const {
     const int n = tables.species;
     const L kelvin = y[n], moles = y[n + 1], heating = f[n], work = L(constant_pressure ? 1 : 0);
     // Every concentration is proportional to the density, so by Euler's theorem on homogeneous
@@ -74,7 +80,8 @@ struct ReactorEquations {
         heat += mix.energy(entry.row) * value;
         if (constant_pressure) mix.rate(entry.row) += value * z;
       }
-      jacobian[tables.border[4 * j + 2]] = -(kelvin * (heat + work * sum) + heating * (mix.capacity(j) + work)) * inverse_capacity;
+      jacobian[tables.border[4 * j + 2]] =
+          -(kelvin * (heat + work * sum) + heating * (mix.capacity(j) + work)) * inverse_capacity;
       jacobian[tables.border[4 * j + 3]] = sum;
     }
 
@@ -84,7 +91,8 @@ struct ReactorEquations {
     for (int k = 0; k < n; ++k) {
       // At constant pressure the density goes as 1 / (T s).
       const L by_density = constant_pressure ? mix.rate(k) : L(0);
-      const L column[2] = {(mix.rate_by_temperature(k) * volume - by_density) * inverse_kelvin, mix.rate_by_total(k) - by_density * inverse_moles};
+      const L column[2] = {(mix.rate_by_temperature(k) * volume - by_density) * inverse_kelvin,
+                           mix.rate_by_total(k) - by_density * inverse_moles};
       LOCKSTEP_UNROLL
       for (int i = 0; i < 2; ++i) {
         jacobian[tables.border[4 * k + i]] = column[i];

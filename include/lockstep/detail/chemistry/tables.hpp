@@ -13,12 +13,12 @@ inline constexpr double unit_temperature = 1000;
 /// One range of a species' fits, in x = T / 1000 K. Each array holds the coefficients of 1 ... x^4.
 template <class Real>
 struct ThermoRange {
-  Real above;          ///< The range holds above this temperature.
-  Real capacity[5];    ///< cv / R
-  Real energy[5];      ///< u / RT
-  Real potential[5];   ///< log2 of exp(g / RT) RT / p_ref
+  Real above;         ///< The range holds above this temperature.
+  Real capacity[5];   ///< cv / R
+  Real energy[5];     ///< u / RT
+  Real potential[5];  ///< log2 of exp(g / RT) RT / p_ref
   Real energy_inverse, potential_inverse, potential_log;  ///< Of 1/x, 1/x and ln x.
-  Real nasa9[2];       ///< The coefficients of 1/x^2 and 1/x in cv / R.
+  Real nasa9[2];  ///< The coefficients of 1/x^2 and 1/x in cv / R.
 };
 
 /// log2 k = b log2 x - activation / x, less its constant.
@@ -112,7 +112,7 @@ struct General {
   int law, collider;
   bool reversible;
   Range forward, reverse, net;  ///< Orders, orders and net coefficients.
-  Range depends;                ///< The species, besides the total, on which the coefficient depends.
+  Range depends;  ///< The species, besides the total, on which the coefficient depends.
 };
 
 struct JacobianEntry {

@@ -10,7 +10,8 @@ template <class V>
 struct Temperature {
   V x, inverse, log;  ///< x = T / 1000 K, 1 / x and ln x.
 
-  LOCKSTEP_FN Temperature(const V& x, const V& inverse, const V& log) : x(x), inverse(inverse), log(log) {}
+  LOCKSTEP_FN Temperature(const V& x, const V& inverse, const V& log)
+      : x(x), inverse(inverse), log(log) {}
   LOCKSTEP_FN explicit Temperature(const V& kelvin)
       : x(kelvin * V(1 / unit_temperature)), inverse(V(1) / x), log(math::log(x)) {}
 };
@@ -26,11 +27,13 @@ LOCKSTEP_FN L quartic(const Real* a, const L& x) {
 }
 
 template <class L, class Real>
-LOCKSTEP_FN Thermo<L> evaluate_range(const ThermoRange<Real>& r, bool nasa9, const Temperature<L>& t) {
+LOCKSTEP_FN Thermo<L> evaluate_range(const ThermoRange<Real>& r, bool nasa9,
+                                     const Temperature<L>& t) {
   const Real* c = r.capacity;
-  Thermo<L> value{quartic(c, t.x), quartic(r.energy, t.x) + L(r.energy_inverse) * t.inverse,
-                  quartic(r.potential, t.x) + L(r.potential_inverse) * t.inverse + L(r.potential_log) * t.log,
-                  ((t.x * L(4 * c[4]) + L(3 * c[3])) * t.x + L(2 * c[2])) * t.x + L(c[1])};
+  Thermo<L> value{
+      quartic(c, t.x), quartic(r.energy, t.x) + L(r.energy_inverse) * t.inverse,
+      quartic(r.potential, t.x) + L(r.potential_inverse) * t.inverse + L(r.potential_log) * t.log,
+      ((t.x * L(4 * c[4]) + L(3 * c[3])) * t.x + L(2 * c[2])) * t.x + L(c[1])};
   if (nasa9) {
     const L second = L(r.nasa9[0]) * t.inverse * t.inverse, first = L(r.nasa9[1]) * t.inverse;
     value.capacity += second + first;
@@ -43,7 +46,8 @@ LOCKSTEP_FN Thermo<L> evaluate_range(const ThermoRange<Real>& r, bool nasa9, con
 
 /// Beyond its first and last ranges a fit is extrapolated, as in Cantera.
 template <class L, class Real>
-LOCKSTEP_FN Thermo<L> species_thermo(const Tables<Real>& tables, int k, const L& kelvin, const Temperature<L>& t) {
+LOCKSTEP_FN Thermo<L> species_thermo(const Tables<Real>& tables, int k, const L& kelvin,
+                                     const Temperature<L>& t) {
   const ThermoRange<Real>* range = tables.ranges + tables.first_range[k];
   const ThermoRange<Real>* const end = tables.ranges + tables.first_range[k + 1];
   while (range + 1 < end && !any(kelvin <= L(range[1].above))) ++range;
@@ -52,8 +56,10 @@ LOCKSTEP_FN Thermo<L> species_thermo(const Tables<Real>& tables, int k, const L&
   auto inside = !(kelvin < kelvin);
   for (;;) {
     const Thermo<L> here = evaluate_range(*range, tables.nasa9, t);
-    value = {select(inside, here.capacity, value.capacity), select(inside, here.energy, value.energy),
-             select(inside, here.potential, value.potential), select(inside, here.capacity_slope, value.capacity_slope)};
+    value = {select(inside, here.capacity, value.capacity),
+             select(inside, here.energy, value.energy),
+             select(inside, here.potential, value.potential),
+             select(inside, here.capacity_slope, value.capacity_slope)};
     if (++range == end) return value;
     inside = kelvin > L(range->above);
     if (!any(inside)) return value;

@@ -18,8 +18,12 @@ struct Dual {
   LOCKSTEP_FN Dual(U constant) : value(L(constant)), slope(0) {}
   LOCKSTEP_FN Dual(const L& value, const L& slope) : value(value), slope(slope) {}
 
-  friend LOCKSTEP_FN Dual operator+(const Dual& a, const Dual& b) { return {a.value + b.value, a.slope + b.slope}; }
-  friend LOCKSTEP_FN Dual operator-(const Dual& a, const Dual& b) { return {a.value - b.value, a.slope - b.slope}; }
+  friend LOCKSTEP_FN Dual operator+(const Dual& a, const Dual& b) {
+    return {a.value + b.value, a.slope + b.slope};
+  }
+  friend LOCKSTEP_FN Dual operator-(const Dual& a, const Dual& b) {
+    return {a.value - b.value, a.slope - b.slope};
+  }
   friend LOCKSTEP_FN Dual operator-(const Dual& a) { return {-a.value, -a.slope}; }
   friend LOCKSTEP_FN Dual operator*(const Dual& a, const Dual& b) {
     return {a.value * b.value, a.slope * b.value + a.value * b.slope};
@@ -41,7 +45,9 @@ struct Dual {
   friend LOCKSTEP_FN auto operator!=(const Dual& a, const Dual& b) { return a.value != b.value; }
 
   /// The chain rule. An infinite derivative, as of sqrt at 0, must not spoil other directions.
-  LOCKSTEP_FN L chain(const L& derivative) const { return math::select(slope == L(0), L(0), derivative * slope); }
+  LOCKSTEP_FN L chain(const L& derivative) const {
+    return math::select(slope == L(0), L(0), derivative * slope);
+  }
 };
 
 template <class T>
@@ -83,11 +89,11 @@ LOCKSTEP_FN auto max(const A& a, const B& b) {
 }
 
 // `derivative` is written in terms of the argument x and the result f.
-#define LOCKSTEP_DUAL_FUNCTION(name, derivative)                 \
-  template <class L>                                             \
+#define LOCKSTEP_DUAL_FUNCTION(name, derivative)                  \
+  template <class L>                                              \
   LOCKSTEP_FN detail::Dual<L> name(const detail::Dual<L>& dual) { \
-    const L x = dual.value, f = name(x);                         \
-    return {f, dual.chain(derivative)};                          \
+    const L x = dual.value, f = name(x);                          \
+    return {f, dual.chain(derivative)};                           \
   }
 LOCKSTEP_DUAL_FUNCTION(abs, select(x < L(0), L(-1), L(1)))
 LOCKSTEP_DUAL_FUNCTION(sqrt, L(0.5) / f)

@@ -9,6 +9,12 @@
 
 #include "lockstep/detail/lane/scalar.hpp"
 
+// GCC 12 takes a broadcast for a partial store when a function is inlined into a wider target.
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
 namespace lockstep::detail {
 
 template <class T, int Bytes>
@@ -25,7 +31,8 @@ struct Register {
 struct FromRegisters {};
 
 // Three operations for which GCC 12 does not find the single instruction. They name their own
-// target and are not forced inline, so that a file compiled for plain x86-64 can hold a kernel for AVX2.
+// target and are not forced inline, so that a file compiled for plain x86-64 can hold a kernel for
+// AVX2.
 #if defined(__x86_64__) && !defined(__CUDACC__)
 #define LOCKSTEP_AVX2_HELPERS
 template <class V>
@@ -34,7 +41,8 @@ __attribute__((target("avx2"))) inline bool avx2_any(const V& mask) {
 }
 template <bool Greatest, class V>
 __attribute__((target("avx2"))) inline void avx2_extreme(V& a, const V& b) {
-  if constexpr (sizeof(a[0]) == 8) a = Greatest ? __builtin_ia32_maxpd256(b, a) : __builtin_ia32_minpd256(b, a);
+  if constexpr (sizeof(a[0]) == 8)
+    a = Greatest ? __builtin_ia32_maxpd256(b, a) : __builtin_ia32_minpd256(b, a);
   else a = Greatest ? __builtin_ia32_maxps256(b, a) : __builtin_ia32_minps256(b, a);
 }
 #endif
@@ -44,7 +52,8 @@ template <class ToElement, class FromElement, class To, class From>
 LOCKSTEP_FN To convert_elements(const From& from) {
   typename Register<FromElement, sizeof(From)>::Value wide;
   __builtin_memcpy(&wide, from.r, sizeof from);
-  const auto converted = __builtin_convertvector(wide, typename Register<ToElement, sizeof(To)>::Value);
+  const auto converted =
+      __builtin_convertvector(wide, typename Register<ToElement, sizeof(To)>::Value);
   To to;
   __builtin_memcpy(to.r, &converted, sizeof to);
   return to;
@@ -107,10 +116,11 @@ struct alignas(Bytes) PackOf {
   Value r[sizeof...(I)];
 
   PackOf() = default;
-  // Copied register by register. GCC moves a plain struct through the stack in 16-byte pieces, which
-  // stalls the wider loads that follow.
+  // Copied register by register. GCC moves a plain struct through the stack in 16-byte pieces,
+  // which stalls the wider loads that follow.
   LOCKSTEP_FN PackOf(const PackOf& other) : r{other.r[I]...} {}
-  LOCKSTEP_FN PackOf& operator=(const PackOf& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+  LOCKSTEP_FN PackOf& operator=(
+      const PackOf& other) {  // NOLINT(bugprone-unhandled-self-assignment)
     ((r[I] = other.r[I]), ...);
     return *this;
   }
@@ -119,13 +129,13 @@ struct alignas(Bytes) PackOf {
   template <class... R>
   LOCKSTEP_FN PackOf(FromRegisters, const R&... registers) : r{Value(registers)...} {}
 
-#define LOCKSTEP_PACK_ARITHMETIC(op)                                       \
+#define LOCKSTEP_PACK_ARITHMETIC(op)                                        \
   friend LOCKSTEP_FN PackOf operator op(const PackOf& a, const PackOf& b) { \
-    return {FromRegisters{}, (a.r[I] op b.r[I])...};                       \
-  }                                                                        \
-  LOCKSTEP_FN PackOf& operator op##=(const PackOf& b) {                    \
-    ((r[I] op## = b.r[I]), ...);                                           \
-    return *this;                                                          \
+    return {FromRegisters{}, (a.r[I] op b.r[I])...};                        \
+  }                                                                         \
+  LOCKSTEP_FN PackOf& operator op## = (const PackOf& b) {                   \
+    ((r[I] op## = b.r[I]), ...);                                            \
+    return *this;                                                           \
   }
   LOCKSTEP_PACK_ARITHMETIC(+)
   LOCKSTEP_PACK_ARITHMETIC(-)
@@ -134,9 +144,9 @@ struct alignas(Bytes) PackOf {
 #undef LOCKSTEP_PACK_ARITHMETIC
   friend LOCKSTEP_FN PackOf operator-(const PackOf& a) { return {FromRegisters{}, -a.r[I]...}; }
 
-#define LOCKSTEP_PACK_COMPARISON(op)                                     \
+#define LOCKSTEP_PACK_COMPARISON(op)                                      \
   friend LOCKSTEP_FN Mask operator op(const PackOf& a, const PackOf& b) { \
-    return {FromRegisters{}, (a.r[I] op b.r[I])...};                     \
+    return {FromRegisters{}, (a.r[I] op b.r[I])...};                      \
   }
   LOCKSTEP_PACK_COMPARISON(<)
   LOCKSTEP_PACK_COMPARISON(<=)
@@ -163,7 +173,9 @@ struct alignas(Bytes) PackOf {
     else return {FromRegisters{}, (b.r[I] < a.r[I] ? b.r[I] : a.r[I])...};
   }
   static LOCKSTEP_FN PackOf least(const PackOf& a, const PackOf& b) { return extreme<false>(a, b); }
-  static LOCKSTEP_FN PackOf greatest(const PackOf& a, const PackOf& b) { return extreme<true>(a, b); }
+  static LOCKSTEP_FN PackOf greatest(const PackOf& a, const PackOf& b) {
+    return extreme<true>(a, b);
+  }
 };
 
 template <class T, int Bytes, int... I>
@@ -195,3 +207,7 @@ LOCKSTEP_FN To convert(const From& x) {
 }
 
 }  // namespace lockstep::detail
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic pop
+#endif

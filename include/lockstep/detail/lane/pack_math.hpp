@@ -27,7 +27,8 @@ LOCKSTEP_FN P nearest(const P& x) {
 template <class T, int Bytes, int... I>
 LOCKSTEP_FN auto power_of_two(const PackOf<T, Bytes, I...>& shifted) {
   using P = PackOf<T, Bytes, I...>;
-  return P(FromRegisters{}, ((typename P::Bits(shifted.r[I]) + exponent_bias<T>) << mantissa_bits<T>)...);
+  return P(FromRegisters{},
+           ((typename P::Bits(shifted.r[I]) + exponent_bias<T>) << mantissa_bits<T>)...);
 }
 
 /// 2^x on [-1/2, 1/2]: Chebyshev fits of (2^x - 1)/x, good to two units in the last place.
@@ -41,8 +42,10 @@ LOCKSTEP_FN P exp2_near_zero(const P& x) {
   } else {
     P even = x2 * 1.0205905413765595e-07 + 1.5252672924850737e-05;
     P odd = x2 * 7.070977866508138e-09 + 1.3215451633221434e-06;
-    even = ((even * x2 + 0.0013333558200794592) * x2 + 0.05550410866465167) * x2 + 0.6931471805599462;
-    odd = ((odd * x2 + 0.00015403530424776529) * x2 + 0.009618129107618665) * x2 + 0.24022650695910075;
+    even =
+        ((even * x2 + 0.0013333558200794592) * x2 + 0.05550410866465167) * x2 + 0.6931471805599462;
+    odd = ((odd * x2 + 0.00015403530424776529) * x2 + 0.009618129107618665) * x2 +
+          0.24022650695910075;
     return (odd * x + even) * x + 1;
   }
 }
@@ -64,7 +67,8 @@ LOCKSTEP_FN auto positive_log(const PackOf<T, Bytes, I...>& x) {
   const P scaled = x * 1.4142135623730951;
   const P shift = rounder<T>;
   constexpr auto exponent_mask = 2 * exponent_bias<T> + 1;
-  const P biased(FromRegisters{}, (((Bits(scaled.r[I]) >> mantissa_bits<T>) & exponent_mask) + Bits(shift.r[I]))...);
+  const P biased(FromRegisters{},
+                 (((Bits(scaled.r[I]) >> mantissa_bits<T>)&exponent_mask) + Bits(shift.r[I]))...);
   const P k = biased - (rounder<T> + exponent_bias<T>);
   const P m = x * power_of_two(shift - k);
   const P s = (m - 1) / (m + 1);
@@ -74,15 +78,19 @@ LOCKSTEP_FN auto positive_log(const PackOf<T, Bytes, I...>& x) {
     series = (z * 0.2958004616834698 + 0.3998877843365016) * z + 0.6666668504478589;
   } else {
     const P z2 = z * z;
-    const P even = ((z2 * 0.14616576421689886 + 0.18182889433757676) * z2 + 0.28571428626001427) * z2 + 0.666666666666667;
-    series = even + z * ((z2 * 0.15331711346668644 + 0.22222211130560723) * z2 + 0.3999999999989945);
+    const P even =
+        ((z2 * 0.14616576421689886 + 0.18182889433757676) * z2 + 0.28571428626001427) * z2 +
+        0.666666666666667;
+    series =
+        even + z * ((z2 * 0.15331711346668644 + 0.22222211130560723) * z2 + 0.3999999999989945);
   }
   return k * ln2 + s * (series * z + 2);
 }
 
 /// Replaces the elements of `result` under `mask` with a scalar function of the arguments.
 template <Packed P, class Function, class... Arguments>
-LOCKSTEP_FN P patched(P result, const typename P::Mask& mask, Function function, Arguments... arguments) {
+LOCKSTEP_FN P patched(P result, const typename P::Mask& mask, Function function,
+                      Arguments... arguments) {
   if (any(mask)) {
     for (int lane = 0; lane < Lanes<P>::width; ++lane) {
       if (test(mask, lane)) at(result, lane) = function(at(arguments, lane)...);
@@ -148,20 +156,22 @@ LOCKSTEP_FN auto pow(const A& base, const B& exponent) {
   using T = typename detail::Lanes<P>::Real;
   const P x = base, y = exponent;
   const auto ordinary = x >= detail::tiny<T> && x <= 0.25 / detail::tiny<T>;
-  return detail::patched(exp(y * detail::positive_log(select(ordinary, x, 1))), !ordinary, math::pow<T, T>, x, y);
+  return detail::patched(exp(y * detail::positive_log(select(ordinary, x, 1))), !ordinary,
+                         math::pow<T, T>, x, y);
 }
 
 template <detail::Packed P>
 LOCKSTEP_FN P atan2(P y, P x) {
-  for (int lane = 0; lane < detail::Lanes<P>::width; ++lane) at(y, lane) = atan2(at(y, lane), at(x, lane));
+  for (int lane = 0; lane < detail::Lanes<P>::width; ++lane)
+    at(y, lane) = atan2(at(y, lane), at(x, lane));
   return y;
 }
 
-#define LOCKSTEP_BY_ELEMENT(name)                                                                  \
-  template <detail::Packed P>                                                                      \
-  LOCKSTEP_FN P name(P x) {                                                                        \
-    for (int lane = 0; lane < detail::Lanes<P>::width; ++lane) at(x, lane) = name(at(x, lane));    \
-    return x;                                                                                      \
+#define LOCKSTEP_BY_ELEMENT(name)                                                               \
+  template <detail::Packed P>                                                                   \
+  LOCKSTEP_FN P name(P x) {                                                                     \
+    for (int lane = 0; lane < detail::Lanes<P>::width; ++lane) at(x, lane) = name(at(x, lane)); \
+    return x;                                                                                   \
   }
 LOCKSTEP_BY_ELEMENT(sqrt)
 LOCKSTEP_BY_ELEMENT(log10)

@@ -9,11 +9,11 @@
 
 namespace lockstep::math {
 
-#define LOCKSTEP_SCALAR_FUNCTION(name, library)                \
-  template <detail::Floating T>                                \
-  LOCKSTEP_FN T name(T x) {                                    \
+#define LOCKSTEP_SCALAR_FUNCTION(name, library)                   \
+  template <detail::Floating T>                                   \
+  LOCKSTEP_FN T name(T x) {                                       \
     if constexpr (detail::same<T, float>) return ::library##f(x); \
-    else return ::library(x);                                  \
+    else return ::library(x);                                     \
   }
 LOCKSTEP_SCALAR_FUNCTION(abs, fabs)
 LOCKSTEP_SCALAR_FUNCTION(sqrt, sqrt)

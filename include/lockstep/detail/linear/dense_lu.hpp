@@ -51,7 +51,8 @@ LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row)
 }
 
 template <class L, int Stride>
-LOCKSTEP_FN void dense_solve(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row, bool exchanged, Vec<L, Stride> x) {
+LOCKSTEP_FN void dense_solve(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row, bool exchanged,
+                             Vec<L, Stride> x) {
   if (exchanged) {
     for (int k = 0; k < n; ++k) {
       for (int i = k + 1; i < n; ++i) swap_where(pivot_row[k] == L(i), x[k], x[i]);

@@ -18,9 +18,9 @@ struct SparsePlan {
   int tail_begin = 0;
   int entries = 0;
   const SparsePivot* pivots = nullptr;
-  const int* order = nullptr;    ///< The unknown that each pivot eliminates.
-  const int* other = nullptr;    ///< For an entry of the head: its row in L, or its column in U.
-  const int* targets = nullptr;  ///< The entry that each multiply-add of the head updates.
+  const int* order = nullptr;     ///< The unknown that each pivot eliminates.
+  const int* other = nullptr;     ///< For an entry of the head: its row in L, or its column in U.
+  const int* targets = nullptr;   ///< The entry that each multiply-add of the head updates.
   const int* position = nullptr;  ///< For every entry: its place in a column-major dense matrix.
 };
 
@@ -29,14 +29,17 @@ template <int Rows, int Columns, class L, int Stride>
 LOCKSTEP_FN void update_block(Vec<L, Stride> a, int m, int i, int j, int depth) {
   L sum[Rows][Columns] = {};
   LOCKSTEP_UNROLL
-  for (int e = 0; e < Rows * Columns; ++e) sum[e / Columns][e % Columns] = a[(i + e / Columns) * m + j + e % Columns];
+  for (int e = 0; e < Rows * Columns; ++e)
+    sum[e / Columns][e % Columns] = a[(i + e / Columns) * m + j + e % Columns];
   auto left = a + i * m, above = a + j;
   for (int k = 0; k < depth; ++k, left = left + 1, above = above + m) {
     LOCKSTEP_UNROLL
-    for (int e = 0; e < Rows * Columns; ++e) sum[e / Columns][e % Columns] -= left[e / Columns * m] * above[e % Columns];
+    for (int e = 0; e < Rows * Columns; ++e)
+      sum[e / Columns][e % Columns] -= left[e / Columns * m] * above[e % Columns];
   }
   LOCKSTEP_UNROLL
-  for (int e = 0; e < Rows * Columns; ++e) a[(i + e / Columns) * m + j + e % Columns] = sum[e / Columns][e % Columns];
+  for (int e = 0; e < Rows * Columns; ++e)
+    a[(i + e / Columns) * m + j + e % Columns] = sum[e / Columns][e % Columns];
 }
 
 /// Doolittle's method on 2 x 2 blocks, which halves the loads. `m` is even.
@@ -94,13 +97,15 @@ LOCKSTEP_HOST_DEVICE L sparse_factor(const SparsePlan& plan, Vec<L, Stride> a, c
 
 /// Solves in place, two rows of the tail at a time. `ordered` is scratch of the system's size.
 template <class L, int Stride>
-LOCKSTEP_HOST_DEVICE void sparse_solve(const SparsePlan& plan, Vec<L, Stride> a, Vec<L, Stride> b, Vec<L, Stride> ordered) {
+LOCKSTEP_HOST_DEVICE void sparse_solve(const SparsePlan& plan, Vec<L, Stride> a, Vec<L, Stride> b,
+                                       Vec<L, Stride> ordered) {
   const int n = plan.size, head = plan.head, m = n - head;
   for (int k = 0; k < n; ++k) ordered[k] = b[plan.order[k]];
   for (int k = 0; k < head; ++k) {
     const SparsePivot pivot = plan.pivots[k];
     const L known = ordered[k];
-    for (int i = pivot.diagonal + 1; i < pivot.row_begin; ++i) ordered[plan.other[i]] -= a[i] * known;
+    for (int i = pivot.diagonal + 1; i < pivot.row_begin; ++i)
+      ordered[plan.other[i]] -= a[i] * known;
   }
   const auto x = ordered + head;
   for (int i = 0; i < m; i += 2) {

@@ -25,16 +25,17 @@ struct Tableau {
   int dense_degree;  ///< 0 without a published interpolant.
   bool implicit;
   bool additive;
-  bool doubling;      ///< The error comes from one step against two half steps.
-  bool filter;        ///< The estimate passes through (I - h gamma J)^-1.
-  bool last_is_first; ///< The last stage is the slope at the start of the next step.
+  bool doubling;           ///< The error comes from one step against two half steps.
+  bool filter;             ///< The estimate passes through (I - h gamma J)^-1.
+  bool last_is_first;      ///< The last stage is the slope at the start of the next step.
   bool new_f[max_stages];  ///< Rosenbrock: false where a stage reuses the previous stage's f.
   double earliest_c, latest_c;
-  Triangle a;         ///< With gamma on the diagonal for a Rosenbrock method.
-  Triangle coupling;  ///< The explicit table of an additive pair, or a Rosenbrock method's C.
-  Triangle predictor; ///< DIRK: the first guess of K_i from earlier stages.
+  Triangle a;          ///< With gamma on the diagonal for a Rosenbrock method.
+  Triangle coupling;   ///< The explicit table of an additive pair, or a Rosenbrock method's C.
+  Triangle predictor;  ///< DIRK: the first guess of K_i from earlier stages.
   double b[max_stages], e[max_stages], c[max_stages], d[max_stages];
-  double dense[max_dense_degree][max_stages];  ///< y(theta) = y + sum of theta^(r+1) dense[r][i] K_i.
+  double dense[max_dense_degree]
+              [max_stages];  ///< y(theta) = y + sum of theta^(r+1) dense[r][i] K_i.
 };
 
 }  // namespace lockstep::detail

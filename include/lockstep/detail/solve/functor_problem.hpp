@@ -41,9 +41,12 @@ Problem checked_functor_problem(const F& functor) {
   if constexpr (HasPattern<F>) {
     for (const auto& entry : F::pattern) problem.pattern.push_back({entry[0], entry[1]});
   }
-  problem.bind = [functor](TableStore& /*store*/, const int* positions) { return SystemImage(System{functor, positions}); };
+  problem.bind = [functor](TableStore& /*store*/, const int* positions) {
+    return SystemImage(System{functor, positions});
+  };
   problem.host_kernel = [](Family family) {
-    return family == Family::rosenbrock ? best_host_kernel<System, Real, Family::rosenbrock>() : best_host_kernel<System, Real, Family::runge_kutta>();
+    return family == Family::rosenbrock ? best_host_kernel<System, Real, Family::rosenbrock>()
+                                        : best_host_kernel<System, Real, Family::runge_kutta>();
   };
 #ifdef __CUDACC__
   problem.gpu_kernel = gpu_kernel<System, Real>;
@@ -61,16 +64,26 @@ Problem functor_problem(const F& functor) {
     functor.when(Real{}, in, in, out);
     EventRule(functor.rule(0));
   };
-  constexpr bool breakpoints = !requires { F::breakpoints; } || requires(const Real* in, Real* out) { functor.breakpoint_times(in, out); };
-  constexpr bool pattern = !HasPattern<F> || (HasJacobian<F> && HasExplicitTerms<F> == HasExplicitJacobian<F>);
+  constexpr bool breakpoints = !requires {
+    F::breakpoints;
+  } || requires(const Real* in, Real* out) { functor.breakpoint_times(in, out); };
+  constexpr bool pattern =
+      !HasPattern<F> || (HasJacobian<F> && HasExplicitTerms<F> == HasExplicitJacobian<F>);
   static_assert(Floating<Real>, "lockstep: the precision must be double or float");
   static_assert(sized, "lockstep: a functor needs an integer member named states");
-  static_assert(callable, "lockstep: a functor needs template <class T> void operator()(T t, const T* y, const T* p, T* dydt) const");
+  static_assert(callable,
+                "lockstep: a functor needs template <class T> void operator()(T t, const T* y, "
+                "const T* p, T* dydt) const");
   static_assert(copyable, "lockstep: a functor must be trivially copyable; hold tables by pointer");
-  static_assert(events, "lockstep: a functor with events needs when(t, y, p, values) and rule(event)");
-  static_assert(breakpoints, "lockstep: a functor with breakpoints needs breakpoint_times(p, times)");
-  static_assert(pattern, "lockstep: a functor with a pattern needs jacobian(), and explicit_jacobian() for explicit terms");
-  if constexpr (Floating<Real> && sized && callable && copyable && events && breakpoints && pattern) {
+  static_assert(events,
+                "lockstep: a functor with events needs when(t, y, p, values) and rule(event)");
+  static_assert(breakpoints,
+                "lockstep: a functor with breakpoints needs breakpoint_times(p, times)");
+  static_assert(pattern,
+                "lockstep: a functor with a pattern needs jacobian(), and explicit_jacobian() for "
+                "explicit terms");
+  if constexpr (Floating<Real> && sized && callable && copyable && events && breakpoints &&
+                pattern) {
     return checked_functor_problem<F, Real>(functor);
   } else {
     return {};

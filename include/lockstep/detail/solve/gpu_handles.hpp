@@ -15,14 +15,17 @@ namespace lockstep::detail {
 template <class System, class Real, Family F>
 GpuKernel family_kernel(bool staged) {
   cudaKernel_t kernel = nullptr;
-  const cudaError_t status = staged ? cudaGetKernel(&kernel, staged_kernel<System, Real, F>) : cudaGetKernel(&kernel, fused_kernel<System, Real, F>);
-  if (status != cudaSuccess) throw BackendError(std::string("cannot load a GPU kernel: ") + cudaGetErrorString(status));
+  const cudaError_t status = staged ? cudaGetKernel(&kernel, staged_kernel<System, Real, F>)
+                                    : cudaGetKernel(&kernel, fused_kernel<System, Real, F>);
+  if (status != cudaSuccess)
+    throw BackendError(std::string("cannot load a GPU kernel: ") + cudaGetErrorString(status));
   return kernel;
 }
 
 template <class System, class Real>
 GpuKernel gpu_kernel(Family family, bool staged) {
-  return family == Family::rosenbrock ? family_kernel<System, Real, Family::rosenbrock>(staged) : family_kernel<System, Real, Family::runge_kutta>(staged);
+  return family == Family::rosenbrock ? family_kernel<System, Real, Family::rosenbrock>(staged)
+                                      : family_kernel<System, Real, Family::runge_kutta>(staged);
 }
 
 }  // namespace lockstep::detail

@@ -36,7 +36,8 @@ template <class System, class Real>
 __device__ __forceinline__ auto lane_memory(const GpuWorkspace& workspace, int lane) {
   Real* data = static_cast<Real*>(workspace.data);
   if constexpr (System::interleaved) {
-    return Vec<Real, warp_size>{data + lane / warp_size * warp_size * workspace.lane_values + lane % warp_size};
+    return Vec<Real, warp_size>{data + lane / warp_size * warp_size * workspace.lane_values +
+                                lane % warp_size};
   } else {
     return Vec<Real, 1>{data + lane * workspace.lane_values};
   }
@@ -45,10 +46,11 @@ __device__ __forceinline__ auto lane_memory(const GpuWorkspace& workspace, int l
 /// Persistent threads, each of which runs whole solves until the queue is empty.
 template <class System, class Real, Family F>
 __global__ void __launch_bounds__(block_threads)
-    fused_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan, const __grid_constant__ Job job,
-                 GpuQueue shared, GpuWorkspace workspace) {
+    fused_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
+                 const __grid_constant__ Job job, GpuQueue shared, GpuWorkspace workspace) {
   DeviceQueue queue{shared, job.count};
-  run_lanes<F>(system, plan, job, queue, lane_memory<System, Real>(workspace, int(blockIdx.x * blockDim.x + threadIdx.x)));
+  run_lanes<F>(system, plan, job, queue,
+               lane_memory<System, Real>(workspace, int(blockIdx.x * blockDim.x + threadIdx.x)));
 }
 
 template <class S>
@@ -72,15 +74,19 @@ __device__ __forceinline__ void dispatch_phase(const S& s, Phase phase, Place pl
 /// Runs, for each live slot, the phases that lie between two library calls or two votes.
 template <class System, class Real, Family F>
 __global__ void __launch_bounds__(block_threads)
-    staged_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan, const __grid_constant__ Job job,
-                  GpuQueue shared, GpuWorkspace workspace, StagedLanes lanes, const __grid_constant__ Program program) {
+    staged_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
+                  const __grid_constant__ Job job, GpuQueue shared, GpuWorkspace workspace,
+                  StagedLanes lanes, const __grid_constant__ Program program) {
   const int thread = int(blockIdx.x * blockDim.x + threadIdx.x);
   if (thread >= lanes.live_count) return;
   const int lane = lanes.live[thread], n = system.shape().size;
   Control<Real>& stored = static_cast<Control<Real>*>(lanes.controls)[lane];
-  Control<Real> c = program.length > 0 && program.instructions[0].action == Action::start ? idle_control<Real>() : stored;
+  Control<Real> c = program.length > 0 && program.instructions[0].action == Action::start
+                        ? idle_control<Real>()
+                        : stored;
   const auto memory = lane_memory<System, Real>(workspace, lane);
-  Stepper<System, Real, System::interleaved ? warp_size : 1, F> s{system, plan, job, c, memory, memory};
+  Stepper<System, Real, System::interleaved ? warp_size : 1, F> s{system, plan,   job,
+                                                                  c,      memory, memory};
   s.far = memory + s.layout().near_size;
   Real* vector = static_cast<Real*>(lanes.vectors) + Index{lane} * n;
 
@@ -93,7 +99,8 @@ __global__ void __launch_bounds__(block_threads)
     } else if (instruction.action == Action::phase) {
       dispatch_phase(s, instruction.phase, instruction.place);
     } else if (instruction.action == Action::write_matrix) {
-      if (c.need_factor) write_dense_matrix(s, static_cast<Real*>(lanes.matrices) + Index{lane} * n * n);
+      if (c.need_factor)
+        write_dense_matrix(s, static_cast<Real*>(lanes.matrices) + Index{lane} * n * n);
     } else if (instruction.action == Action::write_rhs) {
       for (int i = 0; i < n; ++i) vector[i] = s.work()[i];
     } else if (instruction.action == Action::read_solution) {
@@ -104,7 +111,8 @@ __global__ void __launch_bounds__(block_threads)
   stored = c;
   if (lanes.votes == nullptr) return;
   int needs = 0;
-  for (int need = 0; need <= int(Need::interpolant); ++need) needs |= int(lanes_with(c, Need(need))) << need;
+  for (int need = 0; need <= int(Need::interpolant); ++need)
+    needs |= int(lanes_with(c, Need(need))) << need;
   atomicOr(&lanes.votes->needs, needs);
   if (c.need_factor) lanes.factor_list[atomicAdd(&lanes.votes->factor_count, 1)] = lane;
 }

@@ -28,8 +28,8 @@ struct Instruction {
 
 /// What the host learns at each synchronisation.
 struct Votes {
-  int needs;        ///< One bit for each Need.
-  int factor_count; ///< The length of `factor_list`.
+  int needs;         ///< One bit for each Need.
+  int factor_count;  ///< The length of `factor_list`.
 };
 
 /// The staged driver's memory. A slot holds one system at a time.

@@ -30,8 +30,10 @@ struct HostKernel {
 };
 
 template <class System, class L, Family F>
-void run_on_host(const void* system, const Plan& plan, const Job& job, HostQueue& queue, void* workspace) {
-  run_lanes<F>(*static_cast<const System*>(system), plan, job, queue, Vec<L, 1>{static_cast<L*>(workspace)});
+void run_on_host(const void* system, const Plan& plan, const Job& job, HostQueue& queue,
+                 void* workspace) {
+  run_lanes<F>(*static_cast<const System*>(system), plan, job, queue,
+               Vec<L, 1>{static_cast<L*>(workspace)});
 }
 
 // The instruction set for which the including file is compiled.
@@ -57,16 +59,21 @@ using HostLane = Pack<Real, Bytes, LOCKSTEP_PACK_REGISTERS>;
 
 template <class System, class Real, Family F, class L = HostLane<Real>>
 LOCKSTEP_FN HostKernel host_kernel() {
-  return {Lanes<L>::width, sizeof(L), is_pack<L> ? LOCKSTEP_ISA_NAME : "scalar", run_on_host<System, L, F>};
+  return {Lanes<L>::width, sizeof(L), is_pack<L> ? LOCKSTEP_ISA_NAME : "scalar",
+          run_on_host<System, L, F>};
 }
 
 // A functor in a program that is compiled for plain x86-64 gets a second kernel for AVX2, to be
 // chosen at run time. Everything is inlined into one function that has the wider target.
-#if defined(__x86_64__) && !defined(__AVX2__) && defined(__OPTIMIZE__) && !defined(__clang__) && !defined(__CUDACC__) && !defined(LOCKSTEP_NO_DISPATCH)
+#if defined(__x86_64__) && !defined(__AVX2__) && defined(__OPTIMIZE__) && !defined(__clang__) && \
+    !defined(__CUDACC__) && !defined(LOCKSTEP_NO_DISPATCH)
 #define LOCKSTEP_HAS_WIDE_KERNEL
 template <class System, class L, Family F>
-__attribute__((target("avx2,fma"), flatten)) void run_on_avx2(const void* system, const Plan& plan, const Job& job, HostQueue& queue, void* workspace) {
-  run_lanes<F>(*static_cast<const System*>(system), plan, job, queue, Vec<L, 1>{static_cast<L*>(workspace)});
+__attribute__((target("avx2,fma"), flatten)) void run_on_avx2(const void* system, const Plan& plan,
+                                                              const Job& job, HostQueue& queue,
+                                                              void* workspace) {
+  run_lanes<F>(*static_cast<const System*>(system), plan, job, queue,
+               Vec<L, 1>{static_cast<L*>(workspace)});
 }
 
 template <class System, class Real, Family F, class L = HostLane<Real, 32>>

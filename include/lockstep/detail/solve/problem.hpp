@@ -52,8 +52,10 @@ struct SystemImage {
   SystemImage() = default;
 
   template <class System>
-  explicit SystemImage(const System& system) : SystemImage(&system, sizeof system, system.shape()) {}
-  SystemImage(const void* bytes, std::size_t size, Shape shape) : storage(size / sizeof(Block) + 1), shape(shape) {
+  explicit SystemImage(const System& system)
+      : SystemImage(&system, sizeof system, system.shape()) {}
+  SystemImage(const void* bytes, std::size_t size, Shape shape)
+      : storage(size / sizeof(Block) + 1), shape(shape) {
     std::memcpy(storage.data(), bytes, size);
   }
 };

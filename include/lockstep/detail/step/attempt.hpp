@@ -45,8 +45,7 @@ LOCKSTEP_FN void run_phase(const S& s, Place place) {
   else if constexpr (S::family == Family::rosenbrock) {
     if constexpr (P == Phase::begin_stage) rosenbrock_begin_stage(s, m, i);
     else if constexpr (P == Phase::end_stage) rosenbrock_end_stage(s, i);
-  }
-  else if constexpr (P == Phase::request_factors) runge_kutta_request_factors(s, m, i);
+  } else if constexpr (P == Phase::request_factors) runge_kutta_request_factors(s, m, i);
   else if constexpr (P == Phase::jacobian) runge_kutta_jacobian(s, m);
   else if constexpr (P == Phase::begin_stage) runge_kutta_begin_stage(s, m, i);
   else if constexpr (P == Phase::residual) runge_kutta_residual(s, m, i);
@@ -133,7 +132,9 @@ struct DirectDriver {
   const S& s;
 
   template <Phase P>
-  LOCKSTEP_FN void run(Place place) const { run_phase<P>(s, place); }
+  LOCKSTEP_FN void run(Place place) const {
+    run_phase<P>(s, place);
+  }
   LOCKSTEP_FN bool any(Need need) const {
     using detail::any;
     return any(lanes_with(s.c, need));
@@ -156,15 +157,20 @@ LOCKSTEP_FN void run_queue(const S& s, Queue& queue) {
 
 /// The same with the lanes' memory set up: local arrays for a small system, else `workspace`.
 template <Family F, class L, int Stride, class System, class Queue>
-LOCKSTEP_FN void run_lanes(const System& system, const Plan& plan, const Job& job, Queue& queue, Vec<L, Stride> workspace) {
+LOCKSTEP_FN void run_lanes(const System& system, const Plan& plan, const Job& job, Queue& queue,
+                           Vec<L, Stride> workspace) {
   Control<L> control = idle_control<L>();
   if constexpr (System::in_registers) {
-    constexpr Layout layout(System::fixed_shape, F, System::fixed_size * System::fixed_size, max_stages);
+    constexpr Layout layout(System::fixed_shape, F, System::fixed_size * System::fixed_size,
+                            max_stages);
     L near[layout.near_size] = {}, far[layout.far_size] = {};
     run_queue(Stepper<System, L, 1, F>{system, plan, job, control, {near}, {far}}, queue);
   } else {
-    const Layout layout(system.shape(), F, matrix_entries(plan, system.shape().size), plan.most_stages);
-    run_queue(Stepper<System, L, Stride, F>{system, plan, job, control, workspace, workspace + layout.near_size}, queue);
+    const Layout layout(system.shape(), F, matrix_entries(plan, system.shape().size),
+                        plan.most_stages);
+    run_queue(Stepper<System, L, Stride, F>{system, plan, job, control, workspace,
+                                            workspace + layout.near_size},
+              queue);
   }
 }
 

@@ -34,7 +34,8 @@ LOCKSTEP_FN void build_interpolant(const S& s, const Tableau& m) {
   const int n = s.size();
   const L h = convert<L>(c.step * c.direction);
   zero(s.dense(0), max_dense_degree * n);
-  for (int r = 0; r < m.dense_degree; ++r) s.sum_stages(s.dense(r), m.dense[r], s.if_additive(m, m.dense[r]), m.stages);
+  for (int r = 0; r < m.dense_degree; ++r)
+    s.sum_stages(s.dense(r), m.dense[r], s.if_additive(m, m.dense[r]), m.stages);
 
   // One loop over the start, the end and the probe, so that f is inlined only once.
   for (int pass = m.dense_degree > 0 ? 2 : 0; pass < 3; ++pass) {
@@ -42,7 +43,8 @@ LOCKSTEP_FN void build_interpolant(const S& s, const Tableau& m) {
     if (pass == 0) copy(s.point(), s.y(), n);
     else if (pass == 1) copy(s.point(), s.next(), n);
     else interpolate(s, L(theta), s.point());
-    s.rhs(c.interpolates, Part::both, s.bounded_time(c.elapsed + theta * c.step), s.point(), s.work());
+    s.rhs(c.interpolates, Part::both, s.bounded_time(c.elapsed + theta * c.step), s.point(),
+          s.work());
     if (pass == 0) scale(s.dense(0), h, s.work(), n);
     if (pass != 1) continue;
     for (int i = 0; i < n; ++i) {
@@ -66,7 +68,8 @@ LOCKSTEP_FN void check_interpolant(const S& s, const Tableau& m) {
   if (s.fixed()) {
     if (!m.implicit) return;
     for (int i = 0; i < s.size(); ++i) s.point()[i] = s.next()[i] - s.y()[i];
-    coarse = coarse && c.next_save < c.end && !(error2 <= fixed_step_overshoot * fixed_step_overshoot * s.norm2(s.point()));
+    coarse = coarse && c.next_save < c.end &&
+             !(error2 <= fixed_step_overshoot * fixed_step_overshoot * s.norm2(s.point()));
   }
   // Halving the step must end somewhere, even if f jumps inside it.
   coarse = coarse && (c.next_save < c.end || c.failures < 8);
@@ -80,21 +83,24 @@ LOCKSTEP_FN void aim_at_save(const S& s, int lane) {
   auto& c = s.c;
   const int cursor = c.save_cursor[lane];
   const bool exists = cursor >= 0 && cursor < s.job.save_count;
-  at(c.next_save, lane) = exists ? (s.job.save_times[cursor] - at(c.origin, lane)) * at(c.direction, lane) : infinity;
+  at(c.next_save, lane) =
+      exists ? (s.job.save_times[cursor] - at(c.origin, lane)) * at(c.direction, lane) : infinity;
 }
 
 template <class S>
 LOCKSTEP_FN void write_save(const S& s, int lane, typename S::Vector state) {
   auto& c = s.c;
   const Field& saved = s.job.fields[slot::saved];
-  for (int i = 0; i < s.size(); ++i) saved.set(c.system[lane], c.save_cursor[lane] * s.size() + i, at(state[i], lane));
+  for (int i = 0; i < s.size(); ++i)
+    saved.set(c.system[lane], c.save_cursor[lane] * s.size() + i, at(state[i], lane));
   c.save_cursor[lane] += int(at(c.direction, lane));
   aim_at_save(s, lane);
 }
 
 /// Saves the state at every save time up to `until`, within the accepted step.
 template <class S>
-LOCKSTEP_FN void save_until(const S& s, const typename S::Mask& lanes, const typename S::Time& until) {
+LOCKSTEP_FN void save_until(const S& s, const typename S::Mask& lanes,
+                            const typename S::Time& until) {
   auto& c = s.c;
   for (;;) {
     const typename S::Mask due = lanes && c.next_save <= until;

@@ -23,7 +23,8 @@ LOCKSTEP_FN typename S::Mask has_crossed(const S& s, int e) {
 
 /// Evaluates the event functions into `event_after`, and returns the lanes where one has crossed.
 template <class S>
-LOCKSTEP_FN typename S::Mask probe_events(const S& s, const typename S::Time& elapsed, typename S::Vector state) {
+LOCKSTEP_FN typename S::Mask probe_events(const S& s, const typename S::Time& elapsed,
+                                          typename S::Vector state) {
   s.system.when(s.time(elapsed), state, s.own(), s.event_after());
   typename S::Mask crossed(false);
   for (int e = 0; e < s.system.shape().events; ++e) crossed = crossed || has_crossed(s, e);
@@ -50,7 +51,9 @@ LOCKSTEP_FN void log_event(const S& s, int lane, int e, double elapsed) {
   auto& c = s.c;
   const Field& log = s.job.fields[slot::event_log];
   const int first = int(at(c.events, lane)) * (s.size() + 2);
-  const double t = elapsed == at(c.length, lane) ? at(c.segment_end, lane) : at(c.origin, lane) + at(c.direction, lane) * elapsed;
+  const double t = elapsed == at(c.length, lane)
+                       ? at(c.segment_end, lane)
+                       : at(c.origin, lane) + at(c.direction, lane) * elapsed;
   log.set(c.system[lane], first, t);
   log.set(c.system[lane], first + 1, e);
   for (int i = 0; i < s.size(); ++i) log.set(c.system[lane], first + 2 + i, at(s.point()[i], lane));
@@ -70,7 +73,8 @@ LOCKSTEP_FN auto fire_events(const S& s, const typename S::Mask& lanes, typename
     const Mask crossed = lanes && has_crossed(s, e);
     const Mask fires = crossed && c.events < s.plan.max_events;
     // From here `event_before` marks the events that fired, by how far past zero they are.
-    s.event_before()[e] = select(lanes, select(fires, abs(s.event_after()[e]), L(-1)), s.event_before()[e]);
+    s.event_before()[e] =
+        select(lanes, select(fires, abs(s.event_after()[e]), L(-1)), s.event_before()[e]);
     if (!any(crossed)) continue;
     const EventRule rule = s.system.rule(e);
     if (rule.changes_state) {

@@ -28,7 +28,8 @@ struct Field {
   LOCKSTEP_FN double get(Index system, int component = 0) const {
     if (data == nullptr) return constant;
     if (element == Element::f64) return as<double>(system, component);
-    return element == Element::f32 ? double(as<float>(system, component)) : as<int>(system, component);
+    return element == Element::f32 ? double(as<float>(system, component))
+                                   : as<int>(system, component);
   }
   LOCKSTEP_FN void set(Index system, int component, double value) const {
     if (data == nullptr) return;

@@ -25,7 +25,8 @@ LOCKSTEP_FN void begin_segment(const S& s, int lane, double t, double first_limi
   const auto inside = [](double time, double toward) {
     return Real(time + toward * (4 * epsilon<Real> * abs(time) + tiny<Real>));
   };
-  const Real first = starts_on ? inside(t, direction) : Real(t), last = ends_on ? inside(end, -direction) : Real(end);
+  const Real first = starts_on ? inside(t, direction) : Real(t),
+             last = ends_on ? inside(end, -direction) : Real(end);
   at(c.earliest, lane) = direction > 0 ? first : last;
   at(c.latest, lane) = direction > 0 ? last : first;
   assign(c.ends_on_breakpoint, lane, ends_on);
@@ -60,14 +61,16 @@ LOCKSTEP_FN int saves_before(const Job& job, double t, bool inclusive) {
 template <class S>
 LOCKSTEP_FN bool begin_system(const S& s, int lane, Index index) {
   auto& c = s.c;
-  const double t_start = s.job.fields[slot::t_start].get(index), t_end = s.job.fields[slot::t_end].get(index);
+  const double t_start = s.job.fields[slot::t_start].get(index),
+               t_end = s.job.fields[slot::t_end].get(index);
   c.system[lane] = index;
   at(c.steps, lane) = at(c.rejected, lane) = at(c.evaluations, lane) = at(c.jacobians, lane) = 0;
   at(c.factorizations, lane) = at(c.iterations, lane) = at(c.events, lane) = 0;
   at(c.origin, lane) = at(c.segment_end, lane) = t_start;
   at(c.elapsed, lane) = at(c.length, lane) = 0;
   c.status[lane] = s.system.load(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane));
-  if (c.status[lane] == Status::ok && !is_finite(t_end - t_start)) c.status[lane] = Status::bad_input;
+  if (c.status[lane] == Status::ok && !is_finite(t_end - t_start))
+    c.status[lane] = Status::bad_input;
   if (c.status[lane] != Status::ok) return false;
 
   const bool forward = t_end >= t_start;
@@ -92,12 +95,16 @@ template <class S>
 LOCKSTEP_FN Outcome end_system(const S& s, int lane) {
   auto& c = s.c;
   const Index index = c.system[lane];
-  const auto whole = [lane](typename S::Time& counter) { return int(min(at(counter, lane), 2147483647.0)); };
-  const Outcome outcome{current_time(s, lane), c.status[lane],     whole(c.steps),          whole(c.rejected), whole(c.evaluations),
-                        whole(c.jacobians),    whole(c.factorizations), whole(c.iterations), whole(c.events)};
+  const auto whole = [lane](typename S::Time& counter) {
+    return int(min(at(counter, lane), 2147483647.0));
+  };
+  const Outcome outcome{current_time(s, lane),   c.status[lane],       whole(c.steps),
+                        whole(c.rejected),       whole(c.evaluations), whole(c.jacobians),
+                        whole(c.factorizations), whole(c.iterations),  whole(c.events)};
   s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane), outcome);
   const Field* fields = s.job.fields;
-  if (outcome.steps > 0) fields[slot::step].set(index, 0, outcome.status == Status::ok ? at(c.proposed, lane) : 0);
+  if (outcome.steps > 0)
+    fields[slot::step].set(index, 0, outcome.status == Status::ok ? at(c.proposed, lane) : 0);
   fields[slot::cost].set(index, 0, at(c.steps, lane) + at(c.rejected, lane));
   if (fields[slot::outcome]) fields[slot::outcome].template as<Outcome>(index) = outcome;
   c.system[lane] = -1;

@@ -98,7 +98,9 @@ LOCKSTEP_FN void settle(const S& s, int lane, bool stopped, bool stuck) {
     return;
   }
   if (stuck) {
-    status = test(c.diverged, lane) ? Status::no_convergence : test(c.broken, lane) ? Status::non_finite : Status::step_too_small;
+    status = test(c.diverged, lane) ? Status::no_convergence
+             : test(c.broken, lane) ? Status::non_finite
+                                    : Status::step_too_small;
   } else if (at(c.steps, lane) >= s.plan.max_steps) {
     status = Status::too_many_steps;
   } else if (cut && !arrived && t == at(c.origin, lane)) {
@@ -139,7 +141,8 @@ LOCKSTEP_FN void conclude(const S& s, const Tableau& m) {
     c.rate = select(c.active, min(c.rate * 2, 1.0), c.rate);
     c.have_slope = (c.have_slope && !c.accepted) || (c.accepted && Mask(m.last_is_first));
     if (m.last_is_first) {
-      scale(s.work(), convert<typename S::Lane>(1 / c.signed_step), s.stage(m.stages - 1), s.size());
+      scale(s.work(), convert<typename S::Lane>(1 / c.signed_step), s.stage(m.stages - 1),
+            s.size());
       copy_where(c.accepted, s.slope(), s.work(), s.size());
     }
   }
@@ -151,7 +154,8 @@ LOCKSTEP_FN void conclude(const S& s, const Tableau& m) {
     can_go_on = can_go_on && c.step > 0 && c.proposed > resolution && c.proposed >= s.plan.min_step;
   }
   const Mask stuck = c.active && !can_go_on;
-  const Mask unsettled = stuck || c.cut || (c.accepted && (c.elapsed == c.length || c.steps >= s.plan.max_steps));
+  const Mask unsettled =
+      stuck || c.cut || (c.accepted && (c.elapsed == c.length || c.steps >= s.plan.max_steps));
   if (!any(unsettled)) return;
   for (int lane = 0; lane < S::width; ++lane) {
     if (test(unsettled, lane)) settle(s, lane, test(stopped, lane), test(stuck, lane));

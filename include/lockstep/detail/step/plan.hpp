@@ -27,7 +27,8 @@ struct Plan {
   const double* atol;
   double norm_scale;  ///< 1 / the number of components in the norm.
   Gains gains;
-  double fixed_step, first_step, min_step, max_step;  ///< 0 when not set; max_step is then infinite.
+  double fixed_step, first_step, min_step,
+      max_step;  ///< 0 when not set; max_step is then infinite.
   double stable_fraction;
   double relaxation;  ///< Of fixed-point iteration; 0 selects Newton's method.
   int max_iterations, max_steps, max_events;

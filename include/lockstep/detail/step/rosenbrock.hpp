@@ -9,7 +9,8 @@ namespace lockstep::detail {
 template <class S>
 LOCKSTEP_FN void rosenbrock_linearise(const S& s) {
   auto& c = s.c;
-  s.system.linearise(s.plan, Part::both, s.bounded_time(c.elapsed + c.offset), s.y(), s.own(), s.slope(), s.base(), s.jacobian());
+  s.system.linearise(s.plan, Part::both, s.bounded_time(c.elapsed + c.offset), s.y(), s.own(),
+                     s.slope(), s.base(), s.jacobian());
   s.count(c.evaluations, c.active);
   s.count(c.jacobians, c.active);
 }
@@ -30,8 +31,11 @@ LOCKSTEP_FN void rosenbrock_begin_stage(const S& s, const Tableau& m, int i) {
     s.rhs(s.c.active, Part::both, s.stage_time(m.c[i]), s.point(), s.slope());
   }
   const L inverse_step = convert<L>(s.c.shift * m.a.row(0)[0]);
-  s.combine(s.work(), m.coupling.row(i), nullptr, i, [&](int k, const L& sum) LOCKSTEP_LAMBDA { return -s.slope()[k] - inverse_step * sum; });
-  if constexpr (!S::SystemType::autonomous) add_scaled(s.work(), convert<L>(s.c.signed_step * -m.d[i]), s.base(), s.size());
+  s.combine(s.work(), m.coupling.row(i), nullptr, i, [&](int k, const L& sum) LOCKSTEP_LAMBDA {
+    return -s.slope()[k] - inverse_step * sum;
+  });
+  if constexpr (!S::SystemType::autonomous)
+    add_scaled(s.work(), convert<L>(s.c.signed_step * -m.d[i]), s.base(), s.size());
 }
 
 template <class S>

@@ -28,7 +28,8 @@ template <class S>
 LOCKSTEP_FN void runge_kutta_slope(const S& s, const Tableau& m) {
   auto& c = s.c;
   const bool first_stage = m.a.row(0)[0] == 0 && !s.additive(m);
-  const typename S::Mask wanted = c.active && !c.have_slope && (typename S::Mask(first_stage) || c.proposed == 0);
+  const typename S::Mask wanted =
+      c.active && !c.have_slope && (typename S::Mask(first_stage) || c.proposed == 0);
   if (!any(wanted)) return;
   s.rhs(wanted, Part::both, s.bounded_time(c.elapsed + c.offset), s.y(), s.work());
   copy_where(wanted, s.slope(), s.work(), s.size());
@@ -37,8 +38,9 @@ LOCKSTEP_FN void runge_kutta_slope(const S& s, const Tableau& m) {
 
 /// Asks for the factors of stage i and, under `renew`, for a Jacobian at `at_state`.
 template <class S>
-LOCKSTEP_FN void request_matrix(const S& s, const typename S::Mask& lanes, const typename S::Mask& renew,
-                                const typename S::Time& shift, const typename S::Lane& t, typename S::Vector at_state) {
+LOCKSTEP_FN void request_matrix(const S& s, const typename S::Mask& lanes,
+                                const typename S::Mask& renew, const typename S::Time& shift,
+                                const typename S::Lane& t, typename S::Vector at_state) {
   using Time = typename S::Time;
   auto& c = s.c;
   c.need_jacobian = lanes && renew;
@@ -60,7 +62,8 @@ LOCKSTEP_FN void runge_kutta_request_factors(const S& s, const Tableau& m, int i
   const typename S::Time shift = 1 / (c.signed_step * m.a.row(i)[i]);
   const typename S::Time drift = shift / c.jacobian_shift;
   const auto drifted = !(drift < jacobian_step_drift && drift > 1 / jacobian_step_drift);
-  const auto stale = c.jacobian_age >= max_jacobian_age || (c.jacobian_age > 0 && (drifted || c.failures > 0));
+  const auto stale =
+      c.jacobian_age >= max_jacobian_age || (c.jacobian_age > 0 && (drifted || c.failures > 0));
   request_matrix(s, c.active, stale, shift, s.bounded_time(c.elapsed + c.offset), s.y());
 }
 
@@ -68,7 +71,8 @@ LOCKSTEP_FN void runge_kutta_request_factors(const S& s, const Tableau& m, int i
 template <class S>
 LOCKSTEP_FN void runge_kutta_jacobian(const S& s, const Tableau& m) {
   if (!any(s.c.need_jacobian)) return;
-  s.system.linearise(s.plan, implicit_part(s, m), s.c.anchor_time, s.anchor(), s.own(), s.work(), s.next(), s.jacobian());
+  s.system.linearise(s.plan, implicit_part(s, m), s.c.anchor_time, s.anchor(), s.own(), s.work(),
+                     s.next(), s.jacobian());
 }
 
 /// Completes an explicit stage, or predicts an implicit one.
@@ -159,7 +163,8 @@ LOCKSTEP_FN void runge_kutta_update(const S& s, const Tableau& m, int i) {
   c.need_factor = Mask(false);
   // A fixed step cannot shrink, so it falls back on the full Newton method.
   if (newton && s.fixed()) {
-    request_matrix(s, c.iterating && slow, slow, 1 / (c.signed_step * gamma), s.stage_time(m.c[i]), s.point());
+    request_matrix(s, c.iterating && slow, slow, 1 / (c.signed_step * gamma), s.stage_time(m.c[i]),
+                   s.point());
   }
 }
 

@@ -79,7 +79,9 @@ struct Stepper {
     else return system.shape().size;
   }
   LOCKSTEP_FN bool sparse() const { return !System::in_registers && plan.sparse.size > 0; }
-  LOCKSTEP_FN int entries() const { return System::in_registers ? size() * size() : matrix_entries(plan, size()); }
+  LOCKSTEP_FN int entries() const {
+    return System::in_registers ? size() * size() : matrix_entries(plan, size());
+  }
   LOCKSTEP_FN Layout layout() const { return {system.shape(), F, entries(), plan.most_stages}; }
 
   LOCKSTEP_FN Vector y() const { return near; }
@@ -111,7 +113,9 @@ struct Stepper {
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
   LOCKSTEP_FN bool additive(const Tableau& m) const { return System::additive && m.additive; }
 
-  LOCKSTEP_FN L time(const Time& elapsed) const { return convert<L>(c.origin + c.direction * elapsed); }
+  LOCKSTEP_FN L time(const Time& elapsed) const {
+    return convert<L>(c.origin + c.direction * elapsed);
+  }
   /// Rounding must not carry a time out of the interval, or across a breakpoint.
   LOCKSTEP_FN L bounded_time(const Time& elapsed) const {
     if constexpr (System::autonomous) return L(0);
@@ -122,7 +126,9 @@ struct Stepper {
     return System::autonomous || (node >= 0 && node <= 1) ? bounded_time(elapsed) : time(elapsed);
   }
 
-  LOCKSTEP_FN void count(Time& counter, const Mask& mask) const { counter += select(mask, Time(1), Time(0)); }
+  LOCKSTEP_FN void count(Time& counter, const Mask& mask) const {
+    counter += select(mask, Time(1), Time(0));
+  }
 
   LOCKSTEP_FN void rhs(const Mask& wanted, Part part, const L& t, Vector at_state, Vector f) const {
     system.rhs(part, t, at_state, own(), f);
@@ -133,7 +139,8 @@ struct Stepper {
   /// stages too if they have coefficients. `finish(i, sum)` gives what is stored for component i.
   /// A few components at a time stay in registers until their sums are whole.
   template <class Finish>
-  LOCKSTEP_FN void combine(Vector to, const double* coefficients, const double* explicit_coefficients, int count, Finish finish) const {
+  LOCKSTEP_FN void combine(Vector to, const double* coefficients,
+                           const double* explicit_coefficients, int count, Finish finish) const {
     const auto block = [&]<int Size>(Constant<Size>, int first) LOCKSTEP_LAMBDA {
       L sums[Size];
       LOCKSTEP_UNROLL
@@ -142,9 +149,12 @@ struct Stepper {
         const L own = L(coefficients[j]);
         LOCKSTEP_UNROLL
         for (int i = 0; i < Size; ++i) sums[i] += own * (stage(j) + first)[i];
-        if (!System::additive || explicit_coefficients == nullptr) continue;
-        LOCKSTEP_UNROLL
-        for (int i = 0; i < Size; ++i) sums[i] += L(explicit_coefficients[j]) * (explicit_stage(j) + first)[i];
+        if constexpr (System::additive) {
+          if (explicit_coefficients == nullptr) continue;
+          LOCKSTEP_UNROLL
+          for (int i = 0; i < Size; ++i)
+            sums[i] += L(explicit_coefficients[j]) * (explicit_stage(j) + first)[i];
+        }
       }
       LOCKSTEP_UNROLL
       for (int i = 0; i < Size; ++i) to[first + i] = finish(first + i, sums[i]);
@@ -158,18 +168,25 @@ struct Stepper {
     }
   }
   /// The same, added to y. Summing the increments first loses less to rounding.
-  LOCKSTEP_FN void advance_by(Vector to, const double* coefficients, const double* explicit_coefficients, int count) const {
-    combine(to, coefficients, explicit_coefficients, count, [this](int i, const L& sum) LOCKSTEP_LAMBDA { return y()[i] + sum; });
+  LOCKSTEP_FN void advance_by(Vector to, const double* coefficients,
+                              const double* explicit_coefficients, int count) const {
+    combine(to, coefficients, explicit_coefficients, count,
+            [this](int i, const L& sum) LOCKSTEP_LAMBDA { return y()[i] + sum; });
   }
-  LOCKSTEP_FN void sum_stages(Vector to, const double* coefficients, const double* explicit_coefficients, int count) const {
-    combine(to, coefficients, explicit_coefficients, count, [](int /*i*/, const L& sum) LOCKSTEP_LAMBDA { return sum; });
+  LOCKSTEP_FN void sum_stages(Vector to, const double* coefficients,
+                              const double* explicit_coefficients, int count) const {
+    combine(to, coefficients, explicit_coefficients, count,
+            [](int /*i*/, const L& sum) LOCKSTEP_LAMBDA { return sum; });
   }
-  LOCKSTEP_FN const double* if_additive(const Tableau& m, const double* coefficients) const { return additive(m) ? coefficients : nullptr; }
+  LOCKSTEP_FN const double* if_additive(const Tableau& m, const double* coefficients) const {
+    return additive(m) ? coefficients : nullptr;
+  }
 
   /// Error weights from the larger magnitude of two states.
   LOCKSTEP_FN void set_weights(Vector a, Vector b) const {
     LOCKSTEP_UNROLL_STATES
-    for (int i = 0, n = size(); i < n; ++i) weight()[i] = L(1) / (L(plan.atol[i]) + L(plan.rtol) * max(abs(a[i]), abs(b[i])));
+    for (int i = 0, n = size(); i < n; ++i)
+      weight()[i] = L(1) / (L(plan.atol[i]) + L(plan.rtol) * max(abs(a[i]), abs(b[i])));
   }
   /// The squared, weighted root-mean-square norm.
   LOCKSTEP_FN Time norm2(Vector v) const {

@@ -32,7 +32,8 @@ LOCKSTEP_FN auto first_step(const S& s, const Tableau& m) {
   s.set_weights(s.y(), s.y());
   const Time log_size = 0.5 * positive_log(max(s.norm2(s.y()), 1.0));
   const Time log_speed = 0.5 * positive_log(min(max(s.norm2(s.slope()), 1e-300), 1e300));
-  const Time guess = first_step_share * bounded_exp2((log_size * (1 - 1.0 / m.error_order) - log_speed) * log2e);
+  const Time guess =
+      first_step_share * bounded_exp2((log_size * (1 - 1.0 / m.error_order) - log_speed) * log2e);
   // A slope that is small now says nothing about a forcing that comes later.
   const Time limit = S::SystemType::autonomous ? s.c.length : s.c.length * 1e-3;
   return select(guess < limit, guess, limit);
@@ -56,11 +57,13 @@ LOCKSTEP_FN void choose_step(const S& s, const Tableau& m) {
   }
   const Mask guessing = c.live && c.proposed == 0;
   if (any(guessing)) {
-    c.proposed = select(guessing, max(min(first_step(s, m), c.first_limit), s.plan.min_step), c.proposed);
+    c.proposed =
+        select(guessing, max(min(first_step(s, m), c.first_limit), s.plan.min_step), c.proposed);
   }
   Time limit = s.plan.max_step;
   if constexpr (S::SystemType::has_stable_step) {
-    const Time stable = convert<Time>(s.system.stable_step(s.bounded_time(c.elapsed), s.y(), s.own()));
+    const Time stable =
+        convert<Time>(s.system.stable_step(s.bounded_time(c.elapsed), s.y(), s.own()));
     limit = min(abs(stable) * s.plan.stable_fraction, limit);
   }
   const Time h = min(limit, c.proposed);
@@ -88,7 +91,8 @@ LOCKSTEP_FN void propose_step(const S& s, const Tableau& m) {
   const Time trend = gains.k2 * c.log_error[0] - gains.k3 * c.log_error[1] - gains.k1 * log_error;
   Time factor = step_safety * bounded_exp2(select(has_history, trend, -log_error) * exponent);
   if (gains.predictive) {
-    const Time predicted = step_safety * c.step / c.last_step * bounded_exp2((c.log_error[0] - 2 * log_error) * exponent);
+    const Time predicted = step_safety * c.step / c.last_step *
+                           bounded_exp2((c.log_error[0] - 2 * log_error) * exponent);
     factor = select(has_history, min(factor, predicted), factor);
   }
   const Time growth = select(c.fresh, Time(max_first_growth), Time(max_growth));
@@ -101,7 +105,8 @@ LOCKSTEP_FN void propose_step(const S& s, const Tableau& m) {
 
   Time proposed = c.step * factor;
   proposed = select(c.accepted && c.shortened && factor >= 1, max(proposed, c.proposed), proposed);
-  proposed = select(c.accepted || c.step > s.plan.min_step * (1 + step_slack), max(proposed, s.plan.min_step), proposed);
+  proposed = select(c.accepted || c.step > s.plan.min_step * (1 + step_slack),
+                    max(proposed, s.plan.min_step), proposed);
   c.proposed = select(c.active, proposed, c.proposed);
 
   const Time kept = max(log_error, least_log_error);

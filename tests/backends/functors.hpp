@@ -1,0 +1,9 @@
+// Solvers for functors, made in functors.cu so that only that file needs nvcc.
+#pragma once
+
+#include <lockstep/lockstep.hpp>
+
+/// Three states and three rate constants, in registers, in the precision of the options.
+lockstep::BasicSolver robertson_solver(const lockstep::Options& options);
+/// y' = A y, with A in the parameters and a size chosen at run time.
+lockstep::BasicSolver linear_solver(int states, const lockstep::Options& options);

@@ -1,0 +1,61 @@
+// One suite runs on every path. Linked to the simulator it runs in CI; linked to the CUDA runtime
+// it runs, unchanged, on a GPU.
+#pragma once
+
+#include <gmock/gmock.h>
+
+#include <lockstep/lockstep.hpp>
+
+class Path : public testing::TestWithParam<std::string> {
+ protected:
+  lockstep::Options on_path(lockstep::Options options = {}) const {
+    options.set("backend", GetParam() == "host" ? "cpu" : "cuda");
+    if (GetParam() != "host") options.set("lu", GetParam());
+    return options;
+  }
+};
+
+class GpuPath : public Path {};
+
+#ifdef LOCKSTEP_WITH_CUDA
+#include <cuda_runtime_api.h>
+
+template <class T>
+class DeviceArray {
+ public:
+  explicit DeviceArray(const std::vector<T>& values) : size_(values.size()) {
+    EXPECT_EQ(cudaMalloc(reinterpret_cast<void**>(&data_), size_ * sizeof(T)), cudaSuccess);
+    EXPECT_EQ(cudaMemcpy(data_, values.data(), size_ * sizeof(T), cudaMemcpyHostToDevice),
+              cudaSuccess);
+    EXPECT_EQ(cudaDeviceSynchronize(), cudaSuccess);
+  }
+  DeviceArray(const DeviceArray&) = delete;
+  DeviceArray& operator=(const DeviceArray&) = delete;
+  ~DeviceArray() { cudaFree(data_); }
+
+  T* data() const { return data_; }
+  lockstep::View view() const { return {data_, lockstep::Index(size_)}; }
+  std::vector<T> read() const {
+    std::vector<T> values(size_);
+    EXPECT_EQ(cudaMemcpy(values.data(), data_, size_ * sizeof(T), cudaMemcpyDeviceToHost),
+              cudaSuccess);
+    return values;
+  }
+
+ private:
+  T* data_ = nullptr;
+  std::size_t size_;
+};
+
+class TestStream {
+ public:
+  TestStream() {
+    EXPECT_EQ(cudaStreamCreateWithFlags(&handle, cudaStreamNonBlocking), cudaSuccess);
+  }
+  TestStream(const TestStream&) = delete;
+  TestStream& operator=(const TestStream&) = delete;
+  ~TestStream() { cudaStreamDestroy(handle); }
+
+  cudaStream_t handle = nullptr;
+};
+#endif

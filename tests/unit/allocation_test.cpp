@@ -1,0 +1,45 @@
+// A program of its own, because it replaces operator new.
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <cstdlib>
+
+#include "../core/cells.hpp"
+
+namespace {
+std::atomic<long> allocations = 0;
+}
+
+void* operator new(std::size_t bytes, std::align_val_t alignment) {
+  ++allocations;
+  const auto unit = std::size_t(alignment);
+  if (void* block = std::aligned_alloc(unit, (bytes / unit + 1) * unit)) return block;
+  throw std::bad_alloc();
+}
+void* operator new(std::size_t bytes) { return operator new(bytes, std::align_val_t{16}); }
+[[gnu::noinline]] void operator delete(void* block) noexcept { std::free(block); }
+[[gnu::noinline]] void operator delete(void* block, std::size_t /*bytes*/) noexcept {
+  std::free(block);
+}
+[[gnu::noinline]] void operator delete(void* block, std::align_val_t /*alignment*/) noexcept {
+  std::free(block);
+}
+[[gnu::noinline]] void operator delete(void* block, std::size_t /*bytes*/,
+                                       std::align_val_t /*alignment*/) noexcept {
+  std::free(block);
+}
+
+TEST(Memory, AWarmCallAllocatesNothingAndTheWorkspaceIsSmall) {
+  using namespace lockstep;
+  const Mechanism methane("gri30.yaml");
+  TestCells cells(methane, "CH4", 100);
+  Reactor reactor(methane, {}, {.method = "Kvaerno-5-3-4", .backend = Backend::cpu, .threads = 2});
+  const long cold = allocations;
+  reactor.advance(cells.views(), 1e-8);
+  const long warm = allocations;
+  reactor.advance(cells.views(), 1e-8);
+  EXPECT_GT(warm, cold);
+  EXPECT_EQ(allocations, warm);
+  EXPECT_EQ(reactor.workspace_bytes(100), reactor.workspace_bytes(100'000'000));
+  EXPECT_LT(reactor.workspace_bytes(100) / 2, 5'000'000);
+}

@@ -1,0 +1,77 @@
+#include <gmock/gmock.h>
+
+#include <lockstep/mpi.hpp>
+
+#include "../core/cells.hpp"
+
+using namespace lockstep;
+
+namespace {
+
+class Mpi : public testing::Test {
+ protected:
+  Mpi() {
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &size);
+  }
+
+  int rank = 0, size = 0;
+  Mechanism hydrogen = Mechanism::hydrogen();
+  Options options{.backend = Backend::cpu, .threads = 1};
+  Reactor reactor{hydrogen, {}, options};
+};
+
+/// Rank 0 has the hot cells, rank 1 none at all, and rank 2 cold ones.
+TEST_F(Mpi, BalancingChangesNoBit) {
+  const int count = rank == 0 ? 101 : rank == 1 ? 0 : 40;
+  TestCells alone(hydrogen, "H2", count, rank == 0 ? 1200 : 300, rank == 0 ? 2000 : 400),
+      shared = alone;
+  std::vector<float> steps[2], costs[2];
+  std::vector<int> mask(count, 1);
+  if (count > 0) mask[7] = 0;
+  for (int call = 0; call < 3; ++call) {
+    Report reports[2];
+    for (const int balanced : {0, 1}) {
+      Cells cells = (balanced == 1 ? shared : alone).views();
+      steps[balanced].resize(count);
+      costs[balanced].resize(count);
+      cells.step = steps[balanced];
+      cells.cost = costs[balanced];
+      cells.mask = mask;
+      const double dt = 1e-5 * (rank + 1);
+      reports[balanced] = balanced == 1 ? advance_balanced(reactor, cells, dt, MPI_COMM_WORLD)
+                                        : reactor.advance(cells, dt);
+    }
+    EXPECT_TRUE(shared.same_bits(alone));
+    EXPECT_EQ(costs[1], costs[0]);
+    EXPECT_EQ(reports[1].steps, reports[0].steps);
+    EXPECT_EQ(reports[1].count(Status::skipped), count > 0 ? 1 : 0);
+  }
+}
+
+/// A rank whose budget is one step marks the cells that it ran.
+TEST_F(Mpi, CostlyCellsGoToIdleRanks) {
+  options.max_steps = rank == 0 ? 100'000 : 1;
+  TestCells cells(hydrogen, "H2", rank == 0 ? 120 : 0);
+  Reactor marking(hydrogen, {}, options);
+  const Report report = advance_balanced(marking, cells.views(), 1e-5, MPI_COMM_WORLD);
+  EXPECT_EQ(report.count(Status::ok), rank == 0 ? 120 / size : 0);
+}
+
+TEST_F(Mpi, BadInputOnOneRankIsThrownOnAll) {
+  TestCells cells(hydrogen, "H2", 4), before = cells;
+  if (rank == size - 1) cells.pressure.pop_back();
+  EXPECT_THAT([&] { advance_balanced(reactor, cells.views(), 1e-5, MPI_COMM_WORLD); },
+              testing::ThrowsMessage<InputError>(testing::HasSubstr("pressure has 3 values")));
+  EXPECT_EQ(cells.fractions, before.fractions);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  MPI_Init(&argc, &argv);
+  testing::InitGoogleTest(&argc, argv);
+  const int failed = RUN_ALL_TESTS();
+  MPI_Finalize();
+  return failed;
+}
