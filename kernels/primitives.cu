@@ -31,10 +31,12 @@ struct Scratch {
 };
 
 template <class Algorithm>
-auto with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
+void with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
   Scratch scratch{buffer};
   try {
-    return algorithm(thrust::cuda::par_nosync(scratch).on(stream));
+    algorithm(thrust::cuda::par_nosync(scratch).on(stream));
+    // Thrust lets the failure of some of its own calls pass.
+    check(cudaGetLastError(), "running Thrust");
   } catch (const thrust::system_error& error) {
     throw BackendError(std::string("CUDA failed in Thrust: ") + error.what());
   }
@@ -101,17 +103,21 @@ void Primitives::order_by_cost(int* order, int count, const Field& cost) {
 }
 
 int Primitives::keep_flagged(const int* list, int count, const int* flags, int* kept) {
-  return with_thrust(scratch_, stream_, [&](auto policy) {
-    return int(thrust::copy_if(policy, list, list + count, kept, Flagged{flags}) - kept);
+  int* end = kept;
+  with_thrust(scratch_, stream_, [&](auto policy) {
+    end = thrust::copy_if(policy, list, list + count, kept, Flagged{flags});
   });
+  return int(end - kept);
 }
 
 Report Primitives::sum(const Field& outcomes, int count) {
   const thrust::counting_iterator<int> first(0);
-  return with_thrust(scratch_, stream_, [&](auto policy) {
-    return thrust::transform_reduce(policy, first, first + count, ReportOf{outcomes}, Report{},
-                                    Merged{});
+  Report total;
+  with_thrust(scratch_, stream_, [&](auto policy) {
+    total = thrust::transform_reduce(policy, first, first + count, ReportOf{outcomes}, Report{},
+                                     Merged{});
   });
+  return total;
 }
 
 void move_batch(BatchMove move, const BatchArrays& arrays, const int* slots, int count,

@@ -12,6 +12,7 @@ namespace {
 
 /// Enough slots to fill a device many times over; more would only lengthen the tail of each round.
 constexpr Index slots_per_multiprocessor = 1024;
+constexpr int vote_ints = sizeof(Votes) / sizeof(int);
 
 /// Divides one block of memory. With a null base it only adds up the size.
 class Arena {
@@ -54,7 +55,7 @@ struct Memory {
     live = arena.take<int>(slots);
     survivors = arena.take<int>(slots);
     // The list follows the votes, so that one copy brings both.
-    int* votes = arena.take<int>(2 + slots);
+    int* votes = arena.take<int>(vote_ints + slots);
     lanes = {live,
              0,
              arena.take<Control<double>>(slots),
@@ -63,7 +64,7 @@ struct Memory {
              batch.vectors,
              batch.singular,
              reinterpret_cast<Votes*>(votes),
-             votes != nullptr ? votes + 2 : nullptr};
+             votes != nullptr ? votes + vote_ints : nullptr};
     bytes = arena.used();
   }
 };
@@ -134,7 +135,7 @@ class StagedDriver final : public GpuDriver {
     launch(false);
     if (count == 0) return;
     move_batch(BatchMove::gather, memory_.batch, memory_.lanes.factor_list, count, context_.stream);
-    lu_.factor(memory_.batch, count, host_votes_.as<int>() + 2);
+    lu_.factor(memory_.batch, count, host_votes_.as<int>() + vote_ints);
     move_batch(BatchMove::scatter, memory_.batch, memory_.lanes.factor_list, count,
                context_.stream);
     gathered_ = false;
@@ -197,13 +198,13 @@ class StagedDriver final : public GpuDriver {
   /// Gives the slots whose systems have ended new ones, and drops those that get none.
   bool refill() {
     push(Action::refill);
-    launch(false);
+    voted_ = false;
     int& count = memory_.lanes.live_count;
-    const int kept = context_.primitives.keep_flagged(memory_.live, count, memory_.lanes.is_live,
-                                                      memory_.survivors);
+    if (vote().live_count == count) return true;
+    count = context_.primitives.keep_flagged(memory_.live, count, memory_.lanes.is_live,
+                                             memory_.survivors);
     std::swap(memory_.live, memory_.survivors);
-    gathered_ = gathered_ && kept == count;
-    count = kept;
+    gathered_ = false;
     return count > 0;
   }
 

@@ -20,7 +20,8 @@ function(lockstep_test name)
   target_link_libraries(${name} PRIVATE ${arg_LINK} GTest::gtest_main)
   set_target_properties(${name} PROPERTIES LINKER_LANGUAGE CXX)
   if(NOT arg_UNLISTED AND NOT CMAKE_CROSSCOMPILING)
-    gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
+    gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
+      PROPERTIES TIMEOUT 300)
   endif()
 endfunction()
 

@@ -28,10 +28,12 @@ bool blind_to_quadrature(const Method& method) {
   return true;
 }
 
-/// Whether it agrees with the method on linear problems.
-bool blind_to_linear(const Method& method) {
-  const Stability own(method), embedding(method, Stability::Of::embedding);
-  return std::abs(own({-1, 1}) - embedding({-1, 1})) < 1e-12;
+/// The true error of a modest step on a linear problem, over its estimate. Some embeddings gain an
+/// order on such problems, and then underestimate by a constant factor: ARK548L2SA's by ten.
+double linear_underestimate(const Method& method) {
+  const std::complex<double> z(0, 0.25), own = Stability(method)(z);
+  return std::abs(own - std::exp(z)) /
+         std::abs(own - Stability(method, Stability::Of::embedding)(z));
 }
 
 /// Guesses K_i by interpolating, in c, among the nearest earlier stages.
@@ -72,7 +74,7 @@ bool stiffly_accurate(const Method& method) {
 }
 
 Estimate choose_estimate(const Method& method, bool factors) {
-  if (method.bhat.empty() || blind_to_quadrature(method) || blind_to_linear(method))
+  if (method.bhat.empty() || blind_to_quadrature(method) || !(linear_underestimate(method) < 1000))
     return Estimate::doubling;
   if (method.kind != MethodKind::dirk || !factors) return Estimate::embedded;
   // On a stiff component a stiffly accurate, L-stable method has almost no error, though its
@@ -106,12 +108,14 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors) {
   t.latest_c = std::ranges::max(method.c);
   // The stages of a doubled step belong to its second half.
   t.dense_degree = method.dense.empty() || t.doubling ? 0 : max_dense_degree;
+  const double boost =
+      estimate == Estimate::doubling ? 1 : std::max(1.0, linear_underestimate(method));
   for (int i = 0; i < s; ++i) {
     std::copy_n(method.a[i].begin(), i + 1, t.a.row(i));
     if (!method.coupling.empty()) std::copy_n(method.coupling[i].begin(), i + 1, t.coupling.row(i));
     set_predictor(method, i, t.predictor.row(i));
     t.b[i] = method.b[i];
-    t.e[i] = method.bhat.empty() ? 0 : method.b[i] - method.bhat[i];
+    t.e[i] = estimate == Estimate::doubling ? 0 : boost * (method.b[i] - method.bhat[i]);
     t.c[i] = method.c[i];
     t.d[i] = std::accumulate(form.gamma[i].begin(), form.gamma[i].end(), 0.0);
     t.new_f[i] = i == 0 || method.a[i][i - 1] != 0 ||

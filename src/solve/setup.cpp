@@ -138,7 +138,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store) 
   plan.relaxation = newton ? 0 : options.relaxation;
   // An adaptive step does better to shrink than to iterate long. A fixed one has no such way out.
   const double suited =
-      newton ? (adaptive ? 6 : 50) : std::min((adaptive ? 20 : 200) / options.relaxation, 1e6);
+      newton ? (adaptive ? 6 : 100) : std::min((adaptive ? 20 : 200) / options.relaxation, 1e6);
   plan.max_iterations = options.max_iterations > 0 ? options.max_iterations : int(suited);
   plan.max_steps = options.max_steps;
   plan.max_events = options.max_events;

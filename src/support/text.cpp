@@ -126,7 +126,9 @@ std::string suggestion(std::string_view word, std::span<const std::string> names
     // A name cut short, such as Dormand-Prince, is as near as one slip.
     const bool begun = wanted.size() >= 4 && known.starts_with(wanted);
     const std::size_t distance = std::min(edit_distance(wanted, known), begun ? 1 : least);
-    if (distance < least) {
+    // Of two that are as near, the one of the same length is the likelier.
+    if (distance < least || (best != nullptr && distance == least && name.size() == word.size() &&
+                             best->size() != word.size())) {
       least = distance;
       best = &name;
     }

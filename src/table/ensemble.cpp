@@ -89,8 +89,14 @@ std::vector<double> parse_list(std::string_view text) {
   if (parts.size() != 3) refuse("a list is a,b,c or LO:HI:N or LO:HI:N:log");
   const double low = finite_number(parts[0]), high = finite_number(parts[1]);
   const Index count = count_from(parts[2], 1, limits::list_values);
-  for (Index i = 0; i < count; ++i)
-    values.push_back(along(low, high, logarithmic, double(i), double(count - 1)));
+  for (Index i = 0; i < count; ++i) {
+    // 0:0.4:5 means 0.3, not the neighbour that three quarters of the double 0.4 rounds to.
+    const double value = along(low, high, logarithmic, double(i), double(count - 1));
+    const double rounded = finite_number(fmt::format("{:.12g}", value));
+    values.push_back(
+        i > 0 && i + 1 < count && std::abs(rounded - value) <= 0x1p-52 * std::abs(value) ? rounded
+                                                                                         : value);
+  }
   return values;
 }
 

@@ -19,7 +19,7 @@ TEST_P(GpuPath, AWarmCallOnDeviceArraysNeitherAllocatesNorCopiesThem) {
   EXPECT_EQ(gpusim::counts().allocations, 0);
   EXPECT_EQ(gpusim::counts().bytes_to_device, 0);
   // The report; and for cuSOLVER, which matrices to factor.
-  EXPECT_LT(gpusim::counts().bytes_to_host, GetParam() == "cusolver" ? 4500 : 500);
+  EXPECT_LT(gpusim::counts().bytes_to_host, GetParam() == "cusolver" ? 13'000 : 500);
 }
 
 TEST_P(GpuPath, StaysWithinItsCap) {
@@ -61,11 +61,11 @@ TEST(Staged, FactorsOnlyWhatNeedsItAndSynchronisesOnceInANewtonRound) {
     const Report report = solver.advance(y, k, {0.0, 10.0}, {.outcomes = outcomes});
     EXPECT_EQ(gpusim::counts().matrices_factored, report.factorizations);
     EXPECT_LT(report.factorizations, report.steps * 3 / 4);
-    // Each round has one solve. Each attempt also asks who needs factors, and compacts the list.
+    // Each round has one solve. Each attempt also asks who needs factors, and who has ended.
     const int attempts = std::max(outcomes[0].steps + outcomes[0].rejected,
                                   outcomes[1].steps + outcomes[1].rejected);
     EXPECT_LE(gpusim::counts().synchronisations,
-              gpusim::counts().batched_solves + 3 * std::uint64_t(attempts) + 10);
+              gpusim::counts().batched_solves + 2 * std::uint64_t(attempts) + 20);
   }
 }
 

@@ -2,6 +2,7 @@
 // IVP Solvers (University of Bari) and with Hairer and Wanner's problems.
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "problems.hpp"
@@ -48,11 +49,12 @@ INSTANTIATE_TEST_SUITE_P(LStable, StiffMethod, testing::ValuesIn(names_where([](
 TEST_P(EveryMethod, HasItsOrderOnANonlinearNonAutonomousProblem) {
   const auto error = [&](int steps) {
     double largest = 0;
-    // The largest of several times, so that no chance cancellation counts.
+    // The largest of several times, so that no chance cancellation counts. The tolerance is only
+    // for Newton's method, whose error must stay below that of the best methods, 3e-14.
     for (const double end : {0.5, 1.0, 1.5, 2.0}) {
       const auto [y, outcome] =
           solve(Classic::smooth, {1, 1}, {}, 0, end,
-                {.method = GetParam(), .rtol = 1e-14, .atol = 1e-14, .fixed_step = 0.5 / steps});
+                {.method = GetParam(), .rtol = 1e-16, .atol = 1e-16, .fixed_step = 0.5 / steps});
       EXPECT_EQ(outcome.status, Status::ok);
       largest = std::max(largest, std::hypot(y[0] - std::exp(std::sin(end)), y[1] - std::cos(end)));
     }

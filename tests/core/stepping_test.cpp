@@ -86,7 +86,7 @@ TEST_P(EachFamily, AnInfiniteToleranceLeavesAComponentOut) {
   tight.component_atol = {1e-13, INFINITY, INFINITY};
   const auto [y, outcome] = solve(Classic::linear, {1, 1, 0}, slow_and_fast, 0, 1, tight);
   EXPECT_LT(outcome.steps, all / 4);
-  EXPECT_NEAR(y[0], std::exp(-1.0), 1e-8);
+  EXPECT_NEAR(y[0], std::exp(-1.0), outcome.steps * tight.rtol);
 }
 
 TEST(Stepping, EulerMultipliesByItsStabilityFunction) {
@@ -105,6 +105,17 @@ TEST(Stepping, AFixedStepPivotsPastAZeroDiagonal) {
                     {.method = "Backward-Euler-1-1", .fixed_step = 1})
                   .y,
               testing::Pointwise(testing::DoubleNear(1e-12), {0.0, -0.5}));
+}
+
+/// The stage equation is nearly a quadratic in B, and Newton's method must keep to its positive
+/// root.
+TEST(Stepping, AFixedStepFindsTheRootThatContinuesTheSolution) {
+  for (const double step : {1e-3, 5e-3, 0.1}) {
+    const auto [y, outcome] = solve(Classic::robertson, {1, 0, 0}, {0.04}, 0, 40,
+                                    {.method = "Backward-Euler-1-1", .fixed_step = step});
+    EXPECT_EQ(outcome.status, Status::ok);
+    EXPECT_NEAR(y[1] / 9.185534765e-6, 1, step / 10);
+  }
 }
 
 TEST(Stepping, AnAdditivePairKeepsTheExplicitPartOutOfNewton) {

@@ -28,7 +28,7 @@ species:
     - [2.0e+4, -300, 5, -1.0e-3, 2.0e-6, -1.0e-9, 2.0e-13, 1000.4, -3]
 - name: XO
   composition: {Xx: 1, O: 1}
-  thermo: {model: Shomate, temperature-ranges: [200, 6000], data: [[26, 6, -1, 0.1, 0.13, -20, 230]]}
+  thermo: {model: Shomate, temperature-ranges: [200, 6000], data: [[26, 6, -1, 0.1, 0.13, -200, 230]]}
 
 reactions:
 - {equation: H + O2 <=> O + OH, rate-constant: {A: 3.0e+15, b: -0.4, Ea: 16000}}

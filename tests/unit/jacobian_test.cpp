@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
 #include <random>
 
@@ -34,6 +35,9 @@ TEST_P(Jacobian, AgreesWithDifferencesOfFourthOrder) {
     std::vector<double> row_size(n);
     for (int k = 0; k < n * n; ++k)
       row_size[k % n] = std::max(row_size[k % n], std::abs(dense[k] * y[k / n]));
+
+    // The last row is the sum of the species', so its differences carry their rounding.
+    row_size.back() = *std::max_element(row_size.begin(), row_size.end() - 2);
 
     for (int j = 0; j < n; ++j) {
       constexpr double step = 1e-4;

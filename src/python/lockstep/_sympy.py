@@ -25,6 +25,9 @@ def to_text(expression: Any) -> str:
         return "1" if expression else "0"
     if expression.is_Atom and expression.is_number and expression.is_real:
         return f"({float(expression)!r})"
+    if kind in ("re", "im"):
+        # Every quantity of a model is real, although SymPy assumes otherwise of a plain symbol.
+        return to_text(expression.args[0]) if kind == "re" else "0"
     if kind in ("Heaviside", "sign"):
         return to_text(expression.rewrite(sympy.Piecewise))
     if kind == "Piecewise":

@@ -53,7 +53,10 @@ struct FunctorSystem {
     if constexpr (requires { F::events; }) return int(F::events);
     else return 0;
   }();
-  static constexpr bool autonomous = requires { requires F::autonomous; };
+  static constexpr bool autonomous = [] {
+    if constexpr (requires { F::autonomous; }) return bool(F::autonomous);
+    else return false;
+  }();
   static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
   static constexpr bool has_breakpoints = requires { requires F::breakpoints > 0; };

@@ -114,6 +114,7 @@ __global__ void __launch_bounds__(block_threads)
   for (int need = 0; need <= int(Need::interpolant); ++need)
     needs |= int(lanes_with(c, Need(need))) << need;
   atomicOr(&lanes.votes->needs, needs);
+  if (c.live) atomicAdd(&lanes.votes->live_count, 1);
   if (c.need_factor) lanes.factor_list[atomicAdd(&lanes.votes->factor_count, 1)] = lane;
 }
 

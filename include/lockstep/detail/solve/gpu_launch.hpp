@@ -28,7 +28,8 @@ struct Instruction {
 
 /// What the host learns at each synchronisation.
 struct Votes {
-  int needs;         ///< One bit for each Need.
+  int needs;  ///< One bit for each Need.
+  int live_count;
   int factor_count;  ///< The length of `factor_list`.
 };
 

@@ -97,7 +97,9 @@ LOCKSTEP_FN void settle(const S& s, int lane, bool stopped, bool stuck) {
     assign(c.live, lane, false);
     return;
   }
-  if (stuck) {
+  if (stuck && at(c.step, lane) == 0) {
+    status = Status::step_too_small;
+  } else if (stuck) {
     status = test(c.diverged, lane) ? Status::no_convergence
              : test(c.broken, lane) ? Status::non_finite
                                     : Status::step_too_small;
@@ -110,6 +112,22 @@ LOCKSTEP_FN void settle(const S& s, int lane, bool stopped, bool stuck) {
     begin_segment(s, lane, t, arrived ? infinity : restart_share * at(c.elapsed, lane));
   }
   assign(c.live, lane, status == Status::ok);
+}
+
+/// Where f does not depend on t, a step too short for the elapsed time to resolve can still be
+/// taken from a new origin. A reactant of negative order runs out that abruptly.
+template <class S>
+LOCKSTEP_FN void move_origin(const S& s) {
+  using Time = typename S::Time;
+  auto& c = s.c;
+  const auto moves = c.active && c.proposed < 64 * epsilon<double> * c.elapsed &&
+                     c.elapsed < c.length && !c.broken && !c.diverged && !c.cut;
+  if (!any(moves)) return;
+  const Time shift = select(moves, c.elapsed, Time(0));
+  c.origin = select(moves, c.origin + c.direction * shift, c.origin);
+  c.length -= shift;
+  c.next_save -= shift;
+  c.elapsed -= shift;
 }
 
 /// Moves the lanes whose attempt was accepted, and prepares the next attempt of all.
@@ -150,6 +168,7 @@ LOCKSTEP_FN void conclude(const S& s, const Tableau& m) {
   // A fixed step gets one more try, with a new Jacobian. Each test here fails for NaN.
   Mask can_go_on = c.failures < (s.fixed() ? 2 : max_failures);
   if (!s.fixed()) {
+    if constexpr (S::SystemType::autonomous) move_origin(s);
     const Time resolution = 2 * epsilon<double> * c.elapsed;
     can_go_on = can_go_on && c.step > 0 && c.proposed > resolution && c.proposed >= s.plan.min_step;
   }

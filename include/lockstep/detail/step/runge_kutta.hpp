@@ -104,7 +104,7 @@ LOCKSTEP_FN void runge_kutta_begin_stage(const S& s, const Tableau& m, int i) {
   copy(s.point(), s.base(), n);
   add_scaled(s.point(), L(gamma), s.work(), n);
   c.iterating = c.active && !c.broken && !c.diverged;
-  c.iteration = 0;
+  c.iteration = c.last_norm = 0;
 }
 
 /// work = K / h - f(Z)
@@ -130,11 +130,21 @@ LOCKSTEP_FN void runge_kutta_update(const S& s, const Tableau& m, int i) {
   const double gamma = m.a.row(i)[i];
   const bool newton = s.plan.factors;
   if (!newton) scale(s.work(), convert<L>(c.signed_step * -gamma), s.work(), n);
-  if (s.fixed()) s.set_weights(s.y(), s.point());
+  const Mask measured = c.iterating && c.last_norm > 0;
+  // Far from y, a fixed step's weights must follow the iterate, but not while a rate is measured.
+  for (int j = 0; s.fixed() && j < n; ++j) {
+    s.weight()[j] =
+        select(measured, s.weight()[j], s.weight_of(j, s.y()[j], s.point()[j] + s.work()[j]));
+  }
   const Time norm = sqrt(s.norm2(s.work()));
+  const Time rate = norm / c.last_norm;
+  const Mask slow = measured && rate > slow_rate;
+  // A fixed step cannot shrink, so it falls back on the full Newton method. The correction that
+  // showed the Jacobian to be poor is dropped: it could lead to another root.
+  const Mask relinearise = Mask(newton && s.fixed()) && slow && norm > iteration_tolerance;
 
   const L share = L((newton ? 1 : s.plan.relaxation) / gamma);
-  const decltype(L() < L()) moving = c.iterating;
+  const decltype(L() < L()) moving = c.iterating && !relinearise;
   const auto k = s.stage(i);
   LOCKSTEP_UNROLL_STATES
   for (int j = 0; j < n; ++j) {
@@ -144,27 +154,25 @@ LOCKSTEP_FN void runge_kutta_update(const S& s, const Tableau& m, int i) {
   }
   s.count(c.iterations, c.iterating);
 
-  const Mask measured = c.iterating && c.iteration > 0;
-  const Time rate = norm / c.last_norm;
   c.rate = select(measured, max(rate, rate_memory * c.rate), c.rate);
-  c.last_norm = norm;
+  c.last_norm = select(relinearise, Time(0), norm);
   c.iteration += 1;
-  const Mask converged = (newton ? norm * min(c.rate, 1.0) : norm) <= iteration_tolerance;
+  const Mask converged =
+      !relinearise && (newton ? norm * min(c.rate, 1.0) : norm) <= iteration_tolerance;
   const Mask non_finite = c.iterating && !is_finite(norm);
   Mask hopeless = c.iteration >= s.plan.max_iterations;
   if (newton && !s.fixed()) hopeless = hopeless || (measured && rate > divergent_rate);
   // An iteration that overflows has diverged; one that starts non-finite met a bad value of f.
-  c.broken = c.broken || (non_finite && !measured);
-  c.diverged = c.diverged || (non_finite && measured) || (c.iterating && !converged && hopeless);
+  c.broken = c.broken || (non_finite && c.iteration == 1);
+  c.diverged =
+      c.diverged || (non_finite && c.iteration > 1) || (c.iterating && !converged && hopeless);
   c.iterating = c.iterating && !converged && !c.broken && !c.diverged;
 
-  const Mask slow = measured && rate > slow_rate;
   c.jacobian_age = select(slow && c.jacobian_age > 0, Time(max_jacobian_age), c.jacobian_age);
   c.need_factor = Mask(false);
-  // A fixed step cannot shrink, so it falls back on the full Newton method.
   if (newton && s.fixed()) {
-    request_matrix(s, c.iterating && slow, slow, 1 / (c.signed_step * gamma), s.stage_time(m.c[i]),
-                   s.point());
+    request_matrix(s, c.iterating && relinearise, relinearise, 1 / (c.signed_step * gamma),
+                   s.stage_time(m.c[i]), s.point());
   }
 }
 

@@ -182,11 +182,13 @@ struct Stepper {
     return additive(m) ? coefficients : nullptr;
   }
 
-  /// Error weights from the larger magnitude of two states.
+  /// Error weights come from the larger magnitude of two states.
+  LOCKSTEP_FN L weight_of(int i, const L& a, const L& b) const {
+    return L(1) / (L(plan.atol[i]) + L(plan.rtol) * max(abs(a), abs(b)));
+  }
   LOCKSTEP_FN void set_weights(Vector a, Vector b) const {
     LOCKSTEP_UNROLL_STATES
-    for (int i = 0, n = size(); i < n; ++i)
-      weight()[i] = L(1) / (L(plan.atol[i]) + L(plan.rtol) * max(abs(a[i]), abs(b[i])));
+    for (int i = 0, n = size(); i < n; ++i) weight()[i] = weight_of(i, a[i], b[i]);
   }
   /// The squared, weighted root-mean-square norm.
   LOCKSTEP_FN Time norm2(Vector v) const {

@@ -1,0 +1,171 @@
+"""Every example runs and shows what it claims to, and so does every sample in the docs."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import cantera as ct
+import numpy as np
+import pytest
+from scipy.optimize import brentq, minimize_scalar
+from support import AIR, BIN, EXAMPLES, HYDROGEN, ROOT, cantera_step, rows, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def fresh_hydrogen(temperature):
+    gas = ct.Solution(HYDROGEN)
+    gas.TP = temperature, ct.one_atm
+    gas.set_equivalence_ratio(1, "H2", AIR)
+    return gas
+
+
+def test_robertson_reaches_the_published_values():
+    printed = [float(word) for word in run(program="robertson").stdout.split()]
+    assert printed == pytest.approx(
+        [2.083340149701e-8, 8.333360770335e-14, 0.9999999791665], rel=1e-6, abs=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("program", "prefix"),
+    [
+        ("cells_c", ()),
+        ("cells_fortran", ()),
+        ("balanced", ("mpirun", "--oversubscribe", "--allow-run-as-root", "-n", 2)),
+    ],
+)
+def test_each_language_burns_as_cantera_does(program, prefix):
+    gas = fresh_hydrogen(1000)
+    exact = cantera_step(gas, [gas.T, gas.P, *gas.Y], 1e-3)[0]
+    assert float(run(program=program, prefix=prefix).stdout.split()[0]) == pytest.approx(
+        exact, abs=0.01
+    )
+
+
+def test_the_demo_reports_its_back_end():
+    assert re.search(
+        r"4096 cells on \w+ .* cells/s, \d+ steps, 0 failed", run(program="hydrogen_cells").stdout
+    )
+
+
+def test_the_cfl_limit_removes_rejected_steps():
+    without, limited = map(
+        int, re.findall(r"(\d+) rejected", run(program="advection_diffusion").stdout)
+    )
+    assert without > 0 == limited
+
+
+def chapman_jouguet_speed():
+    """The least speed of a Rayleigh line that meets the Hugoniot of equilibrium products."""
+    gas = fresh_hydrogen(300)
+    volume, pressure, energy = gas.v, gas.P, gas.u
+
+    def speed(ratio):
+        def excess(temperature):
+            gas.TD = temperature, ratio / volume
+            gas.equilibrate("TV")
+            return gas.u - energy - (gas.P + pressure) * (volume - gas.v) / 2
+
+        excess(brentq(excess, 2000, 4000))
+        return volume * np.sqrt((gas.P - pressure) / (volume - gas.v))
+
+    return minimize_scalar(speed, bounds=(1.5, 2.1)).fun
+
+
+def test_the_detonation_runs_at_the_chapman_jouguet_speed():
+    speed = float(run(800, program="detonation").stdout.split()[1])
+    assert speed == pytest.approx(chapman_jouguet_speed(), rel=0.03)
+
+
+def test_the_stability_lesson():
+    subprocess.run(EXAMPLES / "stability.sh", check=True)
+
+    def column(name, state):
+        return np.array([row[state] for row in rows(Path(f"{name}.csv").read_text())])
+
+    def reversals(name):
+        change = np.diff(column(name, "B"))
+        return np.sum(change[1:] * change[:-1] < 0)
+
+    assert column("decay-Forward", "u")[-1] == pytest.approx(1.02**40)
+    assert column("decay-Backward", "u")[1] == pytest.approx(1 / 3.02)
+    assert reversals("forward-fluctuating") > 40
+    assert [
+        reversals(name) for name in ("forward-smooth", "backward-newton", "backward-relaxed")
+    ] == [1, 1, 1]
+    np.testing.assert_allclose(
+        column("backward-relaxed", "B"), column("backward-newton", "B"), rtol=1e-5
+    )
+
+
+def test_the_sweeps():
+    subprocess.run(EXAMPLES / "sweeps.sh", check=True)
+    assert {
+        row["system"] for row in rows(Path("dosing.csv").read_text()) if row["event"] == "overdose"
+    } == {0, 1}
+    assert {path.name for path in Path().glob("*.svg")} == {
+        "robertson.svg",
+        "dosing.svg",
+        "methane.svg",
+    }
+
+
+def test_bench_compares_the_back_ends():
+    differences = re.findall(
+        r"SIMD, 1 thread +\S+ +\S+ +(\S+) +0", run("bench", "--systems", 64).stdout
+    )
+    assert len(differences) == 2
+    assert max(map(float, differences)) < 1e-5
+
+
+def test_each_commands_help_has_an_example():
+    for command in ("react", "ignite", "solve", "codegen", "methods", "stability", "bench", "info"):
+        assert f"Example:\n  lockstep {command}" in run(command, "--help").stdout
+
+
+def test_the_table_of_methods_is_the_programs():
+    assert run("methods").stdout in (ROOT / "docs" / "methods.md").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_sample_in_the_docs(page):
+    """Shell and Python are run, after the data files above them are written under the names that
+    their fences give. A sample in another language is a piece of a file that the tests build."""
+    shutil.copytree(EXAMPLES, "examples")
+    built = [
+        path.read_text()
+        for folder in (EXAMPLES, ROOT / "tests" / "install" / "consumer")
+        for path in folder.iterdir()
+        if path.is_file()
+    ]
+    environment = os.environ | {
+        "PYTHONPATH": str(ROOT / "build" / "python"),
+        "MPLBACKEND": "Agg",
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    }
+    for language, name, text in re.findall(
+        r"^```(\w*) ?(\S*)\n(.*?)^```", page.read_text(), re.S | re.M
+    ):
+        if name:
+            Path(name).write_text(text)
+        elif language == "python":
+            subprocess.run([sys.executable, "-W", "error", "-c", text], env=environment, check=True)
+        elif language == "sh":
+            for command in re.findall(r"^\./dev ([\w-]+)", text, re.M):
+                assert (
+                    f"\n  {command} "
+                    in subprocess.run([ROOT / "dev", "help"], capture_output=True, text=True).stdout
+                )
+            # Installing is tested in tests/install.
+            script = re.sub(r"^(\./dev|pip|cmake) .*", "", text, flags=re.M)
+            subprocess.run(
+                ["bash", "-euc", script.replace("build/bin", str(BIN))], env=environment, check=True
+            )
+        elif language != "text":
+            assert any(text in file for file in built), text
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+        assert (page.parent / link).exists()

@@ -1,0 +1,139 @@
+"""What a mechanism file may not hold, and how that is said."""
+
+import pytest
+from support import HYDROGEN, refusal, rows, run, write
+
+GOOD = HYDROGEN.read_text()
+FIRST = "- {equation: H + O2 <=> O + OH, rate-constant: [3.547e+15, -0.406, 16599]}"
+LINE = GOOD.splitlines().index(FIRST) + 1
+CELLS = "T,P,X_H2,X_O2\n1500,1e5,0.5,0.5\n"
+
+
+def react(file, *more):
+    return ("react", file, "--cells", write("cells.csv", CELLS), "--dt", 1e-5, *more)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "cause"),
+    [
+        ("{equation: H + O3 <=> O + OH, rate-constant: [1, 0, 0]}", "unknown species 'O3'"),
+        ("{equation: H + O2 <=> OH, rate-constant: [1, 0, 0]}", "unbalanced in the element O"),
+        ("{equation: H + O2 -> O + OH, rate-constant: [1, 0, 0]}", "cannot read the equation"),
+        ("{equation: H + O2 <=> O + OH, rate-constant: [-1, 0, 0]}", "negative-A"),
+        ("{equation: H + O2 <=> O + OH, rate-constant: [1 1/s, 0, 0]}", "order 2"),
+        (
+            "{equation: H + O2 <=> O + OH, rate-constant: [1, 0, 3 furlongs]}",
+            "unknown unit 'furlongs'",
+        ),
+        ("{equation: H + O2 <=> O + OH, rate-constant: [1, x, 0]}", "'x'"),
+        ("{equation: H + O2 <=> O + OH, rate-constant: {A: 1, b: 0}}", "'Ea' is missing"),
+        ("{equation: H + O2 <=> O + OH, rate-constant: {A: 1, A: 2}}", "'A' is repeated"),
+        ("{equation: H + O2 <=> O + OH, rate-constant: [1, 0, 0], orders: {H: 2}}", "irreversible"),
+        (
+            "{equation: H + O2 => O + OH, rate-constant: [1, 0, 0], orders: {N2: 1}}",
+            "nonreactant-orders",
+        ),
+        (
+            "{equation: H + O2 <=> O + OH, rate-constant: [1, 0, 0], duplicat: true}",
+            "did you mean 'duplicate'",
+        ),
+        (
+            "{equation: H + O2 <=> O + OH, rate-constant: [1, 0, 0], Troe: {A: 1}}",
+            "'Troe' is not supported",
+        ),
+        ("{equation: H + O2 <=> O + OH, sticking-coefficient: [1, 0, 0]}", "sticking-coefficient"),
+        ("{equation: H + O2 <=> O + OH, type: two-temperature-plasma}", "two-temperature-plasma"),
+        (
+            "{equation: H + O2 + M <=> O + OH + M, rate-constant: [1, 0, 0], efficiencies: {HE: 1}}",
+            "'HE'",
+        ),
+    ],
+)
+def test_a_bad_reaction_is_refused_with_its_line(reaction, cause):
+    message = refusal(*react(write("bad.yaml", GOOD.replace(FIRST, "- " + reaction))))
+    assert f"bad.yaml:{LINE}:" in message
+    assert cause in message
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (
+            GOOD + "- {equation: OH + O => O2 + H, rate-constant: [1, 0, 0]}\n",
+            f"undeclared duplicate of the one at bad.yaml:{LINE}",
+        ),
+        (GOOD.replace("ideal-gas", "Redlich-Kwong"), "'Redlich-Kwong'"),
+        (GOOD.replace("ideal-gas", "ideal-surface"), "'ideal-surface'"),
+        (GOOD.replace("ideal-gas", "plasma"), "'plasma'"),
+        (GOOD.replace("NASA7", "piecewise-Gibbs"), "'piecewise-Gibbs'"),
+        (GOOD.replace("{N: 2}", "{Qq: 2}"), "unknown element 'Qq'"),
+        (
+            GOOD.replace("kinetics: gas", "kinetics: gas\n  species: [absent.yaml/species: all]"),
+            "absent.yaml",
+        ),
+        ("! comment\nELEMENTS H O END\n", "ck2yaml --input=bad.yaml"),
+        ("phases: [", "not valid YAML"),
+        ("", "no 'phases'"),
+    ],
+)
+def test_a_bad_file_is_refused_with_the_cause(text, cause):
+    message = refusal(*react(write("bad.yaml", text)))
+    assert "bad.yaml:" in message
+    assert cause in message
+
+
+def test_a_missing_file_or_phase_is_named():
+    assert "absent.yaml: cannot open" in refusal(*react("absent.yaml"))
+    assert "ohmech" in refusal(*react("h2o2.yaml", "--phase", "liquid"))
+    assert "nDodecane_IG" in refusal(*react("nDodecane_Reitz.yaml"))
+
+
+def test_a_file_that_imports_itself_loads():
+    text = GOOD.replace(
+        "kinetics: gas",
+        "kinetics: gas\n  species: [self.yaml/species: all]\n  reactions: [self.yaml/reactions: all]",
+    )
+    assert run(*react(write("self.yaml", text))).stdout == run(*react(HYDROGEN)).stdout
+
+
+def test_each_species_has_its_own_reference_pressure():
+    """With equal thermo, A <=> B ends where each has the same share of its reference pressure."""
+    write(
+        "pair.yaml",
+        """
+phases: [{name: gas, thermo: ideal-gas, kinetics: gas}]
+species:
+- {name: A, composition: {Ar: 1}, thermo: {model: constant-cp, cp0: 20786, reference-pressure: 1 bar}}
+- {name: B, composition: {Ar: 1}, thermo: {model: constant-cp, cp0: 20786, reference-pressure: 3 bar}}
+reactions: [{equation: A <=> B, rate-constant: [1000, 0, 0]}]
+""",
+    )
+    (row,) = rows(
+        run("react", "pair.yaml", "--cells", write("c.csv", "T,P,Y_A\n500,1e5,1"), "--dt", 1).stdout
+    )
+    assert row["Y_B"] == pytest.approx(0.75, rel=1e-9)
+
+
+@pytest.mark.parametrize("order", [0.5, -0.5])
+def test_a_fractional_or_negative_order_runs_to_exhaustion(order):
+    """With dc/dt = -k c^n, c^(1 - n) falls linearly, to zero at a finite time."""
+    write(
+        "root.yaml",
+        """
+phases: [{name: gas, thermo: ideal-gas, kinetics: gas}]
+species:
+- {name: A, composition: {Ar: 1}, thermo: {model: constant-cp, cp0: 20786}}
+- {name: B, composition: {Ar: 1}, thermo: {model: constant-cp, cp0: 20786}}
+reactions: [{equation: A => B, rate-constant: [1, 0, 0], orders: {A: N}, negative-orders: true}]
+""".replace("A: N", f"A: {order}"),
+    )
+    half, gone = rows(
+        run(
+            "react",
+            "root.yaml",
+            "--cells",
+            write("c.csv", "T,D,Y_A,dt\n500,39.95,1,0.5\n500,39.95,1,5"),
+        ).stdout
+    )
+    assert half["Y_A"] == pytest.approx((1 - (1 - order) / 2) ** (1 / (1 - order)), rel=1e-5)
+    assert abs(gone["Y_A"]) < 1e-10

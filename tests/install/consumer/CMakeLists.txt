@@ -1,0 +1,23 @@
+cmake_minimum_required(VERSION 3.25)
+project(consumer LANGUAGES C CXX Fortran)
+
+find_package(lockstep REQUIRED COMPONENTS fortran mpi)
+add_executable(robertson robertson.cpp)
+target_link_libraries(robertson PRIVATE lockstep::lockstep)
+
+add_executable(cells_c cells.c)
+target_link_libraries(cells_c PRIVATE lockstep::lockstep)
+add_executable(cells_fortran cells.f90)
+target_link_libraries(cells_fortran PRIVATE lockstep::fortran)
+add_executable(balanced balanced.cpp)
+target_link_libraries(balanced PRIVATE lockstep::mpi)
+add_executable(balanced_fortran balanced.f90)
+target_link_libraries(balanced_fortran PRIVATE lockstep::fortran lockstep::mpi MPI::MPI_Fortran)
+
+if("cuda" IN_LIST lockstep_COMPONENTS)
+  set(CMAKE_CUDA_ARCHITECTURES 80)
+  enable_language(CUDA)
+  configure_file(robertson.cpp robertson.cu COPYONLY)
+  add_executable(robertson_cuda ${PROJECT_BINARY_DIR}/robertson.cu)
+  target_link_libraries(robertson_cuda PRIVATE lockstep::lockstep)
+endif()
