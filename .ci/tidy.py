@@ -61,7 +61,8 @@ def jobs(build: Path) -> list[Job]:
             for word in words
             if word.startswith(("-I", "-D", "-isystem", "-fopenmp", "-std=c++17"))
         ]
-        groups[file.parent, *language_flags(file), *flags].append(file)
+        key = (file.parent, *language_flags(file), *flags)
+        groups[key].append(file)
     return [(files, [str(flag) for flag in key[1:]]) for key, files in groups.items()]
 
 

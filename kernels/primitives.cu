@@ -35,8 +35,7 @@ void with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
   Scratch scratch{buffer};
   try {
     algorithm(thrust::cuda::par_nosync(scratch).on(stream));
-    // Thrust lets the failure of some of its own calls pass.
-    check(cudaGetLastError(), "running Thrust");
+
   } catch (const thrust::system_error& error) {
     throw BackendError(std::string("CUDA failed in Thrust: ") + error.what());
   }
@@ -107,6 +106,7 @@ int Primitives::keep_flagged(const int* list, int count, const int* flags, int* 
   with_thrust(scratch_, stream_, [&](auto policy) {
     end = thrust::copy_if(policy, list, list + count, kept, Flagged{flags});
   });
+  confirm();
   return int(end - kept);
 }
 
@@ -117,8 +117,11 @@ Report Primitives::sum(const Field& outcomes, int count) {
     total = thrust::transform_reduce(policy, first, first + count, ReportOf{outcomes}, Report{},
                                      Merged{});
   });
+  confirm();
   return total;
 }
+
+void Primitives::confirm() const { check(cudaStreamSynchronize(stream_), "running a kernel"); }
 
 void move_batch(BatchMove move, const BatchArrays& arrays, const int* slots, int count,
                 cudaStream_t stream) {

@@ -26,6 +26,9 @@ class Primitives {
   Report sum(const Field& outcomes, int count);
 
  private:
+  /// Thrust ignores the status of the wait for its result.
+  void confirm() const;
+
   cudaStream_t stream_;
   Buffer scratch_;
 };

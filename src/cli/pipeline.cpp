@@ -128,7 +128,8 @@ class Results {
   }
   void warn() {
     constexpr std::size_t most = 10;
-    const std::vector<std::string> warnings = task_.take_warnings();
+    std::vector<std::string> warnings = task_.ensemble().take_warnings();
+    for (const std::string& warning : task_.take_warnings()) warnings.push_back(warning);
     for (std::size_t i = 0; i < std::min(warnings.size(), most); ++i)
       fmt::print(stderr, "lockstep: warning: {}\n", warnings[i]);
     if (warnings.size() > most)

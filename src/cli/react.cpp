@@ -73,6 +73,7 @@ Variables cell_variables(const Mechanism& mechanism) {
         if (earlier_result) variable = Variables::ignored;
         name.insert(0, "input_");
       }
+      if (same_but_for_case(name, "id") && !has(given, "id")) name = "id";
       mapped.push_back(variable);
     }
     return mapped;

@@ -53,7 +53,7 @@ void read_plog(const Yaml& list, const Units& units, double order, LawData& law)
   }
   if (law.levels.empty()) list.fail("rate-constants is empty");
   for (const auto& [pressure, rates] : law.levels) {
-    for (const double t : {300.0, 500.0, 1000.0, 2000.0, 5000.0, 10000.0}) {
+    for (const double t : {300.0, 500.0, 1000.0, 2000.0, 5000.0}) {
       double sum = 0;
       for (const ArrheniusData& rate : rates)
         sum += rate.a * std::exp(rate.b * std::log(t) - rate.activation / t);

@@ -146,6 +146,10 @@ std::optional<ReactionData> read_reaction(const Yaml& node, const Units& outer,
     text.fail("a falloff reaction needs (+M) or (+species) on both sides");
   if (!falls_off && !equation.enclosed.empty() && !tolerates_enclosed)
     text.fail("(+{}) does not go with the type {}", equation.enclosed, quote(type.text()));
+  if (equation.has_m &&
+      (kind == LawKind::plog || kind == LawKind::chebyshev || kind == LawKind::burke))
+    text.fail("+ M does not go with the type {}, whose rate already depends on the pressure",
+              quote(type.text()));
   std::string collider = falls_off ? equation.enclosed : equation.has_m ? "M" : "";
   if (collider.empty() && (node["efficiencies"] || (type && type.text().starts_with("three-body"))))
     collider = take_named_collider(node, equation);

@@ -34,6 +34,8 @@ std::string_view take_word(std::string_view& text) {
     while (end < text.size() &&
            (is_letter(text[end]) || is_digit(text[end]) || (number && in_number(end))))
       ++end;
+    // A no-break space, as pasted from a document, is no letter.
+    end = std::min(end, text.substr(0, end).find("\xC2\xA0"));
   } else {
     for (const std::string_view pair : {"**", "<=", ">=", "==", "!="})
       end = text.starts_with(pair) ? 2 : end;

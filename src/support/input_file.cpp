@@ -147,7 +147,10 @@ bool LineReader::next(std::string& line) {
   if (unit == EOF && std::ferror(file_.get()) != 0)
     refuse("{}: cannot read: {}", name_, last_error());
   after_return_ = unit == '\r';
-  if (bits >= 0x80) line = to_utf8(line);
+  if (bits >= 0x80 && !is_utf8(line)) {
+    line = from_windows_1252(line);
+    if (guessed_line_ == 0) guessed_line_ = line_number_;
+  }
   // The end-of-file character of DOS.
   if (unit == EOF && line.ends_with('\x1A')) line.pop_back();
   return exists;

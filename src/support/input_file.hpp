@@ -30,6 +30,8 @@ class LineReader {
   void rewind();
   long long line_number() const { return line_number_; }
   const std::string& name() const { return name_; }
+  /// The first line that was taken for Windows-1252, or 0.
+  long long guessed_line() const { return guessed_line_; }
 
  private:
   enum class Encoding { bytes, utf16_little, utf16_big };
@@ -40,7 +42,7 @@ class LineReader {
   std::string name_;
   Encoding encoding_ = Encoding::bytes;
   long start_ = 0;
-  long long line_number_ = 0;
+  long long line_number_ = 0, guessed_line_ = 0;
   bool after_return_ = false;
 };
 

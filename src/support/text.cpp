@@ -125,7 +125,7 @@ std::string suggestion(std::string_view word, std::span<const std::string> names
     const std::string known = lower(name);
     // A name cut short, such as Dormand-Prince, is as near as one slip.
     const bool begun = wanted.size() >= 4 && known.starts_with(wanted);
-    const std::size_t distance = std::min(edit_distance(wanted, known), begun ? 1 : least);
+    const std::size_t distance = std::min(edit_distance(wanted, known), begun ? 1 : least + 1);
     // Of two that are as near, the one of the same length is the likelier.
     if (distance < least || (best != nullptr && distance == least && name.size() == word.size() &&
                              best->size() != word.size())) {

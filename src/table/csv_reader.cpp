@@ -63,9 +63,17 @@ class CsvReader final : public TableReader {
     uses_ = classify_columns(names_, schema, fmt::format("{}:{}", name, header_line_));
     text_widths.resize(std::size_t(std::ranges::count(uses_, ColumnUse::text)));
     restart();
-    for (TableRow row; read(row); ++rows) {
+    TableRow row;
+    for (; read(row); ++rows) {
       for (std::size_t i = 0; i < row.texts.size(); ++i)
         text_widths[i] = std::max(text_widths[i], row.texts[i].size());
+    }
+    if (lines_.guessed_line() > 0)
+      warnings.push_back(fmt::format("{}:{}: is not UTF-8, and was read as Windows-1252", name,
+                                     lines_.guessed_line()));
+    if (!row.texts.empty() && find_name(row.texts[0], Cells{"Total", "Totals", "Sum"}) >= 0) {
+      warnings.push_back(fmt::format("{}: the last row is labelled {}, but is run like any other",
+                                     name, quote(row.texts[0])));
     }
     if (!doubtful_comma_.empty() && (decimal_comma_.empty() || !decimal_point_.empty())) {
       refuse(

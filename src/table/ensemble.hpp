@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <span>
+#include <utility>
 
 #include "table/reader.hpp"
 
@@ -50,6 +51,10 @@ class Ensemble {
   std::vector<int> swept() const;
   const std::vector<std::string>& text_columns() const { return text_columns_; }
   std::size_t text_width(std::size_t column) const { return table_->text_widths[column]; }
+
+  std::vector<std::string> take_warnings() {
+    return table_ ? std::exchange(table_->warnings, {}) : std::vector<std::string>();
+  }
 
   /// The next systems, at most `count`.
   void read(Index count, Chunk& chunk);

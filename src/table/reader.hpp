@@ -41,6 +41,7 @@ class TableReader {
   virtual void rewind() = 0;
 
   Index rows = 0;
+  std::vector<std::string> warnings;
   std::vector<std::size_t> text_widths;  ///< An upper bound on each text column's characters.
 };
 

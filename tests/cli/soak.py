@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cantera as ct
 import numpy as np
+
 from support import BIN, cantera_step, error
 
 

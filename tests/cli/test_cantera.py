@@ -3,8 +3,10 @@
 import re
 
 import cantera as ct
+import lockstep
 import numpy as np
 import pytest
+
 from support import (
     AIR,
     CANTERA_DATA,
@@ -20,8 +22,6 @@ from support import (
     write,
     write_cells,
 )
-
-import lockstep
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

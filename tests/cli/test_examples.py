@@ -11,6 +11,7 @@ import cantera as ct
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
+
 from support import AIR, BIN, EXAMPLES, HYDROGEN, ROOT, cantera_step, rows, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

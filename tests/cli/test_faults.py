@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
+
 from support import BIN, EXAMPLES, HYDROGEN, refusal, run, write
 
 ROBERTSON = EXAMPLES / "robertson.yaml"

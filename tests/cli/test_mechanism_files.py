@@ -1,6 +1,7 @@
 """What a mechanism file may not hold, and how that is said."""
 
 import pytest
+
 from support import HYDROGEN, refusal, rows, run, write
 
 GOOD = HYDROGEN.read_text()

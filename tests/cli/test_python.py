@@ -9,13 +9,13 @@ import threading
 import warnings
 
 import cantera as ct
+import lockstep
 import matplotlib
 import numpy as np
 import pytest
 import sympy
-from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, error, write
 
-import lockstep
+from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, error, write
 
 matplotlib.use("Agg")
 TIGHT = {"rtol": 1e-9, "atol": 1e-15}

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from support import EXAMPLES, ROOT, TIGHT, refusal, rows, run, write
 
 DECAY = "parameters: {k: 1, a: 2}\nstates: {y: a}\nequations: {y: -k*y}\n"

@@ -6,6 +6,7 @@ import cantera as ct
 import numpy as np
 import pandas as pd
 import pytest
+
 from support import EXAMPLES, HYDROGEN, refusal, rows, run, write
 
 CLEAN = "id,T,P,Y_H2,Y_O2\nrésumé,1200.5,101325,0.125,0.875\nb,1300,2e5,0.25,0.75\n"
@@ -100,6 +101,12 @@ species:
     assert "could be 'CO' or 'Co'" in refusal(
         *react(saved("T,P,Y_co\n300,1e5,1\n"), mechanism=mechanism)
     )
+
+
+def test_a_guessed_encoding_and_a_row_of_totals_are_warned_of():
+    warnings = run(*react(saved((CLEAN + "Total,2500,3e5,0.4,1.6\n").encode("cp1252")))).stderr
+    assert "saved.csv:2: is not UTF-8" in warnings
+    assert "labelled 'Total'" in warnings
 
 
 def test_bad_rows_fail_alone():

@@ -108,7 +108,11 @@ Counts counts_at_watch() { return Locked()->watched; }
 void set_device_memory(std::size_t bytes) { Locked()->memory.capacity = bytes; }
 void set_multiprocessors(int count) { Locked()->multiprocessors = count; }
 std::size_t memory_in_use() { return Locked()->memory.used; }
-void fail_call(int nth) { Locked()->calls_until_failure = nth; }
+void fail_call(int nth) {
+  const Locked device;
+  device->calls_until_failure = nth;
+  device->faulted = false;
+}
 bool failure_pending() { return Locked()->calls_until_failure > 0; }
 
 }  // namespace gpusim

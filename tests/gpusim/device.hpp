@@ -88,6 +88,7 @@ struct Device {
   bool counts_traffic = false;
   std::optional<std::uint64_t> watch;
   int calls_until_failure = 0;
+  bool faulted = false;  ///< As after a real kernel's fault, every later wait fails too.
 
   const std::shared_ptr<Stream>& stream(const void* handle);
   void enqueue(const void* handle, std::function<void()> work);

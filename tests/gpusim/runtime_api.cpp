@@ -186,7 +186,10 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  return plain([&](Device& device) { device.synchronise(stream); });
+  const Locked device;
+  device->synchronise(stream);
+  device->faulted = device->should_fail() || device->faulted;
+  return device->faulted ? last_error = cudaErrorUnknown : cudaSuccess;
 }
 
 cudaError_t cudaDeviceSynchronize() {

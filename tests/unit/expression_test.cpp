@@ -23,12 +23,13 @@ std::pair<double, double> evaluate(std::string_view text, double x) {
 }
 
 TEST(Expression, FollowsThePrecedenceOfMathematics) {
-  const std::pair<const char*, double> cases[] = {
-      {"-x^2", -9},        {"2^x^2", 512},    {"2**-1", 0.5},
-      {"12/x/2", 2},       {"1 - x - 1", -3}, {"2*-x", -6},
-      {"1.5D+1", 15},      {"1 < x < 2", 0},  {"not x > 4 and x > 5", 0},
-      {"1 or 0 and 0", 1}, {"(x >= 3)*5", 5}, {"if(x, 1, 2)", 1},
-      {"max(1, x, 2)", 3}};
+  const std::pair<const char*, double> cases[] = {{"-x^2", -9},        {"2^x^2", 512},
+                                                  {"2**-1", 0.5},      {"12/x/2", 2},
+                                                  {"1 - x - 1", -3},   {"2*-x", -6},
+                                                  {"x\u00a0+ 1", 4},   {"1.5D+1", 15},
+                                                  {"1 < x < 2", 0},    {"not x > 4 and x > 5", 0},
+                                                  {"1 or 0 and 0", 1}, {"(x >= 3)*5", 5},
+                                                  {"if(x, 1, 2)", 1},  {"max(1, x, 2)", 3}};
   for (const auto& [text, value] : cases) EXPECT_EQ(evaluate(text, 3).first, value) << text;
 }
 

@@ -6,7 +6,7 @@ delays. Each takes the command line's options as keywords, with underscores for 
 """
 
 from . import _core
-from ._chemistry import ReactResult, Reactor, ignition_delay, react
+from ._chemistry import Reactor, ReactResult, ignition_delay, react
 from ._mechanism import Mechanism
 from ._model import Model
 from ._outcomes import FailureWarning, Outcomes

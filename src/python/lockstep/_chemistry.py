@@ -131,7 +131,7 @@ class Reactor:
             name: np.broadcast_to(value, shape).copy()
             for name, value in {**given, **derived}.items()
         }
-        arrays = {name: value.reshape(-1) for name, value in state.items()}
+        arrays: dict[str, Array] = {name: value.reshape(-1) for name, value in state.items()}
         state["Y"] = np.broadcast_to(fractions, (*shape, fractions.shape[-1])).copy()
         arrays["Y"] = state["Y"].reshape(-1, fractions.shape[-1])
         return ReactResult(self._run(arrays, progress, shape, 5), self, state)

@@ -233,7 +233,7 @@ def solve(
     if times is not None and (times.ndim != 1 or not np.isfinite(times).all()):
         raise ValueError("t_eval must be one row of finite times")
     ascending, places = np.unique([] if times is None else times, return_inverse=True)
-    saved = np.full((count, len(ascending) * n), np.nan)
+    saved: Array = np.full((count, len(ascending) * n), np.nan)
     arrays = {"y": y, "parameters": p} | {
         name: np.broadcast_to(value, shape).reshape(-1) for name, value in span.items()
     }

@@ -9,7 +9,7 @@
 
 namespace lockstep::detail {
 
-/// Enough to shrink a step by a factor of 1e-36.
+/// Enough to shrink a step by a factor of 1e-30.
 inline constexpr double max_failures = 60;
 
 /// Begins the whole step (part 0) or, in step doubling, its first or second half (parts 1 and 2).

@@ -15,6 +15,9 @@ inline constexpr double max_first_shrink = 1e-2;
 /// By measurement on chemistry. A first step that is too short costs one more step, but one that is
 /// too long costs several, because the error of a stiff transient falls slowly with the step.
 inline constexpr double first_step_share = 0.02;
+/// From the second rejection in a row, as in ARKODE. The error of a stiff component hardly falls
+/// with the step, so the controller alone would creep.
+inline constexpr double repeated_shrink = 0.3;
 /// After a non-finite value or a failed iteration, when there is no estimate to go by.
 inline constexpr double failure_shrink = 0.25;
 /// A step may stretch by this factor to reach the end.
@@ -98,6 +101,7 @@ LOCKSTEP_FN void propose_step(const S& s, const Tableau& m) {
   const Time growth = select(c.fresh, Time(max_first_growth), Time(max_growth));
   factor = min(factor, select(c.failures > 0 && !c.fresh, Time(1), growth));
   factor = max(factor, select(c.fresh, Time(max_first_shrink), Time(max_shrink)));
+  factor = select(!c.accepted && c.failures > 0, min(factor, repeated_shrink), factor);
   // With a good estimate, only a coarse interpolant can have rejected the step.
   const Mask retries = !c.accepted && c.error2 <= 1;
   factor = select(retries, select(c.crossing, Time(0.5), Time(1)), factor);
