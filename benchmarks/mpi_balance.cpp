@@ -7,8 +7,8 @@
 
 #include "solvers.hpp"
 
-int main(int argc,
-         char** argv) {  // NOLINT(bugprone-exception-escape): an error may end a benchmark.
+// NOLINTNEXTLINE(bugprone-exception-escape): an error may end a benchmark.
+int main(int argc, char** argv) {
   MPI_Init(&argc, &argv);
   int rank = 0;
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);

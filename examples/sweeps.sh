@@ -9,7 +9,7 @@ lockstep solve "$here/robertson.yaml" --t-end 1e5 --save-at 1e-5:1e5:101:log --s
   --sample k1=0.004:0.4:log --sample k2=3e6:3e8:log --sample k3=1e3:1e5:log --samples 10000 \
   -o robertson.csv --plot robertson.svg
 
-# Repeated doses. The patient who clears the drug most slowly is stopped by the event `overdose`.
+# Repeated doses. The two patients who clear the drug most slowly are stopped by the event `overdose`.
 lockstep solve "$here/dosing.yaml" --t-end 47 --save-at 0:47:471 --sweep clearance=0.05,0.1,0.2,0.4 \
   -o dosing.csv --plot dosing.svg
 

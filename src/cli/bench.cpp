@@ -32,8 +32,7 @@ Work chemistry_work(const Mechanism& mechanism, const std::string& name, const s
                     const Arguments& arguments, Index count) {
   const Index n = mechanism.species_count(), width = n + 2;
   const double dt = arguments.dt.empty() ? 1e-5 : number_option("--dt", arguments.dt);
-  std::mt19937_64 random(
-      1);  // NOLINT(bugprone-random-generator-seed): every run has the same work.
+  std::mt19937_64 random(1);  // Every run has the same work.
   const auto between = [&random](double low, double high) {
     return std::uniform_real_distribution(low, high)(random);
   };
@@ -74,8 +73,7 @@ Work chemistry_work(const Mechanism& mechanism, const std::string& name, const s
 /// Each parameter is its default times a factor between 1 / spread and spread.
 Work model_work(const Model& model, const std::string& name, double end, double spread,
                 Index count) {
-  std::mt19937_64 random(
-      1);  // NOLINT(bugprone-random-generator-seed): every run has the same work.
+  std::mt19937_64 random(1);  // Every run has the same work.
   std::vector<double> parameters, states;
   for (Index i = 0; i < count; ++i) {
     std::vector<double> own = model.default_parameters();

@@ -262,6 +262,6 @@ Launch launch() {
 
 }  // namespace lockstep::cli
 
-// NOLINTNEXTLINE(bugprone-exception-escape): only a faulty grammar could throw, which tests would
-// see.
+// Only a faulty grammar could throw, which the tests would see.
+// NOLINTNEXTLINE(bugprone-exception-escape)
 int main(int argc, char** argv) { return lockstep::cli::run(argc, argv); }

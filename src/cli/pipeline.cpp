@@ -76,7 +76,8 @@ class Results {
     for (const std::string& text : task.ensemble().text_columns())
       columns.push_back(
           {text, Column::Kind::text, {}, task.ensemble().text_width(columns.size() - width_)});
-    writer_.emplace(arguments.output, task.summary_columns().value_or(columns));
+    writer_ =
+        std::make_unique<TableWriter>(arguments.output, task.summary_columns().value_or(columns));
     if (!arguments.plot.empty()) plot_.emplace(arguments.plot);
     warn();
   }
@@ -139,7 +140,7 @@ class Results {
   Task& task_;
   bool summarised_;
   std::size_t width_;
-  std::optional<TableWriter> writer_;
+  std::unique_ptr<TableWriter> writer_;
   std::optional<OutputFile> plot_;
   Report report_;
   Index first_[status_count] = {};

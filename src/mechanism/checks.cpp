@@ -74,9 +74,8 @@ void check_reactions(const PhaseData& phase) {
       for (std::size_t declared = 0; declared < (reaction.duplicate ? 1U : 2U); ++declared) {
         for (const ReactionData* other : earlier[declared]) {
           if (reversed && !reaction.reversible && !other->reversible) continue;
-          if (reaction.third_body && other->third_body &&
-              !overlap(*reaction.third_body, *other->third_body, int(phase.species.size())))
-            continue;
+          const auto &ours = reaction.third_body, &theirs = other->third_body;
+          if (ours && theirs && !overlap(*ours, *theirs, int(phase.species.size()))) continue;
           refuse(
               "{}: the reaction {} is an undeclared duplicate of the one at {}; if that is meant, "
               "add duplicate: true to both",

@@ -55,7 +55,8 @@ std::string take_named_collider(const Yaml& node, Equation& equation) {
   if (shared.empty())
     node.fail("a three-body reaction needs M, or a species that stands on both sides");
   for (auto* side : {&equation.reactants, &equation.products}) {
-    if (((*side)[shared.front()] -= 1) == 0) side->erase(shared.front());
+    (*side)[shared.front()] -= 1;
+    if ((*side)[shared.front()] == 0) side->erase(shared.front());
   }
   return shared.front();
 }

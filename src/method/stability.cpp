@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <numbers>
+#include <ranges>
 
 #include "method/analysis.hpp"
 #include "support/text.hpp"
@@ -40,9 +41,9 @@ struct Summed {
 /// The value and the derivative.
 std::pair<WideComplex, WideComplex> evaluate(const Polynomial& p, WideComplex z) {
   WideComplex value = 0, slope = 0;
-  for (auto c = p.rbegin(); c != p.rend(); ++c) {
+  for (const auto& c : std::views::reverse(p)) {
     slope = slope * z + value;
-    value = value * z + *c;
+    value = value * z + c;
   }
   return {value, slope};
 }

@@ -14,6 +14,12 @@ struct Bounds {
   double left = -1, right = 1, top = 1;
 
   void include(const Path& path) {
+    // Nor are the specks around distant zeros of R.
+    if (std::ranges::all_of(path, [&](const Point& p) {
+          return std::hypot(p.x - path[0].x, p.y - path[0].y) < 0.02 * std::hypot(p.x, p.y);
+        }))
+      return;
+
     if (std::ranges::any_of(path,
                             [](const Point& p) { return std::hypot(p.x, p.y) > widest_view; })) {
       *this = {std::min(left, -6.0), std::max(right, 6.0), std::max(top, 6.0)};

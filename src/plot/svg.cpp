@@ -49,7 +49,7 @@ class Scale {
     // Where most of the points would be squeezed against the low end of a linear axis.
     const bool suits = !positive.empty() && values.front() >= 0 &&
                        positive.size() * 10 >= values.size() * 7 &&
-                       positive.back() > 50 * positive[positive.size() / 5];
+                       positive.back() > 30 * positive[positive.size() / 5];
     logarithmic_ = !positive.empty() && axis.logarithmic.value_or(suits);
     if (!values.empty()) {
       high_ = transformed(values.back());

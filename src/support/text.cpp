@@ -83,12 +83,12 @@ std::optional<double> parse_number(std::string_view text) {
   if (text.starts_with('+') && !text.starts_with("+-")) text.remove_prefix(1);
   if (text.empty()) return std::nullopt;
   double value = 0;
-  const char* const end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, value);
+  const char *const begin = &text.front(), *const end = begin + text.size();
+  const auto [stop, error] = std::from_chars(begin, end, value);
   if (error == std::errc{} && stop == end) return value;
   if (error == std::errc::result_out_of_range && stop == end) {
     long double wide = 0;
-    const bool known = std::from_chars(text.data(), end, wide).ec == std::errc{};
+    const bool known = std::from_chars(begin, end, wide).ec == std::errc{};
     const bool small = known ? std::abs(wide) < 1 : lower(text).find("e-") != std::string::npos;
     return std::copysign(small ? 0.0 : HUGE_VAL, text.front() == '-' ? -1.0 : 1.0);
   }

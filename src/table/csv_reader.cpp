@@ -34,7 +34,10 @@ bool split_record(std::string_view text, char separator, Cells& cells) {
     if (i < text.size() && text[i] == '"') {
       for (++i;; ++i) {
         if (i == text.size()) return false;
-        if (text[i] == '"' && (++i == text.size() || text[i] != '"')) break;
+        if (text[i] == '"') {
+          ++i;
+          if (i == text.size() || text[i] != '"') break;
+        }
         cell += text[i];
       }
     }

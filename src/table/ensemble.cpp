@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <ranges>
 
 #include "support/limits.hpp"
 #include "support/text.hpp"
@@ -227,9 +228,9 @@ void Ensemble::read(Index count, Chunk& chunk) {
     for (std::size_t i = 0; i < samples_.size(); ++i)
       base_[samples_[i].variable] = sampled(i, rest % sample_count_);
     rest /= sample_count_;
-    for (auto sweep = sweeps_.rbegin(); sweep != sweeps_.rend(); ++sweep) {
-      base_[sweep->variable] = sweep->values[rest % sweep->values.size()];
-      rest /= std::ssize(sweep->values);
+    for (const auto& sweep : std::views::reverse(sweeps_)) {
+      base_[sweep.variable] = sweep.values[rest % sweep.values.size()];
+      rest /= std::ssize(sweep.values);
     }
     chunk.values.insert(chunk.values.end(), base_.begin(), base_.end());
     chunk.texts.insert(chunk.texts.end(), row_.texts.begin(), row_.texts.end());

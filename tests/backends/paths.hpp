@@ -25,13 +25,14 @@ class DeviceArray {
  public:
   explicit DeviceArray(const std::vector<T>& values) : size_(values.size()) {
     EXPECT_EQ(cudaMalloc(reinterpret_cast<void**>(&data_), size_ * sizeof(T)), cudaSuccess);
-    EXPECT_EQ(cudaMemcpy(data_, values.data(), size_ * sizeof(T), cudaMemcpyHostToDevice),
+    EXPECT_EQ(cudaMemcpy(static_cast<void*>(data_), static_cast<const void*>(values.data()),
+                         size_ * sizeof(T), cudaMemcpyHostToDevice),
               cudaSuccess);
     EXPECT_EQ(cudaDeviceSynchronize(), cudaSuccess);
   }
   DeviceArray(const DeviceArray&) = delete;
   DeviceArray& operator=(const DeviceArray&) = delete;
-  ~DeviceArray() { cudaFree(data_); }
+  ~DeviceArray() { cudaFree(static_cast<void*>(data_)); }
 
   T* data() const { return data_; }
   lockstep::View view() const { return {data_, lockstep::Index(size_)}; }

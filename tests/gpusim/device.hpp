@@ -94,7 +94,10 @@ struct Device {
   void enqueue(const void* handle, std::function<void()> work);
   void synchronise(const void* handle);
   void synchronise_all();
-  bool should_fail() { return calls_until_failure > 0 && --calls_until_failure == 0; }
+  bool should_fail() {
+    if (calls_until_failure <= 0) return false;
+    return --calls_until_failure == 0;
+  }
 };
 
 /// Exclusive use of the one device.

@@ -29,7 +29,8 @@ namespace {
 
 template <class T>
 T* resident(Device& device, T* pointer, std::size_t count, std::string_view what) {
-  return reinterpret_cast<T*>(device.memory.require(pointer, count * sizeof(T), what));
+  return reinterpret_cast<T*>(
+      device.memory.require(static_cast<const void*>(pointer), count * sizeof(T), what));
 }
 
 template <class Real>

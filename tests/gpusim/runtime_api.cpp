@@ -111,8 +111,8 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
 cudaError_t cudaMalloc(void** pointer, std::size_t bytes) {
   return fallible([&](Device& device) {
     ++device.counts.allocations;
-    *pointer = reinterpret_cast<void*>(device.memory.allocate(
-        std::max<std::size_t>(bytes, 1)));  // NOLINT(performance-no-int-to-ptr)
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    *pointer = reinterpret_cast<void*>(device.memory.allocate(std::max<std::size_t>(bytes, 1)));
     return *pointer != nullptr ? cudaSuccess : cudaErrorMemoryAllocation;
   });
 }

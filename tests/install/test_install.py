@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 # The final temperature of the examples' first cell, by Cantera.
-BURNT = pytest.approx(2691.55, abs=0.02)
+BURNT = pytest.approx(2691.543, abs=0.02)
 
 
 def run(*command, status=0, **options):

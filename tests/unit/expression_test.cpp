@@ -67,6 +67,7 @@ TEST(Expression, RandomOnesAgreeWithDualNumbers) {
         return random() % 3 == 0 ? Sample{number_text(constant), constant} : Sample{"x", D(x, 1)};
       const auto [a, u] = draw(depth - 1);
       const auto [b, v] = draw(int(random() % depth));
+      // NOLINTBEGIN(performance-inefficient-string-concatenation)
       const std::string both = "(" + a + ", " + b + ")", positive = "(1 + (" + a + ")^2)",
                         bounded = "(0.9*tanh(" + a + "))";
       const D above = 1 + u * u, within = 0.9 * tanh(u);
@@ -93,6 +94,7 @@ TEST(Expression, RandomOnesAgreeWithDualNumbers) {
                                 {"min" + both, min(u, v)},
                                 {"max" + both, max(u, v)},
                                 {"if(" + a + " < 0.83, " + b + ", " + a + ")", u < 0.83 ? v : u}};
+      // NOLINTEND(performance-inefficient-string-concatenation)
       return choices[random() % std::size(choices)];
     };
     const auto [text, exact] = draw(4);

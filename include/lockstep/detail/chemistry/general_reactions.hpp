@@ -31,7 +31,7 @@ LOCKSTEP_OUTLINE V order_product(const Mixture<L, Stride>& mix, Range orders, in
     if (order > 0 && order == Real(int(order))) {
       for (int power = 0; power < int(order); ++power) product = guarded_product(product, c);
     } else {
-      const bool root = order > 0 && order < 1;
+      const bool root = order > Real(0) && order < Real(1);
       const V floor = V(root ? linear_below : 1e-30);
       const V power = bounded_exp2(V(order * Real(log2e)) * positive_log(max(c, floor)));
       product = guarded_product(

@@ -53,7 +53,7 @@ LOCKSTEP_FN Thermo<L> species_thermo(const Tables<Real>& tables, int k, const L&
   while (range + 1 < end && !any(kelvin <= L(range[1].above))) ++range;
   // One place of evaluation for every range, so that the bits do not depend on the other lanes.
   Thermo<L> value{L(0), L(0), L(0), L(0)};
-  auto inside = !(kelvin < kelvin);
+  auto inside = L(0) < L(1);
   for (;;) {
     const Thermo<L> here = evaluate_range(*range, tables.nasa9, t);
     value = {select(inside, here.capacity, value.capacity),

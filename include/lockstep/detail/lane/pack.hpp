@@ -119,8 +119,8 @@ struct alignas(Bytes) PackOf {
   // Copied register by register. GCC moves a plain struct through the stack in 16-byte pieces,
   // which stalls the wider loads that follow.
   LOCKSTEP_FN PackOf(const PackOf& other) : r{other.r[I]...} {}
-  LOCKSTEP_FN PackOf& operator=(
-      const PackOf& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment)
+  LOCKSTEP_FN PackOf& operator=(const PackOf& other) {
     ((r[I] = other.r[I]), ...);
     return *this;
   }
