@@ -7,6 +7,8 @@ endfunction()
 lockstep_example(robertson robertson.cpp)
 lockstep_example(hydrogen_cells hydrogen_cells.cpp)
 lockstep_example(advection_diffusion advection_diffusion.cpp)
+# It counts steps, so its speed is not worth a minute of compiling.
+target_compile_options(advection_diffusion PRIVATE -O1 -DLOCKSTEP_NO_DISPATCH)
 lockstep_example(cells_c cells.c)
 # It borrows the command's plotting, which is not part of the library.
 lockstep_example(detonation detonation.cpp lockstep_io)

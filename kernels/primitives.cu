@@ -35,7 +35,6 @@ void with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
   Scratch scratch{buffer};
   try {
     algorithm(thrust::cuda::par_nosync(scratch).on(stream));
-
   } catch (const thrust::system_error& error) {
     throw BackendError(std::string("CUDA failed in Thrust: ") + error.what());
   }

@@ -34,8 +34,12 @@ if(CMAKE_CROSSCOMPILING)
   return()
 endif()
 # The narrower kernels too, which this processor would not choose.
-add_test(NAME baseline_instruction_set COMMAND core_tests --gtest_filter=Chemistry.*)
-set_tests_properties(baseline_instruction_set PROPERTIES ENVIRONMENT LOCKSTEP_ISA=baseline)
+if(LOCKSTEP_WIDE_KERNELS)
+  foreach(set baseline avx2)
+    add_test(NAME ${set}_instruction_set COMMAND core_tests --gtest_filter=Chemistry.*)
+    set_tests_properties(${set}_instruction_set PROPERTIES ENVIRONMENT LOCKSTEP_ISA=${set})
+  endforeach()
+endif()
 
 lockstep_require(LAPACK liblapack-dev)
 lockstep_test(unit_tests unit/expression_test.cpp unit/index_test.cpp unit/jacobian_test.cpp

@@ -82,7 +82,8 @@ TEST_P(Path, HasEveryFeatureOfTheChemistryCall) {
   for (const Options& options :
        {on_path({.rtol = 1e-5}), Options{.rtol = 1e-5, .backend = Backend::cpu}}) {
     TestCells cells(hydrogen, "H2", 5, 1700);
-    std::vector<double> step(5), cost{1, 9, NAN, 4, 2}, production(45), heat(5), source(9);
+    // After a guessed first step the error is mere rounding, and the back ends' steps would part.
+    std::vector<double> step(5, 2e-8), cost{1, 9, NAN, 4, 2}, production(45), heat(5), source(9);
     source[0] = 10;
     const std::vector<int> mask{1, 1, 0, 1, 1};
     Reactor reactor(hydrogen, {.stop_at_rise = 20}, options);
@@ -126,6 +127,22 @@ TEST_P(Path, ASingularMatrixAndANanFailAlone) {
   EXPECT_EQ(outcomes[2].status, Status::bad_input);
   EXPECT_THAT(y, Pointwise(testing::NanSensitiveDoubleNear(1e-12),
                            std::vector<double>{0.5, 0.25, 1, 1, NAN, 1, 0, -0.5}));
+}
+
+/// A fast trace feeds a large, slow state. Only the units of that state differ between the two.
+TEST_P(Path, TheUnitsOfAStateDoNotChangeTheWork) {
+  for (const char* method : both_families) {
+    std::vector<Index> attempts;
+    for (const double unit : {1.0, 0x1p30}) {
+      std::vector<double> y{1e-18, unit};
+      const Options options = on_path({.method = method, .atol = 1e-30, .max_steps = 500});
+      const Report report =
+          linear_solver(2, options).advance(y, std::vector{-3.0, 0.0, unit, -1.0}, {0.0, 2.0});
+      EXPECT_NEAR(y[0] / (1e-18 * std::exp(-6.0)), 1, 1e-4) << method;
+      attempts.push_back(report.steps + report.rejected);
+    }
+    EXPECT_LE(attempts[1], attempts[0] + 2) << method;
+  }
 }
 
 TEST_P(Path, RunsEveryKindOfMethod) {
@@ -172,7 +189,8 @@ events: {floor: {when: x, direction: down, set: {v: -0.5*v}}}
       ModelSolver(model, on_path({.method = "ARK436L2SA", .atol = 1e-6, .max_events = 2}))
           .advance(y, std::vector{1.0, 2.5}, {0.0, 3.0}, {.events = log});
   EXPECT_EQ(report.events, 2);
-  EXPECT_NEAR(log[12], 2, 1e-8);
+  // The iteration leaves a tenth of the tolerance in x, which falls at 20 a second.
+  EXPECT_NEAR(log[12], 2, 0.1 * 2e-5 / 20);
   EXPECT_THAT(y, Pointwise(DoubleNear(2e-5),
                            std::vector<double>{5, 0, 1, std::sin(3), 5, 0, 1, std::sin(3)}));
 }

@@ -228,6 +228,14 @@ species:
   EXPECT_NEAR(temperature[0], 1000, 1e-9);
 }
 
+TEST_F(Chemistry, SinglePrecisionLeavesTheCallerItsSubnormalNumbers) {
+  TestCells cells(hydrogen, "H2", 1);
+  Reactor(hydrogen, {}, {.rtol = 1e-4, .precision = Precision::f32, .backend = Backend::cpu})
+      .advance(cells.views(), 1e-6);
+  const volatile float smallest_normal = 0x1p-126F;
+  EXPECT_GT(smallest_normal / 2, 0);
+}
+
 TEST_F(Chemistry, ProgressCanCancel) {
   TestCells cells(hydrogen, "H2", 5000);
   const double last = cells.temperature.back();

@@ -74,7 +74,8 @@ TEST_P(Linear, DenseLuPivotsInEachLaneApart) {
     for (int k = 0; k < n * n; ++k) at(a[k], lane) = matrices.back()[k];
     for (int i = 0; i < n; ++i) at(x[i], lane) = sides.back()[i];
   }
-  const bool exchanged = dense_factor<P, 1>(n, {a.data()}, {pivots.data()});
+  const bool exchanged =
+      dense_factor<P, 1>(n, {a.data()}, {pivots.data()}, [](int) { return P(1); });
   dense_solve<P, 1>(n, {a.data()}, {pivots.data()}, exchanged, {x.data()});
   for (int lane = 0; lane < Lanes<P>::width; ++lane) {
     Vector own(n);

@@ -17,8 +17,9 @@ LOCKSTEP_FN void swap_where(const Mask& mask, L& a, L& b) {
 
 /// Overwrites `a` with L, U and the reciprocal pivots. Returns whether any lane exchanged rows.
 /// Indices never depend on the data, so that a small matrix can stay in registers.
-template <class L, int Stride>
-LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row) {
+/// `unit(i)` is the scale of row i; an exchange must also gain in those units.
+template <class L, int Stride, class Unit>
+LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row, Unit unit) {
   bool exchanged = false;
   LOCKSTEP_UNROLL_STATES
   for (int k = 0; k < n; ++k) {
@@ -29,12 +30,14 @@ LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row)
       row = select(candidate > largest, L(i), row);
       largest = max(largest, candidate);
     }
-    pivot_row[k] = row;
+    pivot_row[k] = L(k);
     if (any(row != L(k))) {
-      exchanged = true;
+      const L to_beat = abs(a[k * n + k]) * L(pivot_gain) / unit(k);
       for (int i = k + 1; i < n; ++i) {
-        const auto chosen = row == L(i);
+        const auto chosen = row == L(i) && abs(a[i * n + k]) > to_beat * unit(i);
         if (!any(chosen)) continue;
+        exchanged = true;
+        pivot_row[k] = select(chosen, row, pivot_row[k]);
         for (int j = 0; j < n; ++j) swap_where(chosen, a[k * n + j], a[i * n + j]);
       }
     }

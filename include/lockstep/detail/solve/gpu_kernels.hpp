@@ -53,6 +53,7 @@ __global__ void __launch_bounds__(block_threads)
                lane_memory<System, Real>(workspace, int(blockIdx.x * blockDim.x + threadIdx.x)));
 }
 
+/// Column-major, with each row scaled by the factor that `pivots` keeps for the right-hand sides.
 template <class S>
 __device__ __forceinline__ void write_dense_matrix(const S& s, typename S::Real* dense) {
   const int n = s.size();
@@ -62,7 +63,11 @@ __device__ __forceinline__ void write_dense_matrix(const S& s, typename S::Real*
   } else {
     for (int k = 0; k < n * n; ++k) dense[k % n * n + k / n] = s.jacobian()[k];
   }
-  for (int i = 0; i < n; ++i) dense[i * n + i] -= typename S::Real(s.c.shift);
+  for (int i = 0; i < n; ++i) {
+    dense[i * n + i] -= typename S::Real(s.c.shift);
+    const auto factor = s.pivots()[i] = 1 / row_unit(s, i);
+    for (int j = 0; j < n; ++j) dense[j * n + i] *= factor;
+  }
 }
 
 template <int P = 0, class S>
@@ -102,7 +107,7 @@ __global__ void __launch_bounds__(block_threads)
       if (c.need_factor)
         write_dense_matrix(s, static_cast<Real*>(lanes.matrices) + Index{lane} * n * n);
     } else if (instruction.action == Action::write_rhs) {
-      for (int i = 0; i < n; ++i) vector[i] = s.work()[i];
+      for (int i = 0; i < n; ++i) vector[i] = s.work()[i] * s.pivots()[i];
     } else if (instruction.action == Action::read_solution) {
       for (int i = 0; i < n; ++i) s.work()[i] = vector[i];
       c.bad_pivot = lanes.singular[lane] != 0;

@@ -7,6 +7,17 @@
 
 namespace lockstep::detail {
 
+/// The scale of row i, for the choice of pivots. Unscaled, the row of a large state such as T wins
+/// the columns of trace species and fills them with its rounding errors, which stalls the step.
+/// A fixed step can outgrow any scale taken at its start, so it has none.
+template <class S>
+LOCKSTEP_FN auto row_unit(const S& s, int i) {
+  using L = typename S::Lane;
+  if (s.fixed()) return L(1);
+  const L state = (S::family == Family::rosenbrock ? s.y() : s.anchor())[i];
+  return min(max(abs(state) + L(s.plan.atol[i] / s.plan.rtol), L(1e-15)), L(1e15));
+}
+
 /// Every lane is factored, each with its own Jacobian and shift. A lane that did not ask for it
 /// gets again exactly the factors that it had, so no lane is affected by its neighbours' needs.
 template <class S>
@@ -22,7 +33,8 @@ LOCKSTEP_FN void factor_matrix(const S& s) {
   } else {
     LOCKSTEP_UNROLL_STATES
     for (int i = 0; i < n; ++i) s.matrix()[i * n + i] -= shift;
-    s.c.exchanged = dense_factor(n, s.matrix(), s.pivots());
+    s.c.exchanged = dense_factor(n, s.matrix(), s.pivots(),
+                                 [&](int i) LOCKSTEP_LAMBDA { return row_unit(s, i); });
   }
 }
 

@@ -95,7 +95,7 @@ struct Stepper {
   LOCKSTEP_FN Vector base() const { return near + 6 * size(); }
   LOCKSTEP_FN Vector anchor() const { return near + 7 * size(); }
   LOCKSTEP_FN Vector own() const { return near + layout().own; }
-  /// Dense LU: the pivot rows. Sparse LU: scratch.
+  /// Dense LU: the pivot rows. Sparse LU: scratch. A library's LU: the rows' scale factors.
   LOCKSTEP_FN Vector pivots() const { return near + layout().pivots; }
   LOCKSTEP_FN Vector matrix() const { return near + layout().matrix; }
   LOCKSTEP_FN Vector jacobian() const { return near + layout().jacobian; }
