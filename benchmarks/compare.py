@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from solvers import Result, Solver
@@ -11,6 +11,8 @@ from workloads import OUTPUT, Array, Workload
 
 PEER_RTOL = 1e-6
 TIGHT_RTOL = 1e-11
+TURNS_SECONDS = 10
+"""About how long the peer is timed for, in at most 7 turns."""
 TOLERANCES = [10 ** (-k / 8) for k in range(20, 81)]
 
 
@@ -78,12 +80,18 @@ def loosest(ours: Solver, work: Workload, exact: Array, goal: Point) -> float:
     raise RuntimeError(f"no tolerance matches the peer's error on {work.name}")
 
 
-def compare(ours: Solver, name: str, peer: Solver, work: Workload) -> Comparison:
-    exact = reference(name.split()[0], peer, work)
-
-    def timed(solver: Solver, rtol: float) -> Point:
-        return judge(best_time(solver, work, rtol), rtol, exact)
-
-    theirs = timed(peer, PEER_RTOL)
-    matched = timed(ours, loosest(ours, work, exact, theirs))
-    return Comparison(work.name, name, theirs, matched, timed(ours, PEER_RTOL))
+def compare(
+    ours: Solver, name: str, peer: Solver, work: Workload, exact: Array | None = None
+) -> Comparison:
+    """The solvers take turns, so that they share any drift, and each has its median time. The
+    fastest run would favour the solver whose runs are short."""
+    exact = reference(name.split()[0], peer, work) if exact is None else exact
+    theirs = judge(peer(work, PEER_RTOL), PEER_RTOL, exact)
+    entrants = [(ours, loosest(ours, work, exact, theirs)), (peer, PEER_RTOL), (ours, PEER_RTOL)]
+    turns = int(np.clip(TURNS_SECONDS / (theirs.seconds * len(work)), 1, 7))
+    runs = [[solver(work, rtol) for solver, rtol in entrants] for _ in range(turns)]
+    matched, theirs, equal = (
+        replace(judge(own[0], rtol, exact), seconds=float(np.median([r.seconds for r in own])))
+        for (_, rtol), own in zip(entrants, zip(*runs, strict=True), strict=True)
+    )
+    return Comparison(work.name, name, theirs, matched, equal)

@@ -38,7 +38,7 @@ def chemistry_work(chemistry: Chemistry, count: int, quick: bool) -> list[Worklo
 
 def against_cvode(work: Workload) -> Comparison:
     variants = {f"CVODE ({linear})": solvers.cvode(linear) for linear in LINEAR_SOLVERS}
-    name = fastest(variants, work, 48 if work.chemistry else 512)
+    name = fastest(variants, work, 24 if work.chemistry else 512)
     return compare(solvers.lockstep(), name, variants[name], work)
 
 
@@ -49,8 +49,11 @@ def against_arkode(work: Workload) -> Comparison:
         for linear in LINEAR_SOLVERS
         for p in (0, 1, 2)
     }
-    name = fastest(variants, work, 16)
-    return compare(solvers.lockstep(f"method={DIRK}"), name, variants[name], work)
+    name = fastest(variants, work, 8)
+    # A fourth-order method would take a quarter of an hour over its own tight run.
+    exact, part = reference("CVODE", solvers.cvode("lapack"), work), slice(256)
+    ours = solvers.lockstep(f"method={DIRK}")
+    return compare(ours, name, variants[name], work.take(part), exact[part])
 
 
 def against_diffrax(work: Workload, quick: bool) -> Comparison:
@@ -138,7 +141,7 @@ def report(parts: list[str], quick: bool, mechanisms: list[Chemistry]) -> Iterat
     if "dirk" in parts:
         yield from table(
             f"{DIRK} against ARKODE",
-            [against_arkode(work.take(slice(256))) for work in (hydrogen if quick else methane)],
+            [against_arkode(work) for work in (hydrogen if quick else methane)],
         )
     if "large" in parts and not quick:
         yield from table(

@@ -41,7 +41,8 @@ endfunction()
 add_library(lockstep_headers INTERFACE)
 target_include_directories(lockstep_headers INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_compile_features(lockstep_headers INTERFACE cxx_std_20)
+# A parent project in C or Fortran alone cannot be asked for a C++ standard.
+target_compile_features(lockstep_headers INTERFACE $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_20>)
 # CMake 3.25 does not know this standard for CUDA.
 target_compile_options(lockstep_headers INTERFACE $<$<COMPILE_LANGUAGE:CUDA>:-std=c++20>)
 set_target_properties(lockstep_headers PROPERTIES EXPORT_NAME headers)

@@ -30,6 +30,8 @@ def outside(tmp_path, monkeypatch):
     monkeypatch.setenv("LOCKSTEP_CACHE", str(tmp_path / "cache"))
     # Relative paths let ccache reuse what the checkout's own build compiled.
     monkeypatch.setenv("CCACHE_BASEDIR", str(tmp_path))
+    # So does the same name for the compiler, which a wheel's build would otherwise take from Python.
+    monkeypatch.setenv("CXX", os.environ.get("CXX", "c++"))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
 
 
@@ -113,8 +115,8 @@ def test_a_moved_installation_serves_every_language():
 @pytest.mark.parametrize("how", ["wheel", "git"])
 def test_the_python_package_in_a_fresh_environment(how, checkout):
     settings = [
-        "-Cbuild-dir=build",
-        f"-Ccmake.define.LOCKSTEP_WERROR={'ON' if os.environ.get('CI') else 'OFF'}",
+        "build-dir=build",
+        f"cmake.define.LOCKSTEP_WERROR={'ON' if os.environ.get('CI') else 'OFF'}",
     ]
     run(sys.executable, "-m", "venv", "fresh")
     if how == "wheel":
@@ -124,16 +126,15 @@ def test_the_python_package_in_a_fresh_environment(how, checkout):
             "build",
             "--wheel",
             "--no-isolation",
-            *settings,
+            *(f"--config-setting={setting}" for setting in settings),
             "-o",
             "dist",
             checkout,
         )
-    run(
-        "fresh/bin/pip",
-        "install",
-        *(Path("dist").glob("*.whl") if how == "wheel" else [*settings, f"git+file://{checkout}"]),
-    )
+        run("fresh/bin/pip", "install", *Path("dist").glob("*.whl"))
+    else:
+        options = (f"--config-settings={setting}" for setting in settings)
+        run("fresh/bin/pip", "install", *options, f"git+file://{checkout}")
     for file in ("src/mechanism/hydrogen.yaml", "examples/robertson.yaml"):
         shutil.copy(checkout / file, ".")
     shutil.rmtree(checkout)
