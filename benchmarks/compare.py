@@ -67,8 +67,14 @@ def best_time(solver: Solver, work: Workload, rtol: float, budget: float = 1.0) 
 def fastest(variants: Mapping[str, Solver], work: Workload, sample: int) -> str:
     """Which of a peer's configurations to use, judged on the first systems."""
     part = work.take(slice(sample))
-    times = {name: best_time(s, part, PEER_RTOL, 0.1).seconds for name, s in variants.items()}
-    return min((name for name in times if not math.isnan(times[name])), key=times.__getitem__)
+    times: dict[str, list[float]] = {name: [] for name in variants}
+    for _ in range(5):
+        for name, runs in times.items():
+            runs.append(variants[name](part, PEER_RTOL).seconds)
+        # Those that failed, or are far behind, get no more turns.
+        best = np.nanmin([min(runs) for runs in times.values()])
+        times = {name: runs for name, runs in times.items() if min(runs) < 2 * best}
+    return min(times, key=lambda name: float(np.median(times[name])))
 
 
 def loosest(ours: Solver, work: Workload, exact: Array, goal: Point) -> float:

@@ -50,7 +50,7 @@ def against_arkode(work: Workload) -> Comparison:
         for p in (0, 1, 2)
     }
     name = fastest(variants, work, 8)
-    # A fourth-order method would take a quarter of an hour over its own tight run.
+    # Its own tight run, at fourth order, would take many minutes.
     exact, part = reference("CVODE", solvers.cvode("lapack"), work), slice(256)
     ours = solvers.lockstep(f"method={DIRK}")
     return compare(ours, name, variants[name], work.take(part), exact[part])
@@ -67,7 +67,9 @@ def against_diffrax(work: Workload, quick: bool) -> Comparison:
         for method, batch in choices
     }
     name = fastest(variants, work, 2048)
-    return compare(solvers.lockstep(), name, variants[name], work)
+    # Its own tight run does not end within ten minutes.
+    exact = reference("CVODE", solvers.cvode("dense"), work)
+    return compare(solvers.lockstep(), name, variants[name], work, exact)
 
 
 def table(title: str, rows: list[Comparison]) -> Iterator[str]:

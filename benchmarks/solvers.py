@@ -119,7 +119,7 @@ def diffrax(method: str, batch: int) -> Solver:
         # The gains that diffrax's manual suggests for stiff problems.
         control = dx.PIDController(rtol=rtol, atol=atol, pcoeff=0.3, icoeff=0.4)
         term, solver = dx.ODETerm(field), getattr(dx, method)()
-        options = {"stepsize_controller": control, "max_steps": None, "adjoint": dx.ForwardMode()}
+        options = {"stepsize_controller": control, "max_steps": 10**5, "adjoint": dx.ForwardMode()}
         return dx.diffeqsolve(term, solver, 0.0, end, None, y, k, **options).ys[0]
 
     many = jax.jit(jax.vmap(one, in_axes=(0, 0, None, None, None)))
