@@ -60,13 +60,13 @@ def against_diffrax(work: Workload, quick: bool) -> Comparison:
     choices = (
         [("Kvaerno5", 16)]
         if quick
-        else [(m, batch) for m in ("Kvaerno4", "Kvaerno5") for batch in (32, 256, 2048)]
+        else [(m, batch) for m in ("Kvaerno4", "Kvaerno5") for batch in (16, 256)]
     )
     variants = {
         f"diffrax ({method}, {batch} at once)": solvers.diffrax(method, batch)
         for method, batch in choices
     }
-    name = fastest(variants, work, 2048)
+    name = fastest(variants, work, 256)
     # Its own tight run does not end within ten minutes.
     exact = reference("CVODE", solvers.cvode("dense"), work)
     return compare(solvers.lockstep(), name, variants[name], work, exact)
@@ -160,7 +160,7 @@ def report(parts: list[str], quick: bool, mechanisms: list[Chemistry]) -> Iterat
             [
                 compare(solvers.lockstep(), "Boost.odeint", solvers.odeint, sweep),
                 against_cvode(sweep),
-                against_diffrax(sweep, quick),
+                against_diffrax(sweep.take(slice(512)), quick),
             ],
         )
     if "methods" in parts:

@@ -34,7 +34,8 @@ class Tube {
         step_(n_) {
     const std::vector<double> fresh = mechanism_.premixed("H2", "O2:1,N2:3.76", 1);
     for (std::size_t i = 0; i < n_; ++i) {
-      const bool driver = position(i) < 0.005;
+      // A longer pocket would still be overdriving the wave at the end of the tube.
+      const bool driver = position(i) < 0.002;
       temperature_[i] = driver ? 2500 : 300;
       const double density =
           mechanism_.density(temperature_[i], driver ? 50 * atmosphere : atmosphere, fresh);
