@@ -14,7 +14,7 @@ def _finish(figure: plt.Figure, name: str) -> None:
     for axis in figure.axes:
         axis.grid(alpha=0.3)
         axis.minorticks_off()
-        axis.legend(fontsize=8)
+        axis.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
     figure.savefig(OUTPUT / name, metadata={"Date": None, "Creator": None})
 
 
