@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,18 +86,24 @@ def loosest(ours: Solver, work: Workload, exact: Array, goal: Point) -> float:
     raise RuntimeError(f"no tolerance matches the peer's error on {work.name}")
 
 
+def in_turns(
+    entrants: Sequence[tuple[Solver, float]], work: Workload, exact: Array, turns: int
+) -> list[Point]:
+    """The solvers, each at its tolerance, take turns so that they share any drift, and each has its
+    median time. The fastest run would favour the solver whose runs are short."""
+    runs = [[solver(work, rtol) for solver, rtol in entrants] for _ in range(turns)]
+    return [
+        replace(judge(own[0], rtol, exact), seconds=float(np.median([r.seconds for r in own])))
+        for (_, rtol), own in zip(entrants, zip(*runs, strict=True), strict=True)
+    ]
+
+
 def compare(
     ours: Solver, name: str, peer: Solver, work: Workload, exact: Array | None = None
 ) -> Comparison:
-    """The solvers take turns, so that they share any drift, and each has its median time. The
-    fastest run would favour the solver whose runs are short."""
     exact = reference(name.split()[0], peer, work) if exact is None else exact
     theirs = judge(peer(work, PEER_RTOL), PEER_RTOL, exact)
     entrants = [(ours, loosest(ours, work, exact, theirs)), (peer, PEER_RTOL), (ours, PEER_RTOL)]
     turns = int(np.clip(TURNS_SECONDS / (theirs.seconds * len(work)), 1, 7))
-    runs = [[solver(work, rtol) for solver, rtol in entrants] for _ in range(turns)]
-    matched, theirs, equal = (
-        replace(judge(own[0], rtol, exact), seconds=float(np.median([r.seconds for r in own])))
-        for (_, rtol), own in zip(entrants, zip(*runs, strict=True), strict=True)
-    )
+    matched, theirs, equal = in_turns(entrants, work, exact, turns)
     return Comparison(work.name, name, theirs, matched, equal)

@@ -20,10 +20,21 @@ import numpy as np
 import plots
 import scaling
 import solvers
-from compare import PEER_RTOL, Comparison, best_time, compare, fastest, judge, loosest, reference
+from compare import PEER_RTOL, Comparison, compare, fastest, in_turns, judge, loosest, reference
 from workloads import DODECANE, GRI, HYDROGEN, OUTPUT, ROOT, Chemistry, Workload, cells, robertson
 
 DIRK = "ARK436L2SA-DIRK-6-3-4"
+METHODS = (
+    "Rodas5P",
+    "Rodas4",
+    "Rodas4P",
+    "ESDIRK547L2SA2-7-4-5",
+    "ESDIRK436L2SA-6-3-4",
+    DIRK,
+    "Kvaerno-5-3-4",
+    "SDIRK-5-3-4",
+)
+"""The default comes first."""
 LINEAR_SOLVERS = ("dense", "lapack", "klu")
 PARTS = ("chemistry", "dirk", "large", "robertson", "methods", "scaling", "kernels", "plots")
 
@@ -90,33 +101,16 @@ def method_table(works: list[Workload]) -> Iterator[str]:
     """Each method's time at CVODE's error, over the default's."""
     yield "\n### Methods: time at equal error, relative to the default\n\n| Method | Time |\n|---|--:|"
     peer = solvers.cvode("lapack")
-    goals = [
-        (w, exact, judge(peer(w, PEER_RTOL), PEER_RTOL, exact))
-        for w in works
-        for exact in [reference("CVODE", peer, w)]
-    ]
-    base = None
-    for method in (
-        "Rodas5P",
-        "Rodas4",
-        "Rodas4P",
-        "ESDIRK547L2SA2-7-4-5",
-        "ESDIRK436L2SA-6-3-4",
-        DIRK,
-        "Kvaerno-5-3-4",
-        "SDIRK-5-3-4",
-    ):
-        ours = solvers.lockstep(f"method={method}")
-        seconds = np.exp(
-            np.mean(
-                [
-                    np.log(best_time(ours, w, loosest(ours, w, exact, goal), 0.3).seconds)
-                    for w, exact, goal in goals
-                ]
-            )
-        )
-        base = base or seconds
-        yield f"| {method} | {seconds / base:.2f} |"
+    methods = [solvers.lockstep(f"method={name}") for name in METHODS]
+    ratios = []
+    for work in works:
+        exact = reference("CVODE", peer, work)
+        goal = judge(peer(work, PEER_RTOL), PEER_RTOL, exact)
+        entrants = [(ours, loosest(ours, work, exact, goal)) for ours in methods]
+        points = in_turns(entrants, work, exact, 5)
+        ratios.append([point.seconds / points[0].seconds for point in points])
+    for name, ratio in zip(METHODS, np.exp(np.log(ratios).mean(axis=0)), strict=True):
+        yield f"| {name} | {ratio:.2f} |"
 
 
 def report(parts: list[str], quick: bool, mechanisms: list[Chemistry]) -> Iterator[str]:
