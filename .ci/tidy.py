@@ -49,7 +49,7 @@ def jobs(build: Path) -> list[Job]:
         for entry in json.loads((build / "compile_commands.json").read_text())
     }
     # Only one of the two sides of this choice is in any one build.
-    commands.setdefault(ROOT / "src/solve/no_cuda.cpp", commands[ROOT / "src/solve/setup.cpp"])
+    commands.setdefault(ROOT / "kernels/no_cuda.cpp", commands[ROOT / "src/solve/setup.cpp"])
     groups: dict[tuple[object, ...], list[Path]] = defaultdict(list)
     for file in (ROOT / name for name in listed.splitlines()):
         if file not in commands:

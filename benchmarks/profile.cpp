@@ -69,7 +69,8 @@ class Kernels {
       equations_.template evaluate<true>(view(y_), view(own_), view(f_), view(jacobian_));
     } else if (kernel == "LU") {
       factors_ = jacobian_;
-      sparse_factor(plan_, view(factors_), L(1e6));
+      for (int i = 0; i < plan_.size; ++i) factors_[plan_.diagonal[i]] -= L(1e6);
+      sparse_factor(plan_, view(factors_));
     } else {
       x_ = f_;
       sparse_solve(plan_, view(factors_), view(x_), view(scratch_));
@@ -77,7 +78,7 @@ class Kernels {
   }
 
  private:
-  static Vec<L, 1> view(std::vector<L>& values) { return {values.data()}; }
+  static Vec<L> view(std::vector<L>& values) { return {values.data()}; }
 
   const MechanismData& data_;
   HostStore store_;

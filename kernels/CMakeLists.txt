@@ -1,7 +1,11 @@
 add_library(lockstep_kernels OBJECT
   cell_kernels.cu primitives.cu fused_driver.cpp gpu_engine.cpp library_lu.cpp model_kernels.cpp
-  runtime.cpp staged_driver.cpp)
+  routine_driver.cpp runtime.cpp staged_driver.cpp)
 lockstep_internal(lockstep_kernels)
+lockstep_join(lockstep_kernels)
+lockstep_cold(lockstep_kernels)
+# Lists are far shorter than 2^31, and Thrust would otherwise compile each algorithm twice.
+target_compile_definitions(lockstep_kernels PRIVATE THRUST_FORCE_32_BIT_OFFSET_TYPE)
 target_include_directories(lockstep_kernels SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
 
 # These are loaded on first use, by the names that their headers go with.

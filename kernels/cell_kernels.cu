@@ -9,4 +9,9 @@ GpuKernel cell_gpu_kernel(Precision precision, Family family, bool staged) {
                                      : gpu_kernel<CellSystem<double>, double>(family, staged);
 }
 
+GpuKernel temperature_gpu_kernel(Precision precision) {
+  return precision == Precision::f32 ? handle_of(routine_kernel<CellSystem<float>>)
+                                     : handle_of(routine_kernel<CellSystem<double>>);
+}
+
 }  // namespace lockstep::detail

@@ -1,4 +1,4 @@
-// The two GPU drivers. Each runs a job whose arrays are on the device.
+// The GPU drivers. Each runs a job whose arrays are on the device.
 #pragma once
 
 #include "lockstep/detail/solve/gpu_launch.hpp"
@@ -38,5 +38,6 @@ class GpuDriver {
 
 std::unique_ptr<GpuDriver> make_fused_driver(const DriverContext& context);
 std::unique_ptr<GpuDriver> make_staged_driver(const DriverContext& context, Lu library);
+std::unique_ptr<GpuDriver> make_routine_driver(const DriverContext& context);
 
 }  // namespace lockstep::detail

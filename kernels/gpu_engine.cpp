@@ -73,6 +73,7 @@ class GpuEngine final : public Engine {
                                 std::size_t(lane_share * double(budget_))};
     const Lu lu = choose_lu(options.lu, problem_, setup_.plan);
     driver_ = lu == Lu::fused ? make_fused_driver(context) : make_staged_driver(context, lu);
+    routine_driver_ = make_routine_driver(context);
     budget_ -= driver_->bytes(max_chunk_systems);
     taken_.reserve(sizeof(unsigned long long));
 
@@ -81,8 +82,6 @@ class GpuEngine final : public Engine {
     const std::string driver = lu == Lu::fused ? "fused" : lu == Lu::cublas ? "cublas" : "cusolver";
     info = {"cuda", driver, fmt::format("cuda ({}, {})", properties.name, driver), setup_.method};
   }
-
-  void* system() override { return setup_.system.storage.data(); }
 
   std::size_t workspace_bytes(const Job& job) const override {
     const Index chunk = chunk_size(job, true), chunks = (job.count + chunk - 1) / chunk;
@@ -103,7 +102,7 @@ class GpuEngine final : public Engine {
     return state;
   }
 
-  Report run(const Job& given, const Progress& progress) override {
+  Report run(Work work, const Job& given, const Progress& progress) override {
     if (given.count == 0) return {};
     const DeviceScope scope(device_);
     const bool from_host = !on_device(given);
@@ -116,7 +115,8 @@ class GpuEngine final : public Engine {
     try {
       job.save_times = place_save_times(given);
       const Index chunk = chunk_size(job, from_host);
-      driver_->reserve(chunk);
+      running_ = work == Work::steps ? driver_.get() : routine_driver_.get();
+      running_->reserve(chunk);
       primitives_.reserve(chunk);
       outcomes_.reserve(chunk * sizeof(Outcome));
       order_.reserve(chunk * sizeof(int));
@@ -186,8 +186,8 @@ class GpuEngine final : public Engine {
     const Field& cost = job.fields[slot::cost];
     if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
     check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
-    driver_->run(job, {taken_.as<unsigned long long>(), cost ? order_.as<int>() : nullptr},
-                 on_wait);
+    running_->run(job, {taken_.as<unsigned long long>(), cost ? order_.as<int>() : nullptr},
+                  on_wait);
     return job;
   }
 
@@ -274,7 +274,8 @@ class GpuEngine final : public Engine {
   DeviceStore store_;
   Setup setup_;
   Primitives primitives_;
-  std::unique_ptr<GpuDriver> driver_;
+  std::unique_ptr<GpuDriver> driver_, routine_driver_;
+  GpuDriver* running_ = nullptr;
   std::size_t budget_ = 0;  ///< For the systems' data.
   Buffer taken_, outcomes_, order_, save_times_;
   std::vector<double> host_save_times_;

@@ -1,10 +1,14 @@
 # The host code is built once as objects: for the library, and for the tests' copy of it that is
-# linked to the GPU simulator.
+# linked to the GPU simulator. This part runs in every call.
 add_library(lockstep_host OBJECT
   c/interface.cpp
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
   chemistry/reactor.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
   chemistry/thermo_tables.cpp
+  solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/setup.cpp solve/solver.cpp
+  solve/sparse_analysis.cpp solve/views.cpp
+  support/input_file.cpp support/text.cpp support/yaml.cpp)
+add_library(lockstep_readers OBJECT
   mechanism/checks.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/law_reader.cpp
   mechanism/phase_reader.cpp mechanism/reaction_reader.cpp mechanism/thermo_reader.cpp
   mechanism/units.cpp
@@ -12,13 +16,14 @@ add_library(lockstep_host OBJECT
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
   model/cache.cpp model/codegen.cpp model/derivative.cpp model/expression.cpp
-  model/host_compiler.cpp model/model.cpp model/parser.cpp model/reader.cpp
-  solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/setup.cpp solve/solver.cpp
-  solve/sparse_analysis.cpp solve/views.cpp
-  support/input_file.cpp support/text.cpp support/yaml.cpp)
-lockstep_internal(lockstep_host)
+  model/host_compiler.cpp model/model.cpp model/parser.cpp model/reader.cpp)
+foreach(target lockstep_host lockstep_readers)
+  lockstep_internal(${target})
+  lockstep_join(${target})
+endforeach()
+lockstep_cold(lockstep_readers)
 target_link_libraries(lockstep_host PRIVATE ${LOCKSTEP_YAML} OpenMP::OpenMP_CXX)
-set_source_files_properties(solve/machine.cpp PROPERTIES COMPILE_DEFINITIONS LOCKSTEP_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(lockstep_host PRIVATE LOCKSTEP_VERSION="${PROJECT_VERSION}")
 
 set(headers ${PROJECT_SOURCE_DIR}/include)
 file(GLOB kernel_headers RELATIVE ${headers} CONFIGURE_DEPENDS
@@ -29,15 +34,23 @@ lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
   lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp
   lockstep/detail/solve/host_driver.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
-set(objects $<TARGET_OBJECTS:lockstep_host>)
+set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_readers>)
 
 # The chemistry kernels, once for each instruction set.
 set(sets baseline)
-option(LOCKSTEP_WIDE_KERNELS "Chemistry kernels for AVX2 and AVX-512, on x86-64" ON)
 if(LOCKSTEP_WIDE_KERNELS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(APPEND sets avx2 avx512)
-  set_source_files_properties(chemistry/reactor.cpp PROPERTIES COMPILE_DEFINITIONS LOCKSTEP_X86_KERNELS)
+  if(LOCKSTEP_THIS_CPU_ONLY)
+    try_run(widest compiled SOURCE_FROM_CONTENT widest.cpp [[
+      #define HAS __builtin_cpu_supports
+      int main() { return !(HAS("avx2") && HAS("fma")) ? 0 : HAS("avx512f") && HAS("avx512dq") ? 2 : 1; }
+    ]] NO_CACHE)
+    list(GET sets ${widest} sets)
+  endif()
 endif()
+list(TRANSFORM sets PREPEND InstructionSet:: OUTPUT_VARIABLE enumerators)
+list(JOIN enumerators , enumerators)
+target_compile_definitions(lockstep_host PRIVATE LOCKSTEP_SETS=${enumerators})
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq)
 foreach(set IN LISTS sets)
@@ -51,7 +64,7 @@ endforeach()
 if(LOCKSTEP_HAS_CUDA)
   list(APPEND objects $<TARGET_OBJECTS:lockstep_kernels>)
 else()
-  target_sources(lockstep_host PRIVATE solve/no_cuda.cpp)
+  target_sources(lockstep_host PRIVATE ../kernels/no_cuda.cpp)
 endif()
 set_property(GLOBAL PROPERTY LOCKSTEP_OBJECTS ${objects})
 
@@ -102,15 +115,18 @@ add_library(lockstep_io STATIC EXCLUDE_FROM_ALL
   plot/stability_figure.cpp plot/svg.cpp table/csv_reader.cpp table/ensemble.cpp
   table/npy_reader.cpp table/output_file.cpp table/reader.cpp table/writer.cpp)
 lockstep_internal(lockstep_io)
+lockstep_join(lockstep_io)
 
 if(LOCKSTEP_CLI)
   add_library(lockstep_commands OBJECT
-    cli/arguments.cpp cli/bench.cpp cli/ignite.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
+    cli/arguments.cpp cli/bench.cpp cli/grammar.cpp cli/ignite.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
     cli/react.cpp cli/solve.cpp cli/statistics.cpp)
   lockstep_internal(lockstep_commands)
   target_link_libraries(lockstep_commands PRIVATE CLI11::CLI11)
-  set_source_files_properties(cli/main.cpp cli/methods.cpp PROPERTIES
-    COMPILE_DEFINITIONS LOCKSTEP_WITH_MPI=$<BOOL:${LOCKSTEP_HAS_MPI}>)
+  lockstep_join(lockstep_commands)
+  target_compile_definitions(lockstep_commands PRIVATE LOCKSTEP_WITH_MPI=$<BOOL:${LOCKSTEP_HAS_MPI}>)
+  # Optimising CLI11 takes as long as the rest of the command, to save a millisecond.
+  set_source_files_properties(cli/grammar.cpp PROPERTIES COMPILE_OPTIONS -O0)
   if(LOCKSTEP_HAS_MPI)
     add_library(lockstep_ranks OBJECT cli/mpi_ranks.cpp)
     lockstep_internal(lockstep_ranks)

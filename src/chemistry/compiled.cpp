@@ -45,11 +45,15 @@ Tables<Real> TableData<Real>::place(const SparseAnalysis& analysis, TableStore& 
   const int n = counts.species;
   // The dummy species has T's index. What is written for it lands in the border, which is set
   // later.
-  std::vector<int> positions, border, column_begin(n + 1);
+  std::vector<int> positions, column_begin(n + 1);
   for (const auto* writes : {&elementary_writes, &general_writes}) {
     for (const Entry& entry : *writes) positions.push_back(analysis.position(entry));
   }
-  for (const Entry& entry : border_entries(n)) border.push_back(analysis.position(entry));
+  std::vector<Border> border(n + 2);
+  for (int k = 0; k < n + 2; ++k) {
+    border[k] = {analysis.position({k, n}), analysis.position({k, n + 1}),
+                 analysis.position({n, k}), analysis.position({n + 1, k})};
+  }
   std::vector<JacobianEntry> column_entries;
   for (const Entry& entry : species_entries(*this)) {
     column_entries.push_back({entry.row, analysis.position(entry)});

@@ -1,6 +1,5 @@
 // Compiled with the flags of LOCKSTEP_SET. It must use no inline function of the standard library:
 // the linker could choose this file's copy for a processor that cannot run it.
-#define LOCKSTEP_UNROLL_STATES
 #ifdef __x86_64__
 #include <xmmintrin.h>
 #endif

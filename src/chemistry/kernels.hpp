@@ -12,7 +12,8 @@ HostKernel cell_host_kernel(Family family);
 template <class Real>
 HostKernel cell_scalar_kernel(Family family);
 
-/// Defined in kernels/, or in no_cuda.cpp.
+/// Defined in kernels/.
 GpuKernel cell_gpu_kernel(Precision precision, Family family, bool staged);
+GpuKernel temperature_gpu_kernel(Precision precision);
 
 }  // namespace lockstep::detail

@@ -15,22 +15,26 @@ using namespace detail;
 
 namespace {
 
-template <class Real>
+/// The last of the sets, which ascend, that this processor can run.
+template <class Real, InstructionSet... Built>
 HostKernel widest_kernel(Family family) {
-#ifdef LOCKSTEP_X86_KERNELS
-  if (instruction_set() == InstructionSet::avx512)
-    return cell_host_kernel<InstructionSet::avx512, Real>(family);
-  if (instruction_set() == InstructionSet::avx2)
-    return cell_host_kernel<InstructionSet::avx2, Real>(family);
-#endif
-  return cell_host_kernel<InstructionSet::baseline, Real>(family);
+  HostKernel (*chosen)(Family) = nullptr;
+  ((chosen = Built <= instruction_set() ? cell_host_kernel<Built, Real> : chosen), ...);
+  if (chosen == nullptr) {
+    throw BackendError(
+        fmt::format("this copy was built with LOCKSTEP_THIS_CPU_ONLY, and has no kernels for {}",
+                    name(instruction_set())));
+  }
+  return chosen(family);
 }
 
 template <class Real>
 void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
                  const ReactorOptions& reactor) {
-  problem.host_kernel = widest_kernel<Real>;
+  problem.host_kernel = widest_kernel<Real, LOCKSTEP_SETS>;
   problem.scalar_kernel = cell_scalar_kernel<Real>;
+  problem.routine = {routine_on_host<CellSystem<Real>>,
+                     [precision = problem.precision] { return temperature_gpu_kernel(precision); }};
   problem.bind = [data, reactor](TableStore& store, const int* /*positions*/) {
     Tables<Real> tables;
     if constexpr (same<Real, double>) tables = data->table_data.place(*data->analysis, store);
@@ -38,8 +42,7 @@ void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& d
     const ReactorEquations<Real> equations{tables, data->analysis->entries,
                                            reactor.kind == ReactorKind::constant_pressure,
                                            reactor.isothermal};
-    return SystemImage(
-        CellSystem<Real>{CellTask::advance, equations, reactor.skip_below, reactor.stop_at_rise});
+    return SystemImage(CellSystem<Real>{equations, reactor.skip_below, reactor.stop_at_rise});
   };
 }
 
@@ -86,19 +89,12 @@ Job common_job(const Cells& cells, int species, ViewAccess::Use fractions) {
   return job;
 }
 
-Report run_task(Engine& engine, CellTask task, const Job& job, const Progress& progress) {
-  // The task is the first member of the system, whatever its precision.
-  std::memcpy(engine.system(), &task, sizeof task);
-  return engine.run(job, progress);
-}
-
-Report find_temperatures(Engine& engine, CellTask task, const Cells& cells, int species,
+Report find_temperatures(Engine& engine, int energy_slot, const Cells& cells, int species,
                          const View& energy) {
   if (!energy) refuse("the energy is missing");
   Job job = common_job(cells, species, ViewAccess::read);
-  job.fields[slot::energy] =
-      ViewAccess::field(energy, "the energy", job.count, 1, ViewAccess::read);
-  return run_task(engine, task, job, {});
+  job.fields[energy_slot] = ViewAccess::field(energy, "the energy", job.count, 1, ViewAccess::read);
+  return engine.run(Work::routine, job, {});
 }
 
 }  // namespace
@@ -129,7 +125,7 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
   set(slot::pressure, cells.pressure, "pressure", 1, Access::write);
   set(slot::density, cells.density, "density", 1, Access::write);
   set(slot::species_source, cells.species_source, "species_source", n, Access::read);
-  set(slot::energy, cells.energy_source, "energy_source", 1, Access::read);
+  set(slot::energy_source, cells.energy_source, "energy_source", 1, Access::read);
   set(slot::step, cells.step, "step", 1, Access::write);
   set(slot::cost, cells.cost, "cost", 1, Access::write);
   set(slot::production, cells.production, "production", n, Access::write);
@@ -138,7 +134,7 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
 }
 
 Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& progress) {
-  return run_task(*reactor.engine_, CellTask::advance, job, progress);
+  return reactor.engine_->run(Work::steps, job, progress);
 }
 
 Reactor::Reactor(Mechanism mechanism, const ReactorOptions& reactor, const Options& options)
@@ -164,13 +160,12 @@ Report Reactor::advance(const Cells& cells, const View& dt, const Progress& prog
 }
 
 Report Reactor::temperature_from_energy(const Cells& cells, const View& internal_energy) {
-  return find_temperatures(*engine_, CellTask::temperature_from_energy, cells,
-                           mechanism_.species_count(), internal_energy);
+  return find_temperatures(*engine_, slot::internal_energy, cells, mechanism_.species_count(),
+                           internal_energy);
 }
 
 Report Reactor::temperature_from_enthalpy(const Cells& cells, const View& enthalpy) {
-  return find_temperatures(*engine_, CellTask::temperature_from_enthalpy, cells,
-                           mechanism_.species_count(), enthalpy);
+  return find_temperatures(*engine_, slot::enthalpy, cells, mechanism_.species_count(), enthalpy);
 }
 
 }  // namespace lockstep

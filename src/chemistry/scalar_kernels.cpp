@@ -1,4 +1,3 @@
-#define LOCKSTEP_UNROLL_STATES
 #include "chemistry/kernels.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
 

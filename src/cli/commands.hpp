@@ -1,31 +1,16 @@
 // The commands, apart from the parsing of their arguments. Each returns the exit status.
 #pragma once
 
-#include <map>
 #include <string>
 #include <vector>
 
+#include "cli/arguments.hpp"
 #include "cli/ranks.hpp"
 #include "lockstep/options.hpp"
-#include "table/ensemble.hpp"
 
 namespace lockstep::cli {
 
 using namespace detail;
-
-/// The command line, as text. An empty string was not given.
-struct Arguments {
-  std::string file, output, plot;
-  std::map<std::string, std::string> options;  ///< For Options::set.
-  std::vector<std::string> atol;
-  EnsembleSource ensemble;
-  bool quiet = false;
-
-  std::string phase, reactor, dt, skip_below, fuel, oxidizer = "O2:1,N2:3.76", rise = "400";
-  bool isothermal = false;
-  std::string t_start, t_end, save_at, functor_name = "Model", at, systems;
-  bool summary = false, json = false, embedding = false;
-};
 
 int react(const Arguments& arguments, Ranks& ranks);
 int ignite(const Arguments& arguments, Ranks& ranks);

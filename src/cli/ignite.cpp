@@ -7,11 +7,11 @@
 namespace lockstep::cli {
 namespace {
 
-enum : int { temperature, pressure, phi, delay };
+enum : int { initial_temperature, initial_pressure, phi, delay };
 
 constexpr double default_pressure = 101325, default_end = 100;
 constexpr std::size_t most_curves = 8;
-constexpr Index most_points = 5000;
+constexpr Index most_delays = 5000;
 
 double positive_option(std::string_view option, const std::string& text) {
   const double value = number_option(option, text);
@@ -30,7 +30,7 @@ class Ignite final : public Task {
         end_(arguments.t_end.empty() ? default_end : positive_option("--t-end", arguments.t_end)),
         warnings_(mechanism_.warnings()) {
     mechanism_.premixed(arguments.fuel, arguments.oxidizer, 1);
-    if (!ensemble_.given(temperature))
+    if (!ensemble_.given(initial_temperature))
       refuse(
           "the initial temperature is missing; give it as in --sweep T=1000:1600:100 or --set "
           "T=1200");
@@ -48,14 +48,14 @@ class Ignite final : public Task {
 
   void run(const Chunk& chunk, const Progress& progress, std::vector<double>& rows) override {
     const auto value = [&](Index i, int variable) {
-      return ensemble_.given(variable) ? chunk.values[3 * i + variable]
-             : variable == pressure    ? default_pressure
-                                       : 1;
+      return ensemble_.given(variable)      ? chunk.values[3 * i + variable]
+             : variable == initial_pressure ? default_pressure
+                                            : 1;
     };
     std::vector<double> temperatures, pressures, fractions, mixture;
     for (Index i = 0; i < chunk.count; ++i) {
-      temperatures.push_back(value(i, temperature));
-      pressures.push_back(value(i, pressure));
+      temperatures.push_back(value(i, initial_temperature));
+      pressures.push_back(value(i, initial_pressure));
       if (const double ratio = value(i, phi); i == 0 || ratio != value(i - 1, phi)) {
         mixture = ratio >= 0 && std::isfinite(ratio)
                       ? mechanism_.premixed(arguments_.fuel, arguments_.oxidizer, ratio)
@@ -71,17 +71,18 @@ class Ignite final : public Task {
                      end_, progress);
     for (Index i = 0; i < chunk.count; ++i) {
       append_common(rows, chunk.first + i, outcomes[i], outcomes[i].t);
-      rows.insert(rows.end(), {value(i, temperature), value(i, pressure), value(i, phi),
-                               outcomes[i].events > 0 ? outcomes[i].t : NAN});
+      rows.insert(rows.end(), {value(i, initial_temperature), value(i, initial_pressure),
+                               value(i, phi), outcomes[i].events > 0 ? outcomes[i].t : NAN});
     }
   }
 
   void observe(std::span<const double> row) override {
     const auto own = row.subspan(column::first_own);
     if (arguments_.plot.empty() || std::isnan(own[delay]) ||
-        Index(row[column::system]) % (ensemble_.size() / most_points | 1) != 0)
+        Index(row[column::system]) % (ensemble_.size() / most_delays | 1) != 0)
       return;
-    curves_[{own[pressure], own[phi]}].push_back({1000 / own[temperature], own[delay]});
+    curves_[{own[initial_pressure], own[phi]}].push_back(
+        {1000 / own[initial_temperature], own[delay]});
   }
 
   Figure figure() override {

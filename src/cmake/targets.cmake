@@ -22,6 +22,24 @@ function(lockstep_internal target)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CUDA_RUNTIME_LIBRARY None)
 endfunction()
 
+# Compiles a target's files folder by folder: most of a small file's time goes to the standard
+# library's headers.
+function(lockstep_join target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${LOCKSTEP_JOIN_SOURCES} UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  list(FILTER sources INCLUDE REGEX "\\.cpp$")
+  foreach(source IN LISTS sources)
+    get_filename_component(folder ${source} DIRECTORY)
+    string(MAKE_C_IDENTIFIER "in_${folder}" group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+
+# For code that runs once, or waits for a GPU. A lower level halves its compile time.
+function(lockstep_cold target)
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:$<$<COMPILE_LANGUAGE:CXX>:-O1>$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-Og>>)
+endfunction()
+
 # Compiles files into a target as the function `name` of support/embedded.hpp.
 function(lockstep_embed target name root)
   set(source "#include \"support/embedded.hpp\"\n\nnamespace lockstep::detail {\n\n")

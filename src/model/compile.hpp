@@ -14,7 +14,7 @@ struct ModelSource {
 
 /// Each loads the kernel, and keeps it alive through `code`. They throw BackendError.
 HostKernel compile_for_host(const ModelSource& source, bool simd, std::shared_ptr<void>& code);
-/// Defined in kernels/, or in no_cuda.cpp.
+/// Defined in kernels/.
 GpuKernel compile_for_gpu(const ModelSource& source, bool staged, std::shared_ptr<void>& code);
 
 }  // namespace lockstep::detail

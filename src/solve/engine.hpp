@@ -22,18 +22,19 @@ struct Setup {
   SystemImage system;
 };
 
+/// Whether a call takes steps, or runs the problem's routine.
+enum class Work { steps, routine };
+
 class Engine {
  public:
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
   virtual ~Engine() = default;
 
-  virtual Report run(const Job& job, const Progress& progress) = 0;
+  virtual Report run(Work work, const Job& job, const Progress& progress) = 0;
   /// `job` has the fields of a typical call; only their shapes are used.
   virtual std::size_t workspace_bytes(const Job& job) const = 0;
   virtual bool on_device(const Job& /*job*/) const { return false; }
-  /// The system object that the next call's kernels get.
-  virtual void* system() = 0;
 
   SolverInfo info;
 
@@ -44,7 +45,7 @@ class Engine {
 std::unique_ptr<Engine> make_engine(Problem problem, const Options& options);
 std::unique_ptr<Engine> make_host_engine(Problem problem, const Options& options);
 
-/// Defined in kernels/, or in no_cuda.cpp.
+/// Defined in kernels/.
 std::unique_ptr<Engine> make_gpu_engine(Problem problem, const Options& options);
 
 /// Tables in host memory.

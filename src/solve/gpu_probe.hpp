@@ -4,7 +4,7 @@
 
 namespace lockstep::detail {
 
-/// Fills in the GPUs, or why there is none. Defined in kernels/, or in no_cuda.cpp.
+/// Fills in the GPUs, or why there is none. Defined in kernels/.
 void find_gpus(Machine& machine);
 
 }  // namespace lockstep::detail

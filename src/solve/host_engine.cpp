@@ -19,6 +19,7 @@ struct alignas(64) CacheLine {
 
 /// What the threads of one call share.
 struct Call {
+  HostFunction* function;
   const Progress& progress;
   Index count, block;
   int poll_interval;
@@ -85,26 +86,26 @@ class HostEngine final : public Engine {
             setup_.method};
   }
 
-  void* system() override { return setup_.system.storage.data(); }
   std::size_t workspace_bytes(const Job& job) const override {
     return threads_for(job.count) * thread_lines_ * sizeof(CacheLine);
   }
 
-  Report run(const Job& job, const Progress& progress) override {
+  Report run(Work work, const Job& job, const Progress& progress) override {
     const int threads = threads_for(job.count);
     if (workspace_.size() < threads * thread_lines_) workspace_.resize(threads * thread_lines_);
     // Blocks keep threads off each other's cache lines; polls come about once a millisecond.
-    Call call{.progress = progress,
+    Call call{.function = work == Work::steps ? kernel_.run : problem_.routine.on_host,
+              .progress = progress,
               .count = job.count,
               .block = std::clamp<Index>(job.count / (Index{256} * threads), 1, 16),
               .poll_interval = int(std::max<Index>(1, 100'000 / lane_values_))};
     Report report;
     if (threads == 1) {
-      report = work(call, job, 0, 1);
+      report = take_part(call, job, 0, 1);
     } else {
 #pragma omp parallel num_threads(threads)
       {
-        const Report own = work(call, job, omp_get_thread_num(), omp_get_num_threads());
+        const Report own = take_part(call, job, omp_get_thread_num(), omp_get_num_threads());
 #pragma omp critical(lockstep_report)
         merge(report, own);
       }
@@ -119,10 +120,11 @@ class HostEngine final : public Engine {
     return int(std::clamp<Index>((count + kernel_.width - 1) / kernel_.width, 1, threads_));
   }
 
-  Report work(Call& call, const Job& job, int thread, int threads) {
+  Report take_part(Call& call, const Job& job, int thread, int threads) {
     Worker worker{call, thread == 0};
     HostQueue queue{0, 0, call.poll_interval, &worker, Worker::claim, Worker::note, Worker::poll};
-    kernel_.run(system(), setup_.plan, job, queue, workspace_.data() + thread * thread_lines_);
+    call.function(setup_.system.storage.data(), setup_.plan, job, queue,
+                  workspace_.data() + thread * thread_lines_);
     worker.publish();
     ++call.finished_threads;
     // The caller must still be able to cancel while another thread is on a long system.

@@ -78,7 +78,7 @@ Report BasicSolver::advance(const View& states, const View& parameters, const Ti
   job.fields[slot::outcome] = Access::field(extras.outcomes, count);
   job.save_times = times.data();
   job.save_count = int(times.size());
-  return engine_->run(job, extras.progress);
+  return engine_->run(Work::steps, job, extras.progress);
 }
 
 }  // namespace lockstep

@@ -122,6 +122,8 @@ SparsePlan SparseAnalysis::place(TableStore& store) const {
   for (int row = head; row < size; ++row) {
     for (int column = head; column < size; ++column) add(row, column);
   }
+  std::vector<int> diagonal(size);
+  for (int k = 0; k < size; ++k) diagonal[k] = position({k, k});
   return {size,
           head,
           tail_begin,
@@ -130,6 +132,7 @@ SparsePlan SparseAnalysis::place(TableStore& store) const {
           store.place(order_),
           store.place(other_),
           store.place(targets_),
+          store.place(diagonal),
           store.place(dense)};
 }
 

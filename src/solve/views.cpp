@@ -23,9 +23,10 @@ Field ViewAccess::field(const View& view, const char* name, Index systems, Index
                         Use use) {
   Field field = view.field_;
   if (view.kind_ == View::Kind::absent) return field;
+  field.given = true;
   if (use == write && !view.writable_) refuse("{} must be an array that can be written", name);
   if (view.kind_ == View::Kind::constant || systems == 0 || components == 0)
-    return {.constant = field.constant};
+    return {.given = true, .constant = field.constant};
   if (components > std::numeric_limits<int>::max())
     refuse("{} has {} values for each system, which is beyond the limit of 2^31", name, components);
   if (field.data == nullptr && view.size_ != 0) refuse("{} is a null pointer", name);

@@ -4,6 +4,7 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/gpusim)
 add_library(gpusim SHARED arithmetic_instructions.cpp decode.cpp device.cpp kernels_api.cpp
   memory_instructions.cpp module.cpp runtime_api.cpp warp.cpp)
 lockstep_warnings(gpusim)
+lockstep_join(gpusim)
 target_compile_features(gpusim PUBLIC cxx_std_20)
 target_compile_options(gpusim PRIVATE -O2 -ffp-contract=off -fno-semantic-interposition)
 target_include_directories(gpusim SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})

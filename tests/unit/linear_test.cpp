@@ -56,9 +56,9 @@ TEST_P(Linear, SparseLuAgreesWithLapack) {
       EXPECT_EQ(plan.position[place], entry.column * n + entry.row);
     }
     const double shift = 2 + std::sqrt(n);
-    for (int i = 0; i < n; ++i) dense[i * n + i] -= shift;
-    sparse_factor<double, 1>(plan, {factors.data()}, shift);
-    sparse_solve<double, 1>(plan, {factors.data()}, {x.data()}, {scratch.data()});
+    for (int i = 0; i < n; ++i) factors[plan.diagonal[i]] = dense[i * n + i] -= shift;
+    sparse_factor<double, Solo<>>(plan, {factors.data()});
+    sparse_solve<double, Solo<>>(plan, {factors.data()}, {x.data()}, {scratch.data()});
     expect_as_lapack(dense, b, x);
   }
 }
@@ -75,8 +75,8 @@ TEST_P(Linear, DenseLuPivotsInEachLaneApart) {
     for (int i = 0; i < n; ++i) at(x[i], lane) = sides.back()[i];
   }
   const bool exchanged =
-      dense_factor<P, 1>(n, {a.data()}, {pivots.data()}, [](int) { return P(1); });
-  dense_solve<P, 1>(n, {a.data()}, {pivots.data()}, exchanged, {x.data()});
+      dense_factor<P, Solo<>>(n, {a.data()}, {pivots.data()}, [](int) { return P(1); });
+  dense_solve<P, Solo<>>(n, {a.data()}, {pivots.data()}, exchanged, {x.data()});
   for (int lane = 0; lane < Lanes<P>::width; ++lane) {
     Vector own(n);
     for (int i = 0; i < n; ++i) own[i] = at(x[i], lane);

@@ -21,8 +21,8 @@ LOCKSTEP_FN V seeded(const L& value, const L& slope) {
 }
 
 /// The product of concentration^order, with the term numbered `varied` differentiated.
-template <class V, class L, int Stride>
-LOCKSTEP_OUTLINE V order_product(const Mixture<L, Stride>& mix, Range orders, int varied) {
+template <class V, class L, class Team>
+LOCKSTEP_OUTLINE V order_product(const Mixture<L, Team>& mix, Range orders, int varied) {
   using Real = typename Lanes<L>::Real;
   V product = V(1);
   for (int i = orders.begin; i < orders.end; ++i) {
@@ -46,8 +46,8 @@ struct BothWays {
   V forward, reverse;
 };
 
-template <class V, class L, int Stride>
-LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Stride>& mix, const General& r,
+template <class V, class L, class Team>
+LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Team>& mix, const General& r,
                                                   int varied) {
   const auto& tables = mix.tables;
   const auto& law = tables.laws[r.law];
@@ -87,8 +87,8 @@ LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Stride>& mix,
           r.reversible ? k.factor * bounded_exp2(k.exponent + potential) : V(0)};
 }
 
-template <bool Derive, class L, int Stride>
-LOCKSTEP_OUTLINE void add_general(const Mixture<L, Stride> mix, JacobianWriter<L, Stride> writer) {
+template <bool Derive, class L, class Team>
+LOCKSTEP_OUTLINE void add_general(const Mixture<L, Team> mix, JacobianWriter<L, Team> writer) {
   const auto& tables = mix.tables;
   for (int j = 0; j < tables.general_count; ++j) {
     const General& r = tables.general[j];

@@ -25,10 +25,10 @@ struct ScratchLayout {
 inline constexpr double max_tabulated_potential = 320;
 
 /// The species numbered `tables.species` is a dummy that fills the unused places of a reaction.
-template <class L, int Stride>
+template <class L, class Team>
 struct Mixture {
   using Real = typename Lanes<L>::Real;
-  using Vector = Vec<L, Stride>;
+  using Vector = Vec<L, Team>;
   using Mask = decltype(L() < L());
   /// A float is too narrow for products of species' exponentials at any temperature.
   static constexpr bool tabulates = same<Real, double>;
@@ -88,11 +88,11 @@ struct Mixture {
 };
 
 /// Fills in each species. Returns the sum of moles * d(capacity)/dx, if `Derive`.
-template <bool Derive, class L, int Stride>
-LOCKSTEP_FN L prepare_species(Mixture<L, Stride>& mix, Vec<L, Stride> moles, const L& density) {
+template <bool Derive, class L, class Team>
+LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L& density) {
   const int n = mix.tables.species;
   L capacity_slope = L(0), extreme = L(0);
-  for (int k = 0; k < n; ++k) {
+  Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
     const Thermo<L> thermo = species_thermo(mix.tables, k, mix.kelvin, mix.t);
     mix.capacity(k) = thermo.capacity;
     mix.energy(k) = thermo.energy;
@@ -100,50 +100,51 @@ LOCKSTEP_FN L prepare_species(Mixture<L, Stride>& mix, Vec<L, Stride> moles, con
     mix.concentration(k) = density * moles[k];
     extreme = max(extreme, abs(thermo.potential));
     if constexpr (Derive) capacity_slope += moles[k] * thermo.capacity_slope;
-  }
+  });
   mix.concentration(n) = mix.activity(n) = mix.inverse_activity(n) = L(1);
   mix.energy(n) = mix.potential(n) = L(0);
-  for (int k = 0; k <= n; ++k) {
+  Team::for_each(n + 1, [&](int k) LOCKSTEP_LAMBDA {
     mix.rate(k) = L(0);
     if constexpr (Derive) mix.rate_by_temperature(k) = mix.rate_by_total(k) = L(0);
-  }
-  if constexpr (Mixture<L, Stride>::tabulates) {
-    for (int k = 0; k < n; ++k) {
+  });
+  if constexpr (Mixture<L, Team>::tabulates) {
+    Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
       const L activity = bounded_exp2(mix.potential(k));
       mix.activity(k) = activity;
       mix.inverse_activity(k) = L(1) / activity;
-    }
-    mix.cold = extreme > L(max_tabulated_potential);
+    });
+    mix.cold = Team::max(extreme) > L(max_tabulated_potential);
     mix.any_cold = any(mix.cold);
   }
-  return capacity_slope;
+  return Derive ? Team::sum(capacity_slope) : capacity_slope;
 }
 
 /// All exponentials in passes of their own, in which independent ones overlap.
-template <class L, int Stride>
-LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Stride>& mix) {
+template <class L, class Team>
+LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team>& mix) {
   const auto& tables = mix.tables;
   const Temperature<L> t = mix.t;
   mix.exponentials[0] = L(1);
-  for (int u = 1; u < tables.exponent_count; ++u)
-    mix.exponentials[u] = bounded_exp2(log2_rate(tables.exponents[u], t));
-  if (Mixture<L, Stride>::tabulates && !mix.any_cold) return;
-  for (int j = 0; j < tables.group_begin[group_count]; ++j) {
+  Team::for_each(tables.exponent_count - 1, [&](int u) LOCKSTEP_LAMBDA {
+    mix.exponentials[u + 1] = bounded_exp2(log2_rate(tables.exponents[u + 1], t));
+  });
+  if (Mixture<L, Team>::tabulates && !mix.any_cold) return;
+  Team::for_each(tables.group_begin[group_count], [&](int j) LOCKSTEP_LAMBDA {
     const auto& r = tables.elementary[j];
-    if (!r.reversible) continue;
+    if (!r.reversible) return;
     L exponent = L(r.log2_a) + log2_rate(tables.exponents[r.exponent], t);
     LOCKSTEP_UNROLL
     for (int i = 0; i < 3; ++i)
       exponent += mix.potential(r.products[i]) - mix.potential(r.reactants[i]);
     const L magnitude = bounded_exp2(exponent);
     mix.reverse[j] = r.a < 0 ? -magnitude : magnitude;
-  }
+  });
 }
 
-template <bool Derive, class L, int Stride>
-LOCKSTEP_FN void prepare_colliders(const Mixture<L, Stride>& mix) {
+template <bool Derive, class L, class Team>
+LOCKSTEP_FN void prepare_colliders(const Mixture<L, Team>& mix) {
   const auto& tables = mix.tables;
-  for (int j = 0; j < tables.collider_count; ++j) {
+  Team::for_each(tables.collider_count, [&](int j) LOCKSTEP_LAMBDA {
     const auto& collider = tables.colliders[j];
     L sum = j == 0 ? L(1) : L(collider.base) * mix.total;
     for (int i = collider.terms.begin; i < collider.terms.end; ++i)
@@ -153,20 +154,20 @@ LOCKSTEP_FN void prepare_colliders(const Mixture<L, Stride>& mix) {
       mix.multiplier_by_temperature(j) = L(0);
       mix.multiplier_by_collider(j) = L(j == 0 ? 0 : 1);
     }
-  }
+  });
 }
 
 /// The factor Pr / (1 + Pr) F of each falloff reaction. Done in one loop, each reaction would be a
 /// chain of dependent operations too long for a processor to overlap with the next.
-template <bool Derive, class L, int Stride>
-LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Stride>& mix) {
+template <bool Derive, class L, class Team>
+LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
   using Real = typename Lanes<L>::Real;
   const auto& tables = mix.tables;
   const int troes = tables.troe_count;
   // For each Troe reaction: Pr and F_cent, soon their logarithms; d ln F_cent / d ln T; ln F.
   const auto logs = mix.falloffs, center_slope = logs + 2 * troes,
              log_broadening = logs + 3 * troes;
-  for (int f = 0; f < tables.falloff_count; ++f) {
+  Team::for_each(tables.falloff_count, [&](int f) LOCKSTEP_LAMBDA {
     const auto& falloff = tables.falloffs[f];
     const int j = tables.collider_count + f;
     const L per_collider =
@@ -181,8 +182,8 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Stride>& mix) {
           reduced * share * share * mix.log_slope(tables.exponents[falloff.exponent]);
     }
     if (f < troes) logs[2 * f] = positive;
-  }
-  for (int f = 0; f < troes; ++f) {
+  });
+  Team::for_each(troes, [&](int f) LOCKSTEP_LAMBDA {
     if constexpr (Derive) {
       const Dual<L> center = troe_center(tables.falloffs[f].center, mix.dual_temperature(true));
       logs[2 * f + 1] = center.value;
@@ -190,9 +191,9 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Stride>& mix) {
     } else {
       logs[2 * f + 1] = troe_center(tables.falloffs[f].center, mix.t);
     }
-  }
-  for (int i = 0; i < 2 * troes; ++i) logs[i] = positive_log(logs[i]);
-  for (int f = 0; f < troes; ++f) {
+  });
+  Team::for_each(2 * troes, [&](int i) LOCKSTEP_LAMBDA { logs[i] = positive_log(logs[i]); });
+  Team::for_each(troes, [&](int f) LOCKSTEP_LAMBDA {
     if constexpr (Derive) {
       const auto& falloff = tables.falloffs[f];
       const int j = tables.collider_count + f;
@@ -212,8 +213,8 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Stride>& mix) {
     } else {
       log_broadening[f] = troe_broadening(logs[2 * f], logs[2 * f + 1]);
     }
-  }
-  for (int f = 0; f < troes; ++f) {
+  });
+  Team::for_each(troes, [&](int f) LOCKSTEP_LAMBDA {
     const int j = tables.collider_count + f;
     const L broadening = bounded_exp2(log_broadening[f] * L(log2e));
     mix.multiplier(j) *= broadening;
@@ -221,7 +222,7 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Stride>& mix) {
       mix.multiplier_by_temperature(j) *= broadening;
       mix.multiplier_by_collider(j) *= broadening;
     }
-  }
+  });
 }
 
 }  // namespace lockstep::detail

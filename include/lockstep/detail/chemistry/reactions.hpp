@@ -6,9 +6,9 @@
 namespace lockstep::detail {
 
 /// Hands out the matrix entries in the order in which the tables list them.
-template <class L, int Stride>
+template <class L, class Team>
 struct JacobianWriter {
-  Vec<L, Stride> matrix;
+  Vec<L, Team> matrix;
   const int* position;
 
   LOCKSTEP_FN L& next() { return matrix[*position++]; }
@@ -22,8 +22,8 @@ LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
 }
 
 /// The product of a side's concentrations and, if `Derive`, its derivative by each.
-template <int Count, bool Derive, class L, int Stride>
-LOCKSTEP_FN L mass_action(const Mixture<L, Stride>& mix, const int* species, L* slopes) {
+template <int Count, bool Derive, class L, class Team>
+LOCKSTEP_FN L mass_action(const Mixture<L, Team>& mix, const int* species, L* slopes) {
   const L a = mix.concentration(species[0]), b = mix.concentration(species[1]);
   const L pair = guarded_product(a, b);
   if constexpr (Derive) {
@@ -45,12 +45,12 @@ LOCKSTEP_FN L mass_action(const Mixture<L, Stride>& mix, const int* species, L* 
   }
 }
 
-template <Group G, bool Derive, class L, int Stride>
-LOCKSTEP_FN void add_group(const Mixture<L, Stride> mix, JacobianWriter<L, Stride>& shared_writer) {
+template <Group G, bool Derive, class L, class Team>
+LOCKSTEP_FN void add_group(const Mixture<L, Team> mix, JacobianWriter<L, Team>& shared_writer) {
   constexpr int count = G == triple ? 3 : 2;
   constexpr bool multiplied = G == multiplied_pair || G == triple;
   const auto& tables = mix.tables;
-  JacobianWriter<L, Stride> writer = shared_writer;
+  JacobianWriter<L, Team> writer = shared_writer;
   const auto* const reactions = tables.elementary;
   for (int j = tables.group_begin[G], end = tables.group_begin[G + 1]; j < end; ++j) {
     const auto& r = reactions[j];
@@ -59,7 +59,7 @@ LOCKSTEP_FN void add_group(const Mixture<L, Stride> mix, JacobianWriter<L, Strid
     L forward_k = L(r.a) * mix.exponentials[r.exponent], reverse_k = L(0), backward = L(0);
     L rate = forward_k * mass_action<count, Derive>(mix, r.reactants, slopes);
     if (reversible) {
-      if constexpr (Mixture<L, Stride>::tabulates) {
+      if constexpr (Mixture<L, Team>::tabulates) {
         L products = mix.activity(r.products[0]) * mix.activity(r.products[1]);
         L reactants = mix.inverse_activity(r.reactants[0]) * mix.inverse_activity(r.reactants[1]);
         if constexpr (count == 3) {

@@ -22,22 +22,22 @@ struct ReactorEquations {
     return species_sources + tables.species + ScratchLayout(tables).size;
   }
 
-  template <bool Derive, class L, int Stride>
-  LOCKSTEP_OUTLINE void evaluate(Vec<L, Stride> y, Vec<L, Stride> own, Vec<L, Stride> f,
-                                 Vec<L, Stride> jacobian) const {
+  template <bool Derive, class L, class Team>
+  LOCKSTEP_OUTLINE void evaluate(Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> f,
+                                 Vec<L, Team> jacobian) const {
     const int n = tables.species;
     const L kelvin = y[n], moles = y[n + 1];
     const L density =
         constant_pressure ? own[held] / (L(gas_constant) * kelvin * moles) : own[held];
-    Mixture<L, Stride> mix(tables, own + (species_sources + n), ScratchLayout(tables), kelvin,
-                           density * moles);
+    Mixture<L, Team> mix(tables, own + (species_sources + n), ScratchLayout(tables), kelvin,
+                         density * moles);
     const L capacity_slope = prepare_species<Derive>(mix, y, density);
     prepare_exponentials(mix);
     prepare_colliders<Derive>(mix);
     prepare_falloffs<Derive>(mix);
 
     if constexpr (Derive) zero(jacobian, entries);
-    JacobianWriter<L, Stride> writer{jacobian, tables.positions};
+    JacobianWriter<L, Team> writer{jacobian, tables.positions};
     add_group<reversible_pair, Derive>(mix, writer);
     add_group<irreversible_pair, Derive>(mix, writer);
     add_group<multiplied_pair, Derive>(mix, writer);
@@ -47,30 +47,34 @@ struct ReactorEquations {
     // At constant pressure, enthalpy and cp take the places of energy and cv.
     const L work = L(constant_pressure ? 1 : 0), volume = L(1) / density;
     L moles_rate = L(0), heat = L(0), capacity = L(0);
-    for (int k = 0; k < n; ++k) {
+    Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
       const L rate = mix.rate(k) * volume + own[species_sources + k];
       f[k] = rate;
       moles_rate += rate;
       heat += (mix.energy(k) + work) * rate;
       capacity += (mix.capacity(k) + work) * y[k];
-    }
+    });
+    heat = Team::sum(heat);
+    capacity = Team::sum(capacity);
     const L inverse_capacity = isothermal ? L(0) : L(1) / capacity;
     f[n] = (own[energy_source] * L(1 / gas_constant) - kelvin * heat) * inverse_capacity;
-    f[n + 1] = moles_rate;
+    f[n + 1] = Team::sum(moles_rate);
     if constexpr (Derive) add_border(mix, y, f, jacobian, volume, inverse_capacity, capacity_slope);
   }
 
   /// Fills the rows and columns of T and s, given the derivatives of the rates at fixed density.
-  template <class L, int Stride>
-  LOCKSTEP_FN void add_border(const Mixture<L, Stride>& mix, Vec<L, Stride> y, Vec<L, Stride> f,
-                              Vec<L, Stride> jacobian, const L& volume, const L& inverse_capacity,
+  template <class L, class Team>
+  LOCKSTEP_FN void add_border(const Mixture<L, Team>& mix, Vec<L, Team> y, Vec<L, Team> f,
+                              Vec<L, Team> jacobian, const L& volume, const L& inverse_capacity,
                               const L& capacity_slope) const {
     const int n = tables.species;
     const L kelvin = y[n], moles = y[n + 1], heating = f[n], work = L(constant_pressure ? 1 : 0);
     // Every concentration is proportional to the density, so by Euler's theorem on homogeneous
     // functions, d(dz/dt) / d ln(density) = J (z, s) - dz/dt. It is summed where the rate was.
-    for (int k = 0; k < n; ++k) mix.rate(k) = mix.rate_by_total(k) * moles - mix.rate(k) * volume;
-    for (int j = 0; j < n; ++j) {
+    Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
+      mix.rate(k) = mix.rate_by_total(k) * moles - mix.rate(k) * volume;
+    });
+    Team::for_each(n, [&](int j) LOCKSTEP_LAMBDA {
       L sum = L(0), heat = L(0);
       const L z = y[j];
       for (int e = tables.column_begin[j]; e < tables.column_begin[j + 1]; ++e) {
@@ -80,31 +84,34 @@ struct ReactorEquations {
         heat += mix.energy(entry.row) * value;
         if (constant_pressure) mix.rate(entry.row) += value * z;
       }
-      jacobian[tables.border[4 * j + 2]] =
+      jacobian[tables.border[j].in_temperature_row] =
           -(kelvin * (heat + work * sum) + heating * (mix.capacity(j) + work)) * inverse_capacity;
-      jacobian[tables.border[4 * j + 3]] = sum;
-    }
+      jacobian[tables.border[j].in_moles_row] = sum;
+    });
 
     const L inverse_kelvin = mix.t.inverse * L(1 / unit_temperature), inverse_moles = L(1) / moles;
     L sum[2] = {L(0), L(0)}, heat[2] = {L(0), L(0)};
     L warming = heating * capacity_slope * L(1 / unit_temperature);
-    for (int k = 0; k < n; ++k) {
+    Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
       // At constant pressure the density goes as 1 / (T s).
       const L by_density = constant_pressure ? mix.rate(k) : L(0);
       const L column[2] = {(mix.rate_by_temperature(k) * volume - by_density) * inverse_kelvin,
                            mix.rate_by_total(k) - by_density * inverse_moles};
+      jacobian[tables.border[k].in_temperature_column] = column[0];
+      jacobian[tables.border[k].in_moles_column] = column[1];
       LOCKSTEP_UNROLL
       for (int i = 0; i < 2; ++i) {
-        jacobian[tables.border[4 * k + i]] = column[i];
         sum[i] += column[i];
         heat[i] += (mix.energy(k) + work) * column[i];
       }
       warming += (mix.capacity(k) + work) * f[k];
-    }
-    jacobian[tables.border[4 * n]] = -(kelvin * heat[0] + warming) * inverse_capacity;
-    jacobian[tables.border[4 * n + 1]] = -kelvin * heat[1] * inverse_capacity;
-    jacobian[tables.border[4 * n + 4]] = sum[0];
-    jacobian[tables.border[4 * n + 5]] = sum[1];
+    });
+    const Border &of_temperature = tables.border[n], &of_moles = tables.border[n + 1];
+    jacobian[of_temperature.in_temperature_column] =
+        -(kelvin * heat[0] + warming) * inverse_capacity;
+    jacobian[of_temperature.in_moles_column] = -kelvin * heat[1] * inverse_capacity;
+    jacobian[of_moles.in_temperature_column] = sum[0];
+    jacobian[of_moles.in_moles_column] = sum[1];
   }
 };
 

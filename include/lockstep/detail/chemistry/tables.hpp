@@ -119,6 +119,11 @@ struct JacobianEntry {
   int row, position;
 };
 
+/// The places of an unknown's entries in the columns and rows of T and of the total moles.
+struct Border {
+  int in_temperature_column, in_moles_column, in_temperature_row, in_moles_row;
+};
+
 template <class Real>
 struct Tables {
   int species;
@@ -148,8 +153,7 @@ struct Tables {
   /// The entries of each species' column in the species' rows.
   const int* column_begin;
   const JacobianEntry* column_entries;
-  /// For each unknown k: the places of (k, T), (k, moles), (T, k) and (moles, k).
-  const int* border;
+  const Border* border;  ///< For each unknown.
 };
 
 }  // namespace lockstep::detail

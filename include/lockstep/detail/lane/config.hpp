@@ -18,6 +18,23 @@
 #define LOCKSTEP_LAMBDA __attribute__((always_inline))
 #endif
 
+// For the stepper's functions, which must be templates over the lane type. Forcing each level of
+// them inline makes GCC optimise the same code once for each; a kernel that needs it is flattened.
+#ifdef __CUDACC__
+#define LOCKSTEP_INLINE LOCKSTEP_FN
+#elif defined(__clang__)
+#define LOCKSTEP_INLINE inline
+#else
+// GCC 12 cannot flatten through a clone.
+#define LOCKSTEP_INLINE inline __attribute__((noclone))
+#endif
+
+#ifdef LOCKSTEP_LIGHT_INLINING
+#define LOCKSTEP_FLATTEN
+#else
+#define LOCKSTEP_FLATTEN __attribute__((flatten))
+#endif
+
 // For long functions with several callers. They must be templates over the lane type.
 #ifdef __CUDACC__
 #define LOCKSTEP_OUTLINE __host__ __device__ __noinline__
@@ -30,11 +47,6 @@
 #define LOCKSTEP_UNROLL
 #else
 #define LOCKSTEP_UNROLL _Pragma("GCC unroll 8")
-#endif
-// Loops over a system's states. A file with only large systems defines this as nothing, which
-// compiles much faster.
-#ifndef LOCKSTEP_UNROLL_STATES
-#define LOCKSTEP_UNROLL_STATES LOCKSTEP_UNROLL
 #endif
 
 namespace lockstep::detail {

@@ -1,35 +1,35 @@
 // Vectors of lanes, and the helpers that every lane type shares.
 #pragma once
 
+#include "lockstep/detail/lane/team.hpp"
 #include "lockstep/math.hpp"
 
 namespace lockstep::detail {
 
-/// A vector with one lane value for each component. In a GPU workspace the threads of a warp are
-/// interleaved, and `Stride` is the warp size; elsewhere it is 1.
-template <class L, int Stride>
+/// A vector with one lane value for each component, which belongs to a team.
+template <class L, class Team = Solo<>>
 struct Vec {
   L* data;
 
-  LOCKSTEP_FN L& operator[](int i) const { return data[Index{i} * Stride]; }
-  LOCKSTEP_FN Vec operator+(int i) const { return {data + Index{i} * Stride}; }
+  LOCKSTEP_FN L& operator[](int i) const { return data[Index{i} * Team::stride]; }
+  LOCKSTEP_FN Vec operator+(int i) const { return {data + Index{i} * Team::stride}; }
   /// The start of record i, in an array of records of `Size` values.
   template <int Size>
   LOCKSTEP_FN Vec record(int i) const {
-    return {data + Index{i} * Size * Stride};
+    return {data + Index{i} * Size * Team::stride};
   }
 };
 
 /// One system's components within a Vec.
-template <class L, int Stride>
+template <class L, class Team>
 struct OneLane {
-  Vec<L, Stride> vector;
+  Vec<L, Team> vector;
   int lane;
 
   LOCKSTEP_FN auto& operator[](int i) const { return at(vector[i], lane); }
 };
-template <class L, int Stride>
-LOCKSTEP_FN OneLane<L, Stride> one_lane(Vec<L, Stride> vector, int lane) {
+template <class L, class Team>
+LOCKSTEP_FN OneLane<L, Team> one_lane(Vec<L, Team> vector, int lane) {
   return {vector, lane};
 }
 
@@ -38,33 +38,33 @@ LOCKSTEP_FN auto is_finite(const L& x) {
   return abs(x) < L(infinity);
 }
 
-template <class L, int Stride>
-LOCKSTEP_FN void copy(Vec<L, Stride> to, Vec<L, Stride> from, int n) {
-  LOCKSTEP_UNROLL_STATES
-  for (int i = 0; i < n; ++i) to[i] = from[i];
+template <class L, class Team>
+LOCKSTEP_FN void copy(Vec<L, Team> to, Vec<L, Team> from, int n) {
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] = from[i]; });
 }
-template <class Mask, class L, int Stride>
-LOCKSTEP_FN void copy_where(const Mask& mask, Vec<L, Stride> to, Vec<L, Stride> from, int n) {
+template <class Mask, class L, class Team>
+LOCKSTEP_FN void copy_where(const Mask& mask, Vec<L, Team> to, Vec<L, Team> from, int n) {
   const decltype(L() < L()) own = mask;
-  LOCKSTEP_UNROLL_STATES
-  for (int i = 0; i < n; ++i) to[i] = select(own, from[i], to[i]);
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] = select(own, from[i], to[i]); });
 }
-template <class L, int Stride>
-LOCKSTEP_FN void zero(Vec<L, Stride> to, int n) {
-  LOCKSTEP_UNROLL_STATES
-  for (int i = 0; i < n; ++i) to[i] = L(0);
+template <class L, class Team>
+LOCKSTEP_FN void zero(Vec<L, Team> to, int n) {
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] = L(0); });
 }
 /// to = factor * from
-template <class L, int Stride>
-LOCKSTEP_FN void scale(Vec<L, Stride> to, const L factor, Vec<L, Stride> from, int n) {
-  LOCKSTEP_UNROLL_STATES
-  for (int i = 0; i < n; ++i) to[i] = factor * from[i];
+template <class L, class Team>
+LOCKSTEP_FN void scale(Vec<L, Team> to, const L factor, Vec<L, Team> from, int n) {
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] = factor * from[i]; });
+}
+/// to = a - b
+template <class L, class Team>
+LOCKSTEP_FN void subtract(Vec<L, Team> to, Vec<L, Team> a, Vec<L, Team> b, int n) {
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] = a[i] - b[i]; });
 }
 /// to += factor * from
-template <class L, int Stride>
-LOCKSTEP_FN void add_scaled(Vec<L, Stride> to, const L factor, Vec<L, Stride> from, int n) {
-  LOCKSTEP_UNROLL_STATES
-  for (int i = 0; i < n; ++i) to[i] += factor * from[i];
+template <class L, class Team>
+LOCKSTEP_FN void add_scaled(Vec<L, Team> to, const L factor, Vec<L, Team> from, int n) {
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] += factor * from[i]; });
 }
 
 }  // namespace lockstep::detail

@@ -18,18 +18,16 @@ LOCKSTEP_FN void swap_where(const Mask& mask, L& a, L& b) {
 /// Overwrites `a` with L, U and the reciprocal pivots. Returns whether any lane exchanged rows.
 /// Indices never depend on the data, so that a small matrix can stay in registers.
 /// `unit(i)` is the scale of row i; an exchange must also gain in those units.
-template <class L, int Stride, class Unit>
-LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row, Unit unit) {
+template <class L, class Team, class Unit>
+LOCKSTEP_INLINE bool dense_factor(int n, Vec<L, Team> a, Vec<L, Team> pivot_row, Unit unit) {
   bool exchanged = false;
-  LOCKSTEP_UNROLL_STATES
-  for (int k = 0; k < n; ++k) {
+  Team::in_order(0, n, [&](int k) LOCKSTEP_LAMBDA {
     L largest = abs(a[k * n + k]) * L(pivot_gain), row = L(k);
-    LOCKSTEP_UNROLL_STATES
-    for (int i = k + 1; i < n; ++i) {
+    Team::in_order(k + 1, n, [&](int i) LOCKSTEP_LAMBDA {
       const L candidate = abs(a[i * n + k]);
       row = select(candidate > largest, L(i), row);
       largest = max(largest, candidate);
-    }
+    });
     pivot_row[k] = L(k);
     if (any(row != L(k))) {
       const L to_beat = abs(a[k * n + k]) * L(pivot_gain) / unit(k);
@@ -43,38 +41,35 @@ LOCKSTEP_FN bool dense_factor(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row,
     }
     const L reciprocal = L(1) / a[k * n + k];
     a[k * n + k] = reciprocal;
-    LOCKSTEP_UNROLL_STATES
-    for (int i = k + 1; i < n; ++i) {
+    Team::in_order(k + 1, n, [&](int i) LOCKSTEP_LAMBDA {
       const L multiplier = a[i * n + k] * reciprocal;
       a[i * n + k] = multiplier;
       add_scaled(a + (i * n + k + 1), -multiplier, a + (k * n + k + 1), n - k - 1);
-    }
-  }
+    });
+  });
   return exchanged;
 }
 
-template <class L, int Stride>
-LOCKSTEP_FN void dense_solve(int n, Vec<L, Stride> a, Vec<L, Stride> pivot_row, bool exchanged,
-                             Vec<L, Stride> x) {
+template <class L, class Team>
+LOCKSTEP_INLINE void dense_solve(int n, Vec<L, Team> a, Vec<L, Team> pivot_row, bool exchanged,
+                                 Vec<L, Team> x) {
   if (exchanged) {
     for (int k = 0; k < n; ++k) {
       for (int i = k + 1; i < n; ++i) swap_where(pivot_row[k] == L(i), x[k], x[i]);
     }
   }
-  LOCKSTEP_UNROLL_STATES
-  for (int i = 1; i < n; ++i) {
+  Team::in_order(1, n, [&](int i) LOCKSTEP_LAMBDA {
     L sum = x[i];
-    LOCKSTEP_UNROLL_STATES
-    for (int j = 0; j < i; ++j) sum -= a[i * n + j] * x[j];
+    Team::in_order(0, i, [&](int j) LOCKSTEP_LAMBDA { sum -= a[i * n + j] * x[j]; });
     x[i] = sum;
-  }
-  LOCKSTEP_UNROLL_STATES
-  for (int i = n - 1; i >= 0; --i) {
+  });
+  Team::in_order(1, n + 1, [&](int from_last) LOCKSTEP_LAMBDA {
+    const int i = n - from_last;
     L sum = x[i];
-    LOCKSTEP_UNROLL_STATES
-    for (int j = n - 1; j > i; --j) sum -= a[i * n + j] * x[j];
+    Team::in_order(1, from_last,
+                   [&](int j) LOCKSTEP_LAMBDA { sum -= a[i * n + n - j] * x[n - j]; });
     x[i] = sum * a[i * n + i];
-  }
+  });
 }
 
 }  // namespace lockstep::detail

@@ -21,12 +21,13 @@ struct SparsePlan {
   const int* order = nullptr;     ///< The unknown that each pivot eliminates.
   const int* other = nullptr;     ///< For an entry of the head: its row in L, or its column in U.
   const int* targets = nullptr;   ///< The entry that each multiply-add of the head updates.
+  const int* diagonal = nullptr;  ///< For each unknown: its entry on the diagonal.
   const int* position = nullptr;  ///< For every entry: its place in a column-major dense matrix.
 };
 
 /// Subtracts the first `depth` rank-one updates from the Rows x Columns block at (i, j).
-template <int Rows, int Columns, class L, int Stride>
-LOCKSTEP_FN void update_block(Vec<L, Stride> a, int m, int i, int j, int depth) {
+template <int Rows, int Columns, class L, class Team>
+LOCKSTEP_FN void update_block(Vec<L, Team> a, int m, int i, int j, int depth) {
   L sum[Rows][Columns] = {};
   LOCKSTEP_UNROLL
   for (int e = 0; e < Rows * Columns; ++e)
@@ -43,8 +44,8 @@ LOCKSTEP_FN void update_block(Vec<L, Stride> a, int m, int i, int j, int depth) 
 }
 
 /// Doolittle's method on 2 x 2 blocks, which halves the loads. `m` is even.
-template <class L, int Stride>
-LOCKSTEP_FN void factor_tail(Vec<L, Stride> a, int m, L& largest_reciprocal) {
+template <class L, class Team>
+LOCKSTEP_FN void factor_tail(Vec<L, Team> a, int m, L& largest_reciprocal) {
   for (int i = 0; i < m; i += 2) {
     const auto first = a + i * m, second = first + m;
     for (int j = 0; j < i; j += 2) {
@@ -70,14 +71,11 @@ LOCKSTEP_FN void factor_tail(Vec<L, Stride> a, int m, L& largest_reciprocal) {
   }
 }
 
-/// Factors `a - shift I` in place. Returns the largest |1 / pivot|, by which the caller judges it.
-template <class L, int Stride>
-LOCKSTEP_HOST_DEVICE L sparse_factor(const SparsePlan& plan, Vec<L, Stride> a, const L& shift) {
+/// Factors `a` in place. Returns the largest |1 / pivot|, by which the caller judges it.
+template <class L, class Team>
+LOCKSTEP_HOST_DEVICE L sparse_factor(const SparsePlan& plan, Vec<L, Team> a) {
   const int m = plan.size - plan.head;
   const auto tail = a + plan.tail_begin;
-  for (int k = 0; k < plan.head; ++k) a[plan.pivots[k].diagonal] -= shift;
-  for (int k = 0; k < m; ++k) tail[k * m + k] -= shift;
-
   L largest_reciprocal = L(0);
   const int* target = plan.targets;
   for (int k = 0; k < plan.head; ++k) {
@@ -96,9 +94,9 @@ LOCKSTEP_HOST_DEVICE L sparse_factor(const SparsePlan& plan, Vec<L, Stride> a, c
 }
 
 /// Solves in place, two rows of the tail at a time. `ordered` is scratch of the system's size.
-template <class L, int Stride>
-LOCKSTEP_HOST_DEVICE void sparse_solve(const SparsePlan& plan, Vec<L, Stride> a, Vec<L, Stride> b,
-                                       Vec<L, Stride> ordered) {
+template <class L, class Team>
+LOCKSTEP_HOST_DEVICE void sparse_solve(const SparsePlan& plan, Vec<L, Team> a, Vec<L, Team> b,
+                                       Vec<L, Team> ordered) {
   const int n = plan.size, head = plan.head, m = n - head;
   for (int k = 0; k < n; ++k) ordered[k] = b[plan.order[k]];
   for (int k = 0; k < head; ++k) {

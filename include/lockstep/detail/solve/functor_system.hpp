@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lockstep/detail/step/job.hpp"
-#include "lockstep/detail/step/plan.hpp"
+#include "lockstep/detail/step/layout.hpp"
 
 namespace lockstep::detail {
 
@@ -71,6 +71,13 @@ struct FunctorSystem {
   static constexpr Shape fixed_shape{fixed_size, fixed_parameters, event_count,
                                      HasExplicitTerms<F>};
 
+  static constexpr bool always_sparse = false;
+
+  /// A functor is one thread's work, whatever the team.
+  using Alone = Solo<1, (fixed_size > 0)>;
+  template <class L>
+  using Local = Vec<L, Alone>;
+
   LOCKSTEP_FN int size() const { return functor.states; }
   LOCKSTEP_FN int parameter_count() const {
     if constexpr (requires { functor.parameters; }) return functor.parameters;
@@ -84,20 +91,24 @@ struct FunctorSystem {
     return {n, p + scratch, event_count, HasExplicitTerms<F>};
   }
 
-  template <class One>
-  LOCKSTEP_FN Status load(const Job& job, Index index, One y, One own) const {
-    bool finite = true;
-    for (int i = 0; i < size(); ++i)
-      finite &= is_finite(y[i] = job.fields[slot::state].get(index, i));
-    for (int i = 0; i < parameter_count(); ++i)
-      finite &= is_finite(own[i] = job.fields[slot::parameters].get(index, i));
-    return finite ? Status::ok : Status::bad_input;
+  template <class L, class Team>
+  LOCKSTEP_INLINE Status load(const Job& job, Index index, OneLane<L, Team> y,
+                              OneLane<L, Team> own) const {
+    bool spoilt = false;
+    Team::for_each(size(), [&](int i) LOCKSTEP_LAMBDA {
+      spoilt |= !is_finite(y[i] = job.fields[slot::state].get(index, i));
+    });
+    Team::for_each(parameter_count(), [&](int i) LOCKSTEP_LAMBDA {
+      spoilt |= !is_finite(own[i] = job.fields[slot::parameters].get(index, i));
+    });
+    return Team::any(spoilt) ? Status::bad_input : Status::ok;
   }
-  template <class One>
-  LOCKSTEP_FN void store(const Job& job, Index index, One y, One /*own*/,
-                         const Outcome& outcome) const {
+  template <class L, class Team>
+  LOCKSTEP_INLINE void store(const Job& job, Index index, OneLane<L, Team> y,
+                             OneLane<L, Team> /*own*/, const Outcome& outcome) const {
     if (outcome.steps == 0) return;
-    for (int i = 0; i < size(); ++i) job.fields[slot::state].set(index, i, y[i]);
+    Team::for_each(size(),
+                   [&](int i) LOCKSTEP_LAMBDA { job.fields[slot::state].set(index, i, y[i]); });
   }
 
   /// Room for `count` values of T: local where the sizes are fixed, else in the lane's scratch.
@@ -109,116 +120,114 @@ struct FunctorSystem {
     }
   };
   /// The first `Fixed` components of a vector as a plain array.
-  template <class L, int Stride, int Fixed>
+  template <class L, class Team, int Fixed>
   struct Plain {
-    L local[Stride > 1 && Fixed > 0 ? Fixed : 1];
+    L local[Team::stride > 1 && Fixed > 0 ? Fixed : 1];
     L* data;
-    LOCKSTEP_FN Plain(Vec<L, Stride> vector, bool read = true)
-        : data(Stride > 1 ? local : vector.data) {
-      if constexpr (Stride > 1) {
+    LOCKSTEP_FN Plain(Vec<L, Team> vector, bool read = true)
+        : data(Team::stride > 1 ? local : vector.data) {
+      if constexpr (Team::stride > 1) {
         for (int i = 0; read && i < Fixed; ++i) local[i] = vector[i];
       }
     }
-    LOCKSTEP_FN void write_to(Vec<L, Stride> vector) const {
-      if constexpr (Stride > 1) {
+    LOCKSTEP_FN void write_to(Vec<L, Team> vector) const {
+      if constexpr (Team::stride > 1) {
         for (int i = 0; i < Fixed; ++i) vector[i] = local[i];
       }
     }
   };
-  template <class L, int Stride>
-  using States = Plain<L, Stride, fixed_size>;
-  template <class L, int Stride>
-  using Parameters = Plain<L, Stride, fixed_parameters>;
+  template <class L, class Team>
+  using States = Plain<L, Team, fixed_size>;
+  template <class L, class Team>
+  using Parameters = Plain<L, Team, fixed_parameters>;
 
-  template <class L, int Stride>
-  LOCKSTEP_FN void evaluate(Part part, const L& t, Vec<L, Stride> y, Vec<L, Stride> own,
-                            Vec<L, Stride> f) const {
-    const States<L, Stride> state(y), out(f, false);
-    const Parameters<L, Stride> p(own);
-    if (part == Part::nonstiff) zero(Vec<L, 1>{out.data}, size());
+  template <class L, class Team>
+  LOCKSTEP_FN void evaluate(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+                            Vec<L, Team> f) const {
+    const States<L, Team> state(y), out(f, false);
+    const Parameters<L, Team> p(own);
+    if (wanted == Terms::nonstiff) zero(Local<L>{out.data}, size());
     else functor(t, state.data, p.data, out.data);
     if constexpr (HasExplicitTerms<F>) {
-      if (part != Part::stiff) {
+      if (wanted != Terms::stiff) {
         Room<L, fixed_size> room;
         L* terms = room.place(&own[parameter_count()]);
-        zero(Vec<L, 1>{terms}, size());
+        zero(Local<L>{terms}, size());
         functor.explicit_terms(t, state.data, p.data, terms);
         for (int i = 0; i < size(); ++i) out.data[i] += terms[i];
       }
     }
     out.write_to(f);
   }
-  template <class L, int Stride>
-  LOCKSTEP_HOST_DEVICE void evaluate_apart(Part part, const L& t, Vec<L, Stride> y,
-                                           Vec<L, Stride> own, Vec<L, Stride> f) const {
-    evaluate(part, t, y, own, f);
+  template <class L, class Team>
+  LOCKSTEP_HOST_DEVICE void evaluate_apart(Terms wanted, const L& t, Vec<L, Team> y,
+                                           Vec<L, Team> own, Vec<L, Team> f) const {
+    evaluate(wanted, t, y, own, f);
   }
-  template <class L, int Stride>
-  LOCKSTEP_FN void rhs(Part part, const L& t, Vec<L, Stride> y, Vec<L, Stride> own,
-                       Vec<L, Stride> f) const {
-    if constexpr (in_registers) evaluate(part, t, y, own, f);
-    else evaluate_apart(part, t, y, own, f);
+  template <class L, class Team>
+  LOCKSTEP_FN void rhs(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+                       Vec<L, Team> f) const {
+    if constexpr (in_registers) evaluate(wanted, t, y, own, f);
+    else evaluate_apart(wanted, t, y, own, f);
   }
 
   /// Adds derivatives of `terms` by dual numbers: columns `first` to `last` of [df/dy, df/dt].
-  template <class L, int Stride, class Terms>
-  LOCKSTEP_FN void differentiate(Terms terms, int first, int last, const L& t, Vec<L, Stride> y,
-                                 Vec<L, Stride> own, Vec<L, Stride> dfdt,
-                                 Vec<L, Stride> jacobian) const {
+  template <class L, class Team, class Function>
+  LOCKSTEP_INLINE void differentiate(Function terms, int first, int last, const L& t,
+                                     Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> dfdt,
+                                     Vec<L, Team> jacobian) const {
     const int n = size();
     Room<Dual<L>, 2 * fixed_size + fixed_parameters> room;
     Dual<L>*state = room.place(&own[parameter_count()]), *out = state + n, *p = out + n;
     for (int i = 0; i < parameter_count(); ++i) p[i] = own[i];
-    LOCKSTEP_UNROLL_STATES
-    for (int j = first; j <= last; ++j) {
-      LOCKSTEP_UNROLL_STATES
-      for (int i = 0; i < n; ++i) {
+    Alone::in_order(first, last + 1, [&](int j) LOCKSTEP_LAMBDA {
+      Alone::for_each(n, [&](int i) LOCKSTEP_LAMBDA {
         state[i] = {y[i], L(i == j ? 1 : 0)};
         out[i] = 0;
-      }
+      });
       terms(Dual<L>(t, L(j == n ? 1 : 0)), state, p, out);
-      LOCKSTEP_UNROLL_STATES
-      for (int i = 0; i < n; ++i) (j == n ? dfdt[i] : jacobian[i * n + j]) += out[i].slope;
-    }
+      Alone::for_each(n, [&](int i) LOCKSTEP_LAMBDA {
+        (j == n ? dfdt[i] : jacobian[i * n + j]) += out[i].slope;
+      });
+    });
   }
 
   /// Adds a supplied Jacobian, which sets only the entries that are not zero.
-  template <class L, int Stride, class Supplied>
-  LOCKSTEP_FN void add_supplied(Supplied supplied, Vec<L, Stride> own,
-                                Vec<L, Stride> jacobian) const {
+  template <class L, class Team, class Supplied>
+  LOCKSTEP_FN void add_supplied(Supplied supplied, Vec<L, Team> own, Vec<L, Team> jacobian) const {
     if constexpr (HasPattern<F>) {
       L values[F::nonzeros];
-      zero(Vec<L, 1>{values}, F::nonzeros);
+      zero(Local<L>{values}, F::nonzeros);
       supplied(values);
       for (int k = 0; k < F::nonzeros; ++k) jacobian[positions[k]] += values[k];
     } else {
       Room<L, fixed_size * fixed_size> room;
       L* values = room.place(&own[parameter_count()]);
-      zero(Vec<L, 1>{values}, size() * size());
+      zero(Local<L>{values}, size() * size());
       supplied(values);
       for (int k = 0; k < size() * size(); ++k) jacobian[k] += values[k];
     }
   }
 
-  template <class L, int Stride>
-  LOCKSTEP_FN void linearise(const Plan& plan, Part part, const L& t, Vec<L, Stride> y,
-                             Vec<L, Stride> own, Vec<L, Stride> f, Vec<L, Stride> dfdt,
-                             Vec<L, Stride> jacobian) const {
+  template <class L, class Team>
+  LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
+                                 Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
+                                 Vec<L, Team> jacobian) const {
     const int n = size(), entries = in_registers ? n * n : matrix_entries(plan, n);
-    rhs(part, t, y, own, f);
+    rhs(wanted, t, y, own, f);
     zero(jacobian, entries);
     zero(dfdt, n);
-    const States<L, Stride> state(y);
-    const Parameters<L, Stride> p(own);
+    const States<L, Team> state(y);
+    const Parameters<L, Team> p(own);
     constexpr bool derive_time = !autonomous && !HasTimeDerivative<F>;
     if constexpr (!autonomous && HasTimeDerivative<F>) {
-      const States<L, Stride> out(dfdt);
+      const States<L, Team> out(dfdt);
       functor.time_derivative(t, state.data, p.data, out.data);
       out.write_to(dfdt);
     }
     const int last = derive_time ? n : n - 1;
 
-    if constexpr (HasJacobian<F> && Stride == 1 && !HasPattern<F>) {
+    if constexpr (HasJacobian<F> && Team::stride == 1 && !HasPattern<F>) {
       functor.jacobian(t, state.data, p.data, jacobian.data);
     } else if constexpr (HasJacobian<F>) {
       add_supplied([&](L* values) { functor.jacobian(t, state.data, p.data, values); }, own,
@@ -230,7 +239,7 @@ struct FunctorSystem {
       differentiate(terms, HasJacobian<F> ? n : 0, last, t, y, own, dfdt, jacobian);
     }
     if constexpr (HasExplicitTerms<F>) {
-      if (part == Part::both) {
+      if (wanted == Terms::both) {
         if constexpr (HasExplicitJacobian<F>) {
           add_supplied([&](L* values) { functor.explicit_jacobian(t, state.data, p.data, values); },
                        own, jacobian);
@@ -244,38 +253,39 @@ struct FunctorSystem {
     }
     // Where f is finite but a derivative is not, as for sqrt at 0, the step goes on without that
     // derivative, and the error estimate judges the result.
-    LOCKSTEP_UNROLL_STATES
-    for (int k = 0; k < entries; ++k)
-      jacobian[k] = select(is_finite(jacobian[k]), jacobian[k], L(0));
-    for (int i = 0; !autonomous && i < n; ++i) dfdt[i] = select(is_finite(dfdt[i]), dfdt[i], L(0));
+    drop_non_finite(jacobian, entries);
+    if constexpr (!autonomous) drop_non_finite(dfdt, n);
+  }
+  template <class L, class Team>
+  static LOCKSTEP_FN void drop_non_finite(Vec<L, Team> v, int n) {
+    Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { v[i] = select(is_finite(v[i]), v[i], L(0)); });
   }
 
-  template <class L, int Stride>
-  LOCKSTEP_FN L stable_step(const L& t, Vec<L, Stride> y, Vec<L, Stride> own) const {
-    return L(functor.stable_step(t, States<L, Stride>(y).data, Parameters<L, Stride>(own).data));
+  template <class L, class Team>
+  LOCKSTEP_FN L stable_step(const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
+    return L(functor.stable_step(t, States<L, Team>(y).data, Parameters<L, Team>(own).data));
   }
 
-  template <class L, int Stride>
-  LOCKSTEP_FN void when(const L& t, Vec<L, Stride> y, Vec<L, Stride> own,
-                        Vec<L, Stride> values) const {
-    const Plain<L, Stride, event_count> out(values, false);
-    functor.when(t, States<L, Stride>(y).data, Parameters<L, Stride>(own).data, out.data);
+  template <class L, class Team>
+  LOCKSTEP_FN void when(const L& t, Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> values) const {
+    const Plain<L, Team, event_count> out(values, false);
+    functor.when(t, States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
     out.write_to(values);
   }
   LOCKSTEP_FN EventRule rule(int event) const { return functor.rule(event); }
-  template <class L, int Stride>
-  LOCKSTEP_FN void apply(int event, const L& t, Vec<L, Stride> y, Vec<L, Stride> own) const {
+  template <class L, class Team>
+  LOCKSTEP_FN void apply(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
     if constexpr (requires(L* out) { functor.apply(event, t, out, out); }) {
-      const States<L, Stride> state(y);
-      functor.apply(event, t, state.data, Parameters<L, Stride>(own).data);
+      const States<L, Team> state(y);
+      functor.apply(event, t, state.data, Parameters<L, Team>(own).data);
       state.write_to(y);
     }
   }
 
   /// Moves `end` to the first breakpoint after t, and says whether t and `end` are breakpoints.
-  template <class L, int Stride>
-  LOCKSTEP_FN void breakpoint_around(OneLane<L, Stride> own, double t, double direction,
-                                     double& end, bool& starts_on, bool& ends_on) const {
+  template <class L, class Team>
+  LOCKSTEP_FN void breakpoint_around(OneLane<L, Team> own, double t, double direction, double& end,
+                                     bool& starts_on, bool& ends_on) const {
     using Real = typename Lanes<L>::Real;
     Room<Real, fixed_parameters> room;
     Real* p = room.place(&own.vector[parameter_count()]);

@@ -12,14 +12,18 @@
 
 namespace lockstep::detail {
 
-template <class System, class Real, Family F>
-GpuKernel family_kernel(bool staged) {
+template <class Function>
+GpuKernel handle_of(Function* function) {
   cudaKernel_t kernel = nullptr;
-  const cudaError_t status = staged ? cudaGetKernel(&kernel, staged_kernel<System, Real, F>)
-                                    : cudaGetKernel(&kernel, fused_kernel<System, Real, F>);
-  if (status != cudaSuccess)
+  if (const cudaError_t status = cudaGetKernel(&kernel, function); status != cudaSuccess)
     throw BackendError(std::string("cannot load a GPU kernel: ") + cudaGetErrorString(status));
   return kernel;
+}
+
+template <class System, class Real, Family F>
+GpuKernel family_kernel(bool staged) {
+  return staged ? handle_of(staged_kernel<System, Real, F>)
+                : handle_of(fused_kernel<System, Real, F>);
 }
 
 template <class System, class Real>

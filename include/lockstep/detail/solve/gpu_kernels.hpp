@@ -32,14 +32,17 @@ struct DeviceQueue {
   }
 };
 
+template <class System>
+using ThreadOf = SoloFor<System, System::interleaved ? warp_size : 1>;
+
 template <class System, class Real>
 __device__ __forceinline__ auto lane_memory(const GpuWorkspace& workspace, int lane) {
   Real* data = static_cast<Real*>(workspace.data);
   if constexpr (System::interleaved) {
-    return Vec<Real, warp_size>{data + lane / warp_size * warp_size * workspace.lane_values +
-                                lane % warp_size};
+    return Vec<Real, ThreadOf<System>>{data + lane / warp_size * warp_size * workspace.lane_values +
+                                       lane % warp_size};
   } else {
-    return Vec<Real, 1>{data + lane * workspace.lane_values};
+    return Vec<Real, ThreadOf<System>>{data + lane * workspace.lane_values};
   }
 }
 
@@ -53,27 +56,18 @@ __global__ void __launch_bounds__(block_threads)
                lane_memory<System, Real>(workspace, int(blockIdx.x * blockDim.x + threadIdx.x)));
 }
 
-/// Column-major, with each row scaled by the factor that `pivots` keeps for the right-hand sides.
-template <class S>
-__device__ __forceinline__ void write_dense_matrix(const S& s, typename S::Real* dense) {
-  const int n = s.size();
-  if (s.sparse()) {
-    for (int k = 0; k < n * n; ++k) dense[k] = 0;
-    for (int k = 0; k < s.entries(); ++k) dense[s.plan.sparse.position[k]] = s.jacobian()[k];
-  } else {
-    for (int k = 0; k < n * n; ++k) dense[k % n * n + k / n] = s.jacobian()[k];
-  }
-  for (int i = 0; i < n; ++i) {
-    dense[i * n + i] -= typename S::Real(s.c.shift);
-    const auto factor = s.pivots()[i] = 1 / row_unit(s, i);
-    for (int j = 0; j < n; ++j) dense[j * n + i] *= factor;
-  }
+/// One thread for each system; see Problem::routine.
+template <class System>
+__global__ void __launch_bounds__(block_threads)
+    routine_kernel(const __grid_constant__ System system, const __grid_constant__ Job job) {
+  const Index index = Index{blockIdx.x} * blockDim.x + threadIdx.x;
+  if (index < job.count) run_routine(system, job, index);
 }
 
-template <int P = 0, class S>
+template <Family F, int P = 0, class S>
 __device__ __forceinline__ void dispatch_phase(const S& s, Phase phase, Place place) {
-  if (phase == Phase(P)) run_phase<Phase(P)>(s, place);
-  else if constexpr (Phase(P) != Phase::conclude) dispatch_phase<P + 1>(s, phase, place);
+  if (phase == Phase(P)) run_phase<F, Phase(P)>(s, place);
+  else if constexpr (Phase(P) != Phase::conclude) dispatch_phase<F, P + 1>(s, phase, place);
 }
 
 /// Runs, for each live slot, the phases that lie between two library calls or two votes.
@@ -87,13 +81,14 @@ __global__ void __launch_bounds__(block_threads)
   const int lane = lanes.live[thread], n = system.shape().size;
   Control<Real>& stored = static_cast<Control<Real>*>(lanes.controls)[lane];
   Control<Real> c = program.length > 0 && program.instructions[0].action == Action::start
-                        ? idle_control<Real>()
+                        ? Control<Real>::idle()
                         : stored;
   const auto memory = lane_memory<System, Real>(workspace, lane);
-  Stepper<System, Real, System::interleaved ? warp_size : 1, F> s{system, plan,   job,
-                                                                  c,      memory, memory};
+  Stepper<System, Real, ThreadOf<System>> s{system, plan, job, F, c, memory, memory};
   s.far = memory + s.layout().near_size;
-  Real* vector = static_cast<Real*>(lanes.vectors) + Index{lane} * n;
+  const LibraryLane<Real> library{static_cast<Real*>(lanes.matrices) + Index{lane} * n * n,
+                                  static_cast<Real*>(lanes.vectors) + Index{lane} * n,
+                                  lanes.singular + lane};
 
   for (int k = 0; k < program.length; ++k) {
     const Instruction& instruction = program.instructions[k];
@@ -102,15 +97,13 @@ __global__ void __launch_bounds__(block_threads)
       refill(s, queue);
       lanes.is_live[lane] = c.live ? 1 : 0;
     } else if (instruction.action == Action::phase) {
-      dispatch_phase(s, instruction.phase, instruction.place);
+      dispatch_phase<F>(s, instruction.phase, instruction.place);
     } else if (instruction.action == Action::write_matrix) {
-      if (c.need_factor)
-        write_dense_matrix(s, static_cast<Real*>(lanes.matrices) + Index{lane} * n * n);
+      if (c.factors.wanted) library.write_matrix(s);
     } else if (instruction.action == Action::write_rhs) {
-      for (int i = 0; i < n; ++i) vector[i] = s.work()[i] * s.pivots()[i];
+      library.write_operand(s);
     } else if (instruction.action == Action::read_solution) {
-      for (int i = 0; i < n; ++i) s.work()[i] = vector[i];
-      c.bad_pivot = lanes.singular[lane] != 0;
+      library.read_solution(s);
     }
   }
   stored = c;
@@ -120,7 +113,7 @@ __global__ void __launch_bounds__(block_threads)
     needs |= int(lanes_with(c, Need(need))) << need;
   atomicOr(&lanes.votes->needs, needs);
   if (c.live) atomicAdd(&lanes.votes->live_count, 1);
-  if (c.need_factor) lanes.factor_list[atomicAdd(&lanes.votes->factor_count, 1)] = lane;
+  if (c.factors.wanted) lanes.factor_list[atomicAdd(&lanes.votes->factor_count, 1)] = lane;
 }
 
 }  // namespace lockstep::detail

@@ -22,18 +22,34 @@ struct HostQueue {
   LOCKSTEP_FN bool goes_on(bool live) { return live && (--until_poll > 0 || poll(*this)); }
 };
 
+using HostFunction = void(const void* system, const Plan&, const Job&, HostQueue&, void* workspace);
+
 struct HostKernel {
   int width;       ///< Systems in flight on each thread.
   int lane_bytes;  ///< Of one component of all of them.
   const char* instruction_set;
-  void (*run)(const void* system, const Plan&, const Job&, HostQueue&, void* workspace);
+  HostFunction* run;
 };
 
 template <class System, class L, Family F>
 void run_on_host(const void* system, const Plan& plan, const Job& job, HostQueue& queue,
                  void* workspace) {
   run_lanes<F>(*static_cast<const System*>(system), plan, job, queue,
-               Vec<L, 1>{static_cast<L*>(workspace)});
+               Vec<L, SoloFor<System>>{static_cast<L*>(workspace)});
+}
+/// The same as one function, in which a small system's vectors become registers.
+template <class System, class L, Family F>
+LOCKSTEP_FLATTEN void run_in_registers(const void* system, const Plan& plan, const Job& job,
+                                       HostQueue& queue, void* workspace) {
+  run_on_host<System, L, F>(system, plan, job, queue, workspace);
+}
+
+/// The host's form of a system's routine; see Problem.
+template <class System>
+void routine_on_host(const void* system, const Plan& /*plan*/, const Job& job, HostQueue& queue,
+                     void* /*workspace*/) {
+  for (Index index = queue.take(); index >= 0; index = queue.take())
+    queue.record(index, run_routine(*static_cast<const System*>(system), job, index));
 }
 
 // The instruction set for which the including file is compiled.
@@ -59,8 +75,10 @@ using HostLane = Pack<Real, Bytes, LOCKSTEP_PACK_REGISTERS>;
 
 template <class System, class Real, Family F, class L = HostLane<Real>>
 LOCKSTEP_FN HostKernel host_kernel() {
-  return {Lanes<L>::width, sizeof(L), is_pack<L> ? LOCKSTEP_ISA_NAME : "scalar",
-          run_on_host<System, L, F>};
+  HostKernel kernel{Lanes<L>::width, sizeof(L), is_pack<L> ? LOCKSTEP_ISA_NAME : "scalar", nullptr};
+  if constexpr (System::in_registers) kernel.run = run_in_registers<System, L, F>;
+  else kernel.run = run_on_host<System, L, F>;
+  return kernel;
 }
 
 // A functor in a program that is compiled for plain x86-64 gets a second kernel for AVX2, to be
@@ -73,7 +91,7 @@ __attribute__((target("avx2,fma"), flatten)) void run_on_avx2(const void* system
                                                               const Job& job, HostQueue& queue,
                                                               void* workspace) {
   run_lanes<F>(*static_cast<const System*>(system), plan, job, queue,
-               Vec<L, 1>{static_cast<L*>(workspace)});
+               Vec<L, SoloFor<System>>{static_cast<L*>(workspace)});
 }
 
 template <class System, class Real, Family F, class L = HostLane<Real, 32>>

@@ -77,6 +77,12 @@ struct Problem {
   /// Each is empty if the system was not compiled that way.
   std::function<HostKernel(Family)> scalar_kernel;
   std::function<GpuKernel(Family, bool staged)> gpu_kernel;
+
+  /// Work on each system that takes no steps, such as finding a cell's temperature.
+  struct Routine {
+    HostFunction* on_host = nullptr;
+    std::function<GpuKernel()> gpu_kernel;
+  } routine;
 };
 
 enum class InstructionSet { baseline, avx2, avx512 };

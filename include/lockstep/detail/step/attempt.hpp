@@ -4,20 +4,20 @@
 // carry each out at once. The staged driver runs this function on the host and launches the phases.
 #pragma once
 
-#include "lockstep/detail/step/matrix.hpp"
 #include "lockstep/detail/step/phases.hpp"
+#include "lockstep/detail/step/stage_matrix.hpp"
 
 namespace lockstep::detail {
 
 enum class Phase : int {
-  begin_part,
+  begin_leg,
   request_factors,
   jacobian,
   begin_stage,
   residual,
   update,
   end_stage,
-  end_part,
+  end_leg,
   judge,
   build_interpolant,
   check_interpolant,
@@ -27,22 +27,22 @@ enum class Phase : int {
 /// What a driver may be asked about its lanes. An answer only skips work that no lane needs.
 enum class Need : int { step, factors, iteration, interpolant };
 
-/// Which tableau a phase works with, and on which part or stage.
+/// Which tableau a phase works with, and on which leg or stage.
 struct Place {
   int tableau, index;
 };
 
-template <Phase P, class S>
-LOCKSTEP_FN void run_phase(const S& s, Place place) {
+template <Family F, Phase P, class S>
+LOCKSTEP_INLINE void run_phase(const S& s, Place place) {
   const Tableau& m = s.plan.tableaus[place.tableau];
   const int i = place.index;
-  if constexpr (P == Phase::begin_part) begin_part(s, m, place.tableau > 0, i);
-  else if constexpr (P == Phase::end_part) end_part(s, m, i);
+  if constexpr (P == Phase::begin_leg) begin_leg<F>(s, m, place.tableau > 0, Leg(i));
+  else if constexpr (P == Phase::end_leg) end_leg(s, m, Leg(i));
   else if constexpr (P == Phase::judge) judge(s);
   else if constexpr (P == Phase::build_interpolant) build_interpolant(s, m);
   else if constexpr (P == Phase::check_interpolant) check_interpolant(s, m);
   else if constexpr (P == Phase::conclude) conclude(s, m);
-  else if constexpr (S::family == Family::rosenbrock) {
+  else if constexpr (F == Family::rosenbrock) {
     if constexpr (P == Phase::begin_stage) rosenbrock_begin_stage(s, m, i);
     else if constexpr (P == Phase::end_stage) rosenbrock_end_stage(s, i);
   } else if constexpr (P == Phase::request_factors) runge_kutta_request_factors(s, m, i);
@@ -55,16 +55,16 @@ LOCKSTEP_FN void run_phase(const S& s, Place place) {
 
 template <class L>
 LOCKSTEP_FN auto lanes_with(const Control<L>& c, Need need) {
-  if (need == Need::step) return c.active;
-  if (need == Need::factors) return c.need_factor;
-  return need == Need::iteration ? c.iterating : c.interpolates;
+  if (need == Need::step) return c.trial.active;
+  if (need == Need::factors) return c.factors.wanted;
+  return need == Need::iteration ? c.newton.iterating : c.trial.interpolates;
 }
 
 #ifdef __CUDACC__
 #pragma nv_exec_check_disable
 #endif
 template <Family F, class Driver>
-LOCKSTEP_FN void take_stages(Driver& driver, const Plan& plan, int t) {
+LOCKSTEP_INLINE void take_stages(Driver& driver, const Plan& plan, int t) {
   const Tableau& m = plan.tableaus[t];
   if constexpr (F == Family::rosenbrock) {
     driver.factor();
@@ -102,17 +102,17 @@ LOCKSTEP_FN void take_stages(Driver& driver, const Plan& plan, int t) {
 #pragma nv_exec_check_disable
 #endif
 template <Family F, class Driver>
-LOCKSTEP_FN void attempt(Driver& driver, const Plan& plan, bool may_interpolate) {
+LOCKSTEP_INLINE void attempt(Driver& driver, const Plan& plan, bool may_interpolate) {
   // Lanes that need the stand-in method sit out the first pass, and the others the second.
   for (int t = 0; t < plan.tableau_count; ++t) {
     const Tableau& m = plan.tableaus[t];
     bool stepping = true;
-    for (int part = 0; part < (m.doubling ? 3 : 1); ++part) {
-      driver.template run<Phase::begin_part>({t, part});
+    for (int leg = 0; leg <= int(m.doubling ? Leg::second_half : Leg::whole); ++leg) {
+      driver.template run<Phase::begin_leg>({t, leg});
       stepping = plan.tableau_count == 1 || driver.any(Need::step);
       if (!stepping) break;
       take_stages<F>(driver, plan, t);
-      driver.template run<Phase::end_part>({t, part});
+      driver.template run<Phase::end_leg>({t, leg});
     }
     if (!stepping) continue;
     if (F == Family::runge_kutta && m.filter) driver.solve();
@@ -127,50 +127,51 @@ LOCKSTEP_FN void attempt(Driver& driver, const Plan& plan, bool may_interpolate)
 }
 
 /// The driver of lanes that carry out every phase themselves, with the project's own LU.
-template <class S>
+template <Family F, class S>
 struct DirectDriver {
   const S& s;
 
   template <Phase P>
   LOCKSTEP_FN void run(Place place) const {
-    run_phase<P>(s, place);
+    run_phase<F, P>(s, place);
   }
   LOCKSTEP_FN bool any(Need need) const {
     using detail::any;
     return any(lanes_with(s.c, need));
   }
-  LOCKSTEP_FN void factor() const { factor_matrix(s); }
-  LOCKSTEP_FN void solve() const { solve_matrix(s); }
+  LOCKSTEP_FN void factor() const { OwnLu::factor(s); }
+  LOCKSTEP_FN void solve() const { OwnLu::solve(s); }
 };
 
 /// Runs systems from a queue until it is empty and every lane has ended.
-template <class S, class Queue>
-LOCKSTEP_FN void run_queue(const S& s, Queue& queue) {
-  DirectDriver<S> driver{s};
-  const bool may_interpolate = s.job.save_count > 0 || s.system.shape().events > 0;
+template <Family F, class S, class Queue>
+LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
+  DirectDriver<F, S> driver{s};
+  const bool may_interpolate = s.job.save_count > 0 || s.events() > 0;
   for (;;) {
     refill(s, queue);
     if (!queue.goes_on(any(s.c.live))) return;
-    if (any(s.c.live)) attempt<S::family>(driver, s.plan, may_interpolate);
+    if (any(s.c.live)) attempt<F>(driver, s.plan, may_interpolate);
   }
 }
 
 /// The same with the lanes' memory set up: local arrays for a small system, else `workspace`.
-template <Family F, class L, int Stride, class System, class Queue>
-LOCKSTEP_FN void run_lanes(const System& system, const Plan& plan, const Job& job, Queue& queue,
-                           Vec<L, Stride> workspace) {
-  Control<L> control = idle_control<L>();
+template <Family F, class L, class Team, class System, class Queue>
+LOCKSTEP_INLINE void run_lanes(const System& system, const Plan& plan, const Job& job, Queue& queue,
+                               Vec<L, Team> workspace) {
+  Control<L> control = Control<L>::idle();
   if constexpr (System::in_registers) {
     constexpr Layout layout(System::fixed_shape, F, System::fixed_size * System::fixed_size,
                             max_stages);
     L near[layout.near_size] = {}, far[layout.far_size] = {};
-    run_queue(Stepper<System, L, 1, F>{system, plan, job, control, {near}, {far}}, queue);
+    run_queue<F>(Stepper<System, L, SoloFor<System>>{system, plan, job, F, control, {near}, {far}},
+                 queue);
   } else {
     const Layout layout(system.shape(), F, matrix_entries(plan, system.shape().size),
                         plan.most_stages);
-    run_queue(Stepper<System, L, Stride, F>{system, plan, job, control, workspace,
-                                            workspace + layout.near_size},
-              queue);
+    run_queue<F>(Stepper<System, L, Team>{system, plan, job, F, control, workspace,
+                                          workspace + layout.near_size},
+                 queue);
   }
 }
 

@@ -6,7 +6,7 @@
 // times from then on, and shortens a step that holds an event.
 #pragma once
 
-#include "lockstep/detail/step/state.hpp"
+#include "lockstep/detail/step/stepper.hpp"
 
 namespace lockstep::detail {
 
@@ -18,22 +18,23 @@ inline constexpr double defect_share = 0.3;
 inline constexpr double fixed_step_overshoot = 0.1;
 
 template <class S>
-LOCKSTEP_FN void interpolate(const S& s, const typename S::Lane& theta, typename S::Vector to) {
-  for (int i = 0; i < s.size(); ++i) {
+LOCKSTEP_INLINE void interpolate(const S& s, const typename S::Lane& theta, typename S::Vector to) {
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
     typename S::Lane sum = s.dense(max_dense_degree - 1)[i];
     for (int r = max_dense_degree - 2; r >= 0; --r) sum = sum * theta + s.dense(r)[i];
     to[i] = s.y()[i] + theta * sum;
-  }
+  });
 }
 
-/// Builds the interpolant, the published one or else Hermite's cubic; leaves its defect in `work`.
+/// Builds the interpolant, the published one or else Hermite's cubic, and its defect.
 template <class S>
-LOCKSTEP_FN void build_interpolant(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
   using L = typename S::Lane;
   auto& c = s.c;
   const int n = s.size();
-  const L h = convert<L>(c.step * c.direction);
-  zero(s.dense(0), max_dense_degree * n);
+  const L h = convert<L>(c.trial.step * c.clock.direction);
+  const auto f = s[Near::evaluated], defect = s[Near::defect];
+  for (int r = m.dense_degree; r < max_dense_degree; ++r) zero(s.dense(r), n);
   for (int r = 0; r < m.dense_degree; ++r)
     s.sum_stages(s.dense(r), m.dense[r], s.if_additive(m, m.dense[r]), m.stages);
 
@@ -43,74 +44,80 @@ LOCKSTEP_FN void build_interpolant(const S& s, const Tableau& m) {
     if (pass == 0) copy(s.point(), s.y(), n);
     else if (pass == 1) copy(s.point(), s.next(), n);
     else interpolate(s, L(theta), s.point());
-    s.rhs(c.interpolates, Part::both, s.bounded_time(c.elapsed + theta * c.step), s.point(),
-          s.work());
-    if (pass == 0) scale(s.dense(0), h, s.work(), n);
+    s.rhs(c.trial.interpolates, Terms::both, s.bounded_time(c.clock.elapsed + theta * c.trial.step),
+          s.point(), f);
+    if (pass == 0) scale(s.dense(0), h, f, n);
     if (pass != 1) continue;
-    for (int i = 0; i < n; ++i) {
-      const L change = s.next()[i] - s.y()[i], first = s.dense(0)[i], last = h * s.work()[i];
+    s.for_each([&](int i) LOCKSTEP_LAMBDA {
+      const L change = s.next()[i] - s.y()[i], first = s.dense(0)[i], last = h * f[i];
       s.dense(1)[i] = L(3) * change - L(2) * first - last;
       s.dense(2)[i] = first + last - L(2) * change;
-    }
+    });
   }
+  copy(defect, f, n);
   double power = 1;
   for (int r = 0; r < max_dense_degree; ++r, power *= probe_theta) {
-    add_scaled(s.work(), L(-(r + 1) * power) / h, s.dense(r), n);
+    add_scaled(defect, L(-(r + 1) * power) / h, s.dense(r), n);
   }
-  if (!s.plan.factors) scale(s.work(), h * L(defect_share), s.work(), n);
+  if (!s.plan.factors) scale(defect, h * L(defect_share), defect, n);
 }
 
 template <class S>
-LOCKSTEP_FN void check_interpolant(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE void check_interpolant(const S& s, const Tableau& m) {
   auto& c = s.c;
-  const typename S::Time error2 = s.norm2(s.work());
-  typename S::Mask coarse = c.interpolates && !(error2 <= 1);
+  const typename S::Time error2 = s.norm2(s[Near::defect]);
+  typename S::Mask coarse = c.trial.interpolates && !(error2 <= 1);
   if (s.fixed()) {
     if (!m.implicit) return;
-    for (int i = 0; i < s.size(); ++i) s.point()[i] = s.next()[i] - s.y()[i];
-    coarse = coarse && c.next_save < c.end &&
-             !(error2 <= fixed_step_overshoot * fixed_step_overshoot * s.norm2(s.point()));
+    subtract(s[Near::change], s.next(), s.y(), s.size());
+    coarse = coarse && c.clock.next_save < c.trial.end &&
+             !(error2 <= fixed_step_overshoot * fixed_step_overshoot * s.norm2(s[Near::change]));
   }
   // Halving the step must end somewhere, even if f jumps inside it.
-  coarse = coarse && (c.next_save < c.end || c.failures < 8);
-  c.step_to_saves = c.step_to_saves || (coarse && c.next_save < c.end);
-  c.accepted = c.accepted && !coarse;
+  coarse = coarse && (c.clock.next_save < c.trial.end || c.steps.failures < 8);
+  c.steps.step_to_saves = c.steps.step_to_saves || (coarse && c.clock.next_save < c.trial.end);
+  c.trial.accepted = c.trial.accepted && !coarse;
 }
 
 /// Points `next_save` at the lane's next save time.
 template <class S>
-LOCKSTEP_FN void aim_at_save(const S& s, int lane) {
+LOCKSTEP_INLINE void aim_at_save(const S& s, int lane) {
   auto& c = s.c;
-  const int cursor = c.save_cursor[lane];
+  const int cursor = c.tenants[lane].save_cursor;
   const bool exists = cursor >= 0 && cursor < s.job.save_count;
-  at(c.next_save, lane) =
-      exists ? (s.job.save_times[cursor] - at(c.origin, lane)) * at(c.direction, lane) : infinity;
+  at(c.clock.next_save, lane) =
+      exists ? (s.job.save_times[cursor] - at(c.clock.origin, lane)) * at(c.clock.direction, lane)
+             : infinity;
 }
 
 template <class S>
-LOCKSTEP_FN void write_save(const S& s, int lane, typename S::Vector state) {
+LOCKSTEP_INLINE void write_save(const S& s, int lane, typename S::Vector state) {
   auto& c = s.c;
   const Field& saved = s.job.fields[slot::saved];
-  for (int i = 0; i < s.size(); ++i)
-    saved.set(c.system[lane], c.save_cursor[lane] * s.size() + i, at(state[i], lane));
-  c.save_cursor[lane] += int(at(c.direction, lane));
+  const Tenant tenant = c.tenants[lane];
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    saved.set(tenant.system, tenant.save_cursor * s.size() + i, at(state[i], lane));
+  });
+  c.tenants[lane].save_cursor += int(at(c.clock.direction, lane));
   aim_at_save(s, lane);
 }
 
 /// Saves the state at every save time up to `until`, within the accepted step.
 template <class S>
-LOCKSTEP_FN void save_until(const S& s, const typename S::Mask& lanes,
-                            const typename S::Time& until) {
+LOCKSTEP_INLINE void save_until(const S& s, const typename S::Mask& lanes,
+                                const typename S::Time& until) {
   auto& c = s.c;
   for (;;) {
-    const typename S::Mask due = lanes && c.next_save <= until;
+    const typename S::Mask due = lanes && c.clock.next_save <= until;
     if (!any(due)) return;
-    if (any(due && c.next_save < c.end)) {
-      interpolate(s, convert<typename S::Lane>((c.next_save - c.elapsed) / c.step), s.work());
+    if (any(due && c.clock.next_save < c.trial.end)) {
+      interpolate(s,
+                  convert<typename S::Lane>((c.clock.next_save - c.clock.elapsed) / c.trial.step),
+                  s[Near::sample]);
     }
-    copy_where(c.next_save >= c.end, s.work(), s.next(), s.size());
+    copy_where(c.clock.next_save >= c.trial.end, s[Near::sample], s.next(), s.size());
     for (int lane = 0; lane < S::width; ++lane) {
-      if (test(due, lane)) write_save(s, lane, s.work());
+      if (test(due, lane)) write_save(s, lane, s[Near::sample]);
     }
   }
 }

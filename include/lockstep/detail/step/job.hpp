@@ -15,6 +15,7 @@ struct Field {
   int components = 0;
   Element element = Element::f64;
   bool written = false;
+  bool given = false;  ///< By the caller, as an array or as a constant.
   double constant = 0;
 
   LOCKSTEP_FN explicit operator bool() const { return data != nullptr; }
@@ -49,7 +50,7 @@ enum : int {
   event_log,  ///< For each event that fired: its time, its number and the state after it.
   state,
   first_own,  ///< From here on the system gives the meanings.
-  count = first_own + 8,
+  count = first_own + 10,
 };
 }  // namespace slot
 

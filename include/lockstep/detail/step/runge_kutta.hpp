@@ -1,9 +1,9 @@
 // Explicit, diagonally implicit and additive Runge-Kutta stages:
-//   K_i = h f_I(t + c_i h, Z_i),  Z_i = base + a_ii K_i,  base = y + sum (a_ij K_j + aE_ij KE_j)
+//   K_i = h f_I(t + c_i h, Z_i),  Z_i = known + a_ii K_i,  known = y + sum (a_ij K_j + aE_ij KE_j)
 // The unknown of the iteration is K_i rather than Z_i, which spares a cancellation at small steps.
 #pragma once
 
-#include "lockstep/detail/step/state.hpp"
+#include "lockstep/detail/step/stepper.hpp"
 
 namespace lockstep::detail {
 
@@ -20,108 +20,105 @@ inline constexpr double slow_rate = 0.1;
 inline constexpr double jacobian_step_drift = 3;
 
 template <class S>
-LOCKSTEP_FN Part implicit_part(const S& s, const Tableau& m) {
-  return s.additive(m) ? Part::stiff : Part::both;
+LOCKSTEP_INLINE Terms implicit_terms(const S& s, const Tableau& m) {
+  return s.additive(m) ? Terms::stiff : Terms::both;
 }
 
 template <class S>
-LOCKSTEP_FN void runge_kutta_slope(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE void runge_kutta_slope(const S& s, const Tableau& m) {
   auto& c = s.c;
   const bool first_stage = m.a.row(0)[0] == 0 && !s.additive(m);
   const typename S::Mask wanted =
-      c.active && !c.have_slope && (typename S::Mask(first_stage) || c.proposed == 0);
+      c.trial.active && !c.have_slope && (typename S::Mask(first_stage) || c.steps.proposed == 0);
   if (!any(wanted)) return;
-  s.rhs(wanted, Part::both, s.bounded_time(c.elapsed + c.offset), s.y(), s.work());
-  copy_where(wanted, s.slope(), s.work(), s.size());
+  s.rhs(wanted, Terms::both, s.leg_time(), s.y(), s[Near::evaluated]);
+  copy_where(wanted, s[Near::slope], s[Near::evaluated], s.size());
   c.have_slope = c.have_slope || wanted;
 }
 
 /// Asks for the factors of stage i and, under `renew`, for a Jacobian at `at_state`.
 template <class S>
-LOCKSTEP_FN void request_matrix(const S& s, const typename S::Mask& lanes,
-                                const typename S::Mask& renew, const typename S::Time& shift,
-                                const typename S::Lane& t, typename S::Vector at_state) {
+LOCKSTEP_INLINE void request_matrix(const S& s, const typename S::Mask& lanes,
+                                    const typename S::Mask& renew, const typename S::Time& shift,
+                                    const typename S::Lane& t, typename S::Vector at_state) {
   using Time = typename S::Time;
   auto& c = s.c;
-  c.need_jacobian = lanes && renew;
-  c.need_factor = lanes && (renew || !(abs(shift / c.shift - 1) <= shift_drift));
-  c.shift = select(c.need_factor, shift, c.shift);
-  c.rate = select(c.need_factor, Time(1), c.rate);
-  s.count(c.factorizations, c.need_factor);
-  if (!any(c.need_jacobian)) return;
-  copy_where(c.need_jacobian, s.anchor(), at_state, s.size());
-  c.anchor_time = select(c.need_jacobian, t, c.anchor_time);
-  c.jacobian_shift = select(c.need_jacobian, shift, c.jacobian_shift);
-  c.jacobian_age = select(c.need_jacobian, Time(0), c.jacobian_age);
-  s.count(c.jacobians, c.need_jacobian);
+  c.newton.need_jacobian = lanes && renew;
+  c.factors.wanted = lanes && (renew || !(abs(shift / c.factors.shift - 1) <= shift_drift));
+  c.factors.shift = select(c.factors.wanted, shift, c.factors.shift);
+  c.newton.rate = select(c.factors.wanted, Time(1), c.newton.rate);
+  tally(c.counts.factorizations, c.factors.wanted);
+  if (!any(c.newton.need_jacobian)) return;
+  copy_where(c.newton.need_jacobian, s[Near::anchor], at_state, s.size());
+  c.newton.renew_jacobian(t, shift);
+  tally(c.counts.jacobians, c.newton.need_jacobian);
 }
 
 template <class S>
-LOCKSTEP_FN void runge_kutta_request_factors(const S& s, const Tableau& m, int i) {
+LOCKSTEP_INLINE void runge_kutta_request_factors(const S& s, const Tableau& m, int i) {
   auto& c = s.c;
-  const typename S::Time shift = 1 / (c.signed_step * m.a.row(i)[i]);
-  const typename S::Time drift = shift / c.jacobian_shift;
+  const typename S::Time shift = 1 / (c.trial.signed_step * m.a.row(i)[i]);
+  const typename S::Time drift = shift / c.newton.jacobian_shift;
   const auto drifted = !(drift < jacobian_step_drift && drift > 1 / jacobian_step_drift);
-  const auto stale =
-      c.jacobian_age >= max_jacobian_age || (c.jacobian_age > 0 && (drifted || c.failures > 0));
-  request_matrix(s, c.active, stale, shift, s.bounded_time(c.elapsed + c.offset), s.y());
+  const auto stale = c.newton.jacobian_age >= max_jacobian_age ||
+                     (c.newton.jacobian_age > 0 && (drifted || c.steps.failures > 0));
+  request_matrix(s, c.trial.active, stale, shift, s.leg_time(), s.y());
 }
 
 /// Every lane is evaluated at its own anchor, so a lane that did not ask gets its old Jacobian.
 template <class S>
-LOCKSTEP_FN void runge_kutta_jacobian(const S& s, const Tableau& m) {
-  if (!any(s.c.need_jacobian)) return;
-  s.system.linearise(s.plan, implicit_part(s, m), s.c.anchor_time, s.anchor(), s.own(), s.work(),
-                     s.next(), s.jacobian());
+LOCKSTEP_INLINE void runge_kutta_jacobian(const S& s, const Tableau& m) {
+  if (!any(s.c.newton.need_jacobian)) return;
+  s.system.linearise(s.plan, implicit_terms(s, m), s.c.newton.anchor_time, s[Near::anchor], s.own(),
+                     s[Near::evaluated], s[Near::unread], s.jacobian());
 }
 
 /// Completes an explicit stage, or predicts an implicit one.
 template <class S>
-LOCKSTEP_FN void runge_kutta_begin_stage(const S& s, const Tableau& m, int i) {
+LOCKSTEP_INLINE void runge_kutta_begin_stage(const S& s, const Tableau& m, int i) {
   using L = typename S::Lane;
   auto& c = s.c;
   const int n = s.size();
   const double gamma = m.a.row(i)[i];
-  const L h = convert<L>(c.signed_step);
-  s.advance_by(s.base(), m.a.row(i), s.if_additive(m, m.coupling.row(i)), i);
+  const L h = convert<L>(c.trial.signed_step);
+  s.advance_by(s[Near::known], m.a.row(i), s.if_additive(m, m.coupling.row(i)), i);
   if (gamma == 0) {
     if (i == 0 && !s.additive(m)) {
-      scale(s.stage(0), h, s.slope(), n);
+      scale(s.stage(0), h, s[Near::slope], n);
     } else {
-      s.rhs(c.active, implicit_part(s, m), s.stage_time(m.c[i]), s.base(), s.work());
-      scale(s.stage(i), h, s.work(), n);
+      s.rhs(c.trial.active, implicit_terms(s, m), s.stage_time(m.c[i]), s[Near::known],
+            s[Near::evaluated]);
+      scale(s.stage(i), h, s[Near::evaluated], n);
     }
-    copy(s.point(), s.base(), n);
+    copy(s.point(), s[Near::known], n);
     return;
   }
+  const auto k = s.stage(i), known = s[Near::known], y = s.y();
   if (s.fixed()) {
     // A fixed step can be far too long for extrapolation, and cannot shrink: start from y.
-    for (int k = 0; k < n; ++k) s.work()[k] = (s.y()[k] - s.base()[k]) * L(1 / gamma);
+    s.for_each([&](int j) LOCKSTEP_LAMBDA { k[j] = (y[j] - known[j]) * L(1 / gamma); });
   } else {
-    s.sum_stages(s.work(), m.predictor.row(i), nullptr, i);
+    s.sum_stages(k, m.predictor.row(i), nullptr, i);
   }
-  copy(s.stage(i), s.work(), n);
-  copy(s.point(), s.base(), n);
-  add_scaled(s.point(), L(gamma), s.work(), n);
-  c.iterating = c.active && !c.broken && !c.diverged;
-  c.iteration = c.last_norm = 0;
+  copy(s.point(), known, n);
+  add_scaled(s.point(), L(gamma), k, n);
+  c.newton.begin_stage(c.trial.active && !c.trial.spoilt());
 }
 
-/// work = K / h - f(Z)
+/// correction = K / h - f(Z)
 template <class S>
-LOCKSTEP_FN void runge_kutta_residual(const S& s, const Tableau& m, int i) {
+LOCKSTEP_INLINE void runge_kutta_residual(const S& s, const Tableau& m, int i) {
   using L = typename S::Lane;
-  s.rhs(s.c.iterating, implicit_part(s, m), s.stage_time(m.c[i]), s.point(), s.work());
-  const L inverse_step = convert<L>(1 / s.c.signed_step);
-  const auto k = s.stage(i);
-  LOCKSTEP_UNROLL_STATES
-  for (int j = 0, n = s.size(); j < n; ++j) s.work()[j] = inverse_step * k[j] - s.work()[j];
+  const auto k = s.stage(i), f = s[Near::evaluated], correction = s[Near::correction];
+  s.rhs(s.c.newton.iterating, implicit_terms(s, m), s.stage_time(m.c[i]), s.point(), f);
+  const L inverse_step = convert<L>(1 / s.c.trial.signed_step);
+  s.for_each([&](int j) LOCKSTEP_LAMBDA { correction[j] = inverse_step * k[j] - f[j]; });
 }
 
 /// Applies a correction of Z, and decides for each lane whether to go on. For Newton's method
-/// `work` holds the correction; for fixed-point iteration it still holds the residual.
+/// the stage matrix has made one of the residual; for fixed-point iteration the step does.
 template <class S>
-LOCKSTEP_FN void runge_kutta_update(const S& s, const Tableau& m, int i) {
+LOCKSTEP_INLINE void runge_kutta_update(const S& s, const Tableau& m, int i) {
   using L = typename S::Lane;
   using Time = typename S::Time;
   using Mask = typename S::Mask;
@@ -129,59 +126,75 @@ LOCKSTEP_FN void runge_kutta_update(const S& s, const Tableau& m, int i) {
   const int n = s.size();
   const double gamma = m.a.row(i)[i];
   const bool newton = s.plan.factors;
-  if (!newton) scale(s.work(), convert<L>(c.signed_step * -gamma), s.work(), n);
-  const Mask measured = c.iterating && c.last_norm > 0;
+  const auto correction = s[Near::correction], weight = s[Near::weight], point = s.point();
+  if (!newton) scale(correction, convert<L>(c.trial.signed_step * -gamma), correction, n);
+  const Mask measured = c.newton.iterating && c.newton.last_norm > 0;
   // Far from y, a fixed step's weights must follow the iterate, but not while a rate is measured.
-  for (int j = 0; s.fixed() && j < n; ++j) {
-    s.weight()[j] =
-        select(measured, s.weight()[j], s.weight_of(j, s.y()[j], s.point()[j] + s.work()[j]));
+  if (s.fixed()) {
+    s.for_each([&](int j) LOCKSTEP_LAMBDA {
+      weight[j] = select(measured, weight[j], s.weight_of(j, s.y()[j], point[j] + correction[j]));
+    });
   }
-  const Time norm = sqrt(s.norm2(s.work()));
-  const Time rate = norm / c.last_norm;
+  const Time norm = sqrt(s.norm2(correction));
+  const Time rate = norm / c.newton.last_norm;
   const Mask slow = measured && rate > slow_rate;
   // A fixed step cannot shrink, so it falls back on the full Newton method. The correction that
   // showed the Jacobian to be poor is dropped: it could lead to another root.
   const Mask relinearise = Mask(newton && s.fixed()) && slow && norm > iteration_tolerance;
 
   const L share = L((newton ? 1 : s.plan.relaxation) / gamma);
-  const decltype(L() < L()) moving = c.iterating && !relinearise;
-  const auto k = s.stage(i);
-  LOCKSTEP_UNROLL_STATES
-  for (int j = 0; j < n; ++j) {
-    const L updated = select(moving, k[j] + share * s.work()[j], k[j]);
+  const decltype(L() < L()) moving = c.newton.iterating && !relinearise;
+  const auto k = s.stage(i), known = s[Near::known];
+  s.for_each([&](int j) LOCKSTEP_LAMBDA {
+    const L updated = select(moving, k[j] + share * correction[j], k[j]);
     k[j] = updated;
-    s.point()[j] = s.base()[j] + L(gamma) * updated;
-  }
-  s.count(c.iterations, c.iterating);
+    point[j] = known[j] + L(gamma) * updated;
+  });
+  tally(c.counts.iterations, c.newton.iterating);
 
-  c.rate = select(measured, max(rate, rate_memory * c.rate), c.rate);
-  c.last_norm = select(relinearise, Time(0), norm);
-  c.iteration += 1;
+  c.newton.rate = select(measured, max(rate, rate_memory * c.newton.rate), c.newton.rate);
+  c.newton.last_norm = select(relinearise, Time(0), norm);
+  c.newton.iteration += 1;
   const Mask converged =
-      !relinearise && (newton ? norm * min(c.rate, 1.0) : norm) <= iteration_tolerance;
-  const Mask non_finite = c.iterating && !is_finite(norm);
-  Mask hopeless = c.iteration >= s.plan.max_iterations;
+      !relinearise && (newton ? norm * min(c.newton.rate, 1.0) : norm) <= iteration_tolerance;
+  const Mask non_finite = c.newton.iterating && !is_finite(norm);
+  Mask hopeless = c.newton.iteration >= s.plan.max_iterations;
   if (newton && !s.fixed()) hopeless = hopeless || (measured && rate > divergent_rate);
   // An iteration that overflows has diverged; one that starts non-finite met a bad value of f.
-  c.broken = c.broken || (non_finite && c.iteration == 1);
-  c.diverged =
-      c.diverged || (non_finite && c.iteration > 1) || (c.iterating && !converged && hopeless);
-  c.iterating = c.iterating && !converged && !c.broken && !c.diverged;
+  c.trial.broken = c.trial.broken || (non_finite && c.newton.iteration == 1);
+  c.trial.diverged = c.trial.diverged || (non_finite && c.newton.iteration > 1) ||
+                     (c.newton.iterating && !converged && hopeless);
+  c.newton.iterating = c.newton.iterating && !converged && !c.trial.spoilt();
 
-  c.jacobian_age = select(slow && c.jacobian_age > 0, Time(max_jacobian_age), c.jacobian_age);
-  c.need_factor = Mask(false);
+  c.newton.jacobian_age =
+      select(slow && c.newton.jacobian_age > 0, Time(max_jacobian_age), c.newton.jacobian_age);
+  c.factors.wanted = Mask(false);
   if (newton && s.fixed()) {
-    request_matrix(s, c.iterating && relinearise, relinearise, 1 / (c.signed_step * gamma),
-                   s.stage_time(m.c[i]), s.point());
+    request_matrix(s, c.newton.iterating && relinearise, relinearise,
+                   1 / (c.trial.signed_step * gamma), s.stage_time(m.c[i]), s.point());
   }
 }
 
 /// The non-stiff terms of an additive pair are evaluated once, at the converged stage.
 template <class S>
-LOCKSTEP_FN void runge_kutta_end_stage(const S& s, const Tableau& m, int i) {
+LOCKSTEP_INLINE void runge_kutta_end_stage(const S& s, const Tableau& m, int i) {
   if (!s.additive(m)) return;
-  s.rhs(s.c.active, Part::nonstiff, s.stage_time(m.c[i]), s.point(), s.work());
-  scale(s.explicit_stage(i), convert<typename S::Lane>(s.c.signed_step), s.work(), s.size());
+  s.rhs(s.c.trial.active, Terms::nonstiff, s.stage_time(m.c[i]), s.point(), s[Near::evaluated]);
+  scale(s.explicit_stage(i), convert<typename S::Lane>(s.c.trial.signed_step), s[Near::evaluated],
+        s.size());
+}
+
+/// Keeps what the next step can use of this one.
+template <class S>
+LOCKSTEP_INLINE void runge_kutta_end_step(const S& s, const Tableau& m) {
+  auto& c = s.c;
+  c.newton.end_step(c.trial);
+  c.have_slope = (c.have_slope && !c.trial.accepted) ||
+                 (c.trial.accepted && typename S::Mask(m.last_is_first));
+  if (!m.last_is_first) return;
+  scale(s[Near::evaluated], convert<typename S::Lane>(1 / c.trial.signed_step),
+        s.stage(m.stages - 1), s.size());
+  copy_where(c.trial.accepted, s[Near::slope], s[Near::evaluated], s.size());
 }
 
 }  // namespace lockstep::detail

@@ -1,7 +1,7 @@
 // The choice of each step: the first guess, the limits, and the error controller.
 #pragma once
 
-#include "lockstep/detail/step/state.hpp"
+#include "lockstep/detail/step/stepper.hpp"
 
 namespace lockstep::detail {
 
@@ -30,94 +30,97 @@ inline constexpr double least_log_error = -4.6;
 /// The time in which y changes by its own size, shortened to suit the tolerance. It uses the slope
 /// alone: a further evaluation would be paid by every lane each time that one of them refills.
 template <class S>
-LOCKSTEP_FN auto first_step(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE auto first_step(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   s.set_weights(s.y(), s.y());
   const Time log_size = 0.5 * positive_log(max(s.norm2(s.y()), 1.0));
-  const Time log_speed = 0.5 * positive_log(min(max(s.norm2(s.slope()), 1e-300), 1e300));
+  const Time log_speed = 0.5 * positive_log(min(max(s.norm2(s[Near::slope]), 1e-300), 1e300));
   const Time guess =
       first_step_share * bounded_exp2((log_size * (1 - 1.0 / m.error_order) - log_speed) * log2e);
   // A slope that is small now says nothing about a forcing that comes later.
-  const Time limit = S::SystemType::autonomous ? s.c.length : s.c.length * 1e-3;
+  const Time limit = S::System::autonomous ? s.c.clock.length : s.c.clock.length * 1e-3;
   return select(guess < limit, guess, limit);
 }
 
 /// Sets `step` and `end` for every live lane. The slope is known for those that need a first guess.
 template <class S>
-LOCKSTEP_FN void choose_step(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
   auto& c = s.c;
-  const Time stop = select(c.step_to_saves, min(c.length, c.next_save), c.length);
+  const Time stop =
+      select(c.steps.step_to_saves, min(c.clock.length, c.clock.next_save), c.clock.length);
   if (s.fixed()) {
     const double h = s.plan.fixed_step;
-    const Time grid = (nearest(c.elapsed / h + (step_slack - 0.5)) + 1) * h;
-    c.end = select(grid + step_slack * h >= stop, stop, grid);
-    c.end = select(c.end < stop && abs(c.end - c.next_save) <= step_slack * h, c.next_save, c.end);
-    c.step = c.end - c.elapsed;
-    c.shortened = c.step < 0.5 * h;
+    const Time grid = (nearest(c.clock.elapsed / h + (step_slack - 0.5)) + 1) * h;
+    c.trial.end = select(grid + step_slack * h >= stop, stop, grid);
+    c.trial.end =
+        select(c.trial.end < stop && abs(c.trial.end - c.clock.next_save) <= step_slack * h,
+               c.clock.next_save, c.trial.end);
+    c.trial.step = c.trial.end - c.clock.elapsed;
+    c.trial.shortened = c.trial.step < 0.5 * h;
     return;
   }
-  const Mask guessing = c.live && c.proposed == 0;
+  const Mask guessing = c.live && c.steps.proposed == 0;
   if (any(guessing)) {
-    c.proposed =
-        select(guessing, max(min(first_step(s, m), c.first_limit), s.plan.min_step), c.proposed);
+    c.steps.proposed =
+        select(guessing, max(min(first_step(s, m), c.steps.first_limit), s.plan.min_step),
+               c.steps.proposed);
   }
   Time limit = s.plan.max_step;
-  if constexpr (S::SystemType::has_stable_step) {
+  if constexpr (S::System::has_stable_step) {
     const Time stable =
-        convert<Time>(s.system.stable_step(s.bounded_time(c.elapsed), s.y(), s.own()));
+        convert<Time>(s.system.stable_step(s.bounded_time(c.clock.elapsed), s.y(), s.own()));
     limit = min(abs(stable) * s.plan.stable_fraction, limit);
   }
-  const Time h = min(limit, c.proposed);
-  const Time reach = min(limit, select(c.failures == 0, h * max_stretch, h)) * (1 + step_slack);
-  const Time remaining = stop - c.elapsed;
+  const Time h = min(limit, c.steps.proposed);
+  const Time reach =
+      min(limit, select(c.steps.failures == 0, h * max_stretch, h)) * (1 + step_slack);
+  const Time remaining = stop - c.clock.elapsed;
   const Mask arrives = reach >= remaining;
-  c.end = select(arrives, stop, c.elapsed + h);
-  c.step = c.end - c.elapsed;
-  c.shortened = arrives && remaining < 0.5 * h;
+  c.trial.end = select(arrives, stop, c.clock.elapsed + h);
+  c.trial.step = c.trial.end - c.clock.elapsed;
+  c.trial.shortened = arrives && remaining < 0.5 * h;
 }
 
 /// Proposes the next step of each active lane, after an accepted or a rejected attempt.
 template <class S>
-LOCKSTEP_FN void propose_step(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE void propose_step(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
   auto& c = s.c;
   const Gains& gains = s.plan.gains;
   const double exponent = log2e / m.error_order;
-  const Time log_error = 0.5 * positive_log(min(max(c.error2, 1e-60), 1e60));
+  const Time log_error = 0.5 * positive_log(min(max(c.trial.error2, 1e-60), 1e60));
 
   // A step that was cut short to meet a stop says little about the trend, and is not remembered.
-  const Mask remembered = c.accepted && !c.shortened;
-  const Mask has_history = remembered && !c.fresh;
-  const Time trend = gains.k2 * c.log_error[0] - gains.k3 * c.log_error[1] - gains.k1 * log_error;
+  const Mask remembered = c.trial.accepted && !c.trial.shortened;
+  const Mask has_history = remembered && !c.steps.fresh;
+  const Time trend =
+      gains.k2 * c.steps.log_error[0] - gains.k3 * c.steps.log_error[1] - gains.k1 * log_error;
   Time factor = step_safety * bounded_exp2(select(has_history, trend, -log_error) * exponent);
   if (gains.predictive) {
-    const Time predicted = step_safety * c.step / c.last_step *
-                           bounded_exp2((c.log_error[0] - 2 * log_error) * exponent);
+    const Time predicted = step_safety * c.trial.step / c.steps.last_step *
+                           bounded_exp2((c.steps.log_error[0] - 2 * log_error) * exponent);
     factor = select(has_history, min(factor, predicted), factor);
   }
-  const Time growth = select(c.fresh, Time(max_first_growth), Time(max_growth));
-  factor = min(factor, select(c.failures > 0 && !c.fresh, Time(1), growth));
-  factor = max(factor, select(c.fresh, Time(max_first_shrink), Time(max_shrink)));
-  factor = select(!c.accepted && c.failures > 0, min(factor, repeated_shrink), factor);
+  const Time growth = select(c.steps.fresh, Time(max_first_growth), Time(max_growth));
+  factor = min(factor, select(c.steps.failures > 0 && !c.steps.fresh, Time(1), growth));
+  factor = max(factor, select(c.steps.fresh, Time(max_first_shrink), Time(max_shrink)));
+  factor = select(!c.trial.accepted && c.steps.failures > 0, min(factor, repeated_shrink), factor);
   // With a good estimate, only a coarse interpolant can have rejected the step.
-  const Mask retries = !c.accepted && c.error2 <= 1;
-  factor = select(retries, select(c.crossing, Time(0.5), Time(1)), factor);
-  factor = select(c.broken || c.diverged, Time(failure_shrink), factor);
+  const Mask retries = !c.trial.accepted && c.trial.error2 <= 1;
+  factor = select(retries, select(c.trial.crossing, Time(0.5), Time(1)), factor);
+  factor = select(c.trial.spoilt(), Time(failure_shrink), factor);
 
-  Time proposed = c.step * factor;
-  proposed = select(c.accepted && c.shortened && factor >= 1, max(proposed, c.proposed), proposed);
-  proposed = select(c.accepted || c.step > s.plan.min_step * (1 + step_slack),
+  Time proposed = c.trial.step * factor;
+  proposed = select(c.trial.accepted && c.trial.shortened && factor >= 1,
+                    max(proposed, c.steps.proposed), proposed);
+  proposed = select(c.trial.accepted || c.trial.step > s.plan.min_step * (1 + step_slack),
                     max(proposed, s.plan.min_step), proposed);
-  c.proposed = select(c.active, proposed, c.proposed);
+  c.steps.proposed = select(c.trial.active, proposed, c.steps.proposed);
 
-  const Time kept = max(log_error, least_log_error);
-  c.log_error[1] = select(remembered, select(c.fresh, kept, c.log_error[0]), c.log_error[1]);
-  c.log_error[0] = select(remembered, kept, c.log_error[0]);
-  c.last_step = select(remembered, c.step, c.last_step);
-  c.fresh = c.fresh && !remembered;
+  c.steps.remember(remembered, c.trial.step, max(log_error, least_log_error));
 }
 
 }  // namespace lockstep::detail

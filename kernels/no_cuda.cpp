@@ -1,4 +1,4 @@
-// What stands in for kernels/ in a build without CUDA.
+// What stands in for the rest of this folder in a build without CUDA.
 #include "chemistry/kernels.hpp"
 #include "lockstep/error.hpp"
 #include "model/compile.hpp"
@@ -22,6 +22,8 @@ std::unique_ptr<Engine> make_gpu_engine(Problem /*problem*/, const Options& /*op
 GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, bool /*staged*/) {
   throw BackendError(reason);
 }
+
+GpuKernel temperature_gpu_kernel(Precision /*precision*/) { throw BackendError(reason); }
 
 GpuKernel compile_for_gpu(const ModelSource& /*source*/, bool /*staged*/,
                           std::shared_ptr<void>& /*code*/) {

@@ -1,0 +1,51 @@
+// The arrays of a call with cells.
+#pragma once
+
+#include "lockstep/detail/chemistry/thermo.hpp"
+#include "lockstep/detail/step/job.hpp"
+
+namespace lockstep::detail {
+
+namespace slot {
+enum : int {
+  temperature = first_own,
+  pressure,
+  density,
+  mask,
+  species_source,
+  energy_source,
+  production,
+  heat_release,
+  internal_energy,  ///< This or the next is what the temperature is found from.
+  enthalpy,
+  end_of_cells,
+};
+static_assert(int(end_of_cells) <= int(count));
+}  // namespace slot
+
+/// Beyond these, mass fractions are a mistake and not noise.
+inline constexpr double least_fraction = -0.01, max_sum_error = 0.1;
+
+struct Composition {
+  double sum;    ///< Of the mass fractions.
+  double moles;  ///< Per mass.
+  bool valid;
+};
+
+template <class Team = Solo<>, class Real>
+LOCKSTEP_FN Composition read_composition(const Tables<Real>& tables, const Field& fractions,
+                                         Index cell) {
+  double sum = 0, moles = 0;
+  bool negative = false;
+  Team::for_each(tables.species, [&](int k) LOCKSTEP_LAMBDA {
+    const double fraction = fractions.get(cell, k);
+    negative = negative || !(fraction >= least_fraction);
+    sum += fraction;
+    moles += fraction * tables.inverse_weights[k];
+  });
+  sum = Team::sum(sum);
+  moles = Team::sum(moles) / sum;
+  return {sum, moles, !Team::any(negative) && abs(sum - 1) <= max_sum_error && moles > 0};
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,58 @@
+// A team is the threads that share the work of one system. Every loop over a system's components
+// goes through one, so that the stepper does not know how many there are.
+//
+// A team provides:
+//   stride                      the distance between a vector's components in memory
+//   for_each(n, body)           body(i) for each i below n, each i always on the same thread
+//   sum(x), max(x), any(mask)   of what each thread gathered in a for_each; all get the answer
+//   sync()                      makes what each thread wrote visible to the others
+#pragma once
+
+#include "lockstep/detail/lane/config.hpp"
+
+namespace lockstep::detail {
+
+/// One thread alone. In a GPU workspace the threads of a warp are interleaved, and `Stride` is the
+/// warp size. `Unrolled` suits sizes that the compiler knows; otherwise it only slows the compiler.
+template <int Stride = 1, bool Unrolled = false>
+struct Solo {
+  static constexpr int stride = Stride;
+
+  /// body(i) for each i from `begin` to below `end`, in that order.
+  template <class Body>
+  static LOCKSTEP_FN void in_order(int begin, int end, Body body) {
+    if constexpr (Unrolled) {
+      LOCKSTEP_UNROLL
+      for (int i = begin; i < end; ++i) body(i);
+    } else {
+      for (int i = begin; i < end; ++i) body(i);
+    }
+  }
+  template <class Body>
+  static LOCKSTEP_FN void for_each(int n, Body body) {
+    in_order(0, n, body);
+  }
+  /// The same for `Size` neighbouring components at a time, as far as they go.
+  template <int Size, class Body>
+  static LOCKSTEP_FN void for_each_block(int n, Body body) {
+    int first = 0;
+    for (; first + Size <= n; first += Size) body(Constant<Size>{}, first);
+    for (; first < n; ++first) body(Constant<1>{}, first);
+  }
+
+  template <class T>
+  static LOCKSTEP_FN T sum(const T& own) {
+    return own;
+  }
+  template <class T>
+  static LOCKSTEP_FN T max(const T& own) {
+    return own;
+  }
+  template <class Mask>
+  static LOCKSTEP_FN Mask any(const Mask& own) {
+    return own;
+  }
+  static LOCKSTEP_FN void sync() {}
+};
+
+}  // namespace lockstep::detail

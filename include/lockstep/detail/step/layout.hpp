@@ -1,0 +1,81 @@
+// Where each of a lane's buffers lies. Every buffer has one meaning; those that are never live
+// together share their space, and only this file knows which.
+//
+// There are two regions. `near` is indexed by constants where the size is one, so that it can live
+// in registers; `far` holds what is indexed by stage or is seldom used.
+#pragma once
+
+#include "lockstep/detail/step/plan.hpp"
+
+namespace lockstep::detail {
+
+/// The sizes that a system fixes.
+struct Shape {
+  int size;
+  int own;  ///< Lane values that the system keeps for itself: parameters and scratch.
+  int events;
+  bool additive;
+};
+
+/// The vectors of `near`, each of the system's size.
+enum class Near : int {
+  y,        ///< The state at the start of the step.
+  next,     ///< The state at its end.
+  slope,    ///< f(t, y).
+  operand,  ///< What the stage matrix's solve changes in place.
+  point,    ///< Where f is evaluated.
+  weight,   ///< Of each component in the error norm.
+  known,    ///< Runge-Kutta: the part of a stage that earlier stages fix.
+  anchor,   ///< Runge-Kutta: the state at which the Jacobian was taken.
+  pivot_rows,
+  count,
+
+  // These three are operands, so they must stay where the solve looks.
+  correction = operand,  ///< A stage's linear system.
+  error = operand,       ///< The estimate of the step's error.
+  defect = operand,      ///< Of the interpolant.
+
+  evaluated = operand,  ///< A value of f on its way to a stage or to `slope`.
+  sample = operand,     ///< The state at a save time.
+  jumped = operand,     ///< The state after an event's action, in every lane.
+  stage_slope = slope,  ///< Rosenbrock: f at the latest stage, which at first is y.
+  time_slope = known,   ///< Rosenbrock: df/dt.
+  unread = next,        ///< Runge-Kutta: the df/dt that comes with a Jacobian.
+  change = point,       ///< next - y.
+  event_state = point,
+  reordered = pivot_rows,   ///< The sparse solve's operand, in the order of the pivots.
+  row_scales = pivot_rows,  ///< Of the matrix that a library factors.
+};
+
+/// The vectors of `far`.
+enum class Far : int {
+  start,   ///< Step doubling: the state at the start of the whole step.
+  coarse,  ///< Step doubling: the result of taking the step whole.
+  dense,   ///< The interpolant's coefficients, one vector for each power of theta.
+  count = dense + max_dense_degree,
+};
+
+/// The vectors with one value for each event.
+enum class ByEvent : int {
+  before,     ///< The event function where the search for a crossing starts.
+  after,      ///< The same, where it was last evaluated.
+  overshoot,  ///< How far past zero an event was when it fired; negative if it did not fire.
+  count,
+};
+
+struct Layout {
+  int own, matrix, jacobian, near_size;
+  int events, stages, far_size;
+
+  LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count)
+      : own(int(Near::count) * shape.size),
+        matrix(own + shape.own),
+        // A Rosenbrock step uses each Jacobian once, and factors it in place.
+        jacobian(family == Family::rosenbrock ? matrix : matrix + matrix_entries),
+        near_size(jacobian + matrix_entries),
+        events(int(Far::count) * shape.size),
+        stages(events + int(ByEvent::count) * shape.events),
+        far_size(stages + (shape.additive ? 2 : 1) * stage_count * shape.size) {}
+};
+
+}  // namespace lockstep::detail

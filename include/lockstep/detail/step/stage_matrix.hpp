@@ -1,0 +1,102 @@
+// The stage matrix M / (h gamma) - J, where the mass matrix M is the identity, and the
+// factorisations that stand behind it. It is kept negated, which lets the Jacobian be factored
+// where it lies.
+#pragma once
+
+#include "lockstep/detail/linear/dense_lu.hpp"
+#include "lockstep/detail/step/stepper.hpp"
+
+namespace lockstep::detail {
+
+/// The scale of row i, for the choice of pivots. Unscaled, the row of a large state such as T wins
+/// the columns of trace species and fills them with its rounding errors, which stalls the step.
+/// A fixed step can outgrow any scale taken at its start, so it has none.
+template <class S>
+LOCKSTEP_FN auto row_unit(const S& s, int i) {
+  using L = typename S::Lane;
+  if (s.fixed()) return L(1);
+  const L state = (s.family == Family::rosenbrock ? s.y() : s[Near::anchor])[i];
+  return min(max(abs(state) + L(s.plan.atol[i] / s.plan.rtol), L(1e-15)), L(1e15));
+}
+
+/// Where the diagonal entry of component i is stored.
+template <class S>
+LOCKSTEP_FN int diagonal_of(const S& s, int i) {
+  return s.sparse() ? s.plan.sparse.diagonal[i] : i * s.size() + i;
+}
+
+/// matrix = J - shift M
+template <class S>
+LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
+  const auto shift = convert<typename S::Lane>(s.c.factors.shift);
+  const auto matrix = s.matrix();
+  if (s.family != Family::rosenbrock) copy(matrix, s.jacobian(), s.entries());
+  s.for_each([&](int i) LOCKSTEP_LAMBDA { matrix[diagonal_of(s, i)] -= shift; });
+}
+
+/// The project's own factorisations, dense or sparse, in the lane's memory.
+///
+/// Every lane is factored, each with its own Jacobian and shift. A lane that did not ask for it
+/// gets again exactly the factors that it had, so no lane is affected by its neighbours' needs.
+struct OwnLu {
+  template <class S>
+  static LOCKSTEP_INLINE void factor(const S& s) {
+    using L = typename S::Lane;
+    auto& factors = s.c.factors;
+    form_stage_matrix(s);
+    if (s.sparse()) {
+      // Without pivoting, a pivot lost to cancellation must reject the step: a shorter one moves
+      // it.
+      const L growth = sparse_factor(s.plan.sparse, s.matrix()) * abs(convert<L>(factors.shift));
+      factors.bad_pivot = !(growth < L(1e-3 / epsilon<typename S::Real>));
+    } else if constexpr (!S::System::always_sparse) {
+      factors.exchanged = dense_factor(s.size(), s.matrix(), s[Near::pivot_rows],
+                                       [&](int i) LOCKSTEP_LAMBDA { return row_unit(s, i); });
+    }
+  }
+
+  template <class S>
+  static LOCKSTEP_INLINE void solve(const S& s) {
+    if (s.sparse()) {
+      sparse_solve(s.plan.sparse, s.matrix(), s[Near::operand], s[Near::reordered]);
+    } else if constexpr (!S::System::always_sparse) {
+      dense_solve(s.size(), s.matrix(), s[Near::pivot_rows], s.c.factors.exchanged,
+                  s[Near::operand]);
+    }
+  }
+};
+
+/// One lane's side of a factorisation by cuBLAS or cuSOLVER, in the library's own arrays.
+template <class Real>
+struct LibraryLane {
+  Real *matrix, *vector;
+  const int* singular;
+
+  /// Column-major, with each row in its unit.
+  template <class S>
+  LOCKSTEP_INLINE void write_matrix(const S& s) const {
+    const int n = s.size();
+    form_stage_matrix(s);
+    if (s.sparse()) {
+      for (int k = 0; k < n * n; ++k) matrix[k] = 0;
+      for (int k = 0; k < s.entries(); ++k) matrix[s.plan.sparse.position[k]] = s.matrix()[k];
+    } else {
+      for (int k = 0; k < n * n; ++k) matrix[k % n * n + k / n] = s.matrix()[k];
+    }
+    s.for_each([&](int i) {
+      const Real factor = s[Near::row_scales][i] = 1 / row_unit(s, i);
+      for (int j = 0; j < n; ++j) matrix[j * n + i] *= factor;
+    });
+  }
+  template <class S>
+  LOCKSTEP_INLINE void write_operand(const S& s) const {
+    s.for_each([&](int i) { vector[i] = s[Near::operand][i] * s[Near::row_scales][i]; });
+  }
+  template <class S>
+  LOCKSTEP_INLINE void read_solution(const S& s) const {
+    s.for_each([&](int i) { s[Near::operand][i] = vector[i]; });
+    s.c.factors.bad_pivot = *singular != 0;
+  }
+};
+
+}  // namespace lockstep::detail

@@ -1,0 +1,162 @@
+// A group of lanes as the phases see it: the system, the buffers, and sums over them.
+//
+// A system type provides, for lane vectors V and one system's view of them:
+//   fixed_size, fixed_shape    constants; fixed_size is 0 if the size is known only at run time
+//   in_registers, interleaved  where a GPU thread keeps its vectors
+//   autonomous, additive, has_events, has_breakpoints, has_stable_step
+//   shape(), load(job, index, y, own), store(job, index, y, own, outcome)
+//   rhs(terms, t, y, own, f), linearise(plan, terms, t, y, own, f, dfdt, jacobian)
+// and, if it has them, when, rule, apply, breakpoint_around and stable_step.
+#pragma once
+
+#include "lockstep/detail/step/control.hpp"
+#include "lockstep/detail/step/job.hpp"
+#include "lockstep/detail/step/layout.hpp"
+
+namespace lockstep::detail {
+
+/// The team of a thread that has a system to itself.
+template <class System, int Stride = 1>
+using SoloFor = Solo<Stride, (System::fixed_size > 0)>;
+
+template <class SystemT, class L, class TeamT>
+struct Stepper {
+  using System = SystemT;
+  using Team = TeamT;
+  using Lane = L;
+  using Real = typename Lanes<L>::Real;
+  using Time = typename Lanes<L>::Time;
+  using Mask = typename Lanes<L>::Mask;
+  using Vector = Vec<L, Team>;
+  static constexpr int width = Lanes<L>::width;
+
+  const System& system;
+  const Plan& plan;
+  const Job& job;
+  /// Not a template argument, so that the two families share the code of their common phases.
+  const Family family;
+  Control<L>& c;
+  Vector near, far;
+
+  LOCKSTEP_FN int size() const {
+    if constexpr (System::fixed_size > 0) return System::fixed_size;
+    else return system.shape().size;
+  }
+  LOCKSTEP_FN int events() const { return system.shape().events; }
+  LOCKSTEP_FN bool sparse() const { return !System::in_registers && plan.sparse.size > 0; }
+  LOCKSTEP_FN int entries() const {
+    return System::in_registers ? size() * size() : matrix_entries(plan, size());
+  }
+  LOCKSTEP_FN Layout layout() const {
+    return {system.shape(), family, entries(), plan.most_stages};
+  }
+
+  LOCKSTEP_FN Vector operator[](Near name) const { return near + int(name) * size(); }
+  LOCKSTEP_FN Vector operator[](Far name) const { return far + int(name) * size(); }
+  LOCKSTEP_FN Vector operator[](ByEvent name) const {
+    return far + (layout().events + int(name) * events());
+  }
+  LOCKSTEP_FN Vector y() const { return (*this)[Near::y]; }
+  LOCKSTEP_FN Vector next() const { return (*this)[Near::next]; }
+  LOCKSTEP_FN Vector point() const { return (*this)[Near::point]; }
+  LOCKSTEP_FN Vector own() const { return near + int(Near::count) * size(); }
+  LOCKSTEP_FN Vector matrix() const { return near + layout().matrix; }
+  LOCKSTEP_FN Vector jacobian() const { return near + layout().jacobian; }
+  /// The interpolant's coefficient of theta^(r + 1).
+  LOCKSTEP_FN Vector dense(int r) const { return (*this)[Far::dense] + r * size(); }
+  LOCKSTEP_FN Vector stage(int i) const { return far + (layout().stages + i * size()); }
+  LOCKSTEP_FN Vector explicit_stage(int i) const { return stage(plan.most_stages + i); }
+
+  /// body(i) for each component.
+  template <class Body>
+  LOCKSTEP_FN void for_each(Body body) const {
+    Team::for_each(size(), body);
+  }
+
+  LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
+  LOCKSTEP_FN bool additive(const Tableau& m) const { return System::additive && m.additive; }
+
+  LOCKSTEP_FN L bounded_time(const Time& elapsed) const {
+    if constexpr (System::autonomous) return L(0);
+    else return c.clock.bounded_time(elapsed);
+  }
+  LOCKSTEP_FN L leg_time() const { return bounded_time(c.clock.elapsed + c.trial.offset); }
+  LOCKSTEP_FN L stage_time(double node) const {
+    const Time elapsed = c.clock.elapsed + c.trial.offset + node * abs(c.trial.signed_step);
+    return System::autonomous || (node >= 0 && node <= 1) ? bounded_time(elapsed)
+                                                          : convert<L>(c.clock.time(elapsed));
+  }
+
+  LOCKSTEP_FN void rhs(const Mask& wanted, Terms terms, const L& t, Vector at_state,
+                       Vector f) const {
+    system.rhs(terms, t, at_state, own(), f);
+    tally(c.counts.evaluations, wanted);
+  }
+
+  /// Sets `to` to the sum of coefficients[j] * K_j over the first `count` stages, with the explicit
+  /// stages too if they have coefficients. `finish(i, sum)` gives what is stored for component i.
+  /// A few components at a time stay in registers until their sums are whole.
+  template <class Finish>
+  LOCKSTEP_INLINE void combine(Vector to, const double* coefficients,
+                               const double* explicit_coefficients, int count,
+                               Finish finish) const {
+    const Vector stages = stage(0);
+    const int n = size(), first_explicit = plan.most_stages;
+    constexpr int block = System::in_registers ? System::fixed_size : 4;
+    Team::template for_each_block<block>(
+        n, [&]<int Size>(Constant<Size>, int first) LOCKSTEP_LAMBDA {
+          L sums[Size];
+          LOCKSTEP_UNROLL
+          for (int i = 0; i < Size; ++i) sums[i] = L(0);
+          for (int j = 0; j < count; ++j) {
+            const L own = L(coefficients[j]);
+            LOCKSTEP_UNROLL
+            for (int i = 0; i < Size; ++i) sums[i] += own * (stages + (j * n + first))[i];
+            if constexpr (System::additive) {
+              if (explicit_coefficients == nullptr) continue;
+              LOCKSTEP_UNROLL
+              for (int i = 0; i < Size; ++i)
+                sums[i] +=
+                    L(explicit_coefficients[j]) * (stages + ((first_explicit + j) * n + first))[i];
+            }
+          }
+          LOCKSTEP_UNROLL
+          for (int i = 0; i < Size; ++i) to[first + i] = finish(first + i, sums[i]);
+        });
+  }
+  /// The same, added to y. Summing the increments first loses less to rounding.
+  LOCKSTEP_FN void advance_by(Vector to, const double* coefficients,
+                              const double* explicit_coefficients, int count) const {
+    combine(to, coefficients, explicit_coefficients, count,
+            [start = y()](int i, const L& sum) LOCKSTEP_LAMBDA { return start[i] + sum; });
+  }
+  LOCKSTEP_FN void sum_stages(Vector to, const double* coefficients,
+                              const double* explicit_coefficients, int count) const {
+    combine(to, coefficients, explicit_coefficients, count,
+            [](int /*i*/, const L& sum) LOCKSTEP_LAMBDA { return sum; });
+  }
+  LOCKSTEP_FN const double* if_additive(const Tableau& m, const double* coefficients) const {
+    return additive(m) ? coefficients : nullptr;
+  }
+
+  /// Error weights come from the larger magnitude of two states.
+  LOCKSTEP_FN L weight_of(int i, const L& a, const L& b) const {
+    return L(1) / (L(plan.atol[i]) + L(plan.rtol) * max(abs(a), abs(b)));
+  }
+  LOCKSTEP_INLINE void set_weights(Vector a, Vector b) const {
+    const Vector weight = (*this)[Near::weight];
+    for_each([&](int i) LOCKSTEP_LAMBDA { weight[i] = weight_of(i, a[i], b[i]); });
+  }
+  /// The squared, weighted root-mean-square norm.
+  LOCKSTEP_FN Time norm2(Vector v) const {
+    const Vector weight = (*this)[Near::weight];
+    Time sum = 0;
+    for_each([&](int i) LOCKSTEP_LAMBDA {
+      const Time scaled = convert<Time>(v[i] * weight[i]);
+      sum += scaled * scaled;
+    });
+    return Team::sum(sum) * plan.norm_scale;
+  }
+};
+
+}  // namespace lockstep::detail

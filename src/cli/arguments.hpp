@@ -1,0 +1,30 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "table/ensemble.hpp"
+
+namespace lockstep::cli {
+
+/// The command line, as text. An empty string was not given.
+struct Arguments {
+  std::string command;
+  std::string help;  ///< What to print, if there is no command.
+  std::string file, output, plot;
+  std::map<std::string, std::string> options;  ///< For Options::set.
+  std::vector<std::string> atol;
+  detail::EnsembleSource ensemble;
+  bool quiet = false;
+
+  std::string phase, reactor, dt, skip_below, fuel, oxidizer = "O2:1,N2:3.76", rise = "400";
+  bool isothermal = false;
+  std::string t_start, t_end, save_at, functor_name = "Model", at, systems;
+  bool summary = false, json = false, embedding = false;
+};
+
+/// Throws InputError.
+Arguments parse_arguments(int argc, char** argv);
+
+}  // namespace lockstep::cli

@@ -1,0 +1,203 @@
+// The command line's grammar, and its help.
+#include <CLI/CLI.hpp>
+#include <sstream>
+
+#include "cli/arguments.hpp"
+#include "lockstep/error.hpp"
+#include "lockstep/machine.hpp"
+
+namespace lockstep::cli {
+namespace {
+
+class Grammar {
+ public:
+  explicit Grammar(Arguments& arguments) : a_(arguments) {
+    app.set_version_flag("--version", std::string(version()));
+    app.require_subcommand(0, 1);
+    app.footer(
+        "Example:\n  lockstep react gri30.yaml --cells cells.csv --dt 1e-6\n\n"
+        "Exit status: 0 if every system succeeded, 1 if some failed, 2 for bad input, 3 if the "
+        "run\ncould not be finished.");
+    add_react();
+    add_ignite();
+    add_solve();
+    add_tools();
+  }
+
+  CLI::App app{"Advances many small, independent, stiff ODE systems at once. Units are SI.",
+               "lockstep"};
+
+ private:
+  void command(const std::string& name, const std::string& job, const std::string& example) {
+    current_ = app.add_subcommand(name, job);
+    current_->footer("Example:\n  lockstep " + name + example);
+    group_ = "Options";
+  }
+  CLI::Option* text(const std::string& name, std::string& value, const std::string& type,
+                    const std::string& help) {
+    const auto not_empty = [](const std::string& given) {
+      return std::string(given.empty() ? "it cannot be empty" : "");
+    };
+    CLI::Option* option =
+        current_->add_option(name, value, help)->type_name(type)->check(not_empty);
+    return name.starts_with('-') ? option->group(group_) : option;
+  }
+  void list(const std::string& name, std::vector<std::string>& values, const std::string& type,
+            const std::string& help) {
+    current_->add_option(name, values, help)
+        ->type_name(type)
+        ->allow_extra_args(false)
+        ->group(group_);
+  }
+  void flag(const std::string& name, bool& value, const std::string& help) {
+    current_->add_flag(name, value, help)->group(group_);
+  }
+  void option(const std::string& name, const std::string& type, const std::string& help) {
+    text("--" + name, a_.options[name], type, help);
+  }
+
+  void add_mechanism() {
+    text("mechanism", a_.file, "FILE", "Cantera YAML; also sought in CANTERA_DATA")->required();
+    text("--phase", a_.phase, "NAME", "the phase to use (default: the first)");
+    text("--reactor", a_.reactor, "KIND", "const-pressure (default) or const-volume");
+  }
+  void add_mixture(bool required) {
+    text("--fuel", a_.fuel, "MOLES", "a species, or a mixture such as CH4:0.9,H2:0.1")
+        ->required(required);
+    text("--oxidizer", a_.oxidizer, "MOLES", "default O2:1,N2:3.76");
+  }
+
+  void add_react() {
+    command("react", "Advance the chemistry of every cell of a table",
+            " gri30.yaml --cells cells.csv --dt 1e-6 -o after.csv");
+    add_mechanism();
+    text("--cells", a_.ensemble.table, "TABLE",
+         "T; P or density; Y_<species> or X_<species>; optionally dt")
+        ->required();
+    text("--dt", a_.dt, "SECONDS", "for cells without a dt of their own");
+    flag("--isothermal", a_.isothermal, "hold T constant");
+    text("--skip-below", a_.skip_below, "KELVIN", "leave colder cells as they are");
+    add_integration(false);
+  }
+  void add_ignite() {
+    command("ignite", "Find ignition delays over T, P and phi",
+            " gri30.yaml --fuel CH4 --sweep T=1000:1600:100 --plot delay.svg");
+    add_mechanism();
+    add_mixture(true);
+    text("--rise", a_.rise, "KELVIN", "the rise of T that counts as ignition (default 400)");
+    text("--t-end", a_.t_end, "SECONDS", "how long to wait (default 100)");
+    text("--inputs", a_.ensemble.table, "TABLE",
+         "any of T, P (default 101325) and phi (default 1)");
+    add_integration(true);
+  }
+  void add_solve() {
+    command("solve", "Integrate an ensemble of your own equations",
+            " robertson.yaml --t-end 1e5 --sweep k1=0.004:0.4:1000:log -o sweep.csv");
+    text("model", a_.file, "FILE", "a model file")->required();
+    text("--t-end", a_.t_end, "T", "for systems without a t_end of their own");
+    text("--t-start", a_.t_start, "T", "default 0");
+    text("--inputs", a_.ensemble.table, "TABLE",
+         "any parameters, initial values, t_start, t_end and id");
+    text("--save-at", a_.save_at, "LIST", "times at which to write the state");
+    flag("--summary", a_.summary, "write each state's mean, spread and extremes at each time");
+    option("max-events", "N", "for each system (default 1000)");
+    option("stable-fraction", "C", "the share of stable-step that a step may take (default 0.5)");
+    add_integration(true);
+  }
+
+  void add_integration(bool plots) {
+    text("-o,--output", a_.output, "FILE", ".csv, .tsv or .npy (default: CSV on standard output)");
+    if (plots) text("--plot", a_.plot, "FILE.svg", "also draw the result");
+    flag("-q,--quiet", a_.quiet, "print only warnings and failures");
+    group_ = "Systems (a LIST is a,b,c or LO:HI:N or LO:HI:N:log)";
+    list("--set", a_.ensemble.sets, "NAME=V", "the same value for all");
+    list("--sweep", a_.ensemble.sweeps, "NAME=LIST",
+         "several make a grid, the last varying fastest");
+    list("--sample", a_.ensemble.samples, "NAME=LO:HI[:log]", "one dimension of a Latin hypercube");
+    text("--samples", a_.ensemble.sample_count, "N", "the points of the hypercube");
+    text("--seed", a_.ensemble.seed, "N", "of the hypercube (default 0)");
+    add_method();
+    group_ = "Steps";
+    option("fixed-step", "H", "no error control");
+    option("first-step", "H", "default: chosen for each system");
+    option("min-step", "H", "a system that needs less fails");
+    option("max-step", "H", "default: none");
+    option("max-steps", "N", "for each system (default 100000)");
+    option("controller", "NAME", "auto, i, pi, pid or gustafsson");
+    option("iteration", "NAME", "newton (default) or fixed-point, for DIRK stages");
+    option("relaxation", "ALPHA", "of fixed-point iteration (default 1)");
+    option("max-iterations", "N", "for each stage");
+    option("safe-start", "BOOL", "false lets a method evaluate f before the start");
+    group_ = "Back end";
+    option("backend", "NAME", "auto (a usable GPU, else the CPU), cpu or cuda");
+    option("threads", "N", "default: all");
+    option("lu", "NAME", "on a GPU: auto, fused, cublas or cusolver");
+    option("device", "N", "which GPU");
+    option("max-workspace", "BYTES", "of device memory");
+  }
+  void add_method() {
+    group_ = "Accuracy";
+    option("method", "NAME", "see `lockstep methods`; or implicit:4, say, or a tableau's .yaml");
+    option("rtol", "X", "default 1e-6");
+    list("--atol", a_.atol, "[NAME=]X", "default 1e-12; for chemistry, in mass fractions");
+    option("precision", "NAME", "of the state: double (default) or single");
+  }
+
+  void add_tools() {
+    command("codegen", "Write a model as a C++ functor",
+            " robertson.yaml --name Robertson -o robertson.hpp");
+    text("model", a_.file, "FILE", "a model file")->required();
+    text("--name", a_.functor_name, "NAME", "of the struct (default Model)");
+    text("-o,--output", a_.output, "FILE", "default: standard output");
+
+    command("methods", "List every method, with its computed properties", " --json");
+    flag("--json", a_.json, "for programs; null stands for absent or unbounded");
+
+    command("stability", "Show a method's stability function and region",
+            " Rodas4 --at -2+1i --plot region.svg");
+    text("method", a_.file, "NAME", "a method, or a tableau's .yaml")->required();
+    text("--at", a_.at, "Z", "print Re R, Im R and |R| there");
+    flag("--embedding", a_.embedding, "with --at, evaluate the embedding instead");
+    text("--plot", a_.plot, "FILE.svg", "draw the regions");
+
+    command("bench", "Time this machine's back ends side by side",
+            " gri30.yaml --fuel CH4 --dt 1e-6");
+    text("file", a_.file, "FILE", "a mechanism or a model (default: built-in work)");
+    text("--phase", a_.phase, "NAME", "of a mechanism");
+    add_mixture(false);
+    text("--dt", a_.dt, "SECONDS", "for a mechanism (default 1e-5)");
+    text("--t-end", a_.t_end, "T", "for a model");
+    text("--systems", a_.systems, "N", "how many");
+    option("threads", "N", "default: all");
+    add_method();
+
+    command("info", "Show the version, instruction set, threads and GPUs", "");
+  }
+
+  Arguments& a_;
+  CLI::App* current_ = nullptr;
+  std::string group_;
+};
+
+}  // namespace
+
+Arguments parse_arguments(int argc, char** argv) {
+  Arguments arguments;
+  Grammar grammar(arguments);
+  try {
+    grammar.app.parse(argc, argv);
+  } catch (const CLI::Success& request) {
+    std::ostringstream text;
+    grammar.app.exit(request, text);
+    arguments.help = text.str();
+    return arguments;
+  } catch (const CLI::ParseError& error) {
+    throw InputError(std::string(error.what()) + "; see --help");
+  }
+  if (grammar.app.get_subcommands().empty())
+    throw InputError("a command is required\n\n" + grammar.app.help());
+  arguments.command = grammar.app.get_subcommands().front()->get_name();
+  return arguments;
+}
+
+}  // namespace lockstep::cli
