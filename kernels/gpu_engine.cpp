@@ -113,12 +113,17 @@ class GpuEngine final : public Engine {
       if (progress && !progress(delivered)) throw Cancelled();
     };
     try {
+      may_cancel_ = bool(progress);
+      if (const Field& outcomes = job.fields[slot::outcome]; progress && resident(outcomes))
+        primitives_.mark_untouched(&outcomes.as<Outcome>(0), job.count);
+      else if (progress) mark_untouched(outcomes, job.count);
       job.save_times = place_save_times(given);
       const Index chunk = chunk_size(job, from_host);
       running_ = work == Work::steps ? driver_.get() : routine_driver_.get();
       running_->reserve(chunk);
       primitives_.reserve(chunk);
       outcomes_.reserve(chunk * sizeof(Outcome));
+      diagnoses_.reserve(chunk * sizeof(Diagnosis));
       order_.reserve(chunk * sizeof(int));
       if (from_host) run_from_host(job, chunk, report, delivered, std::ref(tell));
       else run_in_place(job, chunk, report, delivered, std::ref(tell));
@@ -135,8 +140,8 @@ class GpuEngine final : public Engine {
   }
 
  private:
-  /// For each system: its outcome, its place in the order, and Thrust's scratch.
-  static constexpr Index bookkeeping_bytes = sizeof(Outcome) + sizeof(int) + 5;
+  /// For each system: its outcome and diagnosis, its place in the order, and Thrust's scratch.
+  static constexpr Index bookkeeping_bytes = sizeof(Outcome) + sizeof(Diagnosis) + sizeof(int) + 5;
   static std::size_t fixed_bytes(const Job& job) {
     return Primitives::scratch_bytes(0) + job.save_count * sizeof(double) + 1024;
   }
@@ -183,6 +188,8 @@ class GpuEngine final : public Engine {
     Field& outcomes = job.fields[slot::outcome];
     if (!outcomes)
       outcomes = {outcomes_.as(), sizeof(Outcome), sizeof(Outcome), 1, Element::outcome, true};
+    if (Field& diagnoses = job.fields[slot::diagnosis]; !diagnoses)
+      diagnoses = {diagnoses_.as(), sizeof(Diagnosis), sizeof(Diagnosis), 1, Element::diagnosis, true};
     const Field& cost = job.fields[slot::cost];
     if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
     check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
@@ -198,13 +205,24 @@ class GpuEngine final : public Engine {
                                     : std::exchange(job.fields[slot::outcome], {});
     for (; delivered < job.count; delivered = report.systems) {
       tell();
-      const Job part = launch(slice(job, delivered, std::min(chunk, job.count - delivered)), tell);
-      if (host_outcomes) {
+      Job part = slice(job, delivered, std::min(chunk, job.count - delivered));
+      const auto fetch_outcomes = [&] {
+        if (!host_outcomes) return;
         check(cudaMemcpyAsync(&host_outcomes.as<Outcome>(delivered), outcomes_.as(),
                               part.count * sizeof(Outcome), cudaMemcpyDeviceToHost, stream_),
               "copying the outcomes");
+      };
+      if (may_cancel_ && host_outcomes) primitives_.mark_untouched(outcomes_.as<Outcome>(), part.count);
+      try {
+        part = launch(part, tell);
+      } catch (const BackendError&) {
+        throw;
+      } catch (...) {
+        fetch_outcomes();
+        throw;
       }
-      report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
+      fetch_outcomes();
+      report.append(primitives_.sum(part));
     }
   }
 
@@ -256,7 +274,7 @@ class GpuEngine final : public Engine {
             "copying systems out");
       check(cudaEventRecord(slot.downloaded.get(), download_.get()), "recording an event");
       if (i > 0) deliver(i - 1);
-      report.append(primitives_.sum(part.fields[slot::outcome], int(part.count)));
+      report.append(primitives_.sum(part));
     }
     deliver(chunks - 1);
   }
@@ -276,8 +294,9 @@ class GpuEngine final : public Engine {
   Primitives primitives_;
   std::unique_ptr<GpuDriver> driver_, routine_driver_;
   GpuDriver* running_ = nullptr;
+  bool may_cancel_ = false;
   std::size_t budget_ = 0;  ///< For the systems' data.
-  Buffer taken_, outcomes_, order_, save_times_;
+  Buffer taken_, outcomes_, diagnoses_, order_, save_times_;
   std::vector<double> host_save_times_;
   std::array<ChunkSlot, 3> slots_;
 };

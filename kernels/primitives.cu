@@ -10,7 +10,7 @@
 
 #include "lockstep/error.hpp"
 #include "primitives.hpp"
-#include "solve/engine.hpp"
+#include "solve/reports.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -53,10 +53,10 @@ struct Flagged {
 };
 
 struct ReportOf {
-  Field outcomes;
+  Field outcomes, diagnoses;
   __host__ __device__ Report operator()(int system) const {
     Report report;
-    add_outcome(report, system, outcomes.as<Outcome>(system));
+    add_outcome(report, system, outcomes.as<Outcome>(system), diagnoses.as<Diagnosis>(system));
     return report;
   }
 };
@@ -67,6 +67,10 @@ struct Merged {
     return a;
   }
 };
+
+__global__ void fill_kernel(Outcome* outcomes, Index count, Outcome value) {
+  if (const Index i = Index{blockIdx.x} * blockDim.x + threadIdx.x; i < count) outcomes[i] = value;
+}
 
 __global__ void move_batch_kernel(BatchMove move, BatchArrays a, const int* slots, int count) {
   const Index element = Index{blockIdx.x} * blockDim.x + threadIdx.x, position = element / a.n;
@@ -109,11 +113,18 @@ int Primitives::keep_flagged(const int* list, int count, const int* flags, int* 
   return int(end - kept);
 }
 
-Report Primitives::sum(const Field& outcomes, int count) {
+void Primitives::mark_untouched(Outcome* outcomes, Index count) {
+  constexpr int threads = 256;
+  fill_kernel<<<unsigned((count + threads - 1) / threads), threads, 0, stream_>>>(outcomes, count, untouched);
+  check(cudaGetLastError(), "marking the outcomes");
+}
+
+Report Primitives::sum(const Job& job) {
+  const ReportOf report_of{job.fields[slot::outcome], job.fields[slot::diagnosis]};
   const thrust::counting_iterator<int> first(0);
   Report total;
   with_thrust(scratch_, stream_, [&](auto policy) {
-    total = thrust::transform_reduce(policy, first, first + count, ReportOf{outcomes}, Report{},
+    total = thrust::transform_reduce(policy, first, first + int(job.count), report_of, Report{},
                                      Merged{});
   });
   confirm();

@@ -21,9 +21,10 @@ class Primitives {
   void sequence(int* list, int count);
   /// The costliest first, so that none is begun when the rest are nearly done.
   void order_by_cost(int* order, int count, const Field& cost);
+  void mark_untouched(Outcome* outcomes, Index count);
   /// These two wait for the stream.
   int keep_flagged(const int* list, int count, const int* flags, int* kept);
-  Report sum(const Field& outcomes, int count);
+  Report sum(const Job& job);
 
  private:
   /// Thrust ignores the status of the wait for its result.

@@ -62,6 +62,7 @@ struct Memory {
              arena.take<int>(slots),
              batch.matrices,
              batch.vectors,
+             batch.slot_pivots,
              batch.singular,
              reinterpret_cast<Votes*>(votes),
              votes != nullptr ? votes + vote_ints : nullptr};

@@ -3,9 +3,9 @@
 add_library(lockstep_host OBJECT
   c/interface.cpp
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
-  chemistry/reactor.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
+  chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
   chemistry/thermo_tables.cpp
-  solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/setup.cpp solve/solver.cpp
+  solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
   solve/sparse_analysis.cpp solve/views.cpp
   support/input_file.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT
@@ -16,7 +16,7 @@ add_library(lockstep_readers OBJECT
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
   model/cache.cpp model/codegen.cpp model/derivative.cpp model/expression.cpp
-  model/host_compiler.cpp model/model.cpp model/parser.cpp model/reader.cpp)
+  model/forcing.cpp model/host_compiler.cpp model/model.cpp model/parser.cpp model/reader.cpp model/remarks.cpp)
 foreach(target lockstep_host lockstep_readers)
   lockstep_internal(${target})
   lockstep_join(${target})
@@ -32,7 +32,7 @@ file(GLOB kernel_headers RELATIVE ${headers} CONFIGURE_DEPENDS
 lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
   lockstep/math.hpp lockstep/status.hpp lockstep/detail/solve/functor_system.hpp
   lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp
-  lockstep/detail/solve/host_driver.hpp)
+  lockstep/detail/solve/host_driver.hpp lockstep/detail/solve/switch_search.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
 set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_readers>)
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "lockstep/detail/lane/dual.hpp"
+#include "lockstep/detail/lane/interval.hpp"
 #include "lockstep/status.hpp"
 
 namespace lockstep::detail {

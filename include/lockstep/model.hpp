@@ -44,4 +44,9 @@ class ModelSolver : public BasicSolver {
   explicit ModelSolver(const Model& model, const Options& options = {});
 };
 
+/// A call's failures and warnings in the model's own names. Given the call's states and parameters,
+/// each system's row after the last, it also names the expression that first was not finite.
+Remarks describe(const Report& report, const Model& model, std::span<const double> states = {},
+                 std::span<const double> parameters = {});
+
 }  // namespace lockstep

@@ -81,4 +81,7 @@ class Reactor {
   std::unique_ptr<detail::Engine> engine_;
 };
 
+/// A call's failures and warnings in the mechanism's own names.
+Remarks describe(const Report& report, const Mechanism& mechanism);
+
 }  // namespace lockstep

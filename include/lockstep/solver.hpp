@@ -34,6 +34,9 @@ struct Extras {
   /// first.
   View cost{};
   Progress progress{};
+  /// If positive, `events` has room for this many records of each system. Later events still fire,
+  /// and count in the outcome.
+  int event_capacity = 0;
 };
 
 /// What all solvers share. A solver owns its workspace and serves one call at a time; different
@@ -53,9 +56,13 @@ class BasicSolver {
   std::size_t workspace_bytes(Index systems) const;
 
  protected:
-  BasicSolver(detail::Problem problem, const Options& options);
+  /// `interface` is the kernel_interface of the headers that the problem was compiled with.
+  BasicSolver(std::uint64_t interface, detail::Problem&& problem, const Options& options);
 
  private:
+  /// What programs that were compiled before there was such a number call. It only refuses.
+  BasicSolver(detail::Problem problem, const Options& options);
+
   int states_, parameters_, max_events_;
   std::unique_ptr<detail::Engine> engine_;
 };
@@ -67,7 +74,7 @@ template <class Functor, class Real = double>
 class Solver : public BasicSolver {
  public:
   explicit Solver(const Functor& functor, const Options& options = {})
-      : BasicSolver(detail::functor_problem<Functor, Real>(functor), options) {}
+      : BasicSolver(detail::kernel_interface, detail::functor_problem<Functor, Real>(functor), options) {}
 };
 
 }  // namespace LOCKSTEP_COMPILER_NAMESPACE

@@ -14,8 +14,17 @@ enum class Status : int {
   no_convergence,
   too_many_steps,
   too_many_events,
+  impossible_state,  ///< A mass fraction would turn clearly negative, or T or P reach 0.
 };
-inline constexpr int status_count = 8;
+inline constexpr int status_count = 9;
+
+/// What is doubtful about a system, though it did not fail for it.
+enum class Warning : int {
+  undefined_event,     ///< An event's function was NaN for a while, and could not fire then.
+  unresolved_forcing,  ///< Following the forcing in time would have used up the steps.
+  outside_fits,        ///< A cell's temperature is far outside the range of the thermo fits.
+};
+inline constexpr int warning_count = 3;
 
 /// The outcome of one system and the work that it took.
 struct Outcome {

@@ -1,12 +1,31 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <ranges>
 #include <type_traits>
 
 #include "lockstep/detail/step/job.hpp"
 
 namespace lockstep {
+
+namespace detail {
+
+/// A default argument that lives exactly as long as the temporaries of the caller's expression.
+struct Lifetime {
+  std::shared_ptr<bool> over = std::make_shared<bool>(false);
+
+  Lifetime() = default;
+  Lifetime(const Lifetime&) = delete;
+  Lifetime& operator=(const Lifetime&) = delete;
+  ~Lifetime() { *over = true; }
+};
+
+template <class Range>
+concept NumberRange = std::ranges::contiguous_range<Range> &&
+    Number<std::remove_cvref_t<std::ranges::range_reference_t<Range>>>;
+
+}  // namespace detail
 
 /// An array of the caller's with a row for each system, in host or device memory. It owns nothing.
 /// Elements are double or float, whatever the solver's precision; a mask's may also be int.
@@ -34,9 +53,17 @@ class View {
   }
 
   /// A vector, array or span, read in the same way.
-  template <std::ranges::contiguous_range Range>
-    requires holds<std::remove_reference_t<std::ranges::range_reference_t<Range>>>
+  template <detail::NumberRange Range>
+    requires std::ranges::borrowed_range<Range>
   View(Range&& range) : View(std::ranges::data(range), Index(std::ranges::size(range))) {}
+
+  /// A temporary array may only be read, by a call in the same expression. A call that would write
+  /// it, or that comes after it is gone, throws InputError.
+  template <detail::NumberRange Range>
+    requires(!std::ranges::borrowed_range<Range>)
+  View(Range&& range, const detail::Lifetime& lifetime = {}) : View(range) {
+    expired_ = lifetime.over;
+  }
 
   /// Component j of system i is data[i * system_stride + j * component_stride]. A system stride of
   /// 0 gives every system the same row.
@@ -58,6 +85,7 @@ class View {
   Kind kind_ = Kind::absent;
   Index size_ = 0;  // Elements if packed, systems if strided.
   bool writable_ = false;
+  std::shared_ptr<const bool> expired_;  // Only of a temporary.
   detail::Field field_;
 };
 

@@ -5,6 +5,7 @@
 
 #include "chemistry/scalar_reactor.hpp"
 #include "support/embedded.hpp"
+#include "support/floating_point.hpp"
 #include "support/input_file.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
@@ -57,12 +58,14 @@ double oxygen_demand(const MechanismData& data, const std::vector<double>& fract
 }  // namespace
 
 Mechanism::Mechanism(const std::filesystem::path& file, std::string_view phase) {
+  const FloatingPointScope scope;
   const std::filesystem::path found = find_data_file(file);
   data_ = std::make_shared<MechanismData>(
       read_phase(read_text(found, limits::yaml_bytes), found, phase));
 }
 
 Mechanism Mechanism::from_yaml(std::string_view text, std::string_view phase) {
+  const FloatingPointScope scope;
   return Mechanism(std::make_shared<const MechanismData>(read_phase(text, "mechanism", phase)));
 }
 
@@ -83,6 +86,7 @@ int Mechanism::species_index(std::string_view name) const {
 }
 
 std::vector<double> Mechanism::mass_fractions(std::string_view moles) const {
+  const FloatingPointScope scope;
   std::vector<double> mass(species().size());
   // A name may itself hold commas or colons, so parts are joined until they make sense.
   std::string pending;
@@ -112,6 +116,7 @@ std::vector<double> Mechanism::mass_fractions(std::string_view moles) const {
 
 std::vector<double> Mechanism::premixed(std::string_view fuel, std::string_view oxidizer,
                                         double phi) const {
+  const FloatingPointScope scope;
   if (!(phi >= 0 && std::isfinite(phi)))
     refuse("the equivalence ratio must be finite and not negative, but is {}", phi);
   std::vector<double> mixture = mass_fractions(oxidizer);
@@ -126,30 +131,31 @@ std::vector<double> Mechanism::premixed(std::string_view fuel, std::string_view 
 double Mechanism::density(double temperature, double pressure,
                           std::span<const double> mass_fractions) const {
   check_size(*data_, mass_fractions);
-  return pressure / (gas_constant * temperature *
+  return quietly([&] { return pressure / (gas_constant * temperature *
                      std::inner_product(mass_fractions.begin(), mass_fractions.end(),
-                                        data_->tables.inverse_weights, 0.0));
+                                        data_->tables.inverse_weights, 0.0)); });
 }
 
 double Mechanism::internal_energy(double temperature,
                                   std::span<const double> mass_fractions) const {
-  return temperature * mixture_sum(*data_, temperature, mass_fractions,
-                                   [](const Thermo<double>& thermo) { return thermo.energy; });
+  return quietly([&] { return temperature * mixture_sum(*data_, temperature, mass_fractions,
+                                   [](const Thermo<double>& thermo) { return thermo.energy; }); });
 }
 
 double Mechanism::enthalpy(double temperature, std::span<const double> mass_fractions) const {
-  return temperature * mixture_sum(*data_, temperature, mass_fractions,
-                                   [](const Thermo<double>& thermo) { return thermo.energy + 1; });
+  return quietly([&] { return temperature * mixture_sum(*data_, temperature, mass_fractions,
+                                   [](const Thermo<double>& thermo) { return thermo.energy + 1; }); });
 }
 
 double Mechanism::cv(double temperature, std::span<const double> mass_fractions) const {
-  return mixture_sum(*data_, temperature, mass_fractions,
-                     [](const Thermo<double>& thermo) { return thermo.capacity; });
+  return quietly([&] { return mixture_sum(*data_, temperature, mass_fractions,
+                     [](const Thermo<double>& thermo) { return thermo.capacity; }); });
 }
 
 std::vector<double> Mechanism::production_rates(double temperature, double density,
                                                 std::span<const double> mass_fractions) const {
   check_size(*data_, mass_fractions);
+  const FloatingPointScope scope;
   ScalarReactor reactor(*this, false);
   std::vector<double> rates(reactor.size());
   reactor.rhs(reactor.start(temperature, density, mass_fractions).data(), rates.data());

@@ -135,10 +135,11 @@ class Builder {
     if (added) d_.exponents.push_back(make_exponent(b, activation));
     return entry->second;
   }
-  Range terms(const Amounts& amounts, double less = 0) {
+  /// With `base`, each is counted from that, and those that equal it are left out.
+  Range terms(const Amounts& amounts, std::optional<double> base = {}) {
     const int begin = int(d_.terms.size());
     for (const auto& [species, value] : amounts) {
-      if (value != less) d_.terms.push_back({species, Real(value - less)});
+      if (value != base) d_.terms.push_back({species, Real(value - base.value_or(0))});
     }
     return {begin, int(d_.terms.size())};
   }

@@ -7,6 +7,7 @@
 #include "chemistry/reactor_access.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
 #include "solve/views.hpp"
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
@@ -14,6 +15,9 @@ namespace lockstep {
 using namespace detail;
 
 namespace {
+
+/// With a hundred times atol, this is how negative a mass fraction may become as noise.
+constexpr double negative_fraction = 1e-6;
 
 /// The last of the sets, which ascend, that this processor can run.
 template <class Real, InstructionSet... Built>
@@ -64,6 +68,13 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
     refuse("component_atol has {} entries, but needs one for each of the {} species and one for T",
            problem.atol.size(), n);
   for (std::size_t k = 0; k < n; ++k) problem.atol[k] *= data->tables.inverse_weights[k];
+  for (std::size_t k = 0; k < n; ++k) {
+    const double unit = data->tables.inverse_weights[k];
+    problem.floors.push_back(-std::min(negative_fraction * unit + 100 * problem.atol[k], -least_fraction * unit));
+  }
+  problem.floors.resize(n + 2);
+  // Even a frozen mixture forms radicals, at about a molecule in a gram.
+  problem.least_trace = 1e-10;
   // The total of the moles follows from the species, so it adds nothing to the norm.
   problem.atol.push_back(infinity);
   if (problem.precision == Precision::f32) set_kernels<float>(problem, data, reactor);
@@ -91,6 +102,7 @@ Job common_job(const Cells& cells, int species, ViewAccess::Use fractions) {
 
 Report find_temperatures(Engine& engine, int energy_slot, const Cells& cells, int species,
                          const View& energy) {
+  const FloatingPointScope scope;
   if (!energy) refuse("the energy is missing");
   Job job = common_job(cells, species, ViewAccess::read);
   job.fields[energy_slot] = ViewAccess::field(energy, "the energy", job.count, 1, ViewAccess::read);
@@ -130,6 +142,9 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
   set(slot::cost, cells.cost, "cost", 1, Access::write);
   set(slot::production, cells.production, "production", n, Access::write);
   set(slot::heat_release, cells.heat_release, "heat_release", 1, Access::write);
+  refuse_overlaps(job, {{slot::temperature, "temperature"}, {slot::pressure, "pressure"}, {slot::density, "density"},
+                        {slot::state, "mass_fractions"}, {slot::step, "step"}, {slot::cost, "cost"},
+                        {slot::production, "production"}, {slot::heat_release, "heat_release"}});
   return job;
 }
 
@@ -139,7 +154,7 @@ Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& prog
 
 Reactor::Reactor(Mechanism mechanism, const ReactorOptions& reactor, const Options& options)
     : mechanism_(std::move(mechanism)),
-      engine_(make_engine(cell_problem(mechanism_, reactor, options), options)) {}
+      engine_(quietly([&] { return make_engine(cell_problem(mechanism_, reactor, options), options); })) {}
 Reactor::Reactor(Reactor&&) noexcept = default;
 Reactor& Reactor::operator=(Reactor&&) noexcept = default;
 Reactor::~Reactor() = default;
@@ -156,7 +171,8 @@ std::size_t Reactor::workspace_bytes(Index cells) const {
 }
 
 Report Reactor::advance(const Cells& cells, const View& dt, const Progress& progress) {
-  return ReactorAccess::run(*this, ReactorAccess::job(*this, cells, dt), progress);
+  const FloatingPointScope scope;
+  return ReactorAccess::run(*this, ReactorAccess::job(*this, cells, dt), scope.outside(progress));
 }
 
 Report Reactor::temperature_from_energy(const Cells& cells, const View& internal_energy) {

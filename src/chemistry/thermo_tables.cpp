@@ -74,8 +74,11 @@ std::vector<double> element_offsets(const PhaseData& phase) {
 template <class Real>
 void add_thermo(const PhaseData& phase, TableData<Real>& data) {
   const std::vector<double> offsets = element_offsets(phase);
+  data.counts.hottest_fit = infinity;
   for (std::size_t k = 0; k < phase.species.size(); ++k) {
     const SpeciesData& species = phase.species[k];
+    data.counts.coldest_fit = std::max(data.counts.coldest_fit, species.coldest);
+    data.counts.hottest_fit = std::min(data.counts.hottest_fit, species.hottest);
     data.weights.push_back(species.weight);
     data.inverse_weights.push_back(1 / species.weight);
     data.formation_enthalpy.push_back((standard_thermo(species).energy + 1) * gas_constant *

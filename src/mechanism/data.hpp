@@ -24,6 +24,7 @@ struct SpeciesData {
   double weight = 0;
   double reference_pressure = 101325;
   std::vector<FitRange> ranges;
+  double coldest = 0, hottest = infinity;  ///< Of the fits.
 };
 
 /// k = a T^b exp(-activation / T)

@@ -97,7 +97,9 @@ void read_orders(const Yaml& node, const ReactionContext& context, ReactionData&
           quote(name.text()));
     }
     reaction.orders[k] = order;
-    if (order == 0) reaction.orders.erase(k);
+    // What is used up must still stop the reaction when it runs out.
+    const Amounts net = reaction.net();
+    if (order == 0 && !(net.contains(k) && net.at(k) < 0)) reaction.orders.erase(k);
   }
 }
 

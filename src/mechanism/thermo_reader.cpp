@@ -72,6 +72,8 @@ void read_thermo(const Yaml& node, const Units& outer, SpeciesData& species,
   if (model == "constant-cp") {
     node.allow({"model", "T0", "h0", "s0", "cp0", "T-min", "T-max", "reference-pressure", "units",
                 "note"});
+    if (node["T-min"]) species.coldest = units.temperature(node["T-min"]);
+    if (node["T-max"]) species.hottest = units.temperature(node["T-max"]);
     species.ranges = {{0, from_constant_cp(node, units)}};
     return;
   }
@@ -88,6 +90,8 @@ void read_thermo(const Yaml& node, const Units& outer, SpeciesData& species,
         "sets",
         quote(species.name), bounds.size(), data.size());
   }
+  species.coldest = units.temperature(bounds.front());
+  species.hottest = units.temperature(bounds.back());
   for (std::size_t i = 0; i < data.size(); ++i) {
     double above = units.temperature(bounds[i]);
     if (above < 0 || units.temperature(bounds[i + 1]) < above)

@@ -62,6 +62,39 @@ void set_predictor(const Method& method, int i, double* weights) {
   }
 }
 
+/// Weights of the stages that give h y' and h^2 y''. On a stiff mode they have opposite signs.
+void set_bend(const Method& method, const ClassicalForm& form, Tableau& t) {
+  // On y' = lambda y, classical stage i is z + c_i z^2 + ..., with these c.
+  Vector c;
+  for (const Vector& row : form.linear) c.push_back(std::accumulate(row.begin(), row.end(), 0.0));
+  if (t.stages < 2) return;
+  constexpr double least_gap = 0.05;
+  if (method.a[0][0] == 0 && method.a[1][1] != 0 && std::abs(method.a[1][1] - 0.5) > least_gap) {
+    // An explicit first stage is unbounded on a stiff mode, but the stages' values are not.
+    for (int i = 0; i < t.stages; ++i)
+      t.bend[i] = (method.b[i] - method.a[1][i] / c[1]) / (0.5 - method.a[1][1]);
+    t.bend_stages = t.stages;
+    t.onset[0] = method.a[1][0] / c[1];
+    t.onset[1] = method.a[1][1] / c[1];
+    t.onset_stages = 2;
+  } else {
+    const auto other = std::ranges::find_if(c, [&](double own) { return std::abs(own - c[0]) > 1e-3; });
+    if (other == c.end()) return;
+    t.onset[0] = 1 / form.gamma[0][0];
+    t.onset_stages = 1;
+    t.bend_stages = int(other - c.begin()) + 1;
+    t.bend[0] = -(t.bend[t.bend_stages - 1] = 1 / (*other - c[0]));
+    // The stepper's stages are Gamma times the classical ones.
+    for (int i = t.bend_stages - 1; i >= 0; --i) {
+      for (int j = i + 1; j < t.bend_stages; ++j) t.bend[i] -= t.bend[j] * form.gamma[j][i];
+      t.bend[i] /= form.gamma[i][i];
+    }
+  }
+  // The stages of a doubled step belong to its second half.
+  for (double& weight : t.onset) weight *= t.doubling ? 2 : 1;
+  for (double& weight : t.bend) weight *= t.doubling ? 4 : 1;
+}
+
 }  // namespace
 
 bool stiffly_accurate(const Method& method) {
@@ -122,6 +155,12 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors) {
                  !std::equal(t.a.row(i - 1), t.a.row(i - 1) + i - 1, t.a.row(i));
     for (int r = 0; r < t.dense_degree; ++r) t.dense[r][i] = method.dense[i][r];
   }
+  for (int i = 2; method.kind == MethodKind::rosenbrock && i <= s; ++i) {
+    const double* row = i < s ? t.a.row(i) : t.b;
+    t.extends[i] = row[i - 1] == 1 && std::equal(row, row + i - 1, t.a.row(i - 1));
+  }
+  t.extends[s] = t.extends[s] && !t.doubling && std::all_of(t.e, t.e + s - 1, [](double e) { return e == 0; });
+  set_bend(method, form, t);
   return t;
 }
 

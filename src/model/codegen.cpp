@@ -87,6 +87,26 @@ std::string at_point(std::string_view name, const std::string& body) {
   return function(fmt::format("void {}({}, [[maybe_unused]] T* out)", name, point), body);
 }
 
+/// Nothing for no_node.
+std::string value_function(std::string_view name, NodeId value, const Writer& writer) {
+  if (value == no_node) return "";
+  return function(fmt::format("T {}({})", name, point),
+                  "    T out[1];\n" + writer.assignments({&value, 1}, "out") + "    return out[0];\n");
+}
+
+std::string forcing_functions(const ModelData& m, const Writer& writer) {
+  std::string text = value_function("forcing_frequency", m.frequency, writer);
+  if (!m.switch_times.empty()) {
+    text += fmt::format("\n  static constexpr int switches = {};", m.switch_times.size());
+    text += function("void switch_times([[maybe_unused]] const T* p, T* out)", writer.assignments(m.switch_times, "out"));
+  }
+  if (!m.conditions.empty()) {
+    text += fmt::format("\n  static constexpr int conditions = {};", m.conditions.size());
+    text += function("void condition_values(T t, [[maybe_unused]] const T* p, T* out)", writer.assignments(m.conditions, "out"));
+  }
+  return text;
+}
+
 std::string event_functions(const ModelData& m, const Writer& writer) {
   std::vector<NodeId> conditions;
   std::string rules, actions;
@@ -149,16 +169,12 @@ std::string functor_source(const ModelData& m, std::string_view name) {
   }
   if (!m.autonomous)
     text += at_point("time_derivative", writer.assignments(m.time_derivative, "out"));
-  if (m.stable_step != no_node) {
-    text += function(fmt::format("T stable_step({})", point),
-                     "    T out[1];\n" + writer.assignments({&m.stable_step, 1}, "out") +
-                         "    return out[0];\n");
-  }
+  text += value_function("stable_step", m.stable_step, writer);
   if (!m.breakpoints.empty())
     text += function("void breakpoint_times([[maybe_unused]] const T* p, T* out)",
                      writer.assignments(m.breakpoints, "out"));
   if (!m.events.empty()) text += event_functions(m, writer);
-  return text + "};\n";
+  return text + forcing_functions(m, writer) + "};\n";
 }
 
 }  // namespace lockstep::detail

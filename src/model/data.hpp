@@ -32,7 +32,14 @@ struct ModelData {
   std::vector<NodeId> jacobian, explicit_jacobian;  ///< For each entry of the pattern.
   std::vector<NodeId> time_derivative;
   bool autonomous = true;
+
+  /// Conditions on t: the times of those that are linear in it, and the others as 0 or 1.
+  std::vector<NodeId> switch_times, conditions;
+  NodeId frequency = no_node;  ///< Of the fastest sine of t, in radians.
+  std::map<NodeId, std::string> definitions;
 };
+
+void find_forcing(ModelData& model);
 
 /// The model as a C++ struct. It holds numbers and indices only, never the model's own text.
 std::string functor_source(const ModelData& model, std::string_view name);

@@ -2,6 +2,7 @@
 
 #include "model/compile.hpp"
 #include "model/data.hpp"
+#include "support/floating_point.hpp"
 
 namespace lockstep {
 
@@ -22,7 +23,7 @@ Problem model_problem(const ModelData& m, const Options& options) {
   problem.parameters = int(m.parameters.size());
   problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern();
   if (m.has_pattern()) problem.pattern = m.pattern;
-  problem.bind = [shape = Shape{problem.size, problem.parameters, int(m.events.size()),
+  problem.bind = [shape = Shape{problem.size, parameter_values(problem.parameters, int(m.events.size())), int(m.events.size()),
                                 m.additive()}](TableStore& /*store*/, const int* positions) {
     const SystemBytes system{0, positions};
     return SystemImage(&system, sizeof system, shape);
@@ -55,10 +56,10 @@ Problem model_problem(const ModelData& m, const Options& options) {
 }  // namespace
 
 Model::Model(const std::filesystem::path& file)
-    : data_(std::make_shared<ModelData>(Yaml::read(file))) {}
+    : data_(quietly([&] { return std::make_shared<ModelData>(Yaml::read(file)); })) {}
 
 Model Model::from_yaml(std::string_view text, std::string_view origin) {
-  return Model(std::make_shared<const ModelData>(Yaml::parse(text, std::string(origin))));
+  return Model(quietly([&] { return std::make_shared<const ModelData>(Yaml::parse(text, std::string(origin))); }));
 }
 
 const std::vector<std::string>& Model::states() const { return data_->states; }
@@ -69,6 +70,7 @@ const std::vector<double>& Model::default_parameters() const { return data_->def
 std::vector<double> Model::initial_state(std::span<const double> parameters) const {
   if (parameters.size() != data_->parameters.size())
     refuse("the model has {} parameters, not {}", data_->parameters.size(), parameters.size());
+  const FloatingPointScope scope;
   std::vector<double> values, state;
   data_->graph.evaluate(data_->initial_order, 0, nullptr, parameters.data(), values);
   state.reserve(data_->initial.size());
@@ -92,6 +94,6 @@ std::string Model::header(std::string_view functor_name) const {
 }
 
 ModelSolver::ModelSolver(const Model& model, const Options& options)
-    : BasicSolver(model_problem(ModelAccess::data(model), options), options) {}
+    : BasicSolver(kernel_interface, model_problem(ModelAccess::data(model), options), options) {}
 
 }  // namespace lockstep

@@ -108,7 +108,7 @@ class Reader {
     }
     for (std::size_t next = 0; next < ready.size(); ++next) {
       const auto& [name, value] = definitions[ready[next]];
-      scope_[name.text()] = expression(value);
+      m_.definitions.emplace(scope_[name.text()] = expression(value), name.text());
       for (const std::size_t user : users[ready[next]]) {
         if (--waiting[user] == 0) ready.push_back(user);
       }
@@ -193,7 +193,10 @@ void differentiate(ModelData& m) {
 
 ModelData::ModelData(const Yaml& root) {
   Reader(root, *this).read();
-  root["equations"].located([this] { differentiate(*this); });
+  root["equations"].located([this] {
+ differentiate(*this);
+ find_forcing(*this);
+ });
 }
 
 }  // namespace lockstep::detail

@@ -6,6 +6,7 @@
 #include "lockstep/detail/solve/problem.hpp"
 #include "lockstep/report.hpp"
 #include "lockstep/view.hpp"
+#include "solve/reports.hpp"
 
 namespace lockstep::detail {
 
@@ -59,36 +60,5 @@ class HostStore final : public TableStore {
 
 const char* name(InstructionSet set);
 int default_threads();
-
-LOCKSTEP_FN void add_outcome(Report& report, Index system, const Outcome& outcome) {
-  ++report.systems;
-  ++report.by_status[int(outcome.status)];
-  const bool failed = outcome.status != Status::ok && outcome.status != Status::skipped;
-  if (failed && (report.first_failure < 0 || system < report.first_failure))
-    report.first_failure = system;
-  report.steps += outcome.steps;
-  report.rejected += outcome.rejected;
-  report.evaluations += outcome.evaluations;
-  report.jacobians += outcome.jacobians;
-  report.factorizations += outcome.factorizations;
-  report.iterations += outcome.iterations;
-  report.events += outcome.events;
-}
-
-/// Joins the reports of two sets of systems, whose indices are counted from the same start.
-LOCKSTEP_FN void merge(Report& report, const Report& other) {
-  report.systems += other.systems;
-  for (int k = 0; k < status_count; ++k) report.by_status[k] += other.by_status[k];
-  if (other.first_failure >= 0 &&
-      (report.first_failure < 0 || other.first_failure < report.first_failure))
-    report.first_failure = other.first_failure;
-  report.steps += other.steps;
-  report.rejected += other.rejected;
-  report.evaluations += other.evaluations;
-  report.jacobians += other.jacobians;
-  report.factorizations += other.factorizations;
-  report.iterations += other.iterations;
-  report.events += other.events;
-}
 
 }  // namespace lockstep::detail

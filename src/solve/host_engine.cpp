@@ -8,6 +8,8 @@
 #include <thread>
 
 #include "solve/engine.hpp"
+#include "solve/rows.hpp"
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
@@ -55,8 +57,8 @@ struct Worker {
         std::min(call.claimed.fetch_add(call.block, std::memory_order_relaxed), call.count);
     queue.end = std::min(queue.next + call.block, call.count);
   }
-  static void note(HostQueue& queue, Index system, const Outcome& outcome) {
-    add_outcome(of(queue).report, system, outcome);
+  static void note(HostQueue& queue, Index system, const Outcome& outcome, Diagnosis diagnosis) {
+    add_outcome(of(queue).report, system, outcome, diagnosis);
   }
   static bool poll(HostQueue& queue) {
     Worker& worker = of(queue);
@@ -91,6 +93,7 @@ class HostEngine final : public Engine {
   }
 
   Report run(Work work, const Job& job, const Progress& progress) override {
+    if (progress) mark_untouched(job.fields[slot::outcome], job.count);
     const int threads = threads_for(job.count);
     if (workspace_.size() < threads * thread_lines_) workspace_.resize(threads * thread_lines_);
     // Blocks keep threads off each other's cache lines; polls come about once a millisecond.
@@ -105,6 +108,7 @@ class HostEngine final : public Engine {
     } else {
 #pragma omp parallel num_threads(threads)
       {
+        const FloatingPointScope scope;
         const Report own = take_part(call, job, omp_get_thread_num(), omp_get_num_threads());
 #pragma omp critical(lockstep_report)
         merge(report, own);

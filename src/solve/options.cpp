@@ -4,12 +4,14 @@
 #include <functional>
 #include <map>
 
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
 
 void Options::set(std::string_view name, std::string_view value) {
   using namespace detail;
+  const FloatingPointScope scope;
   const auto number = [&] { return option_number(name, value); };
   const auto whole = [&](double most = std::numeric_limits<int>::max()) {
     const double parsed = number();

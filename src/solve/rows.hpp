@@ -3,12 +3,17 @@
 
 #include <cstring>
 
-#include "lockstep/detail/step/job.hpp"
+#include "solve/reports.hpp"
 
 namespace lockstep::detail {
 
 inline Index row_bytes(const Field& field) {
   return Index{field.components} * field.element_bytes();
+}
+
+/// So that a call which is cut short still tells which systems it advanced. In host memory.
+inline void mark_untouched(const Field& outcomes, Index count) {
+  for (Index system = 0; outcomes && system < count; ++system) outcomes.as<Outcome>(system) = untouched;
 }
 
 /// The systems from `first` on.

@@ -85,6 +85,13 @@ void set_tolerances(Plan& plan, const Problem& problem, const Options& options, 
   plan.rtol = options.rtol;
   plan.atol = store.place(atol);
   plan.norm_scale = 1.0 / double(counted);
+  plan.floors = store.place(problem.floors);
+  // A looser tolerance than rtol leaves fewer components to count as traces. 1e-3 keeps a delay of
+  // thirty e-foldings within a few tenths of a percent.
+  plan.growth_tolerance =
+      options.rtol == 0 ? 1e-4 : std::max(std::min(100 * options.rtol, 1e-3), 2 * options.rtol);
+  plan.least_trace = problem.least_trace;
+  plan.visible_growth = std::pow(plan.growth_tolerance, 1.0 / plan.tableaus[0].error_order);
 }
 
 /// The factorisation without pivoting, where it saves enough. A fixed step needs pivoting, since it

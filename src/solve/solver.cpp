@@ -1,39 +1,30 @@
 #include "lockstep/solver.hpp"
 
-#include <array>
 #include <cmath>
 
+#include "lockstep/machine.hpp"
 #include "solve/engine.hpp"
 #include "solve/views.hpp"
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
 
 using namespace detail;
 
-std::string_view name(Status status) {
-  constexpr std::array<std::string_view, status_count> names{"ok",
-                                                             "skipped",
-                                                             "bad-input",
-                                                             "non-finite",
-                                                             "step-too-small",
-                                                             "no-convergence",
-                                                             "too-many-steps",
-                                                             "too-many-events"};
-  return names.at(std::size_t(status));
+BasicSolver::BasicSolver(std::uint64_t interface, Problem&& problem, const Options& options) {
+  if (interface != kernel_interface) {
+    throw BackendError(fmt::format(
+        "this program was compiled with the headers of another release of Lockstep than the library {} that it "
+        "has loaded; compile it again", version()));
+  }
+  states_ = problem.size;
+  parameters_ = problem.parameters;
+  max_events_ = options.max_events;
+  engine_ = quietly([&] { return make_engine(std::move(problem), options); });
 }
-
-void Report::append(const Report& later) {
-  Report shifted = later;
-  if (shifted.first_failure >= 0) shifted.first_failure += systems;
-  merge(*this, shifted);
-}
-
 BasicSolver::BasicSolver(Problem problem, const Options& options)
-    : states_(problem.size),
-      parameters_(problem.parameters),
-      max_events_(options.max_events),
-      engine_(make_engine(std::move(problem), options)) {}
+    : BasicSolver(0, std::move(problem), options) {}
 BasicSolver::BasicSolver(BasicSolver&&) noexcept = default;
 BasicSolver& BasicSolver::operator=(BasicSolver&&) noexcept = default;
 BasicSolver::~BasicSolver() = default;
@@ -51,6 +42,7 @@ std::size_t BasicSolver::workspace_bytes(Index systems) const {
 Report BasicSolver::advance(const View& states, const View& parameters, const TimeSpan& span,
                             const Extras& extras) {
   using Access = ViewAccess;
+  const FloatingPointScope scope;
   Job job;
   const Index count = job.count = Access::rows(states, "states", states_);
   if (parameters_ > 0 && !parameters)
@@ -73,12 +65,15 @@ Report BasicSolver::advance(const View& states, const View& parameters, const Ti
   job.fields[slot::cost] = Access::field(extras.cost, "cost", count, 1, Access::write);
   job.fields[slot::saved] =
       Access::field(extras.saved, "saved", count, std::ssize(times) * states_, Access::write);
+  if (extras.event_capacity < 0) refuse("event_capacity cannot be negative");
+  const Index capacity = extras.event_capacity > 0 ? extras.event_capacity : max_events_;
   job.fields[slot::event_log] = Access::field(extras.events, "events", count,
-                                              Index{max_events_} * (states_ + 2), Access::write);
+                                              capacity * (states_ + 2), Access::write);
   job.fields[slot::outcome] = Access::field(extras.outcomes, count);
+  refuse_overlaps(job, {{slot::state, "states"}, {slot::step, "step"}, {slot::cost, "cost"}, {slot::saved, "saved"}, {slot::event_log, "events"}});
   job.save_times = times.data();
   job.save_count = int(times.size());
-  return engine_->run(Work::steps, job, extras.progress);
+  return engine_->run(Work::steps, job, scope.outside(extras.progress));
 }
 
 }  // namespace lockstep

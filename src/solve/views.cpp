@@ -1,6 +1,8 @@
 #include "solve/views.hpp"
 
+#include <cstdlib>
 #include <limits>
+#include <numeric>
 
 #include "support/text.hpp"
 
@@ -8,6 +10,49 @@ namespace lockstep {
 
 using detail::Field;
 using detail::refuse;
+
+namespace {
+
+/// Whether two of an array's entries are the same element.
+bool overlaps_itself(const Field& field, Index systems, Index components) {
+  const Index across = std::abs(field.system_stride), along = std::abs(field.component_stride);
+  if (systems < 2 || components < 2) return false;
+  const Index unit = std::gcd(across, along);
+  return along / unit < systems && across / unit < components;
+}
+
+bool has_element_at(const Field& field, Index systems, const char* address) {
+  for (int k = 0; k < field.components; ++k) {
+    const auto distance = Index(std::intptr_t(address) - std::intptr_t(&field.as<char>(0, k)));
+    if (distance == 0) return true;
+    if (systems < 2 || (distance > 0) != (field.system_stride > 0) ||
+        std::abs(distance) >= systems * std::abs(field.system_stride))
+      continue;
+    if (distance % field.system_stride == 0) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+void detail::refuse_overlaps(const Job& job, std::initializer_list<NamedSlot> outputs) {
+  for (const NamedSlot& first : outputs) {
+    const Field& own = job.fields[first.slot];
+    if (!own) continue;
+    for (const NamedSlot& second : outputs) {
+      const Field& other = job.fields[second.slot];
+      if (&first == &second || !other) continue;
+      if (has_element_at(other, job.count, own.data) ||
+          has_element_at(other, job.count, &own.as<char>(job.count - 1, own.components - 1)))
+        refuse("{} and {} are both written, but share memory", first.name, second.name);
+    }
+  }
+}
+
+void ViewAccess::refuse_expired(const View& view, const char* name) {
+  if (view.expired_ && *view.expired_)
+    refuse("{} is a view of a temporary that no longer exists; give that array a name", name);
+}
 
 Index ViewAccess::rows(const View& view, const char* name, int components) {
   if (view.kind_ == View::Kind::absent || view.kind_ == View::Kind::constant)
@@ -24,6 +69,8 @@ Field ViewAccess::field(const View& view, const char* name, Index systems, Index
   Field field = view.field_;
   if (view.kind_ == View::Kind::absent) return field;
   field.given = true;
+  refuse_expired(view, name);
+  if (use == write && view.expired_) refuse("{} is written, so it cannot be a temporary", name);
   if (use == write && !view.writable_) refuse("{} must be an array that can be written", name);
   if (view.kind_ == View::Kind::constant || systems == 0 || components == 0)
     return {.given = true, .constant = field.constant};
@@ -39,6 +86,8 @@ Field ViewAccess::field(const View& view, const char* name, Index systems, Index
                          (components > 1 && field.component_stride == 0))) {
       refuse("{} is written, so its strides cannot be 0", name);
     }
+    if (use == write && overlaps_itself(field, systems, components))
+      refuse("{} is written, but its strides make the rows of its systems overlap", name);
   } else if (view.size_ == systems * components) {
     field.system_stride = components * field.component_stride;
   } else if (use == write || view.size_ != components) {

@@ -16,6 +16,19 @@ struct ViewAccess {
   static detail::Field field(const View& view, const char* name, Index systems, Index components,
                              Use use);
   static detail::Field field(std::span<Outcome> outcomes, Index systems);
+
+ private:
+  static void refuse_expired(const View& view, const char* name);
 };
 
+namespace detail {
+
+struct NamedSlot {
+  int slot;
+  const char* name;
+};
+/// Refuses outputs of which one begins or ends on an element of another.
+void refuse_overlaps(const Job& job, std::initializer_list<NamedSlot> outputs);
+
+}  // namespace detail
 }  // namespace lockstep

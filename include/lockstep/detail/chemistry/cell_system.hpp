@@ -10,6 +10,9 @@
 
 namespace lockstep::detail {
 
+/// Factors on the ends of the fits' range. A quartic holds up better below its range than above.
+inline constexpr double far_below_fits = 0.6, far_above_fits = 1.25;
+
 template <class Real>
 struct CellSystem {
   using Equations = ReactorEquations<Real>;
@@ -20,7 +23,7 @@ struct CellSystem {
   static constexpr int fixed_size = 0;
   static constexpr bool in_registers = false, interleaved = true, autonomous = true,
                         additive = false, always_sparse = true;
-  static constexpr bool has_events = true, has_breakpoints = false, has_stable_step = false;
+  static constexpr bool has_events = true, has_breakpoints = false, has_switches = false, has_frequency = false, has_stable_step = false, has_floors = true;
 
   LOCKSTEP_FN Shape shape() const {
     return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false};
@@ -78,7 +81,7 @@ struct CellSystem {
 
   template <class L, class Team>
   LOCKSTEP_OUTLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
-                              OneLane<L, Team> /*own*/, const Outcome& outcome) const {
+                              OneLane<L, Team> /*own*/, const Outcome& outcome, Diagnosis& diagnosis) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;
@@ -111,6 +114,9 @@ struct CellSystem {
     fields[slot::heat_release].set(cell, 0, Team::sum(heat));
     const double kelvin = y[n] == Real(old_kelvin) ? old_kelvin : y[n];
     fields[slot::temperature].set(cell, 0, kelvin);
+    if (min(kelvin, old_kelvin) < far_below_fits * tables.coldest_fit ||
+        max(kelvin, old_kelvin) > far_above_fits * tables.hottest_fit)
+      diagnosis.warn(Warning::outside_fits);
     if (equations.constant_pressure) {
       fields[slot::density].set(cell, 0, density * (old_kelvin * before.moles) / (kelvin * moles));
     } else {
@@ -130,8 +136,8 @@ struct CellSystem {
     equations.template evaluate<true>(y, own, f, jacobian);
   }
 
-  template <class L, class Team>
-  LOCKSTEP_FN void when(const L& /*t*/, Vec<L, Team> y, Vec<L, Team> own,
+  template <class Time, class L, class Team>
+  LOCKSTEP_FN void when(const Time& /*t*/, Vec<L, Team> y, Vec<L, Team> own,
                         Vec<L, Team> values) const {
     values[0] = y[equations.tables.species] - own[Equations::event_temperature];
   }

@@ -6,8 +6,8 @@
 
 namespace lockstep::detail {
 
-/// Below this concentration, in kmol/m^3, an order between 0 and 1 becomes linear. The true power
-/// has an infinite slope at zero, through which no implicit method can step.
+/// Below this concentration, in kmol/m^3, an order from 0 to below 1 becomes linear. The true power
+/// has an infinite slope or a jump at zero, through which no implicit method can step.
 inline constexpr double linear_below = 1e-14;
 
 /// What a dual evaluation varies: a species' concentration, or one of these.
@@ -31,7 +31,7 @@ LOCKSTEP_OUTLINE V order_product(const Mixture<L, Team>& mix, Range orders, int 
     if (order > 0 && order == Real(int(order))) {
       for (int power = 0; power < int(order); ++power) product = guarded_product(product, c);
     } else {
-      const bool root = order > Real(0) && order < Real(1);
+      const bool root = order >= Real(0) && order < Real(1);
       const V floor = V(root ? linear_below : 1e-30);
       const V power = bounded_exp2(V(order * Real(log2e)) * positive_log(max(c, floor)));
       product = guarded_product(

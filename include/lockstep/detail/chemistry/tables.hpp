@@ -128,6 +128,7 @@ template <class Real>
 struct Tables {
   int species;
   bool nasa9;
+  double coldest_fit, hottest_fit;  ///< The temperatures that every species' fits cover.
   const double *weights, *inverse_weights;
   const double* formation_enthalpy;  ///< J/kg at 298.15 K.
   const int* first_range;

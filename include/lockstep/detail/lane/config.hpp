@@ -66,14 +66,17 @@ struct Constant {};
 
 #ifdef __CUDACC_RTC__
 inline constexpr double infinity = __builtin_bit_cast(double, 0x7ff0000000000000ULL);
+inline constexpr double not_a_number = __builtin_bit_cast(double, 0x7ff8000000000000ULL);
 #else
 inline constexpr double infinity = __builtin_huge_val();
+inline constexpr double not_a_number = __builtin_nan("");
 #endif
 template <class Real>
 inline constexpr Real epsilon = same<Real, float> ? 0x1p-23 : 0x1p-52;
 /// The smallest normal number.
 template <class Real>
 inline constexpr Real tiny = same<Real, float> ? 0x1p-126 : 0x1p-1022;
+inline constexpr double pi = 3.141592653589793238463;
 inline constexpr double ln2 = 0.693147180559945309417;
 inline constexpr double log2e = 1.442695040888963407360;
 inline constexpr double ln10 = 2.302585092994045684018;

@@ -93,6 +93,9 @@ struct alignas(Bytes) MaskOf {
     const Bits merged = (mask.r[I] | ...);
 #ifdef LOCKSTEP_AVX2_HELPERS
     if constexpr (Bytes == 32) return avx2_any(merged);
+#ifdef __AVX512DQ__
+    if constexpr (Bytes == 64) return __builtin_ia32_cvtd2mask512(typename Register<float, 64>::Bits(merged)) != 0;
+#endif
 #endif
     const auto words = typename Register<double, Bytes>::Bits(merged);
     long long sum = 0;

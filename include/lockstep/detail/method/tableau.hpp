@@ -29,11 +29,17 @@ struct Tableau {
   bool filter;             ///< The estimate passes through (I - h gamma J)^-1.
   bool last_is_first;      ///< The last stage is the slope at the start of the next step.
   bool new_f[max_stages];  ///< Rosenbrock: false where a stage reuses the previous stage's f.
+  /// Rosenbrock: the stage's point, or after the last stage the result, is the point before it plus
+  /// the stage before it. If so for the result, that stage is also the estimate, but for a factor.
+  bool extends[max_stages + 1];
   double earliest_c, latest_c;
   Triangle a;          ///< With gamma on the diagonal for a Rosenbrock method.
   Triangle coupling;   ///< The explicit table of an additive pair, or a Rosenbrock method's C.
   Triangle predictor;  ///< DIRK: the first guess of K_i from earlier stages.
   double b[max_stages], e[max_stages], c[max_stages], d[max_stages];
+  /// Weights of the first few stages that give h y' and h^2 y'', and stay bounded if y is stiff.
+  int onset_stages, bend_stages;
+  double onset[2], bend[max_stages];
   double dense[max_dense_degree]
               [max_stages];  ///< y(theta) = y + sum of theta^(r+1) dense[r][i] K_i.
 };

@@ -1,9 +1,7 @@
 // Compiles the kernels of a user's functor, in the user's own file.
 #pragma once
 
-#include <type_traits>
-
-#include "lockstep/detail/solve/functor_system.hpp"
+#include "lockstep/detail/solve/functor_checks.hpp"
 #include "lockstep/detail/solve/problem.hpp"
 
 // The same template holds GPU kernels under nvcc and none otherwise, so it needs two names.
@@ -54,36 +52,11 @@ Problem checked_functor_problem(const F& functor) {
   return problem;
 }
 
-/// Each mistake ends in one static_assert, and nothing more is instantiated.
+/// After a mistake nothing more is instantiated, so that it ends in one message.
 template <class F, class Real>
 Problem functor_problem(const F& functor) {
-  constexpr bool sized = requires { int(functor.states); };
-  constexpr bool callable = HasRhs<F, Real> && HasRhs<F, Dual<Real>>;
-  constexpr bool copyable = std::is_trivially_copyable_v<F> && alignof(F) <= alignof(Block);
-  constexpr bool events = !requires { F::events; } || requires(const Real* in, Real* out) {
-    functor.when(Real{}, in, in, out);
-    EventRule(functor.rule(0));
-  };
-  constexpr bool breakpoints = !requires {
-    F::breakpoints;
-  } || requires(const Real* in, Real* out) { functor.breakpoint_times(in, out); };
-  constexpr bool pattern =
-      !HasPattern<F> || (HasJacobian<F> && HasExplicitTerms<F> == HasExplicitJacobian<F>);
-  static_assert(Floating<Real>, "lockstep: the precision must be double or float");
-  static_assert(sized, "lockstep: a functor needs an integer member named states");
-  static_assert(callable,
-                "lockstep: a functor needs template <class T> void operator()(T t, const T* y, "
-                "const T* p, T* dydt) const");
-  static_assert(copyable, "lockstep: a functor must be trivially copyable; hold tables by pointer");
-  static_assert(events,
-                "lockstep: a functor with events needs when(t, y, p, values) and rule(event)");
-  static_assert(breakpoints,
-                "lockstep: a functor with breakpoints needs breakpoint_times(p, times)");
-  static_assert(pattern,
-                "lockstep: a functor with a pattern needs jacobian(), and explicit_jacobian() for "
-                "explicit terms");
-  if constexpr (Floating<Real> && sized && callable && copyable && events && breakpoints &&
-                pattern) {
+  if constexpr (FunctorChecks<F, Real>::pass) {
+    note_unused_derivatives<F>();
     return checked_functor_problem<F, Real>(functor);
   } else {
     return {};

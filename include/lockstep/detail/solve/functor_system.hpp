@@ -1,7 +1,8 @@
 // Makes a system of a user's functor. docs/cpp.md describes what a functor may have.
 #pragma once
 
-#include "lockstep/detail/step/job.hpp"
+#include "lockstep/detail/solve/switch_search.hpp"
+#include "lockstep/detail/step/control.hpp"
 #include "lockstep/detail/step/layout.hpp"
 
 namespace lockstep::detail {
@@ -36,6 +37,11 @@ LOCKSTEP_FN constexpr bool fits_in_registers(int states, int parameters) {
   return states <= 6 && parameters <= 64;
 }
 
+/// Events are placed in double precision, so what rounding took from each parameter is kept too.
+LOCKSTEP_FN constexpr int parameter_values(int parameters, int events) {
+  return events > 0 ? 2 * parameters : parameters;
+}
+
 template <class F>
 struct FunctorSystem {
   F functor;
@@ -60,6 +66,12 @@ struct FunctorSystem {
   static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
   static constexpr bool has_breakpoints = requires { requires F::breakpoints > 0; };
+  static constexpr bool has_switch_times = requires(const F f, const double* in, double* out) { f.switch_times(in, out); F::switches; };
+  static constexpr bool has_conditions = requires(const F f, const double* in, double* out) { f.condition_values(0.0, in, out); F::conditions; };
+  static constexpr bool has_switches = has_switch_times || has_conditions;
+  static constexpr bool has_frequency =
+      requires(const F f, const double* in) { f.forcing_frequency(0.0, in, in); };
+  static constexpr bool has_floors = false;
   static constexpr bool has_stable_step =
       requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
   static constexpr bool in_registers = fixed_size > 0 &&
@@ -68,7 +80,7 @@ struct FunctorSystem {
   /// A functor takes plain pointers. With fixed sizes it is given local copies; without, the
   /// workspace itself must be contiguous.
   static constexpr bool interleaved = fixed_size > 0;
-  static constexpr Shape fixed_shape{fixed_size, fixed_parameters, event_count,
+  static constexpr Shape fixed_shape{fixed_size, parameter_values(fixed_parameters, event_count), event_count,
                                      HasExplicitTerms<F>};
 
   static constexpr bool always_sparse = false;
@@ -85,10 +97,10 @@ struct FunctorSystem {
   }
   LOCKSTEP_FN Shape shape() const {
     const int n = size(), p = parameter_count();
-    int scratch = 0;
+    int room = 0;
     if constexpr (fixed_size == 0)
-      scratch = HasExplicitJacobian<F> ? 4 * n + 2 * p + n * n : 4 * n + 2 * p;
-    return {n, p + scratch, event_count, HasExplicitTerms<F>};
+      room = HasExplicitJacobian<F> ? 4 * n + 2 * p + n * n : 4 * n + 2 * p;
+    return {n, parameter_values(p, event_count) + room, event_count, HasExplicitTerms<F>};
   }
 
   template <class L, class Team>
@@ -99,13 +111,16 @@ struct FunctorSystem {
       spoilt |= !is_finite(y[i] = job.fields[slot::state].get(index, i));
     });
     Team::for_each(parameter_count(), [&](int i) LOCKSTEP_LAMBDA {
-      spoilt |= !is_finite(own[i] = job.fields[slot::parameters].get(index, i));
+      const double value = job.fields[slot::parameters].get(index, i);
+      spoilt |= !is_finite(own[i] = value);
+      if constexpr (has_events && same<typename Lanes<L>::Real, float>)
+        own[parameter_count() + i] = value - own[i];
     });
     return Team::any(spoilt) ? Status::bad_input : Status::ok;
   }
   template <class L, class Team>
   LOCKSTEP_INLINE void store(const Job& job, Index index, OneLane<L, Team> y,
-                             OneLane<L, Team> /*own*/, const Outcome& outcome) const {
+                             OneLane<L, Team> /*own*/, const Outcome& outcome, Diagnosis& /*diagnosis*/) const {
     if (outcome.steps == 0) return;
     Team::for_each(size(),
                    [&](int i) LOCKSTEP_LAMBDA { job.fields[slot::state].set(index, i, y[i]); });
@@ -116,9 +131,16 @@ struct FunctorSystem {
   struct Room {
     T local[fixed_size > 0 && Fixed > 0 ? Fixed : 1];
     LOCKSTEP_FN T* place(void* scratch) {
-      return fixed_size > 0 ? local : static_cast<T*>(scratch);
+      if constexpr (fixed_size > 0) return local;
+      // A double may have to start one float later.
+      const auto past = reinterpret_cast<unsigned long long>(scratch) % alignof(T);
+      return reinterpret_cast<T*>(static_cast<char*>(scratch) + past);
     }
   };
+  template <class L, class Team>
+  LOCKSTEP_FN void* scratch(Vec<L, Team> own) const {
+    return &own[parameter_values(parameter_count(), event_count)];
+  }
   /// The first `Fixed` components of a vector as a plain array.
   template <class L, class Team, int Fixed>
   struct Plain {
@@ -151,7 +173,7 @@ struct FunctorSystem {
     if constexpr (HasExplicitTerms<F>) {
       if (wanted != Terms::stiff) {
         Room<L, fixed_size> room;
-        L* terms = room.place(&own[parameter_count()]);
+        L* terms = room.place(scratch(own));
         zero(Local<L>{terms}, size());
         functor.explicit_terms(t, state.data, p.data, terms);
         for (int i = 0; i < size(); ++i) out.data[i] += terms[i];
@@ -178,7 +200,7 @@ struct FunctorSystem {
                                      Vec<L, Team> jacobian) const {
     const int n = size();
     Room<Dual<L>, 2 * fixed_size + fixed_parameters> room;
-    Dual<L>*state = room.place(&own[parameter_count()]), *out = state + n, *p = out + n;
+    Dual<L>*state = room.place(scratch(own)), *out = state + n, *p = out + n;
     for (int i = 0; i < parameter_count(); ++i) p[i] = own[i];
     Alone::in_order(first, last + 1, [&](int j) LOCKSTEP_LAMBDA {
       Alone::for_each(n, [&](int i) LOCKSTEP_LAMBDA {
@@ -202,7 +224,7 @@ struct FunctorSystem {
       for (int k = 0; k < F::nonzeros; ++k) jacobian[positions[k]] += values[k];
     } else {
       Room<L, fixed_size * fixed_size> room;
-      L* values = room.place(&own[parameter_count()]);
+      L* values = room.place(scratch(own));
       zero(Local<L>{values}, size() * size());
       supplied(values);
       for (int k = 0; k < size() * size(); ++k) jacobian[k] += values[k];
@@ -267,10 +289,26 @@ struct FunctorSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN void when(const L& t, Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> values) const {
-    const Plain<L, Team, event_count> out(values, false);
-    functor.when(t, States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
-    out.write_to(values);
+  LOCKSTEP_FN L frequency(const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
+    return functor.forcing_frequency(t, States<L, Team>(y).data, Parameters<L, Team>(own).data);
+  }
+
+  /// In double precision, whatever that of the state.
+  template <class Time, class L, class Team>
+  LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> values) const {
+    if constexpr (same<Time, L>) {
+      const Plain<L, Team, event_count> out(values, false);
+      functor.when(t, States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
+      out.write_to(values);
+    } else {
+      Room<Time, fixed_size + fixed_parameters> room;
+      Time *state = room.place(scratch(own)), *p = state + size(), out[event_count];
+      for (int i = 0; i < size(); ++i) state[i] = convert<Time>(y[i]);
+      for (int i = 0; i < parameter_count(); ++i)
+        p[i] = convert<Time>(own[i]) + convert<Time>(own[parameter_count() + i]);
+      functor.when(t, state, p, out);
+      for (int e = 0; e < event_count; ++e) values[e] = convert<L>(out[e]);
+    }
   }
   LOCKSTEP_FN EventRule rule(int event) const { return functor.rule(event); }
   template <class L, class Team>
@@ -282,23 +320,51 @@ struct FunctorSystem {
     }
   }
 
-  /// Moves `end` to the first breakpoint after t, and says whether t and `end` are breakpoints.
-  template <class L, class Team>
-  LOCKSTEP_FN void breakpoint_around(OneLane<L, Team> own, double t, double direction, double& end,
-                                     bool& starts_on, bool& ends_on) const {
-    using Real = typename Lanes<L>::Real;
-    Room<Real, fixed_parameters> room;
-    Real* p = room.place(&own.vector[parameter_count()]);
-    for (int i = 0; i < parameter_count(); ++i) p[i] = own[i];
-    Real times[F::breakpoints];
-    functor.breakpoint_times(p, times);
+  /// Calls `use` with one system's parameters as the caller gave them, in the type T.
+  template <class T, class L, class Team, class Use>
+  LOCKSTEP_FN auto with_parameters(const Job& job, Index index, Vec<L, Team> own, Use use) const {
+    Room<T, fixed_parameters> room;
+    T* p = room.place(scratch(own));
+    for (int i = 0; i < parameter_count(); ++i) p[i] = job.fields[slot::parameters].get(index, i);
+    return use(p);
+  }
+  template <class Real, int Count>
+  static LOCKSTEP_FN void cut_at(const double (&times)[Count], double t, double direction, Segment& segment) {
     for (const double time : times) {
-      starts_on = starts_on || Real(time) == Real(t);
-      if ((time - t) * direction > 0 && (end - time) * direction >= 0) {
-        end = time;
-        ends_on = true;
-      }
+      segment.starts_on = segment.starts_on || Real(time) == Real(t);
+      segment.cut_at(time, t, direction);
     }
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_INLINE void cut_at_breakpoints(const Job& job, Index index, Vec<L, Team> own, double t,
+                                          double direction, Segment& segment) const {
+    double times[F::breakpoints];
+    with_parameters<double>(job, index, own, [&](const double* p) { functor.breakpoint_times(p, times); });
+    cut_at<typename Lanes<L>::Real>(times, t, direction, segment);
+  }
+
+  /// The same for the times at which a condition on t changes. False if one may have been missed.
+  template <class L, class Team>
+  LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, Vec<L, Team> own, double t,
+                                       double direction, Segment& segment) const {
+    if constexpr (has_switch_times) {
+      double times[F::switches];
+      with_parameters<double>(job, index, own, [&](const double* p) { functor.switch_times(p, times); });
+      cut_at<typename Lanes<L>::Real>(times, t, direction, segment);
+    }
+    if constexpr (has_conditions) {
+      static_assert(fixed_size > 0, "lockstep: a functor with conditions needs static sizes");
+      const Switch next = with_parameters<Interval>(job, index, own, [&](const Interval* p) {
+        return find_switch<F::conditions>(t, segment.end, [this, p](Interval time, Interval* values) {
+          functor.condition_values(time, p, values);
+        });
+      });
+      segment.starts_on = true;
+      if (next.found) segment.cut_at(next.time, t, direction);
+      return next.certain;
+    }
+    return true;
   }
 };
 

@@ -22,7 +22,7 @@ struct DeviceQueue {
 #endif
     return -1;
   }
-  LOCKSTEP_FN void record(Index /*system*/, const Outcome& /*outcome*/) {}
+  LOCKSTEP_FN void record(Index /*system*/, const Outcome& /*outcome*/, Diagnosis /*diagnosis*/) {}
   /// The vote brings the warp together before each attempt.
   LOCKSTEP_FN bool goes_on(bool live) {
 #ifdef __CUDA_ARCH__
@@ -64,10 +64,10 @@ __global__ void __launch_bounds__(block_threads)
   if (index < job.count) run_routine(system, job, index);
 }
 
-template <Family F, int P = 0, class S>
-__device__ __forceinline__ void dispatch_phase(const S& s, Phase phase, Place place) {
-  if (phase == Phase(P)) run_phase<F, Phase(P)>(s, place);
-  else if constexpr (Phase(P) != Phase::conclude) dispatch_phase<F, P + 1>(s, phase, place);
+template <Family F, int P = 0, class S, class Lu>
+__device__ __forceinline__ void dispatch_phase(const S& s, const Lu& lu, Phase phase, Place place) {
+  if (phase == Phase(P)) run_phase<F, Phase(P)>(s, lu, place);
+  else if constexpr (Phase(P) != Phase::conclude) dispatch_phase<F, P + 1>(s, lu, phase, place);
 }
 
 /// Runs, for each live slot, the phases that lie between two library calls or two votes.
@@ -88,7 +88,7 @@ __global__ void __launch_bounds__(block_threads)
   s.far = memory + s.layout().near_size;
   const LibraryLane<Real> library{static_cast<Real*>(lanes.matrices) + Index{lane} * n * n,
                                   static_cast<Real*>(lanes.vectors) + Index{lane} * n,
-                                  lanes.singular + lane};
+                                  lanes.pivots + Index{lane} * n, lanes.singular + lane};
 
   for (int k = 0; k < program.length; ++k) {
     const Instruction& instruction = program.instructions[k];
@@ -97,7 +97,7 @@ __global__ void __launch_bounds__(block_threads)
       refill(s, queue);
       lanes.is_live[lane] = c.live ? 1 : 0;
     } else if (instruction.action == Action::phase) {
-      dispatch_phase<F>(s, instruction.phase, instruction.place);
+      dispatch_phase<F>(s, library, instruction.phase, instruction.place);
     } else if (instruction.action == Action::write_matrix) {
       if (c.factors.wanted) library.write_matrix(s);
     } else if (instruction.action == Action::write_rhs) {

@@ -41,7 +41,7 @@ struct StagedLanes {
   int* is_live;
   void* matrices;  ///< Column-major, one for each slot.
   void* vectors;
-  const int* singular;
+  const int *pivots, *singular;
   Votes* votes;  ///< Null when the host does not ask.
   int* factor_list;
 };

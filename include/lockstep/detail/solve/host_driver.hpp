@@ -11,14 +11,14 @@ struct HostQueue {
   int until_poll;
   void* context;
   void (*claim)(HostQueue&);
-  void (*note)(HostQueue&, Index, const Outcome&);
+  void (*note)(HostQueue&, Index, const Outcome&, Diagnosis);
   bool (*poll)(HostQueue&);  ///< False cancels the run.
 
   LOCKSTEP_FN Index take() {
     if (next == end) claim(*this);
     return next < end ? next++ : -1;
   }
-  LOCKSTEP_FN void record(Index system, const Outcome& outcome) { note(*this, system, outcome); }
+  LOCKSTEP_FN void record(Index system, const Outcome& outcome, Diagnosis diagnosis) { note(*this, system, outcome, diagnosis); }
   LOCKSTEP_FN bool goes_on(bool live) { return live && (--until_poll > 0 || poll(*this)); }
 };
 
@@ -49,7 +49,7 @@ template <class System>
 void routine_on_host(const void* system, const Plan& /*plan*/, const Job& job, HostQueue& queue,
                      void* /*workspace*/) {
   for (Index index = queue.take(); index >= 0; index = queue.take())
-    queue.record(index, run_routine(*static_cast<const System*>(system), job, index));
+    queue.record(index, run_routine(*static_cast<const System*>(system), job, index), {});
 }
 
 // The instruction set for which the including file is compiled.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 #include <functional>
 #include <memory>
@@ -70,6 +71,9 @@ struct Problem {
   std::shared_ptr<const SparseAnalysis> analysis;
   /// Replaces the tolerances of the options, if not empty.
   std::vector<double> atol;
+  /// What each component must stay above, if the system has floors.
+  std::vector<double> floors;
+  double least_trace = 0;  ///< See Plan.
 
   /// Makes the system, given the place in the matrix of each entry of the pattern.
   std::function<SystemImage(TableStore&, const int* positions)> bind;
@@ -84,6 +88,16 @@ struct Problem {
     std::function<GpuKernel()> gpu_kernel;
   } routine;
 };
+
+/// A functor's kernels are compiled into the user's program, and share these structures with the
+/// library. Raise the first number whenever their meaning changes but not their sizes.
+inline constexpr std::uint64_t kernel_interface = [] {
+  std::uint64_t hash = 2;
+  for (const std::size_t size : {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
+                                 sizeof(Control<double>), std::size_t(Near::count), std::size_t(Far::count), std::size_t(ByEvent::count)})
+    hash = hash * 1'000'003 + size;
+  return hash;
+}();
 
 enum class InstructionSet { baseline, avx2, avx512 };
 /// The widest that the processor has, unless the environment variable LOCKSTEP_ISA names less.

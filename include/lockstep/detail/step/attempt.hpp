@@ -32,13 +32,13 @@ struct Place {
   int tableau, index;
 };
 
-template <Family F, Phase P, class S>
-LOCKSTEP_INLINE void run_phase(const S& s, Place place) {
+template <Family F, Phase P, class S, class Lu>
+LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   const Tableau& m = s.plan.tableaus[place.tableau];
   const int i = place.index;
   if constexpr (P == Phase::begin_leg) begin_leg<F>(s, m, place.tableau > 0, Leg(i));
   else if constexpr (P == Phase::end_leg) end_leg(s, m, Leg(i));
-  else if constexpr (P == Phase::judge) judge(s);
+  else if constexpr (P == Phase::judge) judge(s, m, lu);
   else if constexpr (P == Phase::build_interpolant) build_interpolant(s, m);
   else if constexpr (P == Phase::check_interpolant) check_interpolant(s, m);
   else if constexpr (P == Phase::conclude) conclude(s, m);
@@ -133,7 +133,7 @@ struct DirectDriver {
 
   template <Phase P>
   LOCKSTEP_FN void run(Place place) const {
-    run_phase<F, P>(s, place);
+    run_phase<F, P>(s, OwnLu{}, place);
   }
   LOCKSTEP_FN bool any(Need need) const {
     using detail::any;

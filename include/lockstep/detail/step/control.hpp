@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lockstep/detail/lane/vec.hpp"
+#include "lockstep/detail/step/job.hpp"
 
 namespace lockstep::detail {
 
@@ -10,6 +11,18 @@ template <class Time, class Mask>
 LOCKSTEP_FN void tally(Time& counter, const Mask& mask) {
   counter += select(mask, Time(1), Time(0));
 }
+
+/// Where a segment ends, and whether each of its ends is a breakpoint.
+struct Segment {
+  double end;
+  bool starts_on = false, ends_on = false;
+
+  LOCKSTEP_FN void cut_at(double breakpoint, double t, double direction) {
+    if (!((breakpoint - t) * direction > 0 && (end - breakpoint) * direction >= 0)) return;
+    end = breakpoint;
+    ends_on = true;
+  }
+};
 
 /// A system's time is origin + direction * elapsed. The origin moves to each breakpoint and each
 /// event that changes the state, so that steps can be short there. A segment runs from the origin
@@ -39,7 +52,8 @@ struct Clock {
   }
   LOCKSTEP_FN double now(int lane) { return time(lane, at(elapsed, lane)); }
 
-  LOCKSTEP_FN void begin_segment(int lane, double t, double end, bool starts_on, bool ends_on) {
+  LOCKSTEP_FN void begin_segment(int lane, double t, const Segment& segment) {
+    const auto [end, starts_on, ends_on] = segment;
     const double toward = at(direction, lane);
     // A few units in the last place put the time on this segment's side of any comparison.
     const auto inside = [](double edge, double side) {
@@ -106,11 +120,13 @@ struct Trial {
   Time offset, signed_step;  ///< Of the current leg.
   Mask broken, diverged;     ///< A non-finite value or a bad pivot; no convergence.
   Time error2;               ///< The squared norm of the error estimate.
-  Mask accepted, interpolates, crossing, cut;
+  Mask impossible, cornered;  ///< A component would pass its floor; a shorter step would too.
+  Mask accepted, interpolates, crossing;
+  Mask cut, fired;  ///< The step ends early; an event has fired there.
 
   LOCKSTEP_FN Mask rejected() const { return active && !accepted; }
   /// Whether there is no estimate to go by.
-  LOCKSTEP_FN Mask spoilt() const { return broken || diverged; }
+  LOCKSTEP_FN Mask spoilt() const { return broken || diverged || impossible; }
 };
 
 /// The history of the modified Newton iteration.
@@ -125,6 +141,9 @@ struct NewtonHistory {
   Time rate, last_norm, iteration;
 
   LOCKSTEP_FN void forget_jacobian(int lane) { at(jacobian_age, lane) = infinity; }
+  LOCKSTEP_FN void forget_jacobian(const Mask& lanes) {
+    jacobian_age = select(lanes, Time(infinity), jacobian_age);
+  }
   LOCKSTEP_FN void renew_jacobian(const L& t, const Time& shift) {
     anchor_time = select(need_jacobian, t, anchor_time);
     jacobian_shift = select(need_jacobian, shift, jacobian_shift);
@@ -147,6 +166,21 @@ struct Factors {
   typename Lanes<L>::Time shift;  ///< 1 / (h gamma)
   typename Lanes<L>::Mask wanted, bad_pivot;
   bool exchanged;  ///< Some lane's rows were.
+};
+
+/// See growth.hpp.
+template <class L>
+struct Growth {
+  typename Lanes<L>::Mask following;   ///< The lane has growth weights.
+  typename Lanes<L>::Mask suspecting;  ///< It has suspects.
+  typename Lanes<L>::Time rejections;  ///< For its sake, since the last accepted step.
+};
+
+/// The steps heed what a system tells of its forcing, unless that has used them up.
+template <class L>
+struct Forcing {
+  typename Lanes<L>::Mask heeded;
+  typename Lanes<L>::Mask costly;  ///< It has shortened a step.
 };
 
 template <class L>
@@ -177,6 +211,8 @@ struct Tenant {
   Index system;  ///< -1 if there is none.
   Status status;
   int save_cursor;
+  Diagnosis diagnosis;
+  bool blamed_rejection;
 };
 
 template <class L>
@@ -188,6 +224,8 @@ struct Control {
   Trial<L> trial;
   NewtonHistory<L> newton;
   Factors<L> factors;
+  Growth<L> growth;
+  Forcing<L> forcing;
   Counters<L> counts;
 
   static LOCKSTEP_FN Control idle() {

@@ -16,6 +16,8 @@ inline constexpr double probe_theta = 0.37;
 inline constexpr double defect_share = 0.3;
 /// At a fixed step the tolerance does not bind; the interpolant must only not overshoot.
 inline constexpr double fixed_step_overshoot = 0.1;
+/// Times that differ by no more than this share of their size differ only by rounding.
+inline constexpr double same_time = 1e-13;
 
 template <class S>
 LOCKSTEP_INLINE void interpolate(const S& s, const typename S::Lane& theta, typename S::Vector to) {
@@ -100,6 +102,21 @@ LOCKSTEP_INLINE void write_save(const S& s, int lane, typename S::Vector state) 
   });
   c.tenants[lane].save_cursor += int(at(c.clock.direction, lane));
   aim_at_save(s, lane);
+}
+
+/// Saves `state` at every save time that equals t but for rounding, again if need be.
+template <class S>
+LOCKSTEP_INLINE void save_around(const S& s, int lane, double t, typename S::Vector state) {
+  Tenant& tenant = s.c.tenants[lane];
+  const int direction = int(at(s.c.clock.direction, lane));
+  const Interval span(s.job.fields[slot::t_start].get(tenant.system),
+                      s.job.fields[slot::t_end].get(tenant.system));
+  const auto equal = [&](int save) {
+    return save >= 0 && save < s.job.save_count && span.contains(s.job.save_times[save]) &&
+           abs(s.job.save_times[save] - t) <= same_time * abs(t);
+  };
+  while (equal(tenant.save_cursor - direction)) tenant.save_cursor -= direction;
+  while (equal(tenant.save_cursor)) write_save(s, lane, state);
 }
 
 /// Saves the state at every save time up to `until`, within the accepted step.

@@ -1,7 +1,8 @@
 // Events: sign changes between the ends of a step, located on the interpolant.
 //
 // An event is placed just past its crossing, and a function that is exactly zero cannot fire, so
-// none fires twice or at the start.
+// none fires twice or at the start. Where a function turns NaN, or stops being so, the step ends,
+// so that a crossing on the finite side is found.
 #pragma once
 
 #include "lockstep/detail/step/dense_output.hpp"
@@ -11,6 +12,8 @@ namespace lockstep::detail {
 inline constexpr int event_bisections = 53;
 /// An event this close to the end of a step, as a share of the step, is at the end.
 inline constexpr double event_snap = 1e-13;
+/// How many times in a row one jump may cause another.
+inline constexpr int max_event_chain = 100;
 
 template <class S>
 LOCKSTEP_INLINE typename S::Mask has_crossed(const S& s, int e) {
@@ -21,13 +24,29 @@ LOCKSTEP_INLINE typename S::Mask has_crossed(const S& s, int e) {
   return direction == Direction::up ? up : direction == Direction::down ? down : up || down;
 }
 
-/// Evaluates the event functions into `event_after`, and returns the lanes where one has crossed.
+template <class L>
+LOCKSTEP_FN auto is_defined(const L& x) {
+  return x <= L(infinity);
+}
+
+/// The lanes in which an event's function has turned NaN, or stopped being so.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask crosses_domain(const S& s) {
+  decltype(is_defined(s.y()[0])) crosses(false);
+  for (int e = 0; e < s.events(); ++e) {
+    const auto before = is_defined(s[ByEvent::before][e]), after = is_defined(s[ByEvent::after][e]);
+    crosses = crosses || (before && !after) || (after && !before);
+  }
+  return crosses;
+}
+
+/// Evaluates the event functions, and returns the lanes where one has crossed zero or its domain.
 template <class S>
 LOCKSTEP_INLINE typename S::Mask probe_events(const S& s, const typename S::Time& elapsed,
                                               typename S::Vector state) {
-  s.system.when(convert<typename S::Lane>(s.c.clock.time(elapsed)), state, s.own(),
+  s.system.when(s.c.clock.time(elapsed), state, s.own(),
                 s[ByEvent::after]);
-  typename S::Mask crossed(false);
+  typename S::Mask crossed = crosses_domain(s);
   for (int e = 0; e < s.events(); ++e) crossed = crossed || has_crossed(s, e);
   return crossed;
 }
@@ -52,36 +71,38 @@ template <class S>
 LOCKSTEP_INLINE void log_event(const S& s, int lane, int e, double elapsed) {
   auto& c = s.c;
   const Field& log = s.job.fields[slot::event_log];
-  const int first = int(at(c.counts.events, lane)) * (s.size() + 2);
-  const double t = c.clock.time(lane, elapsed);
-  log.set(c.tenants[lane].system, first, t);
-  log.set(c.tenants[lane].system, first + 1, e);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
-    log.set(c.tenants[lane].system, first + 2 + i, at(s[Near::event_state][i], lane));
-  });
+  const Index system = c.tenants[lane].system, record = s.size() + 2;
+  const Index first = Index(at(c.counts.events, lane)) * record;
   at(c.counts.events, lane) += 1;
+  if (first + record > log.components) return;
+  log.set(system, int(first), c.clock.time(lane, elapsed));
+  log.set(system, int(first) + 1, e);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    log.set(system, int(first) + 2 + i, at(s[Near::event_state][i], lane));
+  });
 }
 
-/// Fires, in their declared order, the events that have crossed at `point`. Returns the lanes that
-/// must stop, and adds to `cut` those whose step ends here.
+/// Fires, in their declared order, the events that have crossed. Returns the lanes whose state that
+/// changed, and adds to `stopped`.
 template <class S>
-LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
-                                 typename S::Time elapsed) {
+LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, bool may_fire,
+                                  typename S::Time elapsed, typename S::Mask& stopped) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   auto& c = s.c;
-  const int events = s.events();
-  Mask stopped(false), changed(false);
-  for (int e = 0; e < events; ++e) {
+  const auto before = s[ByEvent::before], after = s[ByEvent::after], overshoot = s[ByEvent::overshoot];
+  Mask changed(false);
+  for (int e = 0; e < s.events(); ++e) {
     const Mask crossed = lanes && has_crossed(s, e);
-    const Mask fires = crossed && c.counts.events < s.plan.max_events;
-    s[ByEvent::overshoot][e] = select(fires, abs(s[ByEvent::after][e]), L(-1));
+    const Mask fires = crossed && Mask(may_fire) && c.counts.events < s.plan.max_events;
+    overshoot[e] = select(fires, abs(after[e]), overshoot[e]);
+    // The jump may fire another event, but not the one that made it.
+    before[e] = select(lanes, select(fires, L(0), after[e]), before[e]);
     if (!any(crossed)) continue;
     const EventRule rule = s.system.rule(e);
     if (rule.changes_state) {
       copy(s[Near::jumped], s[Near::event_state], s.size());
-      s.system.apply(e, convert<typename S::Lane>(s.c.clock.time(elapsed)), s[Near::jumped],
-                     s.own());
+      s.system.apply(e, convert<L>(c.clock.time(elapsed)), s[Near::jumped], s.own());
       copy_where(fires, s[Near::event_state], s[Near::jumped], s.size());
       changed = changed || fires;
     }
@@ -91,15 +112,48 @@ LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
       else if (test(crossed, lane)) c.tenants[lane].status = Status::too_many_events;
     }
   }
-  if (any(changed)) probe_events(s, elapsed, s[Near::event_state]);
-  for (int e = 0; e < events; ++e) {
+  return changed;
+}
+
+/// Fires the events of one instant, and those that their jumps cause. Returns the lanes that must
+/// stop, and adds to `cut` those whose step ends here.
+template <class S>
+LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes, typename S::Time elapsed) {
+  using L = typename S::Lane;
+  using Mask = typename S::Mask;
+  auto& c = s.c;
+  for (int e = 0; e < s.events(); ++e) s[ByEvent::overshoot][e] = L(-1);
+  Mask stopped(false), changed(false), jumped = lanes;
+  for (int round = 0; any(jumped); ++round) {
+    probe_events(s, elapsed, s[Near::event_state]);
+    if (round == 0) c.trial.cut = c.trial.cut || (lanes && crosses_domain(s));
+    jumped = fire_crossed(s, jumped && !stopped, round <= max_event_chain, elapsed, stopped);
+    changed = changed || jumped;
+  }
+  for (int e = 0; e < s.events(); ++e) {
     // An event that its action left on the surface is at zero, whichever side it leaves by.
     const L after = s[ByEvent::after][e];
     const Mask on_surface = changed && Mask(abs(after) <= s[ByEvent::overshoot][e]);
     s[ByEvent::before][e] = select(lanes, select(on_surface, L(0), after), s[ByEvent::before][e]);
   }
-  c.trial.cut = c.trial.cut || changed || stopped;
+  for (int lane = 0; s.job.save_count > 0 && lane < S::width; ++lane) {
+    if (test(changed, lane)) save_around(s, lane, c.clock.time(lane, at(elapsed, lane)), s[Near::event_state]);
+  }
+  c.trial.fired = c.trial.fired || changed || stopped;
+  c.trial.cut = c.trial.cut || c.trial.fired;
   return stopped;
+}
+
+template <class S>
+LOCKSTEP_INLINE void warn_of_undefined_events(const S& s, const typename S::Mask& lanes) {
+  for (int e = s.events() - 1; e >= 0; --e) {
+    const auto undefined = lanes && typename S::Mask(!is_defined(s[ByEvent::before][e]));
+    for (int lane = 0; any(undefined) && lane < S::width; ++lane) {
+      if (!test(undefined, lane)) continue;
+      s.c.tenants[lane].diagnosis.warn(Warning::undefined_event);
+      s.c.tenants[lane].diagnosis.event = short(e);
+    }
+  }
 }
 
 /// Handles the events of an accepted step, earliest first, with the saves before each. A step that
@@ -117,7 +171,6 @@ LOCKSTEP_INLINE auto pass_events(const S& s, typename S::Time& reached) {
     save_until(s, pending, elapsed);
     interpolate(s, convert<typename S::Lane>(theta), s[Near::event_state]);
     copy_where(theta == 1, s[Near::event_state], s.next(), s.size());
-    probe_events(s, elapsed, s[Near::event_state]);
     stopped = fire_events(s, pending, elapsed) || stopped;
     copy_where(pending && c.trial.cut, s.next(), s[Near::event_state], s.size());
     reached = select(pending && c.trial.cut, elapsed, reached);
@@ -125,6 +178,7 @@ LOCKSTEP_INLINE auto pass_events(const S& s, typename S::Time& reached) {
     pending = pending && !c.trial.cut && again && theta < 1;
   }
   copy_where(c.trial.accepted && !c.trial.cut, s[ByEvent::before], s[ByEvent::after], s.events());
+  warn_of_undefined_events(s, c.trial.accepted && !stopped);
   return stopped;
 }
 

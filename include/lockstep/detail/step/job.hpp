@@ -6,7 +6,17 @@
 
 namespace lockstep::detail {
 
-enum class Element : int { f64, f32, i32, outcome };
+enum class Element : int { f64, f32, i32, outcome, diagnosis };
+
+/// What an Outcome has no room for.
+struct Diagnosis {
+  short state = -1;  ///< The component that limited the step.
+  short event = -1;  ///< The one that was undefined.
+  int warnings = 0;  ///< One bit for each Warning.
+
+  LOCKSTEP_FN void warn(Warning warning) { warnings |= 1 << int(warning); }
+  LOCKSTEP_FN bool has(Warning warning) const { return (warnings >> int(warning) & 1) != 0; }
+};
 
 /// A strided array with a row for each system. Without data, every entry reads as `constant`.
 struct Field {
@@ -20,7 +30,9 @@ struct Field {
 
   LOCKSTEP_FN explicit operator bool() const { return data != nullptr; }
   LOCKSTEP_FN int element_bytes() const {
-    return element == Element::outcome ? int(sizeof(Outcome)) : element == Element::f64 ? 8 : 4;
+    if (element == Element::outcome) return sizeof(Outcome);
+    if (element == Element::diagnosis) return sizeof(Diagnosis);
+    return element == Element::f64 ? 8 : 4;
   }
   template <class T>
   LOCKSTEP_FN T& as(Index system, int component = 0) const {
@@ -46,8 +58,9 @@ enum : int {
   step,  ///< In: the first step to try, if positive. Out: the step to try next.
   cost,  ///< In: a hint for ordering the work. Out: the steps attempted.
   outcome,
+  diagnosis,
   saved,      ///< The state at each save time.
-  event_log,  ///< For each event that fired: its time, its number and the state after it.
+  event_log,  ///< For each event that fired, while there is room: its time, its number and the state after it.
   state,
   first_own,  ///< From here on the system gives the meanings.
   count = first_own + 10,

@@ -15,12 +15,21 @@ template <class S>
 LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_limit) {
   auto& c = s.c;
   const double direction = at(c.clock.direction, lane);
-  double end = s.job.fields[slot::t_end].get(c.tenants[lane].system);
-  bool starts_on = false, ends_on = false;
-  if constexpr (S::System::has_breakpoints) {
-    s.system.breakpoint_around(one_lane(s.own(), lane), t, direction, end, starts_on, ends_on);
+  Tenant& tenant = c.tenants[lane];
+  Segment segment{s.job.fields[slot::t_end].get(tenant.system)};
+  if constexpr (S::System::has_breakpoints)
+    s.system.cut_at_breakpoints(s.job, tenant.system, s.own(), t, direction, segment);
+  if constexpr (S::System::has_switches) {
+    const double declared = segment.end;
+    if (test(c.forcing.heeded, lane) &&
+        !s.system.cut_at_switches(s.job, tenant.system, s.own(), t, direction, segment))
+      tenant.diagnosis.warn(Warning::unresolved_forcing);
+    if (segment.end != declared) assign(c.forcing.costly, lane, true);
   }
-  c.clock.begin_segment(lane, t, end, starts_on, ends_on);
+  c.clock.begin_segment(lane, t, segment);
+  assign(c.growth.following, lane, false);
+  assign(c.growth.suspecting, lane, false);
+  at(c.growth.rejections, lane) = 0;
   c.steps.restart(lane, s.plan.first_step, first_limit);
   c.newton.forget_jacobian(lane);
   assign(c.have_slope, lane, false);
@@ -29,24 +38,27 @@ LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_
   while (at(c.clock.next_save, lane) <= 0) write_save(s, lane, s.y());
 }
 
-/// The number of save times below t or, if `inclusive`, up to t.
-LOCKSTEP_FN int saves_before(const Job& job, double t, bool inclusive) {
+/// The number of the first save time that a system meets from t on.
+LOCKSTEP_FN int first_save(const Job& job, double t, bool forward) {
   int low = 0, high = job.save_count;
   while (low < high) {
     const int middle = low + (high - low) / 2;
-    if (job.save_times[middle] < t || (inclusive && job.save_times[middle] == t)) low = middle + 1;
+    if (job.save_times[middle] < t || (!forward && job.save_times[middle] == t)) low = middle + 1;
     else high = middle;
   }
-  return low;
+  return forward ? low : low - 1;
 }
 
 /// Loads a system into a lane. Returns whether it has steps to take.
 template <class S>
-LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index) {
+LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_forcing) {
   auto& c = s.c;
   const double t_start = s.job.fields[slot::t_start].get(index),
                t_end = s.job.fields[slot::t_end].get(index);
-  c.tenants[lane].system = index;
+  c.tenants[lane] = {index, Status::ok, 0, {}, false};
+  if (!heed_forcing) c.tenants[lane].diagnosis.warn(Warning::unresolved_forcing);
+  assign(c.forcing.heeded, lane, heed_forcing);
+  assign(c.forcing.costly, lane, false);
   c.counts.reset(lane);
   at(c.clock.origin, lane) = at(c.clock.segment_end, lane) = t_start;
   at(c.clock.elapsed, lane) = at(c.clock.length, lane) = 0;
@@ -56,9 +68,11 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index) {
     c.tenants[lane].status = Status::bad_input;
   if (c.tenants[lane].status != Status::ok) return false;
 
+  if constexpr (!S::System::has_floors)
+    s.for_each([&](int i) LOCKSTEP_LAMBDA { at(s[Far::previous][i], lane) = 0; });
   const bool forward = t_end >= t_start;
   at(c.clock.direction, lane) = forward ? 1 : -1;
-  c.tenants[lane].save_cursor = saves_before(s.job, t_start, !forward) - (forward ? 0 : 1);
+  c.tenants[lane].save_cursor = first_save(s.job, t_start, forward);
   assign(c.steps.step_to_saves, lane, false);
   begin_segment(s, lane, t_start, infinity);
   const double carried = s.job.fields[slot::step].get(index);
@@ -66,20 +80,42 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index) {
   return t_end != t_start;
 }
 
-/// Writes a lane's results.
+/// Whether a system has failed for want of the steps that its forcing took. If so, what it saved
+/// is taken back, since it will start again with the forcing left to the error control.
 template <class S>
-LOCKSTEP_INLINE Outcome end_system(const S& s, int lane) {
+LOCKSTEP_INLINE bool starts_again(const S& s, int lane) {
+  auto& c = s.c;
+  const Tenant& tenant = c.tenants[lane];
+  if (tenant.status != Status::too_many_steps || !test(c.forcing.costly, lane)) return false;
+  const int direction = int(at(c.clock.direction, lane));
+  const int first = first_save(s.job, s.job.fields[slot::t_start].get(tenant.system), direction > 0);
+  for (int save = first; save != tenant.save_cursor; save += direction) {
+    s.for_each([&](int i) LOCKSTEP_LAMBDA {
+      s.job.fields[slot::saved].set(tenant.system, save * s.size() + i, not_a_number);
+    });
+  }
+  return true;
+}
+
+LOCKSTEP_FN void write_outcome(const Job& job, Index index, const Outcome& outcome, Diagnosis diagnosis) {
+  if (const Field& field = job.fields[slot::outcome]) field.as<Outcome>(index) = outcome;
+  if (const Field& field = job.fields[slot::diagnosis]) field.as<Diagnosis>(index) = diagnosis;
+}
+
+/// Writes a lane's results.
+template <class S, class Queue>
+LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
   auto& c = s.c;
   const Index index = c.tenants[lane].system;
   const Outcome outcome = c.counts.outcome(lane, c.clock.now(lane), c.tenants[lane].status);
-  s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane), outcome);
+  s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane), outcome, c.tenants[lane].diagnosis);
   const Field* fields = s.job.fields;
   if (outcome.steps > 0)
     fields[slot::step].set(index, 0, outcome.status == Status::ok ? at(c.steps.proposed, lane) : 0);
   fields[slot::cost].set(index, 0, at(c.counts.steps, lane) + at(c.counts.rejected, lane));
-  if (fields[slot::outcome]) fields[slot::outcome].template as<Outcome>(index) = outcome;
+  write_outcome(s.job, index, outcome, c.tenants[lane].diagnosis);
+  queue.record(index, outcome, c.tenants[lane].diagnosis);
   c.tenants[lane].system = -1;
-  return outcome;
 }
 
 /// Hands back the system of each lane that has ended, and gives the lane the next from the queue.
@@ -90,16 +126,21 @@ LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
   const typename S::Mask was_live = c.live;
   for (int lane = 0; lane < S::width; ++lane) {
     while (!test(c.live, lane)) {
-      if (const Index index = c.tenants[lane].system; index >= 0)
-        queue.record(index, end_system(s, lane));
-      const Index index = queue.take();
-      if (index < 0) break;
-      assign(c.live, lane, begin_system(s, lane, index));
+      Index index = c.tenants[lane].system;
+      bool again = false;
+      if constexpr (S::System::has_switches || S::System::has_frequency)
+        again = index >= 0 && starts_again(s, lane);
+      if (!again) {
+        if (index >= 0) end_system(s, lane, queue);
+        index = queue.take();
+        if (index < 0) break;
+      }
+      assign(c.live, lane, begin_system(s, lane, index, !again));
     }
   }
   if constexpr (S::System::has_events) {
     if (s.events() == 0 || !any(c.live && !was_live)) return;
-    s.system.when(convert<typename S::Lane>(c.clock.time(c.clock.elapsed)), s.y(), s.own(),
+    s.system.when(c.clock.time(c.clock.elapsed), s.y(), s.own(),
                   s[ByEvent::after]);
     copy_where(!was_live, s[ByEvent::before], s[ByEvent::after], s.events());
   }
@@ -110,7 +151,7 @@ template <class System>
 LOCKSTEP_FN Outcome run_routine(const System& system, const Job& job, Index index) {
   Outcome outcome{};
   outcome.status = system.routine(job, index);
-  if (const Field& outcomes = job.fields[slot::outcome]) outcomes.as<Outcome>(index) = outcome;
+  write_outcome(job, index, outcome, {});
   return outcome;
 }
 

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "lockstep/detail/step/events.hpp"
+#include "lockstep/detail/step/growth.hpp"
 #include "lockstep/detail/step/lifecycle.hpp"
+#include "lockstep/detail/step/limits.hpp"
 #include "lockstep/detail/step/rosenbrock.hpp"
 #include "lockstep/detail/step/runge_kutta.hpp"
 #include "lockstep/detail/step/step_size.hpp"
@@ -23,7 +25,7 @@ LOCKSTEP_INLINE void begin_leg(const S& s, const Tableau& m, bool stand_in, Leg 
   auto& trial = c.trial;
   if (leg == Leg::whole) {
     trial.active = stand_in ? trial.stands_in : c.live;
-    trial.broken = trial.diverged = Mask(false);
+    trial.broken = trial.diverged = trial.impossible = Mask(false);
   }
   trial.offset = leg == Leg::second_half ? 0.5 * trial.step : Time(0);
   if constexpr (F == Family::rosenbrock) rosenbrock_linearise(s);
@@ -41,8 +43,12 @@ LOCKSTEP_INLINE void begin_leg(const S& s, const Tableau& m, bool stand_in, Leg 
     }
   }
   trial.signed_step = c.clock.direction * trial.step * (leg == Leg::whole ? 1 : 0.5);
-  if constexpr (F == Family::rosenbrock) rosenbrock_request_factors(s, m);
-  else if (m.implicit) s.set_weights(s.y(), s.y());
+  if constexpr (F == Family::rosenbrock) {
+    rosenbrock_request_factors(s, m);
+  } else if (m.implicit) {
+    s.set_weights(s.y(), s.y());
+    weigh_growth(s);
+  }
 }
 
 /// Combines the stages into `next` and, after the last leg, into the error estimate.
@@ -53,6 +59,12 @@ LOCKSTEP_INLINE void end_leg(const S& s, const Tableau& m, Leg leg) {
   const int n = s.size();
   const auto error = s[Near::error];
   c.trial.broken = c.trial.broken || c.factors.bad_pivot;
+  if (s.family == Family::rosenbrock && m.extends[m.stages]) {
+    const auto last = s.stage(m.stages - 1);
+    s.for_each([&](int i) LOCKSTEP_LAMBDA { s.next()[i] = s.point()[i] + last[i]; });
+    scale(error, L(m.e[m.stages - 1]), last, n);
+    return;
+  }
   s.advance_by(s.next(), m.b, s.if_additive(m, m.b), m.stages);
   if (!m.doubling) {
     s.sum_stages(error, m.e, s.if_additive(m, m.e), m.stages);
@@ -72,8 +84,8 @@ LOCKSTEP_INLINE void end_leg(const S& s, const Tableau& m, Leg leg) {
 }
 
 /// Accepts or rejects the attempt, and finds the lanes that need the interpolant.
-template <class S>
-LOCKSTEP_INLINE void judge(const S& s) {
+template <class S, class Lu>
+LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   auto& trial = s.c.trial;
@@ -85,7 +97,10 @@ LOCKSTEP_INLINE void judge(const S& s) {
   s.for_each([&](int i) LOCKSTEP_LAMBDA { zero_if_finite += L(0) * next[i]; });
   const Mask finite = Mask(S::Team::sum(zero_if_finite) == L(0)) && trial.error2 >= 0;
   trial.broken = trial.broken || (!trial.diverged && !finite);
+  if (!s.fixed()) follow_growth(s, m, lu);
   trial.accepted = trial.active && !trial.spoilt() && trial.error2 <= 1;
+  if constexpr (S::System::has_floors) keep_above_floors(s);
+  assign_blame(s);
   trial.crossing = Mask(false);
   if constexpr (S::System::has_events) {
     if (s.events() > 0) trial.crossing = probe_events(s, trial.end, next);
@@ -100,12 +115,14 @@ LOCKSTEP_INLINE void settle(const S& s, int lane, bool stopped, bool stuck) {
   Status& status = c.tenants[lane].status;
   const double t = c.clock.now(lane);
   const bool arrived = at(c.clock.elapsed, lane) == at(c.clock.length, lane),
-             cut = test(c.trial.cut, lane);
+             fired = test(c.trial.fired, lane);
   if (stopped || (arrived && t == s.job.fields[slot::t_end].get(c.tenants[lane].system))) {
     assign(c.live, lane, false);
     return;
   }
-  if (stuck && at(c.trial.step, lane) == 0) {
+  if (stuck && test(c.trial.impossible, lane)) {
+    status = Status::impossible_state;
+  } else if (stuck && at(c.trial.step, lane) == 0) {
     status = Status::step_too_small;
   } else if (stuck) {
     status = test(c.trial.diverged, lane) ? Status::no_convergence
@@ -113,11 +130,11 @@ LOCKSTEP_INLINE void settle(const S& s, int lane, bool stopped, bool stuck) {
                                           : Status::step_too_small;
   } else if (at(c.counts.steps, lane) >= s.plan.max_steps) {
     status = Status::too_many_steps;
-  } else if (cut && !arrived && t == at(c.clock.origin, lane)) {
+  } else if (fired && !arrived && t == at(c.clock.origin, lane)) {
     // The events have come closer together than a double can tell apart.
     status = Status::too_many_events;
   } else {
-    begin_segment(s, lane, t, arrived ? infinity : restart_share * at(c.clock.elapsed, lane));
+    begin_segment(s, lane, t, arrived || !fired ? infinity : restart_share * at(c.clock.elapsed, lane));
   }
   assign(c.live, lane, status == Status::ok);
 }
@@ -143,14 +160,20 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   tally(c.counts.steps, c.trial.accepted);
   tally(c.counts.rejected, rejected);
   c.steps.count_failures(c.trial.accepted, rejected);
+  c.growth.rejections = select(c.trial.accepted, Time(0), c.growth.rejections);
 
   Time reached = c.trial.end;
   Mask stopped(false);
-  c.trial.cut = Mask(false);
+  c.trial.cut = c.trial.fired = Mask(false);
   if constexpr (S::System::has_events) {
     if (s.events() > 0) stopped = pass_events(s, reached);
   }
   if (s.job.save_count > 0) save_until(s, c.trial.accepted, reached);
+  // A system with floors has rates that stay finite below them.
+  if constexpr (!S::System::has_floors) {
+    copy_where(c.trial.accepted, s[Far::previous], s.y(), s.size());
+    if (!s.fixed()) empty_spent_states(s);
+  }
   copy_where(c.trial.accepted, s.y(), s.next(), s.size());
   c.clock.elapsed = select(c.trial.accepted, reached, c.clock.elapsed);
 
@@ -164,6 +187,7 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
     can_go_on = can_go_on && c.trial.step > 0 && c.steps.proposed > resolution &&
                 c.steps.proposed >= s.plan.min_step;
   }
+  if constexpr (S::System::has_floors) can_go_on = can_go_on && !c.trial.cornered;
   const Mask stuck = c.trial.active && !can_go_on;
   const Mask unsettled = stuck || c.trial.cut ||
                          (c.trial.accepted && (c.clock.elapsed == c.clock.length ||

@@ -30,7 +30,8 @@ LOCKSTEP_INLINE void rosenbrock_begin_stage(const S& s, const Tableau& m, int i)
   auto& c = s.c;
   const auto f = s[Near::stage_slope], correction = s[Near::correction];
   if (i > 0 && m.new_f[i]) {
-    s.advance_by(s.point(), m.a.row(i), nullptr, i);
+    if (m.extends[i]) add_scaled(s.point(), L(1), s.stage(i - 1), s.size());
+    else s.advance_by(s.point(), m.a.row(i), nullptr, i);
     s.rhs(c.trial.active, Terms::both, s.stage_time(m.c[i]), s.point(), f);
   }
   const L inverse_step = convert<L>(c.factors.shift * m.a.row(0)[0]);

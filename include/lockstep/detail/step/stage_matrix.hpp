@@ -64,13 +64,32 @@ struct OwnLu {
                   s[Near::operand]);
     }
   }
+
+  /// The shift over pivot i: for a single equation, 1 / (1 - h gamma lambda).
+  template <class S>
+  static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
+    return -convert<typename S::Lane>(s.c.factors.shift) * s.matrix()[diagonal_of(s, i)];
+  }
+  /// The lanes in which rows were exchanged, and the row that each pivot came from.
+  template <class S>
+  static LOCKSTEP_FN auto exchanged(const S& s) {
+    using L = typename S::Lane;
+    decltype(L() < L()) lanes(false);
+    if (S::System::always_sparse || s.sparse() || !s.c.factors.exchanged) return lanes;
+    s.for_each([&](int k) LOCKSTEP_LAMBDA { lanes = lanes || pivot_row(s, k) != L(k); });
+    return S::Team::any(lanes);
+  }
+  template <class S>
+  static LOCKSTEP_FN auto pivot_row(const S& s, int k) {
+    return s[Near::pivot_rows][k];
+  }
 };
 
 /// One lane's side of a factorisation by cuBLAS or cuSOLVER, in the library's own arrays.
 template <class Real>
 struct LibraryLane {
   Real *matrix, *vector;
-  const int* singular;
+  const int *pivots, *singular;
 
   /// Column-major, with each row in its unit.
   template <class S>
@@ -96,6 +115,19 @@ struct LibraryLane {
   LOCKSTEP_INLINE void read_solution(const S& s) const {
     s.for_each([&](int i) { s[Near::operand][i] = vector[i]; });
     s.c.factors.bad_pivot = *singular != 0;
+  }
+
+  template <class S>
+  LOCKSTEP_FN Real pivot_gain(const S& s, int i) const {
+    return -Real(s.c.factors.shift) * s[Near::row_scales][i] / matrix[i * s.size() + i];
+  }
+  template <class S>
+  LOCKSTEP_FN bool exchanged(const S& /*s*/) const {
+    return true;
+  }
+  template <class S>
+  LOCKSTEP_FN Real pivot_row(const S& /*s*/, int k) const {
+    return Real(pivots[k] - 1);
   }
 };
 

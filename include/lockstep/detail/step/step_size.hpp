@@ -27,6 +27,31 @@ inline constexpr double step_slack = 1e-7;
 /// The controller remembers no error below e^-4.6 = 0.01, which would only be luck.
 inline constexpr double least_log_error = -4.6;
 
+/// The most that a step may advance the phase of a sine of t: a sixteenth of its period.
+inline constexpr double max_phase_step = pi / 8;
+
+/// The longest step that resolves the system's sines of t, where the steps left allow that.
+template <class S>
+LOCKSTEP_INLINE auto wave_limit(const S& s) {
+  using Time = typename S::Time;
+  auto& c = s.c;
+  const Time remaining = c.clock.length - c.clock.elapsed, wanted = min(c.steps.proposed, remaining);
+  // The frequency may change, so it is taken at the start and then at the far end of the step.
+  Time limit = infinity;
+  for (int end = 0; end < 2; ++end) {
+    const auto t = c.clock.bounded_time(c.clock.elapsed + (end == 0 ? Time(0) : min(wanted, limit)));
+    const Time frequency = convert<Time>(s.system.frequency(t, s.y(), s.own()));
+    limit = select(is_finite(frequency), min(limit, max_phase_step / frequency), limit);
+  }
+  const auto binds = c.live && c.forcing.heeded && limit < wanted;
+  const auto beyond = binds && remaining > limit * (s.plan.max_steps - c.counts.steps);
+  c.forcing.costly = c.forcing.costly || (binds && !beyond);
+  for (int lane = 0; any(beyond) && lane < S::width; ++lane) {
+    if (test(beyond, lane)) c.tenants[lane].diagnosis.warn(Warning::unresolved_forcing);
+  }
+  return select(binds && !beyond, limit, Time(infinity));
+}
+
 /// The time in which y changes by its own size, shortened to suit the tolerance. It uses the slope
 /// alone: a further evaluation would be paid by every lane each time that one of them refills.
 template <class S>
@@ -68,6 +93,9 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
                c.steps.proposed);
   }
   Time limit = s.plan.max_step;
+  if constexpr (S::System::has_frequency) {
+    if (s.plan.max_step == infinity) limit = wave_limit(s);
+  }
   if constexpr (S::System::has_stable_step) {
     const Time stable =
         convert<Time>(s.system.stable_step(s.bounded_time(c.clock.elapsed), s.y(), s.own()));

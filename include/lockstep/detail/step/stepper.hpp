@@ -3,10 +3,12 @@
 // A system type provides, for lane vectors V and one system's view of them:
 //   fixed_size, fixed_shape    constants; fixed_size is 0 if the size is known only at run time
 //   in_registers, interleaved  where a GPU thread keeps its vectors
-//   autonomous, additive, has_events, has_breakpoints, has_stable_step
-//   shape(), load(job, index, y, own), store(job, index, y, own, outcome)
+//   always_sparse, autonomous, additive, and has_ events, breakpoints, switches, frequency,
+//   stable_step and floors
+//   shape(), load(job, index, y, own), store(job, index, y, own, outcome, diagnosis)
 //   rhs(terms, t, y, own, f), linearise(plan, terms, t, y, own, f, dfdt, jacobian)
-// and, if it has them, when, rule, apply, breakpoint_around and stable_step.
+// and, if it has them, when, rule, apply, cut_at_breakpoints, cut_at_switches, frequency and
+// stable_step.
 #pragma once
 
 #include "lockstep/detail/step/control.hpp"

@@ -1,0 +1,208 @@
+// Growth that starts below atol.
+//
+// A trace has no weight in the error norm, so the step would lengthen until h lambda is far above
+// 1, where an implicit method damps a growing mode: a cool mixture would never ignite. Traces that
+// grow are therefore held to a relative tolerance. Two signs find them.
+//
+// 1. The stages show that a trace grows ever faster. Those that are far smaller than the largest
+//    such trace take their scale from it: they may be rising from zero like high powers of t, and
+//    could meet no relative tolerance of their own.
+// 2. A trace's pivot in the stage matrix is below 1 / (h gamma). Traces form a block with no
+//    negative entry off the Jacobian's diagonal, for which that proves a growing mode. The pivot
+//    turns negative once the mode outruns the step, when the stages no longer show it.
+#pragma once
+
+#include "lockstep/detail/step/stepper.hpp"
+
+namespace lockstep::detail {
+
+/// How many times in a row the first sign may reject a step. With factors, the second sign has
+/// already brought h lambda below 1 / gamma.
+inline constexpr double growth_rejections_with_factors = 2, growth_rejections_without = 12;
+/// A trace is held to its own size if it grew by less than this factor, and is at least this share
+/// of the largest.
+inline constexpr double hidden_growth = 1e3, hidden_share = 1e-3;
+/// The squared error given to a step that a mode has outrun.
+inline constexpr double outrun_error2 = 1e30;
+
+/// Below this a relative tolerance would overflow.
+template <class L>
+LOCKSTEP_FN L least_size() {
+  using Real = typename Lanes<L>::Real;
+  return L(tiny<Real> / epsilon<Real>);
+}
+
+/// A component over the step, in units of its tolerance.
+template <class L>
+struct Course {
+  L from, to;
+  decltype(L() < L()) is_trace;
+
+  LOCKSTEP_FN L size() const { return max(from, to); }
+};
+
+template <class S>
+LOCKSTEP_FN auto course_of(const S& s, int i) {
+  using L = typename S::Lane;
+  const L weight = s[Near::weight][i], from = abs(s.y()[i]) * weight, to = abs(s.next()[i]) * weight;
+  const auto is_trace = max(from, to) < L(1 / s.plan.growth_tolerance);
+  return Course<L>{from, to, is_trace};
+}
+
+/// Whether a pivot could show the second sign: one is outside the gains from 0 to `least_gain`.
+template <class S, class Lu>
+LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
+  using L = typename S::Lane;
+  if (!s.plan.factors) return typename S::Mask(false);
+  const L middle = L(least_gain / 2);
+  L furthest = L(0);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA { furthest = max(furthest, abs(lu.pivot_gain(s, i) - middle)); });
+  return typename S::Mask(S::Team::max(furthest) > middle || lu.exchanged(s));
+}
+
+/// Whether a trace could show the first sign: one has grown visibly, or changed its sign.
+template <class S>
+LOCKSTEP_FN auto has_moving_trace(const S& s) {
+  using L = typename S::Lane;
+  const L half_growth = L((1 + s.plan.visible_growth) / 2), trace_share = L(s.plan.growth_tolerance - s.plan.rtol);
+  L excess = L(0);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    const L y = s.y()[i], middle = half_growth * y;
+    excess = max(excess, min(abs(s.next()[i] - middle) - abs(middle), L(s.plan.atol[i]) - trace_share * abs(y)));
+  });
+  return typename S::Mask(S::Team::max(excess) > L(0));
+}
+
+/// Whether a trace sets out visibly away from zero, and visibly gathers speed. The end of the step
+/// would not tell: near a pole of the stability function it can even have the wrong sign.
+template <class S, class L>
+LOCKSTEP_FN auto accelerates(const S& s, int i, const Course<L>& course) {
+  const L y = s.y()[i], onset = s[Near::onset][i], bend = s[Near::bend][i];
+  const L visible = L(s.plan.visible_growth);
+  const auto downward = bend < L(0);
+  const L speed = select(downward, -onset, onset), size = select(downward, -y, y);
+  return course.is_trace && min(speed, size) >= L(0) && abs(bend) > visible * speed &&
+         speed + abs(bend) > visible * size;
+}
+
+/// The first sign. Finds the scale of each trace that accelerates, and returns the largest, or 0.
+template <class S>
+LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
+  using L = typename S::Lane;
+  s.sum_stages(s[Near::onset], m.onset, s.if_additive(m, m.onset), m.onset_stages);
+  s.sum_stages(s[Near::bend], m.bend, s.if_additive(m, m.bend), m.bend_stages);
+  L largest = L(0);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    const auto course = course_of(s, i);
+    const L size = select(accelerates(s, i, course), course.size(), L(0));
+    largest = max(largest, size);
+    // One that has only just appeared gets the scale of the largest.
+    s[Far::trace_scale][i] = select(size > L(hidden_growth) * course.from, L(infinity), size);
+  });
+  return S::Team::max(largest);
+}
+
+/// Between exchanged rows single pivots mean nothing, but the sign of their product still does.
+template <class S, class Lu>
+LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
+  using L = typename S::Lane;
+  decltype(L() < L()) outrun(false);
+  L sign = L(1), reach = L(-1);
+  S::Team::in_order(0, s.size(), [&](int k) LOCKSTEP_LAMBDA {
+    const L row = lu.pivot_row(s, k);
+    const auto exchanged = row != L(k), involved = exchanged || reach >= L(k);
+    reach = max(reach, row);
+    sign = select(exchanged, -sign, sign);
+    sign = select(involved && lu.pivot_gain(s, k) < L(0), -sign, sign);
+    outrun = outrun || (reach == L(k) && sign < L(0));
+    s[Far::pivot_counts][k] = select(involved, L(0), L(1));
+  });
+  return outrun;
+}
+
+/// The second sign. Marks the suspects and gives them their weights, in the lanes under the mask.
+/// Returns the lanes in which a mode has outrun the step.
+template <class S, class Lu>
+LOCKSTEP_INLINE auto read_pivots(const S& s, const Lu& lu, const typename S::Mask& mask, double least_gain) {
+  using L = typename S::Lane;
+  using LaneMask = decltype(L() < L());
+  const bool exchanged = any(lu.exchanged(s));
+  const LaneMask outrun_somewhere = exchanged ? outrun_in_exchanged_rows(s, lu) : LaneMask(false);
+  const LaneMask lanes = mask, remembered = s.c.growth.suspecting;
+  const auto suspected = s[Far::suspected], weight = s[Far::growth_weight];
+  LaneMask outrun(false), suspecting(false);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    const auto course = course_of(s, i);
+    const L y = s.y()[i], size = max(abs(y), abs(s.next()[i]));
+    const L gain = exchanged ? lu.pivot_gain(s, i) * s[Far::pivot_counts][i] : lu.pivot_gain(s, i);
+    const auto moves = course.is_trace && course.size() > L(0) && size > least_size<L>() &&
+                       abs(s.next()[i] - y) > L(s.plan.visible_growth) * size;
+    const auto negative = moves && gain < L(0);
+    const auto shown = gain > L(least_gain) || (remembered && suspected[i] > L(0));
+    const auto marked = lanes && (negative || (course.is_trace && course.to > course.from && shown));
+    outrun = outrun || negative || (moves && outrun_somewhere);
+    suspecting = suspecting || marked;
+    suspected[i] = select(lanes, select(marked, L(1), L(0)), suspected[i]);
+    if (const auto held = marked && abs(y) > least_size<L>(); any(held))
+      weight[i] = select(held, L(1) / (L(s.plan.growth_tolerance) * size), weight[i]);
+  });
+  auto& growth = s.c.growth;
+  growth.suspecting = (growth.suspecting && !mask) || typename S::Mask(S::Team::any(suspecting));
+  return mask && typename S::Mask(S::Team::any(outrun));
+}
+
+/// Adds the relative error of growing traces to the estimate of the step's error.
+template <class S, class Lu>
+LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
+  using L = typename S::Lane;
+  using Time = typename S::Time;
+  using Mask = typename S::Mask;
+  auto& trial = s.c.trial;
+  auto& growth = s.c.growth;
+  const double least_gain = 1 + s.plan.visible_growth * m.a.row(m.stages - 1)[m.stages - 1];
+  const double patience = s.plan.factors ? growth_rejections_with_factors : growth_rejections_without;
+  const Mask passed = trial.active && !trial.spoilt() && trial.error2 <= 1;
+  const Mask by_pivots = passed && (growth.suspecting || has_odd_pivot(s, lu, least_gain));
+  Mask by_stages = passed && has_moving_trace(s);
+  growth.following = growth.following && !passed;
+  // Most steps of most systems end here.
+  if (!any(by_pivots || by_stages)) return;
+  const L largest = accelerating_scale(s, m);
+  by_stages = by_stages && growth.rejections < patience && Mask(largest > max(least_size<L>(), L(s.plan.least_trace)));
+  const Mask judged = by_stages || by_pivots;
+  if (!any(judged)) return;
+
+  const decltype(L() < L()) lanes = judged, accelerating = by_stages;
+  const auto weight = s[Far::growth_weight];
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    const L scale = s[Far::trace_scale][i];
+    L own = L(0);
+    if (const auto held = accelerating && scale > L(0); any(held)) {
+      const L held_to = L(s.plan.growth_tolerance) * min(max(scale, L(hidden_share) * largest), largest);
+      own = select(held, s[Near::weight][i] / held_to, own);
+    }
+    weight[i] = select(lanes, own, weight[i]);
+  });
+  const Mask outrun = any(by_pivots) ? read_pivots(s, lu, by_pivots, least_gain) : by_pivots;
+  L worst = L(0);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Near::error][i]) * weight[i]); });
+  const Time error = convert<Time>(S::Team::max(worst));
+  trial.error2 = select(judged, max(trial.error2, error * error), trial.error2);
+  trial.error2 = select(outrun, Time(outrun_error2), trial.error2);
+  growth.following = growth.following || judged;
+  tally(growth.rejections, judged && !outrun && trial.error2 > 1);
+}
+
+/// Newton's iteration must resolve what the error test will.
+template <class S>
+LOCKSTEP_INLINE void weigh_growth(const S& s) {
+  using L = typename S::Lane;
+  if (!any(s.c.growth.following)) return;
+  const decltype(L() < L()) lanes = s.c.growth.following;
+  const auto weight = s[Near::weight];
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    weight[i] = select(lanes, max(weight[i], s[Far::growth_weight][i]), weight[i]);
+  });
+}
+
+}  // namespace lockstep::detail
