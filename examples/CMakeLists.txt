@@ -7,9 +7,13 @@ endfunction()
 lockstep_example(robertson robertson.cpp)
 lockstep_example(hydrogen_cells hydrogen_cells.cpp)
 lockstep_example(advection_diffusion advection_diffusion.cpp)
-# It counts steps, so its speed is not worth a minute of compiling.
-target_compile_options(advection_diffusion PRIVATE -O1 -DLOCKSTEP_NO_DISPATCH)
+lockstep_example(bouncing_ball bouncing_ball.cpp)
+# Their speed is not worth the time to compile them.
+foreach(example advection_diffusion bouncing_ball robertson)
+  target_compile_options(${example} PRIVATE -O1 -DLOCKSTEP_NO_DISPATCH)
+endforeach()
 lockstep_example(cells_c cells.c)
+lockstep_example(model_c model.c)
 # It borrows the command's plotting, which is not part of the library.
 lockstep_example(detonation detonation.cpp lockstep_io)
 target_include_directories(detonation PRIVATE ${PROJECT_SOURCE_DIR}/src)

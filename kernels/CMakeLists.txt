@@ -3,6 +3,8 @@ add_library(lockstep_kernels OBJECT
   routine_driver.cpp runtime.cpp staged_driver.cpp)
 lockstep_internal(lockstep_kernels)
 lockstep_join(lockstep_kernels)
+# Its overloads of check would hide the runtime's from the files after it.
+set_source_files_properties(library_lu.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 lockstep_cold(lockstep_kernels)
 # Lists are far shorter than 2^31, and Thrust would otherwise compile each algorithm twice.
 target_compile_definitions(lockstep_kernels PRIVATE THRUST_FORCE_32_BIT_OFFSET_TYPE)

@@ -189,7 +189,8 @@ class GpuEngine final : public Engine {
     if (!outcomes)
       outcomes = {outcomes_.as(), sizeof(Outcome), sizeof(Outcome), 1, Element::outcome, true};
     if (Field& diagnoses = job.fields[slot::diagnosis]; !diagnoses)
-      diagnoses = {diagnoses_.as(), sizeof(Diagnosis), sizeof(Diagnosis), 1, Element::diagnosis, true};
+      diagnoses = {
+          diagnoses_.as(), sizeof(Diagnosis), sizeof(Diagnosis), 1, Element::diagnosis, true};
     const Field& cost = job.fields[slot::cost];
     if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
     check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
@@ -212,7 +213,8 @@ class GpuEngine final : public Engine {
                               part.count * sizeof(Outcome), cudaMemcpyDeviceToHost, stream_),
               "copying the outcomes");
       };
-      if (may_cancel_ && host_outcomes) primitives_.mark_untouched(outcomes_.as<Outcome>(), part.count);
+      if (may_cancel_ && host_outcomes)
+        primitives_.mark_untouched(outcomes_.as<Outcome>(), part.count);
       try {
         part = launch(part, tell);
       } catch (const BackendError&) {

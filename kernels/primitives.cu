@@ -115,7 +115,8 @@ int Primitives::keep_flagged(const int* list, int count, const int* flags, int* 
 
 void Primitives::mark_untouched(Outcome* outcomes, Index count) {
   constexpr int threads = 256;
-  fill_kernel<<<unsigned((count + threads - 1) / threads), threads, 0, stream_>>>(outcomes, count, untouched);
+  fill_kernel<<<unsigned((count + threads - 1) / threads), threads, 0, stream_>>>(outcomes, count,
+                                                                                  untouched);
   check(cudaGetLastError(), "marking the outcomes");
 }
 

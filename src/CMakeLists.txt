@@ -1,15 +1,17 @@
 # The host code is built once as objects: for the library, and for the tests' copy of it that is
 # linked to the GPU simulator. This part runs in every call.
 add_library(lockstep_host OBJECT
-  c/interface.cpp
+  c/chemistry.cpp c/common.cpp c/models.cpp
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
   chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
   chemistry/thermo_tables.cpp
   solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
   solve/sparse_analysis.cpp solve/views.cpp
+  study/cells.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
   support/input_file.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT
-  mechanism/checks.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/law_reader.cpp
+  mechanism/checks.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp
+  mechanism/law_reader.cpp
   mechanism/phase_reader.cpp mechanism/reaction_reader.cpp mechanism/thermo_reader.cpp
   mechanism/units.cpp
   method/catalog.cpp method/dirk_tables.cpp method/esdirk_tables.cpp method/explicit_tables.cpp
@@ -30,7 +32,7 @@ file(GLOB kernel_headers RELATIVE ${headers} CONFIGURE_DEPENDS
   ${headers}/lockstep/detail/lane/*.hpp ${headers}/lockstep/detail/linear/*.hpp
   ${headers}/lockstep/detail/method/*.hpp ${headers}/lockstep/detail/step/*.hpp)
 lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
-  lockstep/math.hpp lockstep/status.hpp lockstep/detail/solve/functor_system.hpp
+  lockstep/math.hpp lockstep/outcome_counters.h lockstep/status.hpp lockstep/detail/solve/functor_system.hpp
   lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp
   lockstep/detail/solve/host_driver.hpp lockstep/detail/solve/switch_search.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
@@ -89,7 +91,7 @@ endif()
 
 if(LOCKSTEP_HAS_MPI)
   add_library(lockstep_collective OBJECT mpi/collective.cpp)
-  add_library(lockstep_mpi SHARED mpi/balance.cpp $<TARGET_OBJECTS:lockstep_collective>)
+  add_library(lockstep_mpi SHARED c/balanced.cpp mpi/balance.cpp $<TARGET_OBJECTS:lockstep_collective>)
   add_library(lockstep::mpi ALIAS lockstep_mpi)
   lockstep_internal(lockstep_collective)
   lockstep_internal(lockstep_mpi)
@@ -100,7 +102,8 @@ if(LOCKSTEP_HAS_MPI)
 endif()
 
 if(LOCKSTEP_HAS_FORTRAN)
-  add_library(lockstep_fortran STATIC fortran/lockstep_c.f90 fortran/lockstep.f90 fortran/lockstep_mpi.f90)
+  add_library(lockstep_fortran STATIC fortran/lockstep_c.F90 fortran/lockstep_common.f90 fortran/lockstep_chemistry.f90
+    fortran/lockstep_models.f90 fortran/lockstep.f90 fortran/lockstep_mpi.f90)
   add_library(lockstep::fortran ALIAS lockstep_fortran)
   lockstep_warnings(lockstep_fortran)
   target_link_libraries(lockstep_fortran PUBLIC lockstep)
@@ -112,15 +115,15 @@ endif()
 
 # Tables and plots serve the command, the examples and the benchmarks; the library has no use for them.
 add_library(lockstep_io STATIC EXCLUDE_FROM_ALL
-  plot/stability_figure.cpp plot/svg.cpp table/csv_reader.cpp table/ensemble.cpp
+  plot/stability_figure.cpp plot/svg.cpp table/cell_columns.cpp table/column_units.cpp table/csv_reader.cpp table/ensemble.cpp
   table/npy_reader.cpp table/output_file.cpp table/reader.cpp table/writer.cpp)
 lockstep_internal(lockstep_io)
 lockstep_join(lockstep_io)
 
 if(LOCKSTEP_CLI)
   add_library(lockstep_commands OBJECT
-    cli/arguments.cpp cli/bench.cpp cli/grammar.cpp cli/ignite.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
-    cli/react.cpp cli/solve.cpp cli/statistics.cpp)
+    cli/arguments.cpp cli/bench.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
+    cli/react.cpp cli/solve.cpp cli/solve_plot.cpp)
   lockstep_internal(lockstep_commands)
   target_link_libraries(lockstep_commands PRIVATE CLI11::CLI11)
   lockstep_join(lockstep_commands)

@@ -6,7 +6,8 @@ function(lockstep_test_code target)
   target_link_libraries(${target} PRIVATE GTest::gmock)
   target_compile_definitions(${target} PRIVATE LOCKSTEP_NO_DISPATCH
     LOCKSTEP_TEST_DATA="${PROJECT_SOURCE_DIR}/tests/data" $<$<BOOL:${LOCKSTEP_HAS_CUDA}>:LOCKSTEP_WITH_CUDA>)
-  target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:$<$<CONFIG:Release>:-O1>>)
+  target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:$<$<CONFIG:Release>:-O1>>
+    $<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-O1>)
   if(LOCKSTEP_HAS_CUDA)
     target_include_directories(${target} SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
   endif()
@@ -28,8 +29,8 @@ endfunction()
 # These need nothing but the library, and are what runs under qemu.
 add_library(test_problems OBJECT core/problems.cpp)
 lockstep_test_code(test_problems)
-lockstep_test(core_tests core/accuracy_test.cpp core/event_test.cpp core/lane_test.cpp
-  core/method_test.cpp core/reactor_test.cpp core/stepping_test.cpp LINK test_problems lockstep)
+lockstep_test(core_tests core/accuracy_test.cpp core/event_test.cpp core/interface_test.cpp core/lane_test.cpp
+  core/method_test.cpp core/reactor_test.cpp core/stepping_test.cpp LINK test_problems lockstep OpenMP::OpenMP_CXX)
 if(CMAKE_CROSSCOMPILING)
   return()
 endif()
@@ -41,13 +42,18 @@ if(LOCKSTEP_WIDE_KERNELS)
   endforeach()
 endif()
 
+add_executable(print_methods data/print_methods.cpp)
+lockstep_test_code(print_methods)
+target_link_libraries(print_methods PRIVATE lockstep)
+
 lockstep_require(LAPACK liblapack-dev)
-lockstep_test(unit_tests unit/expression_test.cpp unit/index_test.cpp unit/jacobian_test.cpp
+lockstep_test(unit_tests unit/c_test.cpp unit/expression_test.cpp unit/index_test.cpp unit/jacobian_test.cpp
   unit/linear_test.cpp unit/table_test.cpp fuzz/corpus_test.cpp
   LINK test_problems lockstep_io lockstep LAPACK::LAPACK)
-lockstep_test(concurrency_tests unit/concurrency_test.cpp LINK lockstep)
+lockstep_test(concurrency_tests unit/concurrency_test.cpp unit/plain_openmp.cpp LINK lockstep)
 if(NOT CMAKE_CXX_FLAGS MATCHES sanitize)
   lockstep_test(allocation_tests unit/allocation_test.cpp LINK lockstep)
+  lockstep_test(dispatch_tests unit/dispatch_test.cpp LINK lockstep)
 endif()
 
 add_library(test_functors OBJECT backends/functors.cu)
@@ -81,7 +87,8 @@ if(LOCKSTEP_HAS_FORTRAN)
   add_executable(fortran_tests unit/fortran_test.f90)
   lockstep_warnings(fortran_tests)
   target_link_libraries(fortran_tests PRIVATE lockstep::fortran)
-  add_test(NAME fortran COMMAND fortran_tests)
+  target_compile_options(fortran_tests PRIVATE -ffpe-trap=invalid,zero,overflow)
+  add_test(NAME fortran COMMAND fortran_tests ${PROJECT_SOURCE_DIR}/examples/dosing.yaml)
 endif()
 
 # With its own, instrumented copy of the parsers. Only clang has libFuzzer.

@@ -1,4 +1,4 @@
-/* The C interface to chemistry. lockstep/reactor.hpp says what each array means.
+/* The C interface. lockstep/reactor.hpp and lockstep/solver.hpp say what each array means.
  *
  * No exception crosses it. A function that returns a code above LOCKSTEP_SOME_FAILED has changed
  * none of its outputs, unless docs/gpu.md says otherwise, and lockstep_last_error tells why. */
@@ -8,13 +8,15 @@
 /* NOLINTBEGIN(modernize-*): this is C. */
 #include <stdint.h>
 
+#include "lockstep/outcome_counters.h"
+
 #ifdef __cplusplus
 extern "C" {
 #endif
 
 typedef enum lockstep_code {
   LOCKSTEP_SUCCESS = 0,
-  LOCKSTEP_SOME_FAILED = 1, /* The call finished; the outcomes tell which cells failed. */
+  LOCKSTEP_SOME_FAILED = 1, /* The call finished; the outcomes tell which systems failed. */
   LOCKSTEP_INPUT_ERROR = 2,
   LOCKSTEP_BACKEND_ERROR = 3,
   LOCKSTEP_OUT_OF_MEMORY = 4,
@@ -36,7 +38,7 @@ enum {
 
 typedef struct lockstep_outcome {
   double t;
-  int status, steps, rejected, evaluations, jacobians, factorizations, iterations, events;
+  int status, LOCKSTEP_OUTCOME_COUNTERS;
 } lockstep_outcome;
 
 /* The arrays that can be bound to a reactor. */
@@ -56,16 +58,30 @@ enum {
   LOCKSTEP_ENERGY = 12 /* Internal energy or enthalpy, for finding the temperature. */
 };
 
+/* The arrays that can be bound to a solver, besides LOCKSTEP_STEP and LOCKSTEP_COST. */
+enum {
+  LOCKSTEP_STATES = 13,
+  LOCKSTEP_PARAMETERS = 14, /* If not bound, every system has the model's defaults. */
+  LOCKSTEP_T_START = 15,    /* If bound, these two take the places of the arguments. */
+  LOCKSTEP_T_END = 16,
+  LOCKSTEP_SAVED = 17,
+  LOCKSTEP_EVENTS = 18
+};
+
 /* The types of their elements. Only a mask can be LOCKSTEP_INT. */
 enum { LOCKSTEP_DOUBLE = 0, LOCKSTEP_FLOAT = 1, LOCKSTEP_INT = 2 };
 
 typedef struct lockstep_mechanism lockstep_mechanism;
 typedef struct lockstep_options lockstep_options;
 typedef struct lockstep_reactor lockstep_reactor;
+typedef struct lockstep_model lockstep_model;
+typedef struct lockstep_solver lockstep_solver;
 
 const char* lockstep_version(void);
 /* Of the calling thread's last call that did not succeed. Valid until its next one. */
 const char* lockstep_last_error(void);
+/* The warnings of the calling thread's last call on systems, a line for each; "" if it had none. */
+const char* lockstep_last_warning(void);
 /* "ok", "bad-input" and so on; NULL if there is no such status. */
 const char* lockstep_status_name(int status);
 
@@ -91,9 +107,10 @@ lockstep_code lockstep_mechanism_premixed(const lockstep_mechanism* mechanism, c
 lockstep_code lockstep_options_create(lockstep_options** options);
 void lockstep_options_free(lockstep_options* options);
 /* By the names of the command line: "rtol", "method", "backend", "reactor", "skip-below" and so
- * on. "isothermal" takes "true" or "false". */
+ * on. "isothermal" takes "true" or "false". "atol" also takes "NAME=X", for one species or state.
+ */
 lockstep_code lockstep_options_set(lockstep_options* options, const char* name, const char* value);
-/* One for each species, and then one for T. */
+/* One for each state; or for each species, and then one for T. */
 lockstep_code lockstep_options_set_atol(lockstep_options* options, const double* atol, int count);
 /* A cudaStream_t. */
 lockstep_code lockstep_options_set_stream(lockstep_options* options, void* stream);
@@ -111,6 +128,39 @@ lockstep_code lockstep_reactor_bind_outcomes(lockstep_reactor* reactor, lockstep
 lockstep_code lockstep_reactor_advance(lockstep_reactor* reactor, int64_t cells, double dt);
 lockstep_code lockstep_reactor_temperature_from_energy(lockstep_reactor* reactor, int64_t cells);
 lockstep_code lockstep_reactor_temperature_from_enthalpy(lockstep_reactor* reactor, int64_t cells);
+
+lockstep_code lockstep_model_load(const char* file, lockstep_model** model);
+lockstep_code lockstep_model_from_yaml(const char* text, lockstep_model** model);
+/* Solvers made from the model stay valid. */
+void lockstep_model_free(lockstep_model* model);
+int lockstep_model_state_count(const lockstep_model* model);
+int lockstep_model_parameter_count(const lockstep_model* model);
+int lockstep_model_event_count(const lockstep_model* model);
+/* Each is numbered from 0, in the order of the file. NULL if there is no such one. */
+const char* lockstep_model_state_name(const lockstep_model* model, int state);
+const char* lockstep_model_parameter_name(const lockstep_model* model, int parameter);
+const char* lockstep_model_event_name(const lockstep_model* model, int event);
+lockstep_code lockstep_model_default_parameters(const lockstep_model* model, double* parameters);
+/* The state that goes with these parameters or, for NULL, with the defaults. */
+lockstep_code lockstep_model_initial_state(const lockstep_model* model, const double* parameters,
+                                           double* state);
+
+/* `options` may be NULL for the defaults. A solver serves one thread at a time. */
+lockstep_code lockstep_solver_create(const lockstep_model* model, const lockstep_options* options,
+                                     lockstep_solver** solver);
+void lockstep_solver_free(lockstep_solver* solver);
+/* As for a reactor. A system stride of 0 gives every system the same parameters. */
+lockstep_code lockstep_solver_bind(lockstep_solver* solver, int array, void* data, int type,
+                                   int64_t system_stride, int64_t component_stride);
+lockstep_code lockstep_solver_bind_outcomes(lockstep_solver* solver, lockstep_outcome* outcomes);
+/* They must ascend, and are copied. LOCKSTEP_SAVED gets each system's state at each of them. */
+lockstep_code lockstep_solver_set_save_times(lockstep_solver* solver, const double* times,
+                                             int count);
+/* How many records of (t, the event's number, the state) LOCKSTEP_EVENTS has room for, in each
+ * system. At first it is "max-events". */
+lockstep_code lockstep_solver_set_event_capacity(lockstep_solver* solver, int capacity);
+lockstep_code lockstep_solver_advance(lockstep_solver* solver, int64_t systems, double t_start,
+                                      double t_end);
 
 #ifdef __cplusplus
 }

@@ -78,6 +78,7 @@ class Reactor {
  private:
   friend struct ReactorAccess;
   Mechanism mechanism_;
+  ReactorOptions kind_;
   std::unique_ptr<detail::Engine> engine_;
 };
 

@@ -31,7 +31,7 @@ struct [[gnu::abi_tag("findings")]] Report {
   Index first_failure = -1;  ///< The lowest index of a system that failed.
   Index steps = 0, rejected = 0, evaluations = 0, jacobians = 0, factorizations = 0, iterations = 0,
         events = 0;
-  Finding failed[status_count] = {}, warned[warning_count] = {};
+  Finding failed[status_count], warned[warning_count];
 
   Index count(Status status) const { return by_status[int(status)]; }
   Index failures() const { return systems - count(Status::ok) - count(Status::skipped); }

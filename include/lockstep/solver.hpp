@@ -74,7 +74,8 @@ template <class Functor, class Real = double>
 class Solver : public BasicSolver {
  public:
   explicit Solver(const Functor& functor, const Options& options = {})
-      : BasicSolver(detail::kernel_interface, detail::functor_problem<Functor, Real>(functor), options) {}
+      : BasicSolver(detail::kernel_interface, detail::functor_problem<Functor, Real>(functor),
+                    options) {}
 };
 
 }  // namespace LOCKSTEP_COMPILER_NAMESPACE

@@ -1,6 +1,8 @@
 // What became of one system. Free of the standard library, so that kernels can include it.
 #pragma once
 
+#include "lockstep/outcome_counters.h"
+
 namespace lockstep {
 
 using Index = long long;
@@ -30,13 +32,7 @@ inline constexpr int warning_count = 3;
 struct Outcome {
   double t;  ///< The time of the state that the system was left in.
   Status status;
-  int steps;  ///< Accepted steps.
-  int rejected;
-  int evaluations;  ///< Of the right-hand side, without those inside a Jacobian.
-  int jacobians;
-  int factorizations;
-  int iterations;  ///< Newton or fixed-point.
-  int events;
+  int LOCKSTEP_OUTCOME_COUNTERS;
 };
 
 enum class Direction : int { both, up, down };

@@ -23,7 +23,7 @@ struct Lifetime {
 
 template <class Range>
 concept NumberRange = std::ranges::contiguous_range<Range> &&
-    Number<std::remove_cvref_t<std::ranges::range_reference_t<Range>>>;
+                      Number<std::remove_cvref_t<std::ranges::range_reference_t<Range>>>;
 
 }  // namespace detail
 

@@ -94,6 +94,7 @@ template struct TableData<float>;
 
 MechanismData::MechanismData(PhaseData source)
     : phase(std::move(source)),
+      fingerprint(fingerprint_of(phase)),
       table_data(phase),
       analysis(
           std::make_shared<SparseAnalysis>(table_data.counts.species + 2, table_data.pattern(), 2)),

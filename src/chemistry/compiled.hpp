@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <numeric>
 
 #include "lockstep/detail/chemistry/reactor_equations.hpp"
 #include "lockstep/mechanism.hpp"
@@ -45,10 +46,18 @@ void add_thermo(const PhaseData& phase, TableData<Real>& data);
 template <class Real>
 void add_reactions(const PhaseData& phase, TableData<Real>& data);
 
+inline double gas_density(const Tables<double>& tables, double temperature, double pressure,
+                          std::span<const double> fractions) {
+  return pressure /
+         (gas_constant * temperature *
+          std::inner_product(fractions.begin(), fractions.end(), tables.inverse_weights, 0.0));
+}
+
 struct MechanismData {
   explicit MechanismData(PhaseData source);
 
   PhaseData phase;
+  std::uint64_t fingerprint;
   std::vector<std::string> names;
   TableData<double> table_data;
   std::shared_ptr<const SparseAnalysis> analysis;

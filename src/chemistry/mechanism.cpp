@@ -131,25 +131,30 @@ std::vector<double> Mechanism::premixed(std::string_view fuel, std::string_view 
 double Mechanism::density(double temperature, double pressure,
                           std::span<const double> mass_fractions) const {
   check_size(*data_, mass_fractions);
-  return quietly([&] { return pressure / (gas_constant * temperature *
-                     std::inner_product(mass_fractions.begin(), mass_fractions.end(),
-                                        data_->tables.inverse_weights, 0.0)); });
+  return quietly([&] { return gas_density(data_->tables, temperature, pressure, mass_fractions); });
 }
 
 double Mechanism::internal_energy(double temperature,
                                   std::span<const double> mass_fractions) const {
-  return quietly([&] { return temperature * mixture_sum(*data_, temperature, mass_fractions,
-                                   [](const Thermo<double>& thermo) { return thermo.energy; }); });
+  return quietly([&] {
+    return temperature * mixture_sum(*data_, temperature, mass_fractions,
+                                     [](const Thermo<double>& thermo) { return thermo.energy; });
+  });
 }
 
 double Mechanism::enthalpy(double temperature, std::span<const double> mass_fractions) const {
-  return quietly([&] { return temperature * mixture_sum(*data_, temperature, mass_fractions,
-                                   [](const Thermo<double>& thermo) { return thermo.energy + 1; }); });
+  return quietly([&] {
+    return temperature *
+           mixture_sum(*data_, temperature, mass_fractions,
+                       [](const Thermo<double>& thermo) { return thermo.energy + 1; });
+  });
 }
 
 double Mechanism::cv(double temperature, std::span<const double> mass_fractions) const {
-  return quietly([&] { return mixture_sum(*data_, temperature, mass_fractions,
-                     [](const Thermo<double>& thermo) { return thermo.capacity; }); });
+  return quietly([&] {
+    return mixture_sum(*data_, temperature, mass_fractions,
+                       [](const Thermo<double>& thermo) { return thermo.capacity; });
+  });
 }
 
 std::vector<double> Mechanism::production_rates(double temperature, double density,

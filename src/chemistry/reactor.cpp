@@ -7,6 +7,7 @@
 #include "chemistry/reactor_access.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
 #include "solve/views.hpp"
+#include "support/fingerprint.hpp"
 #include "support/floating_point.hpp"
 #include "support/text.hpp"
 
@@ -70,7 +71,8 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   for (std::size_t k = 0; k < n; ++k) problem.atol[k] *= data->tables.inverse_weights[k];
   for (std::size_t k = 0; k < n; ++k) {
     const double unit = data->tables.inverse_weights[k];
-    problem.floors.push_back(-std::min(negative_fraction * unit + 100 * problem.atol[k], -least_fraction * unit));
+    problem.floors.push_back(
+        -std::min(negative_fraction * unit + 100 * problem.atol[k], -least_fraction * unit));
   }
   problem.floors.resize(n + 2);
   // Even a frozen mixture forms radicals, at about a molecule in a gram.
@@ -142,9 +144,14 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
   set(slot::cost, cells.cost, "cost", 1, Access::write);
   set(slot::production, cells.production, "production", n, Access::write);
   set(slot::heat_release, cells.heat_release, "heat_release", 1, Access::write);
-  refuse_overlaps(job, {{slot::temperature, "temperature"}, {slot::pressure, "pressure"}, {slot::density, "density"},
-                        {slot::state, "mass_fractions"}, {slot::step, "step"}, {slot::cost, "cost"},
-                        {slot::production, "production"}, {slot::heat_release, "heat_release"}});
+  refuse_overlaps(job, {{slot::temperature, "temperature"},
+                        {slot::pressure, "pressure"},
+                        {slot::density, "density"},
+                        {slot::state, "mass_fractions"},
+                        {slot::step, "step"},
+                        {slot::cost, "cost"},
+                        {slot::production, "production"},
+                        {slot::heat_release, "heat_release"}});
   return job;
 }
 
@@ -152,9 +159,19 @@ Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& prog
   return reactor.engine_->run(Work::steps, job, progress);
 }
 
+std::uint64_t ReactorAccess::mechanism_fingerprint(const Reactor& reactor) {
+  return MechanismAccess::data(reactor.mechanism_)->fingerprint;
+}
+
+std::uint64_t ReactorAccess::kind_fingerprint(const Reactor& reactor) {
+  const ReactorOptions& own = reactor.kind_;
+  return Fingerprint().add(own.kind, own.isothermal, own.skip_below, own.stop_at_rise).value();
+}
+
 Reactor::Reactor(Mechanism mechanism, const ReactorOptions& reactor, const Options& options)
-    : mechanism_(std::move(mechanism)),
-      engine_(quietly([&] { return make_engine(cell_problem(mechanism_, reactor, options), options); })) {}
+    : mechanism_(std::move(mechanism)), kind_(reactor), engine_(quietly([&] {
+        return make_engine(cell_problem(mechanism_, reactor, options), options);
+      })) {}
 Reactor::Reactor(Reactor&&) noexcept = default;
 Reactor& Reactor::operator=(Reactor&&) noexcept = default;
 Reactor::~Reactor() = default;

@@ -9,6 +9,9 @@ namespace lockstep {
 struct ReactorAccess {
   static detail::Job job(const Reactor& reactor, const Cells& cells, const View& dt);
   static Report run(Reactor& reactor, const detail::Job& job, const Progress& progress);
+  /// Equal where two reactors have the same rates and thermo, and the same ReactorOptions.
+  static std::uint64_t mechanism_fingerprint(const Reactor& reactor);
+  static std::uint64_t kind_fingerprint(const Reactor& reactor);
   static bool on_device(const Reactor& reactor, const detail::Job& job) {
     return reactor.engine_->on_device(job);
   }

@@ -7,6 +7,7 @@
 namespace lockstep {
 
 Remarks describe(const Report& report, const Mechanism& mechanism) {
+  if (!detail::has_findings(report)) return {};
   const detail::MechanismData& data = *MechanismAccess::data(mechanism);
   const auto failure = [&](Status status, const Finding& finding) -> std::string {
     if (finding.subject < 0) return "";
@@ -18,8 +19,9 @@ Remarks describe(const Report& report, const Mechanism& mechanism) {
                                                           : "would fall to 0");
   };
   const auto warning = [&](Warning /*kind*/, const Finding& /*finding*/) {
-    return fmt::format("T is far outside the range of the thermo fits, {:g} to {:g} K, so they were extrapolated",
-                       data.tables.coldest_fit, data.tables.hottest_fit);
+    return fmt::format(
+        "T is far outside the range of the thermo fits, {:g} to {:g} K, so they were extrapolated",
+        data.tables.coldest_fit, data.tables.hottest_fit);
   };
   return detail::quietly([&] { return detail::describe(report, {failure, warning}); });
 }

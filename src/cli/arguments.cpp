@@ -3,6 +3,7 @@
 #include "cli/commands.hpp"
 #include "lockstep/machine.hpp"
 #include "mechanism/data.hpp"
+#include "study/tolerances.hpp"
 #include "support/text.hpp"
 #include "table/output_file.hpp"
 
@@ -26,23 +27,7 @@ Options solver_options(const Arguments& arguments, const std::vector<std::string
     if (name == "fixed-step" && options.fixed_step <= 0)
       refuse("fixed-step must be positive, not {}", quote(value));
   }
-  for (const std::string& text : arguments.atol) {
-    if (text.find('=') == std::string::npos) options.set("atol", text);
-  }
-  for (const std::string& text : arguments.atol) {
-    const std::size_t equals = text.rfind('=');
-    if (equals == std::string::npos) continue;
-    std::string name = text.substr(0, equals);
-    if (name.starts_with("Y_") && find_name(name, components) < 0) name.erase(0, 2);
-    const int index = find_name(name, components);
-    if (index < 0)
-      refuse("--atol {}: unknown name {}{}", quote(text), quote(name),
-             suggestion(name, components));
-    Options own;
-    own.set("atol", text.substr(equals + 1));
-    options.component_atol.resize(components.size(), options.atol);
-    options.component_atol[index] = own.atol;
-  }
+  set_tolerances(options, arguments.atol, components);
   if (ranks.size() > 1) {
     // Ranks on one node take a GPU each, and share its cores unless told otherwise.
     const Machine found = options.backend == Backend::cpu ? Machine{} : machine();

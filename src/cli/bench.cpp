@@ -20,7 +20,7 @@ equations: {A: -k1*A + k3*B*C, B: k1*A - k2*B^2 - k3*B*C, C: k2*B^2}
 /// Advances a copy of the initial rows in place.
 using Run = std::function<Report(std::vector<double>& rows)>;
 
-struct Work {
+struct Workload {
   std::string title;
   std::vector<std::string> components;
   std::vector<double> rows;
@@ -28,8 +28,8 @@ struct Work {
 };
 
 /// Cells from along the way to ignition and beyond, each blended with a little fresh mixture.
-Work chemistry_work(const Mechanism& mechanism, const std::string& name, const std::string& fuel,
-                    const Arguments& arguments, Index count) {
+Workload chemistry_work(const Mechanism& mechanism, const std::string& name,
+                        const std::string& fuel, const Arguments& arguments, Index count) {
   const Index n = mechanism.species_count(), width = n + 2;
   const double dt = arguments.dt.empty() ? 1e-5 : number_option("--dt", arguments.dt);
   std::mt19937_64 random(1);  // Every run has the same work.
@@ -61,9 +61,7 @@ Work chemistry_work(const Mechanism& mechanism, const std::string& name, const s
     const double share = between(0, 0.05);
     for (Index k = i * width; k < (i + 1) * width; ++k) rows[k] += share * (fresh[k] - rows[k]);
   }
-  std::vector<std::string> components = mechanism.species();
-  components.emplace_back("T");
-  return {fmt::format("{}: {} cells, dt = {} s", name, count, dt), components, rows,
+  return {fmt::format("{}: {} cells, dt = {} s", name, count, dt), component_names(mechanism), rows,
           [=](const Options& options) -> Run {
             return [=, reactor = std::make_shared<Reactor>(mechanism, ReactorOptions{}, options)](
                        std::vector<double>& state) { return reactor->advance(cells(state), dt); };
@@ -71,8 +69,8 @@ Work chemistry_work(const Mechanism& mechanism, const std::string& name, const s
 }
 
 /// Each parameter is its default times a factor between 1 / spread and spread.
-Work model_work(const Model& model, const std::string& name, double end, double spread,
-                Index count) {
+Workload model_work(const Model& model, const std::string& name, double end, double spread,
+                    Index count) {
   std::mt19937_64 random(1);  // Every run has the same work.
   std::vector<double> parameters, states;
   for (Index i = 0; i < count; ++i) {
@@ -111,7 +109,7 @@ std::vector<std::pair<std::string, Options>> back_ends(Options options) {
   return list;
 }
 
-bool compare(const Work& work, const Arguments& arguments) {
+bool compare(const Workload& work, const Arguments& arguments) {
   using Clock = std::chrono::steady_clock;
   const auto list = back_ends(solver_options(arguments, work.components, Ranks()));
   write_text("", fmt::format("{}\n  {:<18} {:>12} {:>9} {:>12} {:>8}\n", work.title, "back end",

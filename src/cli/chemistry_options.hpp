@@ -3,6 +3,7 @@
 
 #include "chemistry/reactor_access.hpp"
 #include "cli/commands.hpp"
+#include "study/tolerances.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::cli {
@@ -13,9 +14,7 @@ inline Reactor make_reactor(const Mechanism& mechanism, const Arguments& argumen
   if (!arguments.reactor.empty()) set_reactor_option(options, "reactor", arguments.reactor);
   if (!arguments.skip_below.empty())
     set_reactor_option(options, "skip-below", arguments.skip_below);
-  std::vector<std::string> components = mechanism.species();
-  components.emplace_back("T");
-  return Reactor(mechanism, options, solver_options(arguments, components, ranks));
+  return Reactor(mechanism, options, solver_options(arguments, component_names(mechanism), ranks));
 }
 
 }  // namespace lockstep::cli

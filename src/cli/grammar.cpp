@@ -109,6 +109,8 @@ class Grammar {
     text("-o,--output", a_.output, "FILE", ".csv, .tsv or .npy (default: CSV on standard output)");
     if (plots) text("--plot", a_.plot, "FILE.svg", "also draw the result");
     flag("-q,--quiet", a_.quiet, "print only warnings and failures");
+    text("--encoding", a_.ensemble.encoding, "NAME",
+         "of the table, such as GBK (default: UTF-8 or UTF-16)");
     group_ = "Systems (a LIST is a,b,c or LO:HI:N or LO:HI:N:log)";
     list("--set", a_.ensemble.sets, "NAME=V", "the same value for all");
     list("--sweep", a_.ensemble.sweeps, "NAME=LIST",

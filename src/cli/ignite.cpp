@@ -46,37 +46,25 @@ class Ignite final : public Task {
   }
   std::vector<std::string> take_warnings() override { return std::exchange(warnings_, {}); }
 
-  void run(const Chunk& chunk, const Progress& progress, std::vector<double>& rows) override {
-    const auto value = [&](Index i, int variable) {
-      return ensemble_.given(variable)      ? chunk.values[3 * i + variable]
-             : variable == initial_pressure ? default_pressure
-                                            : 1;
-    };
-    std::vector<double> temperatures, pressures, fractions, mixture;
-    for (Index i = 0; i < chunk.count; ++i) {
-      temperatures.push_back(value(i, initial_temperature));
-      pressures.push_back(value(i, initial_pressure));
-      if (const double ratio = value(i, phi); i == 0 || ratio != value(i - 1, phi)) {
-        mixture = ratio >= 0 && std::isfinite(ratio)
-                      ? mechanism_.premixed(arguments_.fuel, arguments_.oxidizer, ratio)
-                      : std::vector<double>(mechanism_.species().size(), NAN);
-      }
-      fractions.insert(fractions.end(), mixture.begin(), mixture.end());
-    }
+  Remarks remarks(const Report& report) const override { return describe(report, mechanism_); }
+
+  void run(const Chunk& chunk, const Progress& progress, Rows& rows) override {
+    const std::vector<double> temperatures = ensemble_.column(chunk, initial_temperature, 0),
+                              pressures =
+                                  ensemble_.column(chunk, initial_pressure, default_pressure),
+                              ratios = ensemble_.column(chunk, phi, 1);
+    std::vector<double> delays(chunk.count);
     std::vector<Outcome> outcomes(chunk.count);
-    reactor_.advance({.temperature = temperatures,
-                      .pressure = pressures,
-                      .mass_fractions = fractions,
-                      .outcomes = outcomes},
-                     end_, progress);
+    rows.report = find_delays(
+        reactor_, {arguments_.fuel, arguments_.oxidizer, temperatures, pressures, ratios}, end_,
+        delays, outcomes, progress);
     for (Index i = 0; i < chunk.count; ++i) {
-      append_common(rows, chunk.first + i, outcomes[i], outcomes[i].t);
-      rows.insert(rows.end(), {value(i, initial_temperature), value(i, initial_pressure),
-                               value(i, phi), outcomes[i].events > 0 ? outcomes[i].t : NAN});
+      begin_row(rows, chunk.first + i, outcomes[i], outcomes[i].t);
+      rows.values.insert(rows.values.end(), {temperatures[i], pressures[i], ratios[i], delays[i]});
     }
   }
 
-  void observe(std::span<const double> row) override {
+  void observe(const Chunk& /*chunk*/, std::span<const double> row, RowTag /*tag*/) override {
     const auto own = row.subspan(column::first_own);
     if (arguments_.plot.empty() || std::isnan(own[delay]) ||
         Index(row[column::system]) % (ensemble_.size() / most_delays | 1) != 0)

@@ -32,22 +32,18 @@ class MpiRanks final : public Ranks {
     detail::together(MPI_COMM_WORLD, work);
   }
 
-  std::vector<double> share(std::vector<double> values) override {
-    MPI_Bcast(values.data(), int(values.size()), MPI_DOUBLE, 0, MPI_COMM_WORLD);
-    return values;
+  Index share(Index value) override {
+    MPI_Bcast(&value, 1, MPI_LONG_LONG, 0, MPI_COMM_WORLD);
+    return value;
   }
 
-  void collect(int from, std::vector<double>& values) override {
-    if (from == 0) return;
-    if (rank_ == from) {
-      MPI_Send(values.data(), int(values.size()), MPI_DOUBLE, 0, 0, MPI_COMM_WORLD);
-    } else if (rank_ == 0) {
-      MPI_Status status;
-      int count = 0;
-      MPI_Probe(from, 0, MPI_COMM_WORLD, &status);
-      MPI_Get_count(&status, MPI_DOUBLE, &count);
-      values.resize(count);
-      MPI_Recv(values.data(), count, MPI_DOUBLE, from, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+  void collect(int from, std::span<std::byte> bytes) override {
+    // MPI counts in ints.
+    for (int count = 0; !bytes.empty(); bytes = bytes.subspan(count)) {
+      count = int(std::min<std::size_t>(bytes.size(), 1 << 30));
+      if (rank_ == from) MPI_Send(bytes.data(), count, MPI_BYTE, 0, 0, MPI_COMM_WORLD);
+      else if (rank_ == 0)
+        MPI_Recv(bytes.data(), count, MPI_BYTE, from, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
     }
   }
 

@@ -48,10 +48,23 @@ class ProgressLine {
   Clock::time_point last_ = Clock::now();
 };
 
-Index chunk_size(Task& task, int ranks) {
+void collect(Ranks& ranks, int from, Rows& rows) {
+  std::array sizes{rows.values.size(), rows.tags.size()};
+  ranks.collect(from, std::as_writable_bytes(std::span(sizes)));
+  rows.values.resize(sizes[0]);
+  rows.tags.resize(sizes[1]);
+  ranks.collect(from, std::as_writable_bytes(std::span(rows.values)));
+  ranks.collect(from, std::as_writable_bytes(std::span(rows.tags)));
+  ranks.collect(from, std::as_writable_bytes(std::span(&rows.report, 1)));
+}
+
+Index chunk_size(Task& task, int ranks, bool first) {
   const bool gpu = task.info().backend == "cuda";
+  // The first is small, since it shows how many rows a system makes.
   const Index fits = std::clamp<Index>((gpu ? 1 << 29 : 1 << 25) / Index(task.system_bytes()), 1,
-                                       gpu ? 1 << 20 : 1 << 16);
+                                       gpu     ? 1 << 20
+                                       : first ? 1 << 12
+                                               : 1 << 16);
   // Several rounds, so that a costly stretch of the table is shared out.
   return ranks == 1
              ? fits
@@ -82,15 +95,14 @@ class Results {
     warn();
   }
 
-  void add(const Chunk& chunk, const std::vector<double>& rows) {
+  void add(const Chunk& chunk, const Rows& rows) {
     const std::size_t texts = task_.ensemble().text_columns().size();
-    for (std::size_t start = 0; start < rows.size(); start += width_) {
-      const std::span row(&rows[start], width_);
-      const auto system = Index(row[column::system]);
-      if (system == report_.systems) count(system, Status(int(row[column::status])));
-      task_.observe(row);
-      if (!summarised_)
-        writer_->write(row, std::span(chunk.texts).subspan((system - chunk.first) * texts, texts));
+    report_.append(rows.report);
+    for (std::size_t i = 0; i < rows.tags.size(); ++i) {
+      const std::span row(&rows.values[i * width_], width_);
+      task_.observe(chunk, row, rows.tags[i]);
+      const Index within = Index(row[column::system]) - chunk.first;
+      if (!summarised_) writer_->write(row, std::span(chunk.texts).subspan(within * texts, texts));
     }
   }
 
@@ -114,19 +126,14 @@ class Results {
                      ? fmt::format(", {} skipped", report_.count(Status::skipped))
                      : "");
     }
-    for (int status = int(Status::bad_input); status < status_count; ++status) {
-      if (report_.by_status[status] > 0)
-        fmt::print(stderr, "{} failed as {}; the first is system {}\n", report_.by_status[status],
-                   name(Status(status)), first_[status]);
-    }
+    const Remarks remarks = task_.remarks(report_);
+    for (const std::string& line : remarks.failures) fmt::print(stderr, "{}\n", line);
+    for (const std::string& line : remarks.warnings)
+      fmt::print(stderr, "lockstep: warning: {}\n", line);
   }
   bool ok() const { return report_.ok(); }
 
  private:
-  void count(Index system, Status status) {
-    ++report_.systems;
-    if (report_.by_status[int(status)]++ == 0) first_[int(status)] = system;
-  }
   void warn() {
     constexpr std::size_t most = 10;
     std::vector<std::string> warnings = task_.ensemble().take_warnings();
@@ -143,13 +150,18 @@ class Results {
   std::unique_ptr<TableWriter> writer_;
   std::optional<OutputFile> plot_;
   Report report_;
-  Index first_[status_count] = {};
 };
 
 }  // namespace
 
-void append_common(std::vector<double>& rows, Index system, const Outcome& outcome, double t) {
-  rows.insert(rows.end(), {double(system), double(int(outcome.status)), t, double(outcome.steps)});
+std::array<double, column::first_own> common_values(Index system, const Outcome& outcome,
+                                                    double t) {
+  return {double(system), double(int(outcome.status)), t, double(outcome.steps)};
+}
+
+void begin_row(Rows& rows, Index system, const Outcome& outcome, double t, RowTag tag) {
+  for (const double value : common_values(system, outcome, t)) rows.values.push_back(value);
+  rows.tags.push_back(tag);
 }
 
 int run_task(const Arguments& arguments, Ranks& ranks,
@@ -167,28 +179,29 @@ int run_task(const Arguments& arguments, Ranks& ranks,
   });
 
   Ensemble& ensemble = task->ensemble();
-  // Ranks may have different back ends, so they follow the first one's choice.
-  const std::vector<double> agreed =
-      ranks.share({double(chunk_size(*task, ranks.size())), double(ensemble.size())});
+  const Index systems = ranks.share(ensemble.size());
   ranks.together([&] {
-    if (double(ensemble.size()) != agreed[1])
+    if (ensemble.size() != systems)
       refuse("rank {} reads {} systems, but rank 0 reads {}", ranks.rank(), ensemble.size(),
-             agreed[1]);
+             systems);
   });
-  const auto size = Index(agreed[0]);
-  ProgressLine line(ensemble.size(), results && !arguments.quiet);
+  ProgressLine line(systems, results && !arguments.quiet);
   std::vector<Chunk> chunks(results ? ranks.size() : 2);
-  std::vector<std::vector<double>> rows(results ? ranks.size() : 1);
+  std::vector<Rows> rows(results ? ranks.size() : 1);
   const Clock::time_point start = Clock::now();
-  for (Index done = 0; done < ensemble.size(); done += size * ranks.size()) {
+  for (Index done = 0, size = 0; done < systems; done += size * ranks.size()) {
+    // Ranks may have different back ends, so they follow the first one's choice.
+    size = ranks.share(chunk_size(*task, ranks.size(), done == 0));
     ranks.together([&] {
       // Rank 0 keeps every rank's chunk, for its text; the others keep only their own.
       for (int rank = 0; rank < ranks.size(); ++rank)
         ensemble.read(size, chunks[results ? rank : int(rank != ranks.rank())]);
-      rows[0].clear();
+      rows[0].values.clear();
+      rows[0].tags.clear();
+      rows[0].report = {};
       if (chunks[0].count > 0) task->run(chunks[0], line.within(done, ranks.size()), rows[0]);
     });
-    for (int rank = 1; rank < ranks.size(); ++rank) ranks.collect(rank, rows[results ? rank : 0]);
+    for (int rank = 1; rank < ranks.size(); ++rank) collect(ranks, rank, rows[results ? rank : 0]);
     ranks.together([&] {
       if (arguments.output.empty()) line.clear();
       for (int rank = 0; results && rank < ranks.size(); ++rank)

@@ -1,11 +1,13 @@
 // Streams an ensemble through a solver in chunks, on every rank, into one ordered result.
 #pragma once
 
+#include <array>
 #include <optional>
 
 #include "cli/commands.hpp"
 #include "lockstep/report.hpp"
 #include "plot/svg.hpp"
+#include "study/cells.hpp"
 #include "table/writer.hpp"
 
 namespace lockstep::cli {
@@ -14,6 +16,20 @@ namespace lockstep::cli {
 namespace column {
 enum : std::size_t { system, status, t, steps, first_own };
 }
+
+/// What a task needs to know of a row on rank 0, besides what is written.
+struct RowTag {
+  int save = -1;
+  bool is_last = true;  ///< Of its system.
+  CellRemark remark = CellRemark::none;
+};
+
+/// The result of a chunk.
+struct Rows {
+  std::vector<double> values;
+  std::vector<RowTag> tags;
+  Report report;
+};
 
 /// What differs between the integrating commands. Rows are numbers: one for each column.
 class Task {
@@ -27,15 +43,16 @@ class Task {
   virtual const SolverInfo& info() const = 0;
   /// Those after the common ones. The table's text columns follow by themselves.
   virtual std::vector<Column> columns() const = 0;
-  /// The most memory that one system's work and rows can take.
+  /// The memory that one system's work and rows are expected to take.
   virtual std::size_t system_bytes() const = 0;
-  /// Appends the rows of a chunk.
-  virtual void run(const Chunk& chunk, const Progress& progress, std::vector<double>& rows) = 0;
+  /// `rows` is empty on entry.
+  virtual void run(const Chunk& chunk, const Progress& progress, Rows& rows) = 0;
 
   // The rest is called on rank 0 alone.
 
   /// Every row, in order.
-  virtual void observe(std::span<const double> /*row*/) {}
+  virtual void observe(const Chunk& /*chunk*/, std::span<const double> /*row*/, RowTag /*tag*/) {}
+  virtual Remarks remarks(const Report& report) const = 0;
   /// If set, the columns of a table that is written at the end in place of the rows.
   virtual std::optional<std::vector<Column>> summary_columns() const { return std::nullopt; }
   virtual void write_summary(TableWriter& /*writer*/) const {}
@@ -44,7 +61,9 @@ class Task {
   virtual std::vector<std::string> take_warnings() { return {}; }
 };
 
-void append_common(std::vector<double>& rows, Index system, const Outcome& outcome, double t);
+std::array<double, column::first_own> common_values(Index system, const Outcome& outcome, double t);
+/// Begins a row, whose own values the caller then appends.
+void begin_row(Rows& rows, Index system, const Outcome& outcome, double t, RowTag tag = {});
 
 /// Makes the task, runs it, and returns the exit status. An error before any work is an InputError.
 int run_task(const Arguments& arguments, Ranks& ranks,

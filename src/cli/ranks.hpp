@@ -3,7 +3,9 @@
 
 #include <functional>
 #include <memory>
-#include <vector>
+#include <span>
+
+#include "lockstep/status.hpp"
 
 namespace lockstep::cli {
 
@@ -22,10 +24,10 @@ class Ranks {
   virtual int threads() const { return 0; }
   /// Runs `work`. If it throws on any rank, every rank throws the first one's error.
   virtual void together(const std::function<void()>& work) { work(); }
-  /// Rank 0's values, on every rank.
-  virtual std::vector<double> share(std::vector<double> values) { return values; }
-  /// On rank 0, what `from` holds replaces `values`. Only those two ranks need to call it.
-  virtual void collect(int /*from*/, std::vector<double>& /*values*/) {}
+  /// Rank 0's value, on every rank.
+  virtual Index share(Index value) { return value; }
+  /// On rank 0, what `from` holds replaces as many `bytes`. Only those two ranks need to call it.
+  virtual void collect(int /*from*/, std::span<std::byte> /*bytes*/) {}
 };
 
 /// What a launcher's environment says of this process.

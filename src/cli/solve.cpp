@@ -2,8 +2,9 @@
 #include <cmath>
 
 #include "cli/pipeline.hpp"
-#include "cli/statistics.hpp"
-#include "cli/trajectories.hpp"
+#include "cli/solve_plot.hpp"
+#include "model/remarks.hpp"
+#include "support/limits.hpp"
 
 namespace lockstep::cli {
 namespace {
@@ -16,13 +17,16 @@ Variables model_variables(const Model& model) {
   return variables;
 }
 
+std::vector<double> ascending(std::vector<double> times) {
+  std::ranges::sort(times);
+  times.erase(std::unique(times.begin(), times.end()), times.end());
+  return times;
+}
+
 std::vector<double> save_times(const std::string& list) {
   if (list.empty()) return {};
   try {
-    std::vector<double> times = parse_list(list);
-    std::ranges::sort(times);
-    times.erase(std::unique(times.begin(), times.end()), times.end());
-    return times;
+    return ascending(parse_list(list));
   } catch (const InputError& error) {
     refuse("--save-at {}: {}", quote(list), error.what());
   }
@@ -37,11 +41,10 @@ class Solve final : public Task {
         n_(int(model_.states().size())),
         names_(model_variables(model_).names),
         ensemble_(arguments.ensemble, model_variables(model_)),
-        options_(solver_options(arguments, model_.states(), ranks)),
-        trajectories_(model_, options_, save_times(arguments.save_at)),
+        times_(save_times(arguments.save_at)),
         start_(arguments.t_start.empty() ? 0 : number_option("--t-start", arguments.t_start)),
         end_(required_end()),
-        solver_(model_, options_) {
+        solver_(model_, checked_options(ranks)) {
     for (int variable = 0; variable < p_ + n_; ++variable) {
       if (ensemble_.varied(variable)) varied_.push_back(variable);
     }
@@ -50,66 +53,72 @@ class Solve final : public Task {
     std::erase_if(candidates, [this](int variable) { return variable >= p_ + n_; });
     if (!candidates.empty())
       plotted_ = int(std::ranges::find(varied_, candidates.front()) - varied_.begin());
-    if (arguments.summary) {
-      std::vector<double> times = trajectories_.times();
-      times.push_back(own_spans() ? NAN : end_);
-      summary_.emplace(times, model_.states());
-    }
-    if (!arguments.plot.empty()) plot_.emplace(make_plot(trajectories_.times(), ensemble_.size()));
+    if (arguments.summary) summary_.emplace(times_, own_spans() ? NAN : end_, model_.states());
+    if (!arguments.plot.empty()) plot_.emplace(make_plot(times_, ensemble_.size()));
   }
 
   Ensemble& ensemble() override { return ensemble_; }
   const SolverInfo& info() const override { return solver_.info(); }
   std::size_t system_bytes() const override {
-    return (trajectories_.most_rows() * (width() + n_) + 2 * names_.size() + 16) * sizeof(double);
+    return ((times_.size() + solver_.expected_events() + 1) * (width() + n_) + 2 * names_.size() +
+            16) *
+           sizeof(double);
   }
 
   std::vector<Column> columns() const override {
     std::vector<Column> columns;
     for (const std::string& state : model_.states()) columns.push_back({state});
     for (const int variable : varied_) columns.push_back({column_name(variable)});
-    columns.insert(columns.end(), {{"event", Column::Kind::label, model_.events()},
-                                   {"", Column::Kind::hidden},
-                                   {"", Column::Kind::hidden}});
+    columns.push_back({"event", Column::Kind::label, model_.events()});
     return columns;
   }
 
-  void run(const Chunk& chunk, const Progress& progress, std::vector<double>& rows) override {
-    run(trajectories_, chunk, progress, rows);
+  void run(const Chunk& chunk, const Progress& progress, Rows& rows) override {
+    run(times_, chunk, progress, rows);
   }
 
-  void observe(std::span<const double> row) override {
-    if (!summary_ && !plot_) return;
+  void observe(const Chunk& chunk, std::span<const double> row, RowTag tag) override {
     const auto state = row.subspan(column::first_own, n_);
-    const int save = int(row[row.size() - 2]);
-    const bool finished = row.back() != 0 && Status(int(row[column::status])) == Status::ok;
-    if (summary_ && save >= 0) summary_->add(std::size_t(save), state);
-    if (summary_ && save < 0 && finished && (own_spans() || row[column::t] == end_))
-      summary_->add(trajectories_.times().size(), state);
-    if (plot_) add_to(*plot_, row);
-    if (plot_ && finished) plot_->add_final(Index(row[column::system]), plotted_value(row), state);
-    if (finished)
-      latest_ = std::abs(row[column::t] - start_) > std::abs(latest_.value_or(start_) - start_)
-                    ? row[column::t]
-                    : latest_;
+    const auto system = Index(row[column::system]);
+    const auto status = Status(int(row[column::status]));
+    const double t = row[column::t];
+    if (tag.is_last && !std::exchange(seen_[int(status)], true))
+      first_of_status_[system] = {{state.begin(), state.end()},
+                                  parameters_of(chunk, system - chunk.first, 1)};
+    if (summary_) summary_->observe({t, state, tag.save, int(row.back()), tag.is_last}, status);
+    if (!plot_) return;
+    add_to(*plot_, row, tag);
+    if (!tag.is_last || status != Status::ok) return;
+    plot_->add_final(system, plotted_value(row), state);
+    if (std::abs(t - start_) > std::abs(latest_.value_or(start_) - start_)) latest_ = t;
+  }
+
+  Remarks remarks(const Report& report) const override {
+    return describe_model(report, ModelAccess::data(model_),
+                          [this](Index system) { return first_of_status_.at(system); });
   }
 
   std::optional<std::vector<Column>> summary_columns() const override {
-    return summary_ ? std::optional(summary_->columns()) : std::nullopt;
+    if (!summary_) return std::nullopt;
+    std::vector<Column> columns;
+    for (const std::string& name : summary_->column_names()) columns.push_back({name});
+    columns[0].kind = Column::Kind::optional;
+    columns[1].kind = Column::Kind::integer;
+    return columns;
   }
   void write_summary(TableWriter& writer) const override {
-    if (summary_) summary_->write(writer);
+    if (!summary_) return;
+    for (const std::vector<double>& row : summary_->rows()) writer.write(row, {});
   }
 
   Figure figure() override {
     const std::string title = std::filesystem::path(arguments_.file).stem().string();
     if (!plot_) return {};
-    return trajectories_.times().size() > 2 ? plot_->figure(title, *plot_)
-                                            : plot_->figure(title, run_for_plot());
+    return times_.size() > 2 ? plot_->figure(title, *plot_) : plot_->figure(title, run_for_plot());
   }
 
   std::vector<std::string> take_warnings() override {
-    const auto& times = trajectories_.times();
+    const auto& times = times_;
     if (std::exchange(warned_, true) || times.empty() || own_spans() ||
         (times.front() >= std::min(start_, end_) && times.back() <= std::max(start_, end_)))
       return {};
@@ -118,7 +127,7 @@ class Solve final : public Task {
 
  private:
   bool own_spans() const { return ensemble_.given(p_ + n_) || ensemble_.given(p_ + n_ + 1); }
-  std::size_t width() const { return column::first_own + n_ + varied_.size() + 3; }
+  std::size_t width() const { return column::first_own + n_ + varied_.size() + 1; }
   std::string column_name(int variable) const {
     return (variable < p_ ? "" : "initial_") + names_[variable];
   }
@@ -128,32 +137,52 @@ class Solve final : public Task {
     return arguments_.t_end.empty() ? 0 : number_option("--t-end", arguments_.t_end);
   }
 
-  /// A row ends with two hidden values: its save time's number, and whether it is the system's
-  /// last.
-  void run(Trajectories& trajectories, const Chunk& chunk, const Progress& progress,
-           std::vector<double>& rows) {
-    std::vector<double> parameters, states, starts, ends, own = model_.default_parameters();
-    for (Index i = 0; i < chunk.count; ++i) {
-      const auto value = [&](int variable, double otherwise) {
-        return ensemble_.given(variable) ? chunk.values[i * ensemble_.width() + variable]
-                                         : otherwise;
-      };
-      for (int k = 0; k < p_; ++k) parameters.push_back(own[k] = value(k, own[k]));
-      const std::vector<double> initial = model_.initial_state(own);
-      for (int k = 0; k < n_; ++k) states.push_back(value(p_ + k, initial[k]));
-      starts.push_back(value(p_ + n_, start_));
-      ends.push_back(value(p_ + n_ + 1, end_));
+  Options checked_options(const Ranks& ranks) const {
+    Options options = solver_options(arguments_, model_.states(), ranks);
+    const Index event_values = model_.events().empty() ? 0 : Index{options.max_events} * (n_ + 2);
+    if (times_.size() > limits::save_times)
+      refuse("there are more than the limit of {} save times", limits::save_times);
+    if (std::max<Index>(std::ssize(times_) * n_, event_values) > limits::values_per_system)
+      refuse("the saved states or events of one system are beyond the limit of {} values",
+             limits::values_per_system);
+    return options;
+  }
+
+  std::vector<double> parameters_of(const Chunk& chunk, Index first, Index count) const {
+    std::vector<double> parameters;
+    parameters.reserve(count * p_);
+    for (Index i = first; i < first + count; ++i) {
+      for (int k = 0; k < p_; ++k)
+        parameters.push_back(ensemble_.value(chunk, i, k, model_.default_parameters()[k]));
     }
-    trajectories.solve(solver_, states, parameters, {starts, ends}, progress);
+    return parameters;
+  }
+
+  void run(std::span<const double> times, const Chunk& chunk, const Progress& progress,
+           Rows& rows) {
+    const std::vector<double> parameters = parameters_of(chunk, 0, chunk.count),
+                              starts = ensemble_.column(chunk, p_ + n_, start_),
+                              ends = ensemble_.column(chunk, p_ + n_ + 1, end_);
+    std::vector<double> states(chunk.count * n_), saved(states.size() * times.size()), events;
+    std::vector<Outcome> outcomes(chunk.count);
+    initial_states(model_, parameters, states);
     for (Index i = 0; i < chunk.count; ++i) {
-      trajectories.visit(i, !(ends[i] < starts[i]), [&](const Waypoint& point) {
-        append_common(rows, chunk.first + i, trajectories.outcomes[i], point.t);
-        rows.insert(rows.end(), point.state.begin(), point.state.end());
+      for (int k = 0; k < n_; ++k)
+        states[i * n_ + k] = ensemble_.value(chunk, i, p_ + k, states[i * n_ + k]);
+    }
+    const Runs runs{states, parameters, starts, ends, times, saved, outcomes};
+    rows.report = solver_.solve(runs, events, progress);
+    std::span<const double> later(events);
+    for (Index i = 0; i < chunk.count; ++i) {
+      const std::size_t own = std::size_t(outcomes[i].events) * (n_ + 2);
+      visit_waypoints(runs, i, later.first(own), [&](const Waypoint& point) {
+        begin_row(rows, chunk.first + i, outcomes[i], point.t, {point.save, point.is_last});
+        rows.values.insert(rows.values.end(), point.state.begin(), point.state.end());
         for (const int variable : varied_)
-          rows.push_back(chunk.values[i * ensemble_.width() + variable]);
-        rows.insert(rows.end(), {double(point.event), double(point.save), 0});
+          rows.values.push_back(ensemble_.value(chunk, i, variable, 0));
+        rows.values.push_back(point.event);
       });
-      rows.back() = 1;
+      later = later.subspan(own);
     }
   }
 
@@ -163,8 +192,8 @@ class Solve final : public Task {
   double plotted_value(std::span<const double> row) const {
     return plotted_ < 0 ? 0 : row[column::first_own + n_ + plotted_];
   }
-  void add_to(SolvePlot& plot, std::span<const double> row) const {
-    plot.add_point(Index(row[column::system]), row[column::t], int(row[row.size() - 2]),
+  void add_to(SolvePlot& plot, std::span<const double> row, RowTag tag) const {
+    plot.add_point(Index(row[column::system]), row[column::t], tag.save,
                    row.subspan(column::first_own, n_), plotted_value(row));
   }
 
@@ -175,19 +204,17 @@ class Solve final : public Task {
     std::vector<double> times;
     for (int i = 0; i <= 400; ++i) times.push_back(start_ + span * i / 400);
     for (int i = 1; i <= 120; ++i) times.push_back(start_ + span * std::pow(10.0, -1 - i / 12.0));
-    std::ranges::sort(times);
-    times.erase(std::unique(times.begin(), times.end()), times.end());
-    Trajectories trajectories(model_, options_, times);
+    times = ascending(times);
     SolvePlot plot = make_plot(times, ensemble_.size());
     ensemble_.rewind();
     Chunk chunk;
     for (Index system = 0; system < ensemble_.size(); ++system) {
       ensemble_.read(1, chunk);
       if (system % (ensemble_.size() / 1000 | 1) != 0 && system + 1 != ensemble_.size()) continue;
-      std::vector<double> rows;
-      run(trajectories, chunk, {}, rows);
-      for (std::size_t start = 0; start < rows.size(); start += width())
-        add_to(plot, std::span(rows).subspan(start, width()));
+      Rows rows;
+      run(times, chunk, {}, rows);
+      for (std::size_t i = 0; i < rows.tags.size(); ++i)
+        add_to(plot, std::span(rows.values).subspan(i * width(), width()), rows.tags[i]);
     }
     return plot;
   }
@@ -197,14 +224,15 @@ class Solve final : public Task {
   int p_, n_;
   std::vector<std::string> names_;
   Ensemble ensemble_;
-  Options options_;
-  Trajectories trajectories_;
+  std::vector<double> times_;
   double start_, end_;
-  ModelSolver solver_;
+  TrajectorySolver solver_;
   std::vector<int> varied_;
   int plotted_ = -1;  ///< Among the varied.
   std::optional<double> latest_;
-  std::optional<Statistics> summary_;
+  std::map<Index, SystemValues> first_of_status_;
+  std::array<bool, status_count> seen_{};
+  std::optional<Summary> summary_;
   std::optional<SolvePlot> plot_;
   bool warned_ = false;
 };
@@ -213,12 +241,6 @@ class Solve final : public Task {
 
 int solve(const Arguments& arguments, Ranks& ranks) {
   return run_task(arguments, ranks, [&] { return std::make_unique<Solve>(arguments, ranks); });
-}
-
-int codegen(const Arguments& arguments) {
-  check_outputs(arguments);
-  write_text(arguments.output, Model(arguments.file).header(arguments.functor_name));
-  return 0;
 }
 
 }  // namespace lockstep::cli

@@ -34,6 +34,31 @@ auto duplicate_key(const ReactionData& reaction, bool reversed) {
                     reaction.third_body.has_value()};
 }
 
+/// `later` repeats `earlier`, and they are not both declared duplicates.
+void treat_duplicate(ReactionData& later, ReactionData& earlier, ColliderDuplicates treatment,
+                     std::vector<std::string>& warnings) {
+  const std::string fault =
+      fmt::format("{}: the reaction {} is an undeclared duplicate of the one at {}", later.place,
+                  quote(later.equation), earlier.place);
+  const bool beside_m = (later.named_collider < 0) != (earlier.named_collider < 0);
+  if (!beside_m && later.collider_inferred != earlier.collider_inferred) {
+    warnings.push_back(fault + "; both count");
+  } else if (!beside_m || treatment == ColliderDuplicates::error) {
+    refuse("{}; if that is meant, add duplicate: true to both", fault);
+  } else if (treatment == ColliderDuplicates::warn) {
+    warnings.push_back(fault +
+                       ", since M includes the named collider; both count. To say what is meant, "
+                       "set explicit-third-body-duplicates in the phase");
+  } else if (treatment == ColliderDuplicates::modify_efficiency) {
+    ReactionData& general = later.named_collider < 0 ? later : earlier;
+    general.third_body->efficiencies[std::max(later.named_collider, earlier.named_collider)] = 0;
+    warnings.push_back(
+        fmt::format("{}: M leaves out the collider that has a reaction of its own, as "
+                    "modify-efficiency asks; the rates of Cantera 3.2 do not",
+                    general.place));
+  }
+}
+
 }  // namespace
 
 Amounts ReactionData::net() const {
@@ -59,11 +84,10 @@ std::pair<double, std::string> imbalance(const ReactionData& reaction,
   return worst;
 }
 
-void check_reactions(const PhaseData& phase) {
+void check_reactions(PhaseData& phase, ColliderDuplicates treatment) {
   // Of each key, the reactions that are declared duplicates and those that are not.
-  std::map<decltype(duplicate_key({}, false)), std::array<std::vector<const ReactionData*>, 2>>
-      seen;
-  for (const ReactionData& reaction : phase.reactions) {
+  std::map<decltype(duplicate_key({}, false)), std::array<std::vector<ReactionData*>, 2>> seen;
+  for (ReactionData& reaction : phase.reactions) {
     if (auto [size, element] = imbalance(reaction, phase.species); size > balance_tolerance) {
       element[0] = char(std::toupper(static_cast<unsigned char>(element[0])));
       refuse("{}: the reaction {} is unbalanced in the element {}", reaction.place,
@@ -72,14 +96,11 @@ void check_reactions(const PhaseData& phase) {
     for (const bool reversed : {false, true}) {
       auto& earlier = seen[duplicate_key(reaction, reversed)];
       for (std::size_t declared = 0; declared < (reaction.duplicate ? 1U : 2U); ++declared) {
-        for (const ReactionData* other : earlier[declared]) {
+        for (ReactionData* other : earlier[declared]) {
           if (reversed && !reaction.reversible && !other->reversible) continue;
           const auto &ours = reaction.third_body, &theirs = other->third_body;
           if (ours && theirs && !overlap(*ours, *theirs, int(phase.species.size()))) continue;
-          refuse(
-              "{}: the reaction {} is an undeclared duplicate of the one at {}; if that is meant, "
-              "add duplicate: true to both",
-              reaction.place, quote(reaction.equation), other->place);
+          treat_duplicate(reaction, *other, treatment, phase.warnings);
         }
       }
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <filesystem>
 #include <map>
 #include <optional>
@@ -66,6 +67,8 @@ struct ReactionData {
   Amounts orders;  ///< Of the forward rate, for every species in it.
   bool reversible = true, duplicate = false;
   std::optional<ThirdBody> third_body;
+  int named_collider = -1;         ///< The third body, if it is one species and not M.
+  bool collider_inferred = false;  ///< From the equation alone.
   LawData law;
 
   Amounts net() const;
@@ -84,10 +87,16 @@ PhaseData read_phase(std::string_view text, const std::filesystem::path& file,
 /// The path itself if it exists, else the first that does under CANTERA_DATA, else the path.
 std::filesystem::path find_data_file(const std::filesystem::path& name);
 
+/// Of everything that has an effect on the rates or the thermo, and of nothing else.
+std::uint64_t fingerprint_of(const PhaseData& phase);
+
 /// The largest relative imbalance of an element, and which.
 std::pair<double, std::string> imbalance(const ReactionData& reaction,
                                          const std::vector<SpeciesData>& species);
+/// What to do where a reaction with M has a twin with a named collider, which M includes. In the
+/// order of the words of `explicit-third-body-duplicates`.
+enum class ColliderDuplicates { warn, error, accept, modify_efficiency };
 /// Refuses unbalanced reactions and undeclared duplicates.
-void check_reactions(const PhaseData& phase);
+void check_reactions(PhaseData& phase, ColliderDuplicates treatment);
 
 }  // namespace lockstep::detail

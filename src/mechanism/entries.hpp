@@ -21,6 +21,8 @@ struct ReactionContext {
   /// -1 if there is none. Another letter case is accepted where only one species can be meant.
   int find(const std::string& name, const Yaml& where) const;
   [[noreturn]] void undeclared(const std::string& name, const Yaml& where) const;
+  /// Warns of a key that is the user's own.
+  void ignore(const Yaml& key) const;
 };
 
 /// Nothing if the reaction is to be skipped.

@@ -9,7 +9,7 @@
 namespace lockstep::detail {
 namespace {
 
-constexpr double max_coefficient = 1000;
+constexpr double max_coefficient = 1e6;
 
 /// Returns the enclosed collider's name, if the side has one.
 std::string parse_side(std::span<const std::string> words, std::map<std::string, double>& side) {
@@ -29,8 +29,8 @@ std::string parse_side(std::span<const std::string> words, std::map<std::string,
     if (term.size() > 2 || !coefficient)
       refuse("expected a species, with or without a coefficient, but found {}",
              quote(join(term, " ")));
-    if (!(*coefficient > 0 && *coefficient <= max_coefficient))
-      refuse("a coefficient must be above 0 and at most {}, not {}", max_coefficient,
+    if (!(*coefficient >= 0 && *coefficient <= max_coefficient))
+      refuse("a coefficient must be from 0 to {:.0f}, not {}", max_coefficient,
              quote(term.front()));
     side[term.back()] += *coefficient;
     if (term.size() == words.size()) return enclosed;

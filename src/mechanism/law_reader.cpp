@@ -6,50 +6,89 @@
 namespace lockstep::detail {
 namespace {
 
-/// {A, b, Ea} or [A, b, Ea]. Without an order, A is a pure number.
-ArrheniusData read_arrhenius(const Yaml& node, const Units& outer, std::optional<double> order,
+/// A key of the user's own draws a warning, unless it could be a misspelling of one that is
+/// missing.
+void check_own_keys(const Yaml& node, const std::vector<std::string>& keys,
+                    const ReactionContext& context) {
+  std::vector<std::string> missing;
+  for (const std::string& key : keys) {
+    if (!node[key] && key != "note" && key != "units") missing.push_back(key);
+  }
+  for (const auto& [key, value] : node.pairs()) {
+    if (std::ranges::find(keys, key.text()) != keys.end()) continue;
+    if (const std::string hint = suggestion(key.text(), missing); !hint.empty())
+      key.fail("unknown key {}{}", quote(key.text()), hint);
+    context.ignore(key);
+  }
+}
+
+/// {A, b, Ea} or [A, b, Ea], where Ea may be left out. Without an order, A is a pure number.
+ArrheniusData read_arrhenius(const Yaml& node, const Units& outer, const ReactionContext& context,
+                             std::optional<double> order,
                              const std::vector<std::string>& keys = {"A", "b", "Ea", "units",
                                                                      "note"}) {
-  if (node.is_list() && node.items().size() != 3)
+  if (node.is_list() && node.items().size() < 2)
     node.fail("a rate needs three values: A, b and Ea");
-  if (!node.is_list()) node.allow(keys);
+  if (node.is_list() && node.items().size() > 3)
+    context.warnings.push_back(node.place() + ": the values after A, b and Ea have no effect");
+  if (!node.is_list()) check_own_keys(node, keys, context);
   const Units units = node.is_list() ? outer : outer.within(node);
   const auto part = [&node](std::size_t i, const std::string& key) {
     return node.is_list() ? node.items()[i] : node.required(key);
   };
+  const bool has_energy = node.is_list() ? node.items().size() > 2 : bool(node[keys[2]]);
+  if (!has_energy)
+    context.warnings.push_back(
+        fmt::format("{}: {} is missing, and counts as 0", node.place(), keys[2]));
   const Yaml a = part(0, "A");
   return {order ? units.rate_coefficient(a, *order) : a.number(), part(1, "b").number(),
-          units.activation(part(2, keys[2]))};
+          has_energy ? units.activation(part(2, keys[2])) : 0};
 }
 
-void read_broadening(const Yaml& node, const Units& units, LawData& law) {
-  if (int(bool(node["Troe"])) + int(bool(node["SRI"])) + int(bool(node["Tsang"])) > 1)
-    node.fail("a reaction can have only one of Troe, SRI and Tsang");
-  if (const Yaml troe = node["Troe"]) {
-    troe.allow({"A", "T3", "T1", "T2", "note"});
+/// The form that the type names or else, as in Cantera, the first of Troe, SRI and Tsang.
+std::string broadening_key(const Yaml& node, const ReactionContext& context) {
+  const std::string type = node["type"] ? node["type"].text() : "";
+  std::string chosen = type == "Lindemann" || node[type] ? type : "";
+  for (const std::string form : {"Troe", "SRI", "Tsang"}) {
+    if (!node[form] || form == chosen) continue;
+    if (chosen.empty()) chosen = form;
+    else
+      context.warnings.push_back(fmt::format("{}: {} has no effect on a reaction of the form {}",
+                                             node[form].place(), form, chosen));
+  }
+  return chosen;
+}
+
+void read_broadening(const Yaml& node, const Units& units, const ReactionContext& context,
+                     LawData& law) {
+  const std::string form = broadening_key(node, context);
+  const Yaml values = node[form];
+  if (form == "Troe") {
+    check_own_keys(values, {"A", "T3", "T1", "T2", "note"}, context);
     law.broadening = Broadening::troe;
-    law.parameters = {troe.required("A").number(), units.temperature(troe.required("T3")),
-                      units.temperature(troe.required("T1")),
-                      troe["T2"] ? units.temperature(troe["T2"]) : 0};
-  } else if (const Yaml sri = node["SRI"]) {
-    sri.allow({"A", "B", "C", "D", "E", "note"});
+    law.parameters = {values.required("A").number(), units.temperature(values.required("T3")),
+                      units.temperature(values.required("T1")),
+                      values["T2"] ? units.temperature(values["T2"]) : 0};
+  } else if (form == "SRI") {
+    check_own_keys(values, {"A", "B", "C", "D", "E", "note"}, context);
     law.broadening = Broadening::sri;
-    law.parameters = {sri.required("A").number(), units.temperature(sri.required("B")),
-                      units.temperature(sri.required("C")), sri.number_or("D", 1),
-                      sri.number_or("E", 0)};
+    law.parameters = {values.required("A").number(), units.temperature(values.required("B")),
+                      units.temperature(values.required("C")), values.number_or("D", 1),
+                      values.number_or("E", 0)};
     if (law.parameters[2] < 0 || law.parameters[3] <= 0)
-      sri.fail("SRI's C cannot be negative, and its D must be positive");
-  } else if (const Yaml tsang = node["Tsang"]) {
-    tsang.allow({"A", "B", "note"});
+      values.fail("SRI's C cannot be negative, and its D must be positive");
+  } else if (form == "Tsang") {
+    check_own_keys(values, {"A", "B", "note"}, context);
     law.broadening = Broadening::tsang;
-    law.parameters = {tsang.required("A").number(), tsang.number_or("B", 0)};
+    law.parameters = {values.required("A").number(), values.number_or("B", 0)};
   }
 }
 
-void read_plog(const Yaml& list, const Units& units, double order, LawData& law) {
+void read_plog(const Yaml& list, const Units& units, double order, const ReactionContext& context,
+               LawData& law) {
   for (const Yaml& item : list.items()) {
     law.levels[units.within(item).pressure(item.required("P"))].push_back(
-        read_arrhenius(item, units, order, {"A", "b", "Ea", "P", "units", "note"}));
+        read_arrhenius(item, units, context, order, {"A", "b", "Ea", "P", "units", "note"}));
   }
   if (law.levels.empty()) list.fail("rate-constants is empty");
   for (const auto& [pressure, rates] : law.levels) {
@@ -89,8 +128,9 @@ void read_burke(const Yaml& list, const Units& outer, double order, const Reacti
   // Efficiencies may be given as eigenvalues, which count relative to that of M.
   const std::string key = reference["eig0"] ? "eig0" : "efficiency",
                     other = reference["eig0"] ? "efficiency" : "eig0";
-  const ArrheniusData unit =
-      reference[key] ? read_arrhenius(reference[key], outer, std::nullopt) : ArrheniusData{};
+  const ArrheniusData unit = reference[key]
+                                 ? read_arrhenius(reference[key], outer, context, std::nullopt)
+                                 : ArrheniusData{};
   if (key == "efficiency" && (unit.a != 1 || unit.b != 0 || unit.activation != 0))
     reference.fail("the efficiency of M must be {{A: 1, b: 0, Ea: 0}}");
   for (const Yaml& node : list.items()) {
@@ -102,7 +142,7 @@ void read_burke(const Yaml& list, const Units& outer, double order, const Reacti
     if (!first) {
       if (collider.species < 0 && context.skip_undeclared_third_bodies) continue;
       if (collider.species < 0) context.undeclared(node["name"].text(), node);
-      const ArrheniusData own = read_arrhenius(node.required(key), units, std::nullopt);
+      const ArrheniusData own = read_arrhenius(node.required(key), units, context, std::nullopt);
       if (!(own.a > 0 && unit.a > 0)) node[key].fail("a collider's {} must be positive", key);
       collider.efficiency = {own.a / unit.a, own.b - unit.b, own.activation - unit.activation};
     }
@@ -167,22 +207,22 @@ LawData read_law(const Yaml& node, LawKind kind, const Units& units, double orde
   LawData law;
   law.kind = kind;
   if (kind == LawKind::arrhenius) {
-    law.rate = read_arrhenius(node.required("rate-constant"), units, order);
+    law.rate = read_arrhenius(node.required("rate-constant"), units, context, order);
   } else if (kind == LawKind::blowers_masel) {
     const Yaml rate = node.required("rate-constant");
     const Yaml bond = rate.required("w");
-    law.rate = read_arrhenius(rate, units, order, {"A", "b", "Ea0", "w", "units", "note"});
+    law.rate = read_arrhenius(rate, units, context, order, {"A", "b", "Ea0", "w", "units", "note"});
     law.parameters = {std::exchange(law.rate.activation, 0), units.within(rate).activation(bond)};
     if (!(law.parameters[1] > law.parameters[0])) rate.fail("the bond energy w must be above Ea0");
   } else if (kind == LawKind::falloff || kind == LawKind::activated) {
     const double high_order = kind == LawKind::falloff ? order : order - 1;
-    law.rate = read_arrhenius(node.required("high-P-rate-constant"), units, high_order);
-    law.low = read_arrhenius(node.required("low-P-rate-constant"), units, high_order + 1);
+    law.rate = read_arrhenius(node.required("high-P-rate-constant"), units, context, high_order);
+    law.low = read_arrhenius(node.required("low-P-rate-constant"), units, context, high_order + 1);
     if (law.rate.a * law.low.a < 0)
       node.fail("the low- and high-pressure rates must have the same sign");
-    read_broadening(node, units, law);
+    read_broadening(node, units, context, law);
   } else if (kind == LawKind::plog) {
-    read_plog(node.required("rate-constants"), units, order, law);
+    read_plog(node.required("rate-constants"), units, order, context, law);
   } else if (kind == LawKind::chebyshev) {
     read_chebyshev(node, units, order, law);
   } else {

@@ -69,15 +69,15 @@ Yaml choose_phase(const Yaml& root, std::string_view wanted) {
 
 class PhaseReader {
  public:
-  PhaseReader(Yaml root, fs::path file, std::string_view name)
-      : root_(std::move(root)), file_(std::move(file)), phase_(choose_phase(root_, name)) {}
+  PhaseReader(std::string_view text, const fs::path& file, std::string_view name)
+      : root_(parse(text, file)), file_(file), phase_(choose_phase(root_, name)) {}
 
   PhaseData read() {
     result_.name = phase_["name"].text();
     read_elements();
     read_all_species();
     read_all_reactions();
-    check_reactions(result_);
+    check_reactions(result_, collider_duplicates());
     return std::move(result_);
   }
 
@@ -86,6 +86,23 @@ class PhaseReader {
     Yaml node;
     Units units;
   };
+
+  /// Published mechanisms repeat these, and Cantera lets them.
+  Yaml parse(std::string_view text, const fs::path& file) {
+    const Yaml::Repeats repeats{{"efficiencies", "orders", "note", "description", "transport"},
+                                result_.warnings};
+    return Yaml::parse(text, file.string(), &repeats);
+  }
+
+  ColliderDuplicates collider_duplicates() const {
+    const Yaml node = phase_["explicit-third-body-duplicates"];
+    if (!node) return ColliderDuplicates::warn;
+    const std::string& word = node.text();
+    return ColliderDuplicates(node.located([&word] {
+      return option_choice("explicit-third-body-duplicates", word,
+                           {"warn", "error", "mark-duplicate", "modify-efficiency"});
+    }));
+  }
 
   /// The entries of "section" or "file/section". Imports name sections and never phases, so they
   /// are one level deep and cannot form a cycle.
@@ -112,7 +129,7 @@ class PhaseReader {
                    path = detail::exists(beside) ? beside : find_data_file(name);
     if (!detail::exists(path))
       where.fail("cannot find {} beside this file or in the folders of CANTERA_DATA", quote(name));
-    return imports_[name] = Yaml::read(path);
+    return imports_[name] = parse(read_text(path, limits::yaml_bytes), path);
   }
 
   /// A list of names, or of mappings from a section to what to take from it.
@@ -250,12 +267,12 @@ class PhaseReader {
     }
   }
 
+  PhaseData result_;
   Yaml root_;
   fs::path file_;
   Yaml phase_;
   std::map<std::string, Yaml> imports_;
   std::map<std::string, double> elements_;
-  PhaseData result_;
   ReactionContext context_{.names = {}, .index = {}, .warnings = result_.warnings};
   int reactions_read_ = 0;
 };
@@ -273,7 +290,7 @@ fs::path find_data_file(const fs::path& name) {
 
 PhaseData read_phase(std::string_view text, const fs::path& file, std::string_view phase) {
   refuse_other_formats(text, file);
-  return PhaseReader(Yaml::parse(text, file.string()), file, phase).read();
+  return PhaseReader(text, file, phase).read();
 }
 
 }  // namespace lockstep::detail

@@ -15,6 +15,8 @@ constexpr Unit kelvin{1, {0, 0, 0, 1, 0}}, kilomole{1, {0, 0, 0, 0, 1}};
 constexpr Unit joule{1, {1, 2, -2, 0, 0}}, pascal{1, {1, -1, -2, 0, 0}},
     newton{1, {1, 1, -2, 0, 0}};
 
+constexpr Unit ampere{1, {0, 0, 0, 0, 0, 1}}, volt{1, {1, 2, -3, 0, 0, -1}};
+
 Unit named_unit(std::string_view name) {
   const auto scaled = [](double factor, const Unit& unit) { return Unit{factor, unit.powers}; };
   static const std::map<std::string_view, Unit> known{
@@ -28,6 +30,13 @@ Unit named_unit(std::string_view name) {
       {"min", scaled(60, second)},
       {"hr", scaled(3600, second)},
       {"K", kelvin},
+      {"C", kelvin},
+      {"Å", scaled(1e-10, metre)},
+      {"A", ampere},
+      {"coulomb", ampere * second},
+      {"V", volt},
+      {"ohm", volt * ampere.pow(-1)},
+      {"Ω", volt * ampere.pow(-1)},
       {"mol", scaled(1e-3, kilomole)},
       {"gmol", scaled(1e-3, kilomole)},
       {"mole", scaled(1e-3, kilomole)},
@@ -50,8 +59,9 @@ Unit named_unit(std::string_view name) {
       {"liter", scaled(1e-3, metre.pow(3))},
   };
   static const std::map<char, double> prefixes{
-      {'T', 1e12}, {'G', 1e9},  {'M', 1e6},  {'k', 1e3},  {'h', 1e2},   {'d', 1e-1},
-      {'c', 1e-2}, {'m', 1e-3}, {'u', 1e-6}, {'n', 1e-9}, {'p', 1e-12}, {'f', 1e-15}};
+      {'Y', 1e24},  {'Z', 1e21},  {'E', 1e18},  {'P', 1e15},  {'T', 1e12}, {'G', 1e9},  {'M', 1e6},
+      {'k', 1e3},   {'h', 1e2},   {'d', 1e-1},  {'c', 1e-2},  {'m', 1e-3}, {'u', 1e-6}, {'n', 1e-9},
+      {'p', 1e-12}, {'f', 1e-15}, {'a', 1e-18}, {'z', 1e-21}, {'y', 1e-24}};
   if (const auto unit = known.find(name); unit != known.end()) return unit->second;
   if (name.size() < 2 || !prefixes.contains(name[0]) || !known.contains(name.substr(1)))
     refuse("unknown unit {}", quote(name));
@@ -115,7 +125,10 @@ Unit parse_unit(std::string_view text) {
     const std::optional<double> exponent = parts.size() == 1 ? 1.0 : parse_number(parts.back());
     if (parts.size() > 2 || !exponent || !std::isfinite(*exponent))
       refuse("the unit {} has a bad exponent", quote(trim(whole)));
-    result = result * named_unit(parts.front()).pow(sign * *exponent);
+    // As in "/s".
+    const bool leading_slash =
+        text.size() == whole.size() && end != std::string_view::npos && parts.front().empty();
+    if (!leading_slash) result = result * named_unit(parts.front()).pow(sign * *exponent);
     if (!std::isnormal(result.factor)) refuse("the unit {} is out of range", quote(trim(whole)));
     if (end == std::string_view::npos) return result;
     sign = text[end] == '/' ? -1 : 1;

@@ -8,10 +8,10 @@
 
 namespace lockstep::detail {
 
-/// A factor to kg, m, s, K and kmol, and the power of each.
+/// A factor to kg, m, s, K, kmol and A, and the power of each.
 struct Unit {
   double factor = 1;
-  std::array<double, 5> powers{};
+  std::array<double, 6> powers{};
 
   Unit operator*(const Unit& other) const;
   Unit pow(double exponent) const;

@@ -3,6 +3,7 @@
 
 #include "method/analysis.hpp"
 #include "method/tables.hpp"
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
@@ -82,6 +83,7 @@ std::vector<Method> build_catalog() {
 }  // namespace detail
 
 const std::vector<Method>& methods() {
+  const detail::FloatingPointScope scope;
   static const std::vector<Method> all = detail::build_catalog();
   return all;
 }

@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "method/analysis.hpp"
+#include "support/floating_point.hpp"
 #include "support/yaml.hpp"
 
 namespace lockstep {
@@ -43,6 +44,7 @@ int order(const Yaml& node) {
 }  // namespace
 
 Method read_method(const std::filesystem::path& file) {
+  const detail::FloatingPointScope scope;
   const Yaml root = Yaml::read(file);
   root.allow({"name", "citation", "order", "embedded-order", "A", "b", "bhat", "c", "explicit-A",
               "gamma", "C", "dense", "dense-order"});

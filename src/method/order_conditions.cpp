@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "method/analysis.hpp"
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
@@ -178,6 +179,7 @@ Vector dense_weights(const Method& method, double theta) {
 }  // namespace detail
 
 void check_method(const Method& method) {
+  const detail::FloatingPointScope scope;
   using namespace detail;
   try {
     const Method whole = completed(method);

@@ -7,6 +7,7 @@
 #include <ranges>
 
 #include "method/analysis.hpp"
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
@@ -157,6 +158,7 @@ class BoundaryTracer {
 }  // namespace
 
 Stability::Stability(const Method& method, Of which) {
+  const detail::FloatingPointScope scope;
   const Method whole = detail::completed(method);
   if (which == Of::embedding && whole.bhat.empty())
     detail::refuse("{} has no embedding", method.name);
@@ -190,7 +192,8 @@ Stability::Stability(const Method& method, Of which) {
 }
 
 Stability::Complex Stability::operator()(Complex z) const {
-  return Complex(evaluate(numerator_, z).first / evaluate(denominator_, z).first);
+  return detail::quietly(
+      [&] { return Complex(evaluate(numerator_, z).first / evaluate(denominator_, z).first); });
 }
 
 double Stability::at_infinity() const {
@@ -200,6 +203,7 @@ double Stability::at_infinity() const {
 }
 
 bool Stability::a_stable() const {
+  const detail::FloatingPointScope scope;
   // The poles are real, and all lie to the right exactly if the denominator's signs alternate.
   for (std::size_t k = 1; k < denominator_.size(); ++k) {
     if (!(denominator_[k] * denominator_[k - 1] < 0)) return false;
@@ -208,10 +212,15 @@ bool Stability::a_stable() const {
 }
 
 bool Stability::l_stable() const { return at_infinity() == 0 && a_stable(); }
-double Stability::real_limit() const { return limit_along(numerator_, denominator_, -1); }
-double Stability::imaginary_limit() const { return limit_along(numerator_, denominator_, {0, 1}); }
+double Stability::real_limit() const {
+  return detail::quietly([this] { return limit_along(numerator_, denominator_, -1); });
+}
+double Stability::imaginary_limit() const {
+  return detail::quietly([this] { return limit_along(numerator_, denominator_, {0, 1}); });
+}
 
 std::vector<std::vector<Stability::Complex>> Stability::boundary() const {
+  const detail::FloatingPointScope scope;
   // Every part of the boundary passes through a point where R = 1.
   Summed difference(std::max(numerator_.size(), denominator_.size()));
   for (std::size_t k = 0; k < numerator_.size(); ++k)

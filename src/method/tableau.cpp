@@ -78,7 +78,8 @@ void set_bend(const Method& method, const ClassicalForm& form, Tableau& t) {
     t.onset[1] = method.a[1][1] / c[1];
     t.onset_stages = 2;
   } else {
-    const auto other = std::ranges::find_if(c, [&](double own) { return std::abs(own - c[0]) > 1e-3; });
+    const auto other =
+        std::ranges::find_if(c, [&](double own) { return std::abs(own - c[0]) > 1e-3; });
     if (other == c.end()) return;
     t.onset[0] = 1 / form.gamma[0][0];
     t.onset_stages = 1;
@@ -159,7 +160,8 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors) {
     const double* row = i < s ? t.a.row(i) : t.b;
     t.extends[i] = row[i - 1] == 1 && std::equal(row, row + i - 1, t.a.row(i - 1));
   }
-  t.extends[s] = t.extends[s] && !t.doubling && std::all_of(t.e, t.e + s - 1, [](double e) { return e == 0; });
+  t.extends[s] =
+      t.extends[s] && !t.doubling && std::all_of(t.e, t.e + s - 1, [](double e) { return e == 0; });
   set_bend(method, form, t);
   return t;
 }

@@ -90,19 +90,22 @@ std::string at_point(std::string_view name, const std::string& body) {
 /// Nothing for no_node.
 std::string value_function(std::string_view name, NodeId value, const Writer& writer) {
   if (value == no_node) return "";
-  return function(fmt::format("T {}({})", name, point),
-                  "    T out[1];\n" + writer.assignments({&value, 1}, "out") + "    return out[0];\n");
+  return function(
+      fmt::format("T {}({})", name, point),
+      "    T out[1];\n" + writer.assignments({&value, 1}, "out") + "    return out[0];\n");
 }
 
 std::string forcing_functions(const ModelData& m, const Writer& writer) {
   std::string text = value_function("forcing_frequency", m.frequency, writer);
   if (!m.switch_times.empty()) {
     text += fmt::format("\n  static constexpr int switches = {};", m.switch_times.size());
-    text += function("void switch_times([[maybe_unused]] const T* p, T* out)", writer.assignments(m.switch_times, "out"));
+    text += function("void switch_times([[maybe_unused]] const T* p, T* out)",
+                     writer.assignments(m.switch_times, "out"));
   }
   if (!m.conditions.empty()) {
     text += fmt::format("\n  static constexpr int conditions = {};", m.conditions.size());
-    text += function("void condition_values(T t, [[maybe_unused]] const T* p, T* out)", writer.assignments(m.conditions, "out"));
+    text += function("void condition_values(T t, [[maybe_unused]] const T* p, T* out)",
+                     writer.assignments(m.conditions, "out"));
   }
   return text;
 }

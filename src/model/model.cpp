@@ -23,8 +23,10 @@ Problem model_problem(const ModelData& m, const Options& options) {
   problem.parameters = int(m.parameters.size());
   problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern();
   if (m.has_pattern()) problem.pattern = m.pattern;
-  problem.bind = [shape = Shape{problem.size, parameter_values(problem.parameters, int(m.events.size())), int(m.events.size()),
-                                m.additive()}](TableStore& /*store*/, const int* positions) {
+  problem.bind = [shape = Shape{problem.size,
+                                parameter_values(problem.parameters, int(m.events.size())),
+                                int(m.events.size()), m.additive()}](TableStore& /*store*/,
+                                                                     const int* positions) {
     const SystemBytes system{0, positions};
     return SystemImage(&system, sizeof system, shape);
   };
@@ -59,7 +61,8 @@ Model::Model(const std::filesystem::path& file)
     : data_(quietly([&] { return std::make_shared<ModelData>(Yaml::read(file)); })) {}
 
 Model Model::from_yaml(std::string_view text, std::string_view origin) {
-  return Model(quietly([&] { return std::make_shared<const ModelData>(Yaml::parse(text, std::string(origin))); }));
+  return Model(quietly(
+      [&] { return std::make_shared<const ModelData>(Yaml::parse(text, std::string(origin))); }));
 }
 
 const std::vector<std::string>& Model::states() const { return data_->states; }

@@ -194,9 +194,9 @@ void differentiate(ModelData& m) {
 ModelData::ModelData(const Yaml& root) {
   Reader(root, *this).read();
   root["equations"].located([this] {
- differentiate(*this);
- find_forcing(*this);
- });
+    differentiate(*this);
+    find_forcing(*this);
+  });
 }
 
 }  // namespace lockstep::detail

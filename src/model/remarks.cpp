@@ -29,10 +29,10 @@ std::string trace_non_finite(const ModelData& m, const std::vector<double>& valu
     const Node& node = m.graph[id];
     const auto [a, b, c] = node.operands;
     if (a == no_node) return "";
-    const NodeId culprit = node.op == Op::select                        ? (values[a] != 0 ? b : c)
-                           : !std::isfinite(values[a])                  ? a
+    const NodeId culprit = node.op == Op::select                       ? (values[a] != 0 ? b : c)
+                           : !std::isfinite(values[a])                 ? a
                            : b != no_node && !std::isfinite(values[b]) ? b
-                                                                        : no_node;
+                                                                       : no_node;
     if (culprit == no_node)
       return fmt::format("{} is not finite, from {}", place, operation_text(node, values));
     id = culprit;
@@ -40,7 +40,8 @@ std::string trace_non_finite(const ModelData& m, const std::vector<double>& valu
 }
 
 /// The last good state may itself be fine, so this also looks along its slope, up to `reach`.
-std::string first_non_finite(const ModelData& m, double t, const SystemValues& system, double reach) {
+std::string first_non_finite(const ModelData& m, double t, const SystemValues& system,
+                             double reach) {
   std::vector<NodeId> roots = m.equations;
   roots.insert(roots.end(), m.explicit_terms.begin(), m.explicit_terms.end());
   const std::vector<NodeId> order = m.graph.needed_by(roots);
@@ -56,7 +57,8 @@ std::string first_non_finite(const ModelData& m, double t, const SystemValues& s
     return "";
   };
   std::string found = look(0);
-  for (std::size_t k = 0; k < roots.size(); ++k) slope[k % n] += roots[k] == no_node ? 0 : values[roots[k]];
+  for (std::size_t k = 0; k < roots.size(); ++k)
+    slope[k % n] += roots[k] == no_node ? 0 : values[roots[k]];
   constexpr int doublings = 100;
   for (int k = doublings; k >= 0 && found.empty(); --k) {
     found = look(std::ldexp(reach, -k));
@@ -68,21 +70,28 @@ std::string first_non_finite(const ModelData& m, double t, const SystemValues& s
 }  // namespace
 
 Remarks describe_model(const Report& report, const ModelData& m, const SystemLookup& lookup) {
+  if (!has_findings(report)) return {};
   const auto failure = [&](Status status, const Finding& finding) -> std::string {
     if (status == Status::bad_input) return "";
     const std::optional<SystemValues> system = lookup(finding.first);
     const double scale = std::abs(finding.t) > 0 ? std::abs(finding.t) : 1;
     const std::string cause =
-        !system ? "" : first_non_finite(m, finding.t, *system, scale * (status == Status::non_finite ? 1e-3 : 1e-12));
-    return fmt::format(", at t = {:.6g}{}{}", finding.t,
-                       finding.subject < 0 ? "" : ", where the state " + quote(m.states[finding.subject]) + " limited the step",
-                       cause.empty() ? "" : "; " + cause);
+        !system ? ""
+                : first_non_finite(m, finding.t, *system,
+                                   scale * (status == Status::non_finite ? 1e-3 : 1e-12));
+    return fmt::format(
+        ", at t = {:.6g}{}{}", finding.t,
+        finding.subject < 0
+            ? ""
+            : ", where the state " + quote(m.states[finding.subject]) + " limited the step",
+        cause.empty() ? "" : "; " + cause);
   };
   const auto warning = [&](Warning kind, const Finding& finding) -> std::string {
     if (kind == Warning::undefined_event)
       return fmt::format("the 'when' of the event {} was NaN for a while, and could not fire then",
                          quote(m.event_names.at(finding.subject)));
-    return "the forcing in t changes too often to be followed within max-steps, so some of it may have been "
+    return "the forcing in t changes too often to be followed within max-steps, so some of it may "
+           "have been "
            "stepped over; raise max-steps, or set max-step";
   };
   return quietly([&] { return describe(report, {failure, warning}); });

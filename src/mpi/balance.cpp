@@ -1,16 +1,16 @@
 // Every rank works out the same transfers from the ranks' loads. Cells travel as rows of doubles,
 // and each rank runs its own and its guests' in one call.
+#include "mpi/balance.hpp"
+
 #include <algorithm>
-#include <bit>
 #include <numeric>
 
-#include "c/handles.hpp"
 #include "chemistry/reactor_access.hpp"
-#include "lockstep/detail/chemistry/cell_system.hpp"
-#include "lockstep/lockstep_mpi.h"
+#include "lockstep/detail/chemistry/cell_fields.hpp"
 #include "lockstep/machine.hpp"
 #include "lockstep/mpi.hpp"
 #include "mpi/collective.hpp"
+#include "support/floating_point.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
@@ -20,7 +20,17 @@ using namespace detail;
 
 /// A rank this little above the mean keeps its cells.
 constexpr double tolerated_excess = 0.02;
-constexpr int outcome_doubles = sizeof(Outcome) / sizeof(double);
+
+/// The start of a row.
+struct RowHead {
+  Outcome outcome;
+  Diagnosis diagnosis;
+};
+constexpr int head_doubles = sizeof(RowHead) / sizeof(double);
+static_assert(sizeof(RowHead) % sizeof(double) == 0);
+
+/// A rank without these reads them as 0, so the ranks need not agree on them.
+constexpr unsigned optional_inputs = 1U << slot::species_source | 1U << slot::energy_source;
 
 /// Which of a job's fields travel, and where they lie in a row.
 class RowFormat {
@@ -29,7 +39,7 @@ class RowFormat {
   static unsigned signature(const Job& job) {
     unsigned bits = 1U << slot::t_end | 1U << slot::mask;
     for (int s = 0; s < slot::count; ++s)
-      bits |= s != slot::outcome && (job.fields[s] || job.fields[s].constant != 0) ? 1U << s : 0;
+      bits |= s != slot::outcome && job.fields[s].given ? 1U << s : 0;
     return bits;
   }
 
@@ -55,34 +65,36 @@ class RowFormat {
                    true};
     };
     job.fields[slot::outcome] = field(0, 1, Element::outcome);
-    for (int s = 0, offset = outcome_doubles; s < slot::count; offset += components_[s++]) {
+    job.fields[slot::diagnosis] =
+        field(offsetof(RowHead, diagnosis) / sizeof(double), 1, Element::diagnosis);
+    for (int s = 0, offset = head_doubles; s < slot::count; offset += components_[s++]) {
       if (components_[s] > 0) job.fields[s] = field(offset, components_[s], Element::f64);
     }
     return job;
   }
 
   void pack(const Job& from, Index cell, double* row) const {
-    row += outcome_doubles;
+    row += head_doubles;
     for (int s = 0; s < slot::count; ++s) {
       for (int i = 0; i < components_[s]; ++i) *row++ = from.fields[s].get(cell, i);
     }
   }
 
-  Outcome unpack(const double* row, const Job& to, Index cell) const {
-    Outcome outcome{};
-    std::memcpy(&outcome, row, sizeof outcome);
-    if (to.fields[slot::outcome]) to.fields[slot::outcome].as<Outcome>(cell) = outcome;
-    row += outcome_doubles;
+  RowHead unpack(const double* row, const Job& to, Index cell) const {
+    RowHead head{};
+    std::memcpy(static_cast<void*>(&head), row, sizeof head);
+    if (to.fields[slot::outcome]) to.fields[slot::outcome].as<Outcome>(cell) = head.outcome;
+    row += head_doubles;
     for (int s = 0; s < slot::count; row += components_[s++]) {
       for (int i = 0; to.fields[s].written && i < components_[s]; ++i)
         to.fields[s].set(cell, i, row[i]);
     }
-    return outcome;
+    return head;
   }
 
  private:
   std::array<int, slot::count> components_{};
-  int width_ = outcome_doubles;
+  int width_ = head_doubles;
 };
 
 /// Attempted steps, and one more for loading and storing the cell.
@@ -157,7 +169,11 @@ void exchange(const Mailbag& from, Mailbag& to, int width, MPI_Comm communicator
   check_mpi(code);
 }
 
-Report run_balanced(Reactor* reactor, const std::function<Job()>& make_job, MPI_Comm communicator) {
+}  // namespace
+
+Report detail::run_balanced(Reactor* reactor, const std::function<Job()>& make_job,
+                            MPI_Comm communicator) {
+  const FloatingPointScope scope;
   int started = 0, rank = 0, size = 0;
   check_mpi(MPI_Initialized(&started));
   if (started == 0) refuse("MPI has not been initialised");
@@ -173,20 +189,25 @@ Report run_balanced(Reactor* reactor, const std::function<Job()>& make_job, MPI_
     for (Index cell = 0; cell < job.count; ++cell) load += weight(job, cell);
   });
   const int species = reactor->mechanism().species_count();
-  const std::array<unsigned, 2> own{job.count > 0 ? RowFormat::signature(job) : 0,
-                                    unsigned(species)};
-  std::array<unsigned, 2> agreed{};
-  check_mpi(MPI_Allreduce(own.data(), agreed.data(), 2, MPI_UNSIGNED, MPI_BOR, communicator));
+  // Unless all are equal, some rank finds a bit in the union that it lacks.
+  const std::array<std::uint64_t, 3> own{job.count > 0 ? RowFormat::signature(job) : 0,
+                                         ReactorAccess::mechanism_fingerprint(*reactor),
+                                         ReactorAccess::kind_fingerprint(*reactor)};
+  std::array<std::uint64_t, 3> agreed{};
+  check_mpi(MPI_Allreduce(own.data(), agreed.data(), 3, MPI_UINT64_T, MPI_BOR, communicator));
   std::vector<double> loads(size);
   check_mpi(MPI_Allgather(&load, 1, MPI_DOUBLE, loads.data(), 1, MPI_DOUBLE, communicator));
 
-  const RowFormat format(agreed[0], species);
+  const RowFormat format(unsigned(agreed[0]), species);
   const Index width = format.width();
   std::vector<Index> cells;
   Mailbag mine{{}}, work{std::vector<int>(size)};
   together(communicator, [&] {
-    if (own[1] != agreed[1] || (job.count > 0 && own[0] != agreed[0]))
-      refuse("the ranks must have the same mechanism, and give the same arrays");
+    if (own[1] != agreed[1]) refuse("the ranks must have the same mechanism, but theirs differ");
+    if (own[2] != agreed[2])
+      refuse("the ranks must have the same kind of reactor, but theirs differ");
+    if (job.count > 0 && (own[0] | optional_inputs) != (agreed[0] | optional_inputs))
+      refuse("the ranks must give the same arrays, but theirs differ");
     std::tie(cells, mine.counts) = assign_cells(job, shares_to_give(loads, rank), rank);
     mine.rows.resize(job.count * width);
     for (Index i = 0; i < job.count; ++i) format.pack(job, cells[i], &mine.rows[i * width]);
@@ -201,12 +222,12 @@ Report run_balanced(Reactor* reactor, const std::function<Job()>& make_job, MPI_
   exchange(work, mine, format.width(), communicator);
 
   Report report;
-  for (Index i = 0; i < job.count; ++i)
-    add_outcome(report, cells[i], format.unpack(&mine.rows[i * width], job, cells[i]));
+  for (Index i = 0; i < job.count; ++i) {
+    const RowHead head = format.unpack(&mine.rows[i * width], job, cells[i]);
+    add_outcome(report, cells[i], head.outcome, head.diagnosis);
+  }
   return report;
 }
-
-}  // namespace
 
 Report advance_balanced(Reactor& reactor, const Cells& cells, const View& dt,
                         MPI_Comm communicator) {
@@ -220,21 +241,3 @@ int device_for_rank(MPI_Comm communicator) {
 }
 
 }  // namespace lockstep
-
-extern "C" lockstep_code lockstep_reactor_advance_balanced(lockstep_reactor* reactor, int64_t cells,
-                                                           double dt, MPI_Comm communicator) {
-  using namespace lockstep;
-  return guarded([&] {
-    const auto job = [&] {
-      return ReactorAccess::job(required(reactor, "reactor").reactor, reactor->cells(cells),
-                                reactor->duration(cells, dt));
-    };
-    return run_balanced(reactor != nullptr ? &reactor->reactor : nullptr, job, communicator);
-  });
-}
-
-extern "C" lockstep_code lockstep_reactor_advance_balanced_f(lockstep_reactor* reactor,
-                                                             int64_t cells, double dt,
-                                                             MPI_Fint communicator) {
-  return lockstep_reactor_advance_balanced(reactor, cells, dt, MPI_Comm_f2c(communicator));
-}

@@ -6,8 +6,9 @@ if(NOT nanobind_FOUND)
   message(FATAL_ERROR "Lockstep's Python extension needs nanobind: pip install nanobind")
 endif()
 
-nanobind_add_module(lockstep_python NB_SUPPRESS_WARNINGS core.cpp)
+nanobind_add_module(lockstep_python NB_SUPPRESS_WARNINGS chemistry.cpp core.cpp models.cpp)
 lockstep_internal(lockstep_python)
+lockstep_join(lockstep_python)
 target_link_libraries(lockstep_python PRIVATE lockstep)
 
 # With build/python on PYTHONPATH, the package works without being installed.

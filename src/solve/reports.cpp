@@ -1,5 +1,6 @@
 #include "solve/reports.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "support/text.hpp"
@@ -14,7 +15,8 @@ std::string_view name(Status status) {
                                                              "step-too-small",
                                                              "no-convergence",
                                                              "too-many-steps",
-                                                             "too-many-events", "impossible-state"};
+                                                             "too-many-events",
+                                                             "impossible-state"};
   return names.at(std::size_t(status));
 }
 
@@ -26,19 +28,27 @@ void Report::append(const Report& later) {
   detail::merge(*this, shifted);
 }
 
+bool detail::has_findings(const Report& report) {
+  return !report.ok() || std::ranges::any_of(report.warned, [](const Finding& finding) {
+    return finding.count > 0;
+  });
+}
+
 Remarks detail::describe(const Report& report, const Wording& wording) {
   Remarks remarks;
   for (int k = 0; k < status_count; ++k) {
     const Finding& finding = report.failed[k];
     if (finding.count == 0) continue;
-    remarks.failures.push_back(fmt::format("{} failed as {}; the first is system {}{}", finding.count,
-                                           name(Status(k)), finding.first, wording.failure(Status(k), finding)));
+    remarks.failures.push_back(fmt::format("{} failed as {}; the first is system {}{}",
+                                           finding.count, name(Status(k)), finding.first,
+                                           wording.failure(Status(k), finding)));
   }
   for (int k = 0; k < warning_count; ++k) {
     const Finding& finding = report.warned[k];
     if (finding.count == 0) continue;
-    remarks.warnings.push_back(fmt::format("{} ({} system{}; the first is system {})", wording.warning(Warning(k), finding),
-                                           finding.count, finding.count == 1 ? "" : "s", finding.first));
+    remarks.warnings.push_back(fmt::format("{} ({} system{}; the first is system {})",
+                                           wording.warning(Warning(k), finding), finding.count,
+                                           finding.count == 1 ? "" : "s", finding.first));
   }
   return remarks;
 }

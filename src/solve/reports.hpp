@@ -33,7 +33,8 @@ LOCKSTEP_FN void add_work(Report& report, const Counts& counts) {
   report.events += counts.events;
 }
 
-LOCKSTEP_FN void add_outcome(Report& report, Index system, const Outcome& outcome, Diagnosis diagnosis) {
+LOCKSTEP_FN void add_outcome(Report& report, Index system, const Outcome& outcome,
+                             Diagnosis diagnosis) {
   ++report.systems;
   ++report.by_status[int(outcome.status)];
   add_work(report, outcome);
@@ -67,6 +68,7 @@ struct Wording {
   std::function<std::string(Warning, const Finding&)> warning;
 };
 
+bool has_findings(const Report& report);
 Remarks describe(const Report& report, const Wording& wording);
 
 }  // namespace lockstep::detail

@@ -13,7 +13,8 @@ inline Index row_bytes(const Field& field) {
 
 /// So that a call which is cut short still tells which systems it advanced. In host memory.
 inline void mark_untouched(const Field& outcomes, Index count) {
-  for (Index system = 0; outcomes && system < count; ++system) outcomes.as<Outcome>(system) = untouched;
+  for (Index system = 0; outcomes && system < count; ++system)
+    outcomes.as<Outcome>(system) = untouched;
 }
 
 /// The systems from `first` on.

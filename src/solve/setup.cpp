@@ -66,7 +66,8 @@ Gains gains(Controller controller, bool implicit) {
   return {1, 0, 0, controller == Controller::gustafsson};
 }
 
-void set_tolerances(Plan& plan, const Problem& problem, const Options& options, TableStore& store) {
+void place_tolerances(Plan& plan, const Problem& problem, const Options& options,
+                      TableStore& store) {
   std::vector<double> atol = problem.atol.empty() ? options.component_atol : problem.atol;
   if (atol.empty()) atol.assign(problem.size, options.atol);
   if (std::ssize(atol) != problem.size)
@@ -135,7 +136,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store) 
         make_tableau(find_method("LStableDirk4"), adaptive, plan.factors);
   }
   plan.most_stages = std::max(own.stages, plan.tableaus[1].stages);
-  set_tolerances(plan, problem, options, store);
+  place_tolerances(plan, problem, options, store);
   plan.gains = gains(options.controller, own.implicit);
   plan.fixed_step = options.fixed_step;
   plan.first_step = options.first_step;

@@ -14,9 +14,11 @@ using namespace detail;
 
 BasicSolver::BasicSolver(std::uint64_t interface, Problem&& problem, const Options& options) {
   if (interface != kernel_interface) {
-    throw BackendError(fmt::format(
-        "this program was compiled with the headers of another release of Lockstep than the library {} that it "
-        "has loaded; compile it again", version()));
+    throw BackendError(
+        fmt::format("this program was compiled with the headers of another release of Lockstep "
+                    "than the library {} that it "
+                    "has loaded; compile it again",
+                    version()));
   }
   states_ = problem.size;
   parameters_ = problem.parameters;
@@ -67,10 +69,14 @@ Report BasicSolver::advance(const View& states, const View& parameters, const Ti
       Access::field(extras.saved, "saved", count, std::ssize(times) * states_, Access::write);
   if (extras.event_capacity < 0) refuse("event_capacity cannot be negative");
   const Index capacity = extras.event_capacity > 0 ? extras.event_capacity : max_events_;
-  job.fields[slot::event_log] = Access::field(extras.events, "events", count,
-                                              capacity * (states_ + 2), Access::write);
+  job.fields[slot::event_log] =
+      Access::field(extras.events, "events", count, capacity * (states_ + 2), Access::write);
   job.fields[slot::outcome] = Access::field(extras.outcomes, count);
-  refuse_overlaps(job, {{slot::state, "states"}, {slot::step, "step"}, {slot::cost, "cost"}, {slot::saved, "saved"}, {slot::event_log, "events"}});
+  refuse_overlaps(job, {{slot::state, "states"},
+                        {slot::step, "step"},
+                        {slot::cost, "cost"},
+                        {slot::saved, "saved"},
+                        {slot::event_log, "events"}});
   job.save_times = times.data();
   job.save_count = int(times.size());
   return engine_->run(Work::steps, job, scope.outside(extras.progress));

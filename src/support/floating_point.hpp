@@ -37,7 +37,7 @@ class FloatingPointScope {
 template <class Function>
 auto quietly(Function function) {
   const FloatingPointScope scope;
-  auto (*volatile call)(Function&) -> decltype(function()) = [](Function& own) { return own(); };
+  auto (*volatile call)(Function&)->decltype(function()) = [](Function& own) { return own(); };
   return call(function);
 }
 

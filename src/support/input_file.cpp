@@ -1,9 +1,11 @@
 #include "support/input_file.hpp"
 
+#include <iconv.h>
 #include <sys/stat.h>
 
 #include <algorithm>
 #include <cerrno>
+#include <cstring>
 #include <system_error>
 
 #include "support/limits.hpp"
@@ -78,6 +80,47 @@ File open_input(const std::filesystem::path& path) {
   }
   if (!good || std::fseek(copy.get(), 0, SEEK_SET) != 0)
     refuse("{}: cannot keep a temporary copy: {}", path.string(), last_error());
+  return copy;
+}
+
+File recoded(File file, const std::string& name, const std::string& encoding) {
+  // Files that are called Shift-JIS come from Windows, which adds characters and keeps the
+  // backslash.
+  std::string letters = lower(encoding);
+  std::erase_if(letters, [](char c) { return c == '-' || c == '_'; });
+  const std::string source = letters == "shiftjis" || letters == "sjis" ? "CP932" : encoding;
+  // A suffix such as //IGNORE would drop text in silence.
+  iconv_t opened =
+      iconv_open("UTF-8", source.find('/') == std::string::npos ? source.c_str() : "?");
+  if (std::intptr_t(opened) == -1)
+    refuse(
+        "unknown encoding {}; `iconv --list` has the names, such as GBK, Shift-JIS and "
+        "Windows-1251",
+        quote(encoding));
+  const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, iconv_close);
+
+  std::vector<char> in(1 << 16), out(4 * in.size());
+  std::size_t left = std::fread(in.data(), 1, in.size(), file.get());
+  const std::string_view head(in.data(), left);
+  const bool marked = head.starts_with("\xEF\xBB\xBF") ||
+                      (!letters.starts_with("utf") &&
+                       (head.starts_with("\xFF\xFE") || head.starts_with("\xFE\xFF")));
+  File copy = marked ? std::move(file) : File(std::tmpfile());
+  bool good = copy != nullptr;
+  for (long long line = 1; good && !marked && left > 0;) {
+    char *from = in.data(), *to = out.data();
+    std::size_t room = out.size();
+    const bool invalid =
+        iconv(converter.get(), &from, &left, &to, &room) == std::size_t(-1) && errno == EILSEQ;
+    line += std::count(out.data(), to, '\n');
+    if (invalid || from == in.data()) refuse("{}:{}: is not valid {}", name, line, encoding);
+    std::memmove(in.data(), from, left);
+    left += std::fread(in.data() + left, 1, in.size() - left, file.get());
+    const auto count = std::size_t(to - out.data());
+    good = std::ferror(file.get()) == 0 && std::fwrite(out.data(), 1, count, copy.get()) == count;
+  }
+  if (!good || std::fseek(copy.get(), 0, SEEK_SET) != 0)
+    refuse("{}: cannot keep a temporary copy: {}", name, last_error());
   return copy;
 }
 

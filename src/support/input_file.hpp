@@ -17,6 +17,9 @@ using File = std::unique_ptr<std::FILE, CloseFile>;
 /// Opens a file so that it can be read more than once: a pipe, or "-", is first copied aside.
 File open_input(const std::filesystem::path& path);
 
+/// A copy of the file in UTF-8, from any encoding that iconv knows. A byte-order mark overrules it.
+File recoded(File file, const std::string& name, const std::string& encoding);
+
 void append_utf8(std::string& out, unsigned code);
 /// Text that is not valid UTF-8 is taken to be Windows-1252.
 std::string to_utf8(const std::string& text);

@@ -29,7 +29,8 @@ struct Yaml::Node {
 
 class Yaml::Builder final : public YAML::EventHandler {
  public:
-  explicit Builder(const std::string& file) : file_(std::make_shared<std::string>(file)) {
+  Builder(const std::string& file, const Repeats* repeats)
+      : file_(std::make_shared<std::string>(file)), repeats_(repeats) {
     root_ = make(Kind::null, {});
   }
   const Yaml& root() const { return root_; }
@@ -112,13 +113,25 @@ class Yaml::Builder final : public YAML::EventHandler {
     } else {
       if (!child.is_scalar())
         child.fail("a key must be plain text; put a name such as null in quotes");
-      if (!parent.keys.insert(child.text()).second)
-        child.fail("the key {} is repeated", quote(child.text()));
+      if (!parent.keys.insert(child.text()).second) drop_earlier(node, child);
       parent.key = child;
     }
   }
 
+  void drop_earlier(Node& map, const Yaml& key) const {
+    const auto may_repeat = [this](const Yaml& name) {
+      return name && std::ranges::find(repeats_->keys, name.text()) != repeats_->keys.end();
+    };
+    if (repeats_ == nullptr ||
+        !(may_repeat(key) || (open_.size() > 1 && may_repeat(open_[open_.size() - 2].key))))
+      key.fail("the key {} is repeated", quote(key.text()));
+    std::erase_if(map.pairs, [&key](const Pair& pair) { return pair.first.text() == key.text(); });
+    repeats_->warnings.push_back(fmt::format("{}: {} is given twice; the later value counts",
+                                             key.place(), quote(key.text())));
+  }
+
   std::shared_ptr<const std::string> file_;
+  const Repeats* repeats_;
   Yaml root_;
   std::vector<Open> open_;
   std::map<YAML::anchor_t, Yaml> anchors_;
@@ -154,14 +167,14 @@ void refuse_deep_brackets(std::string_view text, const std::string& file) {
 
 }  // namespace
 
-Yaml Yaml::parse(std::string_view text, const std::string& file) {
+Yaml Yaml::parse(std::string_view text, const std::string& file, const Repeats* repeats) {
   if (text.size() > limits::yaml_bytes)
     refuse("{}: is larger than the limit of {} bytes", file, limits::yaml_bytes);
   refuse_deep_brackets(text, file);
-  const auto build = [&file](const std::string& source) {
+  const auto build = [&file, repeats](const std::string& source) {
     std::istringstream stream(source);
     YAML::Parser parser(stream);
-    Builder builder(file);
+    Builder builder(file, repeats);
     try {
       // Some malformed text makes the parser return empty documents for ever.
       for (int documents = 0; parser.HandleNextDocument(builder); ++documents) {

@@ -20,7 +20,14 @@ class Yaml {
   using Pair = std::pair<Yaml, Yaml>;
 
   Yaml() = default;
-  static Yaml parse(std::string_view text, const std::string& file);
+  /// These keys, and the keys of maps under them, may be repeated. The last value counts.
+  struct Repeats {
+    std::vector<std::string> keys;
+    std::vector<std::string>& warnings;
+  };
+
+  static Yaml parse(std::string_view text, const std::string& file,
+                    const Repeats* repeats = nullptr);
   static Yaml read(const std::filesystem::path& file);
 
   Kind kind() const;

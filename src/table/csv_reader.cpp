@@ -72,8 +72,10 @@ class CsvReader final : public TableReader {
         text_widths[i] = std::max(text_widths[i], row.texts[i].size());
     }
     if (lines_.guessed_line() > 0)
-      warnings.push_back(fmt::format("{}:{}: is not UTF-8, and was read as Windows-1252", name,
-                                     lines_.guessed_line()));
+      warnings.push_back(
+          fmt::format("{}:{}: is not UTF-8, and was read as Windows-1252; if its text is garbled, "
+                      "give --encoding, such as GBK, Shift-JIS or Windows-1251",
+                      name, lines_.guessed_line()));
     if (!row.texts.empty() && find_name(row.texts[0], Cells{"Total", "Totals", "Sum"}) >= 0) {
       warnings.push_back(fmt::format("{}: the last row is labelled {}, but is run like any other",
                                      name, quote(row.texts[0])));

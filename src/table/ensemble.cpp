@@ -1,48 +1,12 @@
 #include "table/ensemble.hpp"
 
 #include <algorithm>
-#include <bit>
-#include <cmath>
-#include <ranges>
 
 #include "support/limits.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
 namespace {
-
-double finite_number(std::string_view text) {
-  const std::optional<double> value = parse_number(trim(text));
-  if (!value || !std::isfinite(*value)) refuse("{} is not a finite number", quote(text));
-  return *value;
-}
-
-Index count_from(std::string_view text, Index least, Index limit) {
-  const double count = finite_number(text);
-  if (count != std::round(count) || count < double(least))
-    refuse("{} must be a whole number of at least {}", quote(text), least);
-  if (count > double(limit)) refuse("{} is beyond the limit of {}", quote(text), limit);
-  return Index(count);
-}
-
-/// Takes a last part "log" off, and checks the ends against it.
-bool take_log(std::vector<std::string_view>& parts) {
-  if (parts.size() < 3 || !same_but_for_case(parts.back(), "log")) return false;
-  parts.pop_back();
-  if (!(finite_number(parts[0]) > 0 && finite_number(parts[1]) > 0))
-    refuse("the ends of a logarithmic range must be positive");
-  return true;
-}
-
-/// `step` of `steps` along a range. Round numbers come out round, as in 0:1:11 and 1e-3:1e3:7:log.
-double along(double low, double high, bool logarithmic, double step, double steps) {
-  if (step == 0 || step == steps) return step == 0 ? low : high;
-  if (logarithmic)
-    return std::pow(10.0, along(std::log10(low), std::log10(high), false, step, steps));
-  return double(
-      (static_cast<long double>(low) * (steps - step) + static_cast<long double>(high) * step) /
-      steps);
-}
 
 /// Calls `use` with the two sides of NAME=VALUE, and names the option in any refusal.
 template <class Use>
@@ -56,50 +20,7 @@ void with_assignment(std::string_view option, const std::string& text, Use use) 
   }
 }
 
-/// The finaliser of SplitMix64 (Steele, Lea and Flood, 2014).
-std::uint64_t mix(std::uint64_t x) {
-  x += 0x9e3779b97f4a7c15;
-  x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
-  x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
-  return x ^ (x >> 31);
-}
-
-/// A random permutation of [0, count) that needs no table: a Feistel network on the next even
-/// number of bits, repeated until the value falls in range.
-std::uint64_t permuted(std::uint64_t value, std::uint64_t count, std::uint64_t key) {
-  const auto half = (std::bit_width(count) + 1) / 2;
-  const std::uint64_t mask = (std::uint64_t{1} << half) - 1;
-  do {
-    for (std::uint64_t round = 0; round < 6; ++round)
-      value = (value & mask) << half |
-              ((value >> half) ^ (mix(key + round + ((value & mask) << 8)) & mask));
-  } while (value >= count);
-  return value;
-}
-
 }  // namespace
-
-std::vector<double> parse_list(std::string_view text) {
-  std::vector<double> values;
-  if (text.find(':') == std::string_view::npos) {
-    for (const std::string_view item : split(text, ',')) values.push_back(finite_number(item));
-    return values;
-  }
-  std::vector<std::string_view> parts = split(text, ':');
-  const bool logarithmic = take_log(parts);
-  if (parts.size() != 3) refuse("a list is a,b,c or LO:HI:N or LO:HI:N:log");
-  const double low = finite_number(parts[0]), high = finite_number(parts[1]);
-  const Index count = count_from(parts[2], 1, limits::list_values);
-  for (Index i = 0; i < count; ++i) {
-    // 0:0.4:5 means 0.3, not the neighbour that three quarters of the double 0.4 rounds to.
-    const double value = along(low, high, logarithmic, double(i), double(count - 1));
-    const double rounded = finite_number(fmt::format("{:.12g}", value));
-    values.push_back(
-        i > 0 && i + 1 < count && std::abs(rounded - value) <= 0x1p-52 * std::abs(value) ? rounded
-                                                                                         : value);
-  }
-  return values;
-}
 
 int Variables::index(std::string_view name) const {
   const int found = find_name(name, names);
@@ -113,11 +34,6 @@ Ensemble::Ensemble(const EnsembleSource& source, Variables variables)
     : variables_(std::move(variables)),
       origin_(variables_.names.size()),
       base_(variables_.names.size()) {
-  const auto multiply = [](Index& product, Index factor) {
-    if (double(product) * double(factor) > double(limits::systems))
-      refuse("the run has more than the limit of {} systems", limits::systems);
-    product *= factor;
-  };
   for (const std::string& text : source.sets) {
     with_assignment("--set", text, [this](std::string_view name, std::string_view value) {
       base_[claim(name, Origin::set)] = finite_number(value);
@@ -125,15 +41,13 @@ Ensemble::Ensemble(const EnsembleSource& source, Variables variables)
   }
   for (const std::string& text : source.sweeps) {
     with_assignment("--sweep", text, [&](std::string_view name, std::string_view list) {
-      sweeps_.push_back({claim(name, Origin::sweep), parse_list(list)});
-      multiply(per_row_, std::ssize(sweeps_.back().values));
+      sweep_.add_axis(claim(name, Origin::sweep), parse_list(list));
     });
   }
   add_samples(source);
-  multiply(per_row_, sample_count_);
-  if (!source.table.empty()) open(source.table);
-  size_ = per_row_;
-  multiply(size_, table_ ? table_->rows : 1);
+  if (!source.table.empty()) open(source);
+  else if (!source.encoding.empty()) refuse("--encoding is that of a table, but none is given");
+  size_ = system_count(sweep_.size(), table_ ? table_->rows : 1);
 }
 
 int Ensemble::claim(std::string_view name, Origin origin) {
@@ -147,72 +61,57 @@ void Ensemble::add_samples(const EnsembleSource& source) {
   if (source.samples.empty() != source.sample_count.empty())
     refuse("--sample and --samples must be given together");
   if (source.samples.empty()) return;
-  with_assignment("option", "--samples=" + source.sample_count,
-                  [this](auto /*name*/, std::string_view value) {
-                    sample_count_ = count_from(value, 1, limits::systems);
-                  });
-  if (!source.seed.empty())
-    with_assignment("option", "--seed=" + source.seed,
-                    [this](auto /*name*/, std::string_view value) {
-                      seed_ = std::uint64_t(count_from(value, 0, Index{1} << 53));
-                    });
+  const auto whole = [](std::string_view option, const std::string& text, Index least,
+                        Index limit) {
+    Index count = 0;
+    with_assignment(
+        "option", fmt::format("{}={}", option, text),
+        [&](auto /*name*/, std::string_view value) { count = count_from(value, least, limit); });
+    return count;
+  };
+  sweep_.set_samples(whole("--samples", source.sample_count, 1, limits::systems),
+                     source.seed.empty() ? 0 : whole("--seed", source.seed, 0, Index{1} << 53));
   for (const std::string& text : source.samples) {
     with_assignment("--sample", text, [this](std::string_view name, std::string_view range) {
-      std::vector<std::string_view> parts = split(range, ':');
-      const bool logarithmic = take_log(parts);
-      if (parts.size() != 2) refuse("a range is LO:HI or LO:HI:log");
-      samples_.push_back({claim(name, Origin::sample), finite_number(parts[0]),
-                          finite_number(parts[1]), logarithmic});
+      sweep_.add_sampled(claim(name, Origin::sample), parse_span(range));
     });
   }
 }
 
-void Ensemble::open(const std::string& path) {
+void Ensemble::open(const EnsembleSource& source) {
   const auto recognises = [this](const std::string& name) {
     return same_but_for_case(name, "id") ||
+           (variables_.recognises && variables_.recognises(name)) ||
            std::ranges::any_of(variables_.names, [&](const std::string& known) {
              return same_but_for_case(name, known);
            });
   };
-  const auto classify = [this](std::vector<std::string> columns) {
-    std::vector<int> mapped;
-    if (variables_.map_columns) mapped = variables_.map_columns(columns);
-    for (std::size_t i = mapped.size(); i < columns.size(); ++i) {
+  const auto classify = [&](std::vector<std::string> columns) {
+    std::vector<ColumnMeaning> meanings;
+    if (variables_.read_header) meanings = variables_.read_header(columns, warnings_);
+    for (std::size_t i = meanings.size(); i < columns.size(); ++i) {
       const bool identifier =
           same_but_for_case(columns[i], "id") &&
           std::ranges::find(variables_.names, columns[i]) == variables_.names.end();
       if (identifier) columns[i] = "id";
-      mapped.push_back(identifier ? Variables::text : variables_.index(columns[i]));
+      meanings.push_back({identifier ? ColumnMeaning::text : variables_.index(columns[i])});
     }
     std::vector<ColumnUse> uses;
     for (std::size_t i = 0; i < columns.size(); ++i) {
-      uses.push_back(mapped[i] >= 0                 ? ColumnUse::number
-                     : mapped[i] == Variables::text ? ColumnUse::text
-                                                    : ColumnUse::ignored);
-      if (mapped[i] >= 0)
-        table_variables_.push_back(claim(variables_.names[mapped[i]], Origin::table));
-      if (mapped[i] == Variables::text) text_columns_.push_back(columns[i]);
+      const int variable = meanings[i].variable;
+      uses.push_back(variable >= 0                     ? ColumnUse::number
+                     : variable == ColumnMeaning::text ? ColumnUse::text
+                                                       : ColumnUse::ignored);
+      if (variable == ColumnMeaning::text) text_columns_.push_back(columns[i]);
+      if (variable < 0) continue;
+      claim(variables_.names[variable], Origin::table);
+      number_columns_.push_back(meanings[i]);
     }
     return uses;
   };
-  table_ = open_table(path, {recognises, classify});
-}
-
-std::vector<int> Ensemble::swept() const {
-  std::vector<int> variables;
-  variables.reserve(sweeps_.size() + samples_.size());
-  for (const Sweep& sweep : sweeps_) variables.push_back(sweep.variable);
-  for (const Sample& sample : samples_) variables.push_back(sample.variable);
-  return variables;
-}
-
-double Ensemble::sampled(std::size_t dimension, Index point) const {
-  const std::uint64_t key = mix(mix(seed_) + dimension);
-  const std::uint64_t stratum = permuted(std::uint64_t(point), std::uint64_t(sample_count_), key);
-  const double within = double(mix(~key + std::uint64_t(point)) >> 11) * 0x1p-53;
-  const Sample& sample = samples_[dimension];
-  return along(sample.low, sample.high, sample.logarithmic, double(stratum) + within,
-               double(sample_count_));
+  table_ = open_table(source.table, {recognises, classify}, source.encoding);
+  for (std::string& warning : warnings_) warning = fmt::format("{}: {}", source.table, warning);
+  warnings_.insert(warnings_.end(), table_->warnings.begin(), table_->warnings.end());
 }
 
 void Ensemble::read(Index count, Chunk& chunk) {
@@ -221,20 +120,20 @@ void Ensemble::read(Index count, Chunk& chunk) {
   chunk.values.clear();
   chunk.texts.clear();
   for (; next_ < chunk.first + chunk.count; ++next_) {
-    Index rest = next_ % per_row_;
-    if (table_ && rest == 0) table_->next(row_);
-    for (std::size_t i = 0; i < table_variables_.size(); ++i)
-      base_[table_variables_[i]] = row_.numbers[i];
-    for (std::size_t i = 0; i < samples_.size(); ++i)
-      base_[samples_[i].variable] = sampled(i, rest % sample_count_);
-    rest /= sample_count_;
-    for (const auto& sweep : std::views::reverse(sweeps_)) {
-      base_[sweep.variable] = sweep.values[rest % sweep.values.size()];
-      rest /= std::ssize(sweep.values);
-    }
+    const Index point = next_ % sweep_.size();
+    if (table_ && point == 0) table_->next(row_);
+    for (std::size_t i = 0; i < number_columns_.size(); ++i)
+      base_[number_columns_[i].variable] = number_columns_[i].in_si(row_.numbers[i]);
+    sweep_.point(point, base_);
     chunk.values.insert(chunk.values.end(), base_.begin(), base_.end());
     chunk.texts.insert(chunk.texts.end(), row_.texts.begin(), row_.texts.end());
   }
+}
+
+std::vector<double> Ensemble::column(const Chunk& chunk, int variable, double otherwise) const {
+  std::vector<double> values(chunk.count);
+  for (Index i = 0; i < chunk.count; ++i) values[i] = value(chunk, i, variable, otherwise);
+  return values;
 }
 
 void Ensemble::rewind() {

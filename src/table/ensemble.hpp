@@ -2,32 +2,43 @@
 // are made as they are read, so that memory does not grow with their number.
 #pragma once
 
-#include <cstdint>
 #include <span>
 #include <utility>
 
+#include "study/sweep.hpp"
 #include "table/reader.hpp"
 
 namespace lockstep::detail {
-
-/// `a,b,c`, `LO:HI:N` or `LO:HI:N:log`. Throws InputError.
-std::vector<double> parse_list(std::string_view text);
 
 /// As on the command line.
 struct EnsembleSource {
   std::string table{};
   std::vector<std::string> sets{}, sweeps{}, samples{};
-  std::string sample_count{}, seed{};
+  std::string sample_count{}, seed{}, encoding{};
+};
+
+/// What a column of a table holds.
+struct ColumnMeaning {
+  static constexpr int text = -1, ignored = -2;
+
+  int variable = text;  ///< Or one of the above.
+  double factor = 1, offset = 0;
+
+  double in_si(double value) const {
+    return offset == 0 ? value * factor : value * factor + offset;
+  }
 };
 
 /// What a command lets vary, and how it reads a table's header.
 struct Variables {
-  static constexpr int text = -1, ignored = -2;
-
   std::vector<std::string> names;
-  /// For each column its variable, or one of the above. It may rename a column of text. If not
-  /// set, every column but `id` must name a variable.
-  std::function<std::vector<int>(std::vector<std::string>& columns)> map_columns{};
+  /// It may rename a column of text, and add warnings. If it is not set, every column but `id` must
+  /// name a variable.
+  std::function<std::vector<ColumnMeaning>(std::vector<std::string>& columns,
+                                           std::vector<std::string>& warnings)>
+      read_header{};
+  /// Other spellings by which the header can be found below a title.
+  std::function<bool(const std::string& column)> recognises{};
 
   /// Throws InputError, with the nearest name.
   int index(std::string_view name) const;
@@ -48,46 +59,37 @@ class Ensemble {
   bool given(int variable) const { return origin_[variable] != Origin::none; }
   bool varied(int variable) const { return origin_[variable] > Origin::set; }
   /// The variables that are swept or sampled, in the order given.
-  std::vector<int> swept() const;
+  std::vector<int> swept() const { return sweep_.variables(); }
   const std::vector<std::string>& text_columns() const { return text_columns_; }
   std::size_t text_width(std::size_t column) const { return table_->text_widths[column]; }
 
-  std::vector<std::string> take_warnings() {
-    return table_ ? std::exchange(table_->warnings, {}) : std::vector<std::string>();
-  }
+  std::vector<std::string> take_warnings() { return std::exchange(warnings_, {}); }
 
   /// The next systems, at most `count`.
   void read(Index count, Chunk& chunk);
   void rewind();
+  /// A variable in one system of a chunk, or in all, or `otherwise` if it is not given.
+  double value(const Chunk& chunk, Index system, int variable, double otherwise) const {
+    return given(variable) ? chunk.values[system * width() + variable] : otherwise;
+  }
+  std::vector<double> column(const Chunk& chunk, int variable, double otherwise) const;
 
  private:
   enum class Origin { none, set, table, sweep, sample };
-  struct Sweep {
-    int variable;
-    std::vector<double> values;
-  };
-  struct Sample {
-    int variable;
-    double low, high;
-    bool logarithmic;
-  };
 
   int claim(std::string_view name, Origin origin);
-  void open(const std::string& path);
+  void open(const EnsembleSource& source);
   void add_samples(const EnsembleSource& source);
-  double sampled(std::size_t dimension, Index point) const;
 
   Variables variables_;
   std::vector<Origin> origin_;
   std::vector<double> base_;
   std::unique_ptr<TableReader> table_;
-  std::vector<int> table_variables_;
-  std::vector<std::string> text_columns_;
+  std::vector<ColumnMeaning> number_columns_;
+  std::vector<std::string> text_columns_, warnings_;
   TableRow row_;
-  std::vector<Sweep> sweeps_;
-  std::vector<Sample> samples_;
-  std::uint64_t seed_ = 0;
-  Index sample_count_ = 1, per_row_ = 1, size_ = 1, next_ = 0;
+  Sweep sweep_;
+  Index size_ = 1, next_ = 0;
 };
 
 }  // namespace lockstep::detail

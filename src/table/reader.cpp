@@ -8,14 +8,18 @@
 namespace lockstep::detail {
 
 std::unique_ptr<TableReader> open_table(const std::filesystem::path& path,
-                                        const TableSchema& schema) {
+                                        const TableSchema& schema, const std::string& encoding) {
   File file = open_input(path);
   std::string head(npy_magic.size(), '\0');
   const bool npy =
       std::fread(head.data(), 1, head.size(), file.get()) == head.size() && head == npy_magic;
   if (std::fseek(file.get(), 0, SEEK_SET) != 0) refuse("{}: cannot be read", path.string());
-  return npy || path.extension() == ".npy" ? open_npy(std::move(file), path.string(), schema)
-                                           : open_csv(std::move(file), path.string(), schema);
+  if (npy || path.extension() == ".npy") {
+    if (!encoding.empty()) refuse("{}: --encoding is for text tables, not .npy", path.string());
+    return open_npy(std::move(file), path.string(), schema);
+  }
+  if (!encoding.empty()) file = recoded(std::move(file), path.string(), encoding);
+  return open_csv(std::move(file), path.string(), schema);
 }
 
 std::vector<ColumnUse> classify_columns(const std::vector<std::string>& names,

@@ -58,7 +58,6 @@ TableWriter::TableWriter(const std::filesystem::path& path, std::vector<Column> 
     : separator_(separator_for(path)), columns_(std::move(columns)), file_(path) {
   std::set<std::string_view> names;
   for (Column& column : columns_) {
-    if (column.kind == Kind::hidden) continue;
     if (!names.insert(column.name).second)
       refuse("the output would have two columns named {}; rename yours", quote(column.name));
     for (const std::string& label : column.labels)
@@ -76,7 +75,6 @@ TableWriter::TableWriter(const std::filesystem::path& path, std::vector<Column> 
 std::string TableWriter::npy_header() const {
   std::string fields;
   for (const Column& column : columns_) {
-    if (column.kind == Kind::hidden) continue;
     fields += "('";
     for (const char c : column.name)
       fields += c == '\'' || c == '\\' || (c >= 0 && c < ' ') ? fmt::format("\\x{:02x}", int(c))
@@ -124,7 +122,7 @@ void TableWriter::write(std::span<const double> values, std::span<const std::str
     if (column.kind == Kind::text) append_cell(column, 0, *text++);
     else if (column.kind == Kind::label && number >= 0)
       append_cell(column, 0, column.labels[std::size_t(number)]);
-    else if (column.kind != Kind::hidden) append_cell(column, number, {});
+    else append_cell(column, number, {});
   }
   if (separator_ != 0) buffer_.back() = '\n';
   ++rows_;

@@ -14,9 +14,8 @@ struct Column {
     real,
     optional,  ///< A real whose NaN is an empty cell in CSV.
     integer,
-    label,   ///< An index into `labels`, or -1 for an empty cell.
-    text,    ///< The next of the row's texts.
-    hidden,  ///< Not written.
+    label,  ///< An index into `labels`, or -1 for an empty cell.
+    text,   ///< The next of the row's texts.
   };
   std::string name;
   Kind kind = Kind::real;

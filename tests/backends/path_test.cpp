@@ -145,6 +145,34 @@ TEST_P(Path, TheUnitsOfAStateDoNotChangeTheWork) {
   }
 }
 
+/// The first matrix has the eigenvalues 1 and -3. In the second, the trace feeds another so
+/// strongly that rows are exchanged.
+TEST_P(Path, FollowsGrowthFromBelowAtol) {
+  for (const char* method : both_families) {
+    std::vector<double> y{1e-40, 1e-40, 1e-40, 0};
+    const std::vector<double> a{-1, 2, 2, -1, 1, 0, 1e6, -1e3};
+    ASSERT_TRUE(linear_solver(2, on_path({.method = method})).advance(y, a, {0.0, 40.0}).ok());
+    for (const double value : {y[0], y[2]})
+      EXPECT_NEAR(value / (1e-40 * std::exp(40.0)), 1, 0.01) << method;
+  }
+}
+
+TEST_P(Path, ACellThatASourceDrainsFailsAndSaysWhere) {
+  const Mechanism hydrogen = Mechanism::hydrogen();
+  TestCells cells(hydrogen, "H2", 2, 300, 400);
+  std::vector<double> sources(18);
+  sources[9] = -1e3;
+  Cells views = cells.views();
+  views.species_source = sources;
+  const Report report =
+      Reactor(hydrogen, {}, on_path({.rtol = 1e-3, .atol = 1e-7})).advance(views, 1e-3);
+  EXPECT_EQ(cells.outcomes[0].status, Status::ok);
+  EXPECT_THAT(describe(report, hydrogen).failures,
+              testing::ElementsAre(testing::MatchesRegex(
+                  "1 failed as impossible-state.* system 1.*'H2' would turn negative")));
+  EXPECT_NEAR(cells.row(1)[0], 0, 2e-5);
+}
+
 TEST_P(Path, RunsEveryKindOfMethod) {
   const Method midpoint{
       .name = "own", .kind = MethodKind::dirk, .order = 2, .a = {{0.5}}, .b = {1}};
@@ -178,10 +206,10 @@ TEST_P(Path, CompilesAModelWithEventsBreakpointsAndASplit) {
   const Model model = Model::from_yaml(R"yaml(
 parameters: {start: 1}
 states: {x: 20, v: 0, dose: 0, wave: 0}
-equations: {x: v, v: -10, dose: "if(t >= start and t < start + 0.001, 1000, 0)", wave: -100*(wave - sin(t))}
+equations: {x: v, v: -10, dose: "if(t >= start and (t - start)^3 < 1e-9, 1000, 0)", wave: -100*(wave - sin(t))}
 explicit: {wave: cos(t)}
 stable-step: 1
-breakpoints: [start, start + 0.001]
+breakpoints: [start]
 events: {floor: {when: x, direction: down, set: {v: -0.5*v}}}
 )yaml");
   std::vector<double> y{20, 0, 0, 0, 20, 0, 0, 0}, log(24);

@@ -47,7 +47,7 @@ def main(count):
     print(
         f"{failures} of {count} failed. Error of 1000 against Cantera: median {np.median(errors):.1e}, largest {max(errors):.1e}"
     )
-    return 0 if failures * 100_000 < count and max(errors) < 1e-3 else 1
+    return 0 if failures == 0 and max(errors) < 1e-3 else 1
 
 
 if __name__ == "__main__":

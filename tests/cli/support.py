@@ -11,7 +11,7 @@ import cantera as ct
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
-BIN = ROOT / "build" / "bin"
+BIN = Path(os.environ.get("LOCKSTEP_TEST_BIN", ROOT / "build" / "bin"))
 EXAMPLES = ROOT / "examples"
 RATE_TYPES = ROOT / "tests" / "data" / "rate_types.yaml"
 HYDROGEN = ROOT / "src" / "mechanism" / "hydrogen.yaml"
@@ -51,6 +51,24 @@ def rows(text):
 def write(name, text):
     Path(name).write_text(text)
     return name
+
+
+def toy_gas(reactions, phase=""):
+    """Isomers A and B, their dimer C2, and bystanders, all with the same flat thermo."""
+    species = {
+        "A": "C: 1",
+        "B": "C: 1",
+        "C2": "C: 2",
+        "BIG": "C: 2500",
+        "N2": "N: 2",
+        "W": "H: 2, O: 1",
+    }
+    lines = [f"phases: [{{name: gas, thermo: ideal-gas, kinetics: gas, {phase}}}]", "species:"]
+    for name, atoms in species.items():
+        lines.append(
+            f"- {{name: {name}, composition: {{{atoms}}}, thermo: {{model: constant-cp, cp0: 3e4}}}}"
+        )
+    return write("toy.yaml", "\n".join([*lines, "reactions:", *(f"- {{{r}}}" for r in reactions)]))
 
 
 def write_cells(name, gas, states):

@@ -1,10 +1,7 @@
 """Every example runs and shows what it claims to, and so does every sample in the docs."""
 
-import os
 import re
-import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import cantera as ct
@@ -12,7 +9,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
 
-from support import AIR, BIN, EXAMPLES, HYDROGEN, ROOT, cantera_step, rows, run
+from samples import run_samples
+from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, rows, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -45,6 +43,15 @@ def test_each_language_burns_as_cantera_does(program, prefix):
     assert float(run(program=program, prefix=prefix).stdout.split()[0]) == pytest.approx(
         exact, abs=0.01
     )
+
+
+def test_the_ball_lands_where_it_must():
+    assert run(program="bouncing_ball").stdout.split() == ["2.000000", "4.000000", "5.000000"]
+
+
+def test_c_solves_a_model_file():
+    printed = run(EXAMPLES / "robertson.yaml", program="model_c").stdout.split()
+    assert float(printed[0]) == pytest.approx(0.7158270687, rel=1e-5)
 
 
 def test_the_demo_reports_its_back_end():
@@ -134,39 +141,6 @@ def test_the_table_of_methods_is_the_programs():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_sample_in_the_docs(page):
-    """Shell and Python are run, after the data files above them are written under the names that
-    their fences give. A sample in another language is a piece of a file that the tests build."""
-    shutil.copytree(EXAMPLES, "examples")
-    built = [
-        path.read_text()
-        for folder in (EXAMPLES, ROOT / "tests" / "install" / "consumer")
-        for path in folder.iterdir()
-        if path.is_file()
-    ]
-    environment = os.environ | {
-        "PYTHONPATH": str(ROOT / "build" / "python"),
-        "MPLBACKEND": "Agg",
-        "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    }
-    for language, name, text in re.findall(
-        r"^```(\w*) ?(\S*)\n(.*?)^```", page.read_text(), re.S | re.M
-    ):
-        if name:
-            Path(name).write_text(text)
-        elif language == "python":
-            subprocess.run([sys.executable, "-W", "error", "-c", text], env=environment, check=True)
-        elif language == "sh":
-            for command in re.findall(r"^\./dev ([\w-]+)", text, re.M):
-                assert (
-                    f"\n  {command} "
-                    in subprocess.run([ROOT / "dev", "help"], capture_output=True, text=True).stdout
-                )
-            # Installing is tested in tests/install.
-            script = re.sub(r"^(\./dev|pip|cmake) .*", "", text, flags=re.M)
-            subprocess.run(
-                ["bash", "-euc", script.replace("build/bin", str(BIN))], env=environment, check=True
-            )
-        elif language != "text":
-            assert any(text in file for file in built), text
+    run_samples(page, EXAMPLES)
     for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
         assert (page.parent / link).exists()

@@ -1,8 +1,11 @@
 """What a mechanism file may not hold, and how that is said."""
 
+from pathlib import Path
+
+import cantera as ct
 import pytest
 
-from support import HYDROGEN, refusal, rows, run, write
+from support import HYDROGEN, refusal, rows, run, toy_gas, write
 
 GOOD = HYDROGEN.read_text()
 FIRST = "- {equation: H + O2 <=> O + OH, rate-constant: [3.547e+15, -0.406, 16599]}"
@@ -27,7 +30,7 @@ def react(file, *more):
             "unknown unit 'furlongs'",
         ),
         ("{equation: H + O2 <=> O + OH, rate-constant: [1, x, 0]}", "'x'"),
-        ("{equation: H + O2 <=> O + OH, rate-constant: {A: 1, b: 0}}", "'Ea' is missing"),
+        ("{equation: H + O2 <=> O + OH, rate-constant: {A: 1, b: 0, E: 1}}", "did you mean 'Ea'"),
         ("{equation: H + O2 <=> O + OH, rate-constant: {A: 1, A: 2}}", "'A' is repeated"),
         ("{equation: H + O2 <=> O + OH, rate-constant: [1, 0, 0], orders: {H: 2}}", "irreversible"),
         (
@@ -138,3 +141,87 @@ reactions: [{equation: A => B, rate-constant: [1, 0, 0], orders: {A: N}, negativ
     )
     assert half["Y_A"] == pytest.approx((1 - (1 - order) / 2) ** (1 / (1 - order)), rel=1e-5)
     assert abs(gone["Y_A"]) < 1e-10
+
+
+RATE = "rate-constant: [1e3, 0.1, 100]"
+FALLOFF = "type: falloff, low-P-rate-constant: [1e4, 0, 0], high-P-rate-constant: [1e3, 0, 0]"
+CHEBYSHEV = (
+    "type: Chebyshev, temperature-range: [300, 2000], pressure-range: [1e3, 1e7], data: [[3, 0.1]]"
+)
+TWINS = [f"C2 (+M) <=> 2 A (+M), {FALLOFF}", f"C2 (+W) <=> 2 A (+W), {FALLOFF}"]
+START = {"A": 0.1, "C2": 0.3, "W": 0.2, "N2": 0.3, "BIG": 0.1}
+
+
+def after_a_step(reactions, phase=""):
+    file = toy_gas([f"equation: {reaction}" for reaction in reactions], phase)
+    cells = f"T,P,{','.join(f'Y_{name}' for name in START)}\n1000,1e5,{','.join(map(str, START.values()))}"
+    done = run(
+        "react",
+        file,
+        "--cells",
+        write("c.csv", cells),
+        "--dt",
+        1e-3,
+        "--isothermal",
+        "--reactor",
+        "const-volume",
+        "--rtol",
+        1e-9,
+        "-q",
+    )
+    return rows(done.stdout)[0]["Y_A"] - START["A"], done.stderr
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("reactions", "phase", "warning"),
+    [
+        (TWINS, "", "both count"),
+        (TWINS, "explicit-third-body-duplicates: mark-duplicate", ""),
+        (
+            [f"A => B, {RATE}", f"C2 + HE => 2 A + HE, {RATE}"],
+            "skip-undeclared-third-bodies: true",
+            "",
+        ),
+        ([f"C2 + W => 2 A + W, {RATE}, orders: {{W: 0.5}}, nonreactant-orders: true"], "", ""),
+        ([f"C2 + W <=> 2 A + W, {RATE}", f"C2 + W <=> 2 A + W, {RATE}, type: elementary"], "", ""),
+        (["A => B + 0 C2, rate-constant: {A: 1e3 /s, b: 0}"], "", "Ea is missing"),
+        (
+            ["A => B, rate-constant: {A: 1 1/ms, b: 0, Ea: 1e-9 PJ/kmol, source: guess}"],
+            "",
+            "'source'",
+        ),
+        ([f"BIG => 2500 A, {RATE}"], "", ""),
+        ([f"C2 + M => 2 A + M, {RATE}, efficiencies: {{W: 2, W: 9}}"], "", "'W' is given twice"),
+        (
+            [f"C2 + M <=> 2 A + M, {CHEBYSHEV}, units: {{length: cm, quantity: mol}}"],
+            "",
+            "no effect",
+        ),
+        ([f"C2 (+M) <=> 2 A (+M), {RATE}"], "", "no effect"),
+        (
+            [TWINS[0].replace("falloff", "Lindemann") + ", Troe: {A: 0.5, T3: 100, T1: 1000}"],
+            "",
+            "Troe has no effect",
+        ),
+    ],
+)
+def test_odd_files_mean_what_they_do_to_cantera(reactions, phase, warning):
+    change, message = after_a_step(reactions, phase)
+    gas = ct.Solution(yaml=Path("toy.yaml").read_text())
+    gas.TPY = 1000, 1e5, START
+    network = ct.ReactorNet([ct.IdealGasReactor(gas, energy="off", clone=False)])
+    network.rtol = 1e-11
+    network.advance(1e-3)
+    assert change == pytest.approx(gas["A"].Y[0] - START["A"], rel=1e-5)
+    assert warning in message if warning else message == ""
+
+
+def test_the_phase_says_what_becomes_of_a_collider_beside_m():
+    modified = after_a_step(TWINS, "explicit-third-body-duplicates: modify-efficiency")[0]
+    assert modified == after_a_step([TWINS[0] + ", efficiencies: {W: 0}", TWINS[1]])[0]
+    for word, cause in (("error", "undeclared duplicate"), ("maybe", "'maybe'")):
+        file = toy_gas([f"equation: {r}" for r in TWINS], f"explicit-third-body-duplicates: {word}")
+        assert cause in refusal(
+            "react", file, "--cells", write("c.csv", "T,P,Y_A\n1,1,1"), "--dt", 1
+        )

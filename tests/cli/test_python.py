@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 import sympy
 
-from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, error, write
+from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, error, rows, run, write
 
 matplotlib.use("Agg")
 TIGHT = {"rtol": 1e-9, "atol": 1e-15}
@@ -116,8 +116,9 @@ def test_ctrl_c_from_another_thread_stops_a_long_run(capsys):
         "Y": reactor.mechanism.premixed("H2", phi=np.ones(20)),
     }
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as caught:
         reactor.advance(1.0, **state, progress=True)
+    assert np.isnan(caught.value.outcomes.t_final).any()
     assert "0/20" in capsys.readouterr().err
 
 
@@ -230,3 +231,38 @@ def test_stability():
     assert euler.plot().axes[0].get_xlabel() == "Re z"
     assert lockstep.Stability("Kvaerno-5-3-4", embedding=True).l_stable
     assert "Rodas5P" in lockstep.methods()
+
+
+def test_grids_hypercubes_and_summaries_are_the_commands():
+    points = lockstep.grid(a=[1, 2], b="1:100:3:log")
+    assert (points["a"].tolist(), points["b"].tolist()) == ([[1] * 3, [2] * 3], [[1, 10, 100]] * 2)
+    model = write("m.yaml", "parameters: {k: 1}\nstates: {y: 1}\nequations: {y: -k*y}")
+    sample = lockstep.latin_hypercube(50, 7, k=(0.1, 10, "log"))
+    assert sorted(np.floor(25 * (np.log10(sample["k"]) + 1))) == list(range(50))
+    summary = lockstep.solve(model, (0, 2), parameters=sample, t_eval=[1, 0.5]).summary()
+    exact = np.exp(-np.outer([0.5, 1, 2], sample["k"]))
+    np.testing.assert_allclose(
+        [summary["y_mean"], summary["y_std"]], [exact.mean(1), exact.std(1)], rtol=1e-5
+    )
+    options = (
+        "--sample",
+        "k=0.1:10:log",
+        "--samples",
+        50,
+        "--seed",
+        7,
+        "--save-at",
+        "0.5,1",
+        "--summary",
+    )
+    table = rows(run("solve", model, "--t-end", 2, *options).stdout)
+    assert {name: [row[name] for row in table] for name in table[0]} == {
+        name: values.tolist() for name, values in summary.items()
+    }
+
+
+def test_warnings_say_where():
+    with pytest.warns(lockstep.FailureWarning, match="the equation of 'y' is not finite"):
+        lockstep.solve(DECAY, (0, 1), [1e300], {"k": 1e300})
+    with pytest.warns(lockstep.AccuracyWarning, match="thermo fits"):
+        lockstep.react(lockstep.Mechanism.hydrogen(), 1e-9, T=20_000, P=1e5, X="N2:1")

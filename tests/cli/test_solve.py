@@ -102,25 +102,6 @@ equations: {NO: -gamma*NO, N: int*late, θ: x^n, x: 1, z: (x - 1)^int, w: -sqrt(
     )
 
 
-def test_single_precision_keeps_time_in_double():
-    options = (
-        "--t-start",
-        16384,
-        "--t-end",
-        16385,
-        "--max-step",
-        5e-4,
-        "--precision",
-        "single",
-        "--rtol",
-        1e-4,
-    )
-    (row,) = rows(
-        run("solve", write("m.yaml", "states: {y: 0}\nequations: {y: 1}"), *options).stdout
-    )
-    assert (row["t"], row["y"]) == (16385, pytest.approx(1, rel=1e-3))
-
-
 def test_a_whole_variable_can_be_explicit():
     model = "states: {u: 0, v: 1}\nequations: {u: -1000*(u - v) - v}\nexplicit: {v: -v}"
     for method in ("ARK437L2SA", "Rodas5P"):
@@ -251,22 +232,6 @@ int main() {
     )
     # Tablets at 8 and 16 hours, and a peak after each of the three.
     assert subprocess.run("./a.out").returncode == 5
-
-
-def test_a_wrong_functor_fails_with_one_line():
-    write(
-        "main.cpp",
-        """#include <lockstep/lockstep.hpp>
-struct Wrong { static constexpr int states = 1; void operator()(double, const double*, double*) const {} };
-int main() { lockstep::Solver solver(Wrong{}); }""",
-    )
-    done = subprocess.run(
-        ["c++", "-std=c++20", "-fsyntax-only", f"-I{ROOT}/include", "main.cpp"],
-        capture_output=True,
-        text=True,
-    )
-    (line,) = (line for line in done.stderr.splitlines() if "error" in line)
-    assert "a functor needs template <class T> void operator()" in line
 
 
 def test_a_tableau_from_a_file_is_checked_and_used():

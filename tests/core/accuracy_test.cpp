@@ -31,10 +31,10 @@ class EveryMethod : public testing::TestWithParam<std::string> {
  protected:
   Method method = find_method(GetParam());
 
-  /// Each step may add an error of the tolerance, and twice that leaves room for the estimate's
-  /// own.
-  static double allowance(const Outcome& outcome, double tolerance) {
-    return 2 * tolerance * std::max(outcome.steps, 25);
+  /// Each step may add an error of the tolerance, and a method of order p needs about
+  /// tolerance^(-1 / (p + 1)) of them. How many it really took must not loosen the test.
+  double allowance(double tolerance) const {
+    return std::min(0.05, 10 * std::pow(tolerance, method.order / (method.order + 1.0)));
   }
 };
 class StiffMethod : public EveryMethod {};
@@ -71,7 +71,7 @@ TEST_P(EveryMethod, MeetsItsToleranceWithEveryController) {
         solve(Classic::smooth, {1, 1}, {}, 0, 2,
               {.method = GetParam(), .rtol = 1e-6, .atol = 1e-6, .controller = controller});
     EXPECT_EQ(outcome.status, Status::ok);
-    EXPECT_NEAR(y[1], std::cos(2.0), allowance(outcome, 1e-6));
+    EXPECT_NEAR(y[1], std::cos(2.0), allowance(1e-6));
     EXPECT_LT(outcome.rejected, 5 + outcome.steps / 3);
   }
 }
@@ -80,10 +80,10 @@ TEST_P(EveryMethod, IsNotBlindWhenTheSlopeDependsOnlyOnTimeOrIsLinear) {
   const Options options{.method = GetParam(), .rtol = 1e-7, .atol = 1e-7};
   const auto integral = solve(Classic::quadrature, {0}, {}, 0, 3, options);
   EXPECT_EQ(integral.outcome.status, Status::ok);
-  EXPECT_NEAR(integral.y[0], std::sin(30.0), allowance(integral.outcome, 1e-7));
+  EXPECT_NEAR(integral.y[0], std::sin(30.0), allowance(1e-7));
   const auto rotation = solve(Classic::linear, {1, 0}, {0, 5, -5, 0}, 0, 3, options);
   EXPECT_EQ(rotation.outcome.status, Status::ok);
-  EXPECT_NEAR(rotation.y[0], std::cos(15.0), allowance(rotation.outcome, 1e-7));
+  EXPECT_NEAR(rotation.y[0], std::cos(15.0), allowance(1e-7));
 }
 
 TEST_P(EveryMethod, SavesAccuratelyBetweenSteps) {
@@ -97,7 +97,7 @@ TEST_P(EveryMethod, SavesAccuratelyBetweenSteps) {
     ASSERT_EQ(outcome.status, Status::ok) << stiffness;
     // A stiff problem forgets its errors at once, so only the last step's may show.
     for (int i = 0; i <= 100; ++i)
-      ASSERT_NEAR(saved[i], std::cos(times[i]), stiffness > 1 ? 1e-5 : allowance(outcome, 1e-7))
+      ASSERT_NEAR(saved[i], std::cos(times[i]), stiffness > 1 ? 1e-5 : allowance(1e-7))
           << stiffness << " at " << times[i];
   }
 }
@@ -118,7 +118,7 @@ TEST_P(StiffMethod, TheErrorFallsWithTheTolerance) {
           solve(c.kind, c.start, {0.04}, 0, c.end,
                 {.method = GetParam(), .rtol = rtol, .atol = rtol * c.atol_per_rtol});
       EXPECT_EQ(outcome.status, Status::ok);
-      EXPECT_LT(std::abs(y[0] / c.first_component - 1), allowance(outcome, rtol))
+      EXPECT_LT(std::abs(y[0] / c.first_component - 1), allowance(rtol))
           << "problem " << c.kind << ", rtol " << rtol;
       return std::abs(y[0] / c.first_component - 1);
     };
@@ -133,7 +133,7 @@ TEST_P(StiffMethod, DoesNotStallOnAVeryStiffProblem) {
   const auto [y, outcome] = solve(Classic::robertson, {1, 0, 0}, {0.04}, 0, 1e11,
                                   {.method = GetParam(), .rtol = 1e-4, .atol = 1e-14});
   EXPECT_EQ(outcome.status, Status::ok);
-  EXPECT_NEAR(y[0] / 2.083340149701255e-8, 1, allowance(outcome, 1e-4));
+  EXPECT_NEAR(y[0] / 2.083340149701255e-8, 1, allowance(1e-4));
   EXPECT_LT(outcome.steps + outcome.rejected, 4000);
 }
 

@@ -6,13 +6,27 @@
 
 using namespace lockstep;
 
-/// Each solver has one thread, because ThreadSanitizer cannot see how OpenMP synchronises.
+TEST(Concurrency, ThreadsShareOneCallWithItsProgressAndItsCancelling) {
+  const Mechanism hydrogen = Mechanism::hydrogen();
+  const auto reactor = [&hydrogen](int threads) {
+    return Reactor(hydrogen, {}, {.rtol = 1e-4, .backend = Backend::cpu, .threads = threads});
+  };
+  TestCells alone(hydrogen, "H2", 80), shared = alone;
+  alone.temperature[3] = shared.temperature[3] = -1;
+  const Report expected = reactor(1).advance(alone.views(), 1e-6);
+  const Report report = reactor(4).advance(shared.views(), 1e-6, [](Index) { return true; });
+  EXPECT_TRUE(shared.same_bits(alone));
+  EXPECT_EQ(report.steps, expected.steps);
+  EXPECT_EQ(report.first_failure, 3);
+  EXPECT_THROW(reactor(4).advance(shared.views(), 1.0, [](Index) { return false; }), Cancelled);
+}
+
 TEST(Concurrency, SolversOnOneMechanismRunAtOnce) {
   const Mechanism hydrogen = Mechanism::hydrogen();
   const auto run = [&hydrogen](const char* method) {
-    TestCells cells(hydrogen, "H2", 12);
+    TestCells cells(hydrogen, "H2", 20);
     EXPECT_TRUE(Reactor(hydrogen, {},
-                        {.method = method, .rtol = 1e-4, .backend = Backend::cpu, .threads = 1})
+                        {.method = method, .rtol = 1e-4, .backend = Backend::cpu, .threads = 2})
                     .advance(cells.views(), 1e-6)
                     .ok());
     return cells;

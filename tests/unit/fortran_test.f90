@@ -1,9 +1,9 @@
-! Sections, the other order of indices, and errors, through the Fortran module.
+! Sections, the other order of indices, copies, errors and models, with floating-point traps on.
 program fortran_test
   use lockstep
   implicit none
   type(lockstep_mechanism) :: mechanism
-  type(lockstep_reactor) :: plain, transposed
+  type(lockstep_reactor) :: plain, transposed, copies(2)
   type(lockstep_outcome) :: outcomes(3)
   double precision :: T(3), P(3), Y(9, 3), state(6, 11)
   integer :: code, i
@@ -34,7 +34,38 @@ program fortran_test
   if (abs(T(2) - 298.15d0) > 0.1d0) error stop 7
   call plain%advance(1d-4, T, Y(:8, :), pressure=P, code=code)
   if (code /= lockstep_input_error) error stop 8
+  if (lockstep_error_message() /= 'mass_fractions has the shape (8, 3), but must have (9, 3)') error stop 9
+
+  copies = plain
   call plain%free()
+  call copies(1)%free()
+  T(1) = 20000
+  call copies(2)%advance(1d-12, T, Y, pressure=P)
+  if (index(lockstep_warning_message(), 'thermo fits') == 0) error stop 10
+  call copies(2)%free()
+  call dose()
   call transposed%free()
   call mechanism%free()
+contains
+  ! The gut empties at the rate p(3), and gets a tablet every 8 hours.
+  subroutine dose()
+    type(lockstep_model) :: model
+    type(lockstep_solver) :: solver
+    character(4096) :: file
+    double precision :: y(3, 2), p(5, 2), saved(3, 1, 2), events(5, 9, 2)
+    call get_command_argument(1, file)
+    call model%load(file)
+    call solver%create(model)
+    p = spread(model%default_parameters(), 2, 2)
+    p(3, 2) = 0.5d0
+    y = spread(model%initial_state(), 2, 2)
+    call solver%advance(0d0, 9d0, y, p, save_times=[2d0], saved=saved, events=events)
+    if (any(abs(saved(1, 1, :) - 100*exp(-2*p(3, :))) > 1d-3)) error stop 11
+    if (abs(events(1, 2, 1) - 8) > 1d-9 .or. model%event_name(nint(events(2, 2, 1))) /= 'tablet') error stop 12
+    if (nint(events(2, 9, 1)) /= 0) error stop 13
+    call solver%advance(0d0, 1d0, y, p(:4, :), code=code)
+    if (index(lockstep_error_message(), 'parameters has the shape (4, 2)') == 0) error stop 14
+    call solver%free()
+    call model%free()
+  end subroutine
 end program

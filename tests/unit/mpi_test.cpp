@@ -66,6 +66,32 @@ TEST_F(Mpi, BadInputOnOneRankIsThrownOnAll) {
   EXPECT_EQ(cells.fractions, before.fractions);
 }
 
+TEST_F(Mpi, AnotherRateOnOneRankIsRefused) {
+  const Mechanism own = Mechanism::from_yaml(R"(
+phases: [{name: gas, thermo: ideal-gas, kinetics: gas}]
+species: [{name: A, composition: {C: 1}, thermo: &flat {model: constant-cp, cp0: 3e4}},
+          {name: B, composition: {C: 1}, thermo: *flat}]
+reactions: [{equation: A => B, rate-constant: [)" +
+                                             std::to_string(1 + rank / 2) + ", 0, 0]}]");
+  Reactor unlike(own, {}, options);
+  std::vector<double> temperature{1000}, pressure{1e5}, fractions{1, 0};
+  const auto call = [&] {
+    advance_balanced(unlike, {temperature, pressure, {}, fractions}, 1, MPI_COMM_WORLD);
+  };
+  if (size > 2)
+    EXPECT_THAT(call, testing::ThrowsMessage<InputError>(testing::HasSubstr("same mechanism")));
+  else EXPECT_NO_THROW(call());
+}
+
+TEST_F(Mpi, RanksMayDifferInTheirSources) {
+  TestCells alone(hydrogen, "H2", rank == 0 ? 60 : 3), shared = alone;
+  Cells views[] = {alone.views(), shared.views()};
+  if (rank < 2) views[0].energy_source = views[1].energy_source = rank == 0 ? 1e9 : 0.0;
+  reactor.advance(views[0], 1e-6);
+  advance_balanced(reactor, views[1], 1e-6, MPI_COMM_WORLD);
+  EXPECT_TRUE(shared.same_bits(alone));
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {

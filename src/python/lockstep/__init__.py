@@ -9,12 +9,15 @@ from . import _core
 from ._chemistry import Reactor, ReactResult, ignition_delay, react
 from ._mechanism import Mechanism
 from ._model import Model
-from ._outcomes import FailureWarning, Outcomes
-from ._solve import Solution, Solver, solve
+from ._outcomes import AccuracyWarning, FailureWarning, Outcomes
+from ._solution import Solution
+from ._solve import Solver, solve
 from ._stability import Stability, methods
+from ._sweeps import grid, latin_hypercube
 
 __version__ = _core.version
 __all__ = [
+    "AccuracyWarning",
     "FailureWarning",
     "Mechanism",
     "Model",
@@ -24,7 +27,9 @@ __all__ = [
     "Solution",
     "Solver",
     "Stability",
+    "grid",
     "ignition_delay",
+    "latin_hypercube",
     "methods",
     "react",
     "solve",

@@ -38,17 +38,17 @@ def index_of(name: object, names: Sequence[str], what: str) -> int:
     )
 
 
-def settings(
-    options: Mapping[str, Any], components: Sequence[str]
-) -> tuple[dict[str, str], list[float], int]:
-    """The options as text, the tolerance of each component if they differ, and the stream."""
+Settings = tuple[dict[str, str], list[str], list[float], int]
+
+
+def settings(options: Mapping[str, Any]) -> Settings:
+    """The options as text, the tolerances by name and by position, and the stream."""
     given = {name: value for name, value in options.items() if value is not None}
     stream = int(given.pop("stream", 0))
+    named: list[str] = []
     each: list[float] = []
     if isinstance(given.get("atol"), Mapping):
-        each = [1e-12] * len(components)
-        for name, value in given.pop("atol").items():
-            each[index_of(name, components, "name in atol")] = float(value)
+        named = [f"{name}={float(value)!r}" for name, value in given.pop("atol").items()]
     elif np.ndim(given.get("atol", 0)) > 0:
         each = floats(given.pop("atol"), "atol").ravel().tolist()
     text = {}
@@ -56,7 +56,12 @@ def settings(
         if not isinstance(value, str | int | float | np.generic | os.PathLike):
             raise TypeError(f"{name} must be a number or a string, not {type(value).__name__}")
         text[name.replace("_", "-")] = str(value)
-    return text, each, stream
+    return text, named, each, stream
+
+
+def spread(value: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A new array of this shape, without gaps."""
+    return np.array(np.broadcast_to(value, shape), np.float64, order="C")
 
 
 def optional(module: str, extra: str) -> Any:

@@ -5,11 +5,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Array, common_shape, floats, optional, progress_bar, settings
-from ._mechanism import Composition, Mechanism, as_mechanism
-from ._outcomes import Outcomes, new_records
+from ._arguments import Array, common_shape, floats, optional, progress_bar, settings, spread
+from ._mechanism import Composition, Mechanism, as_mechanism, as_text
+from ._outcomes import Outcomes, new_records, recorded
 
-_GAS_CONSTANT = 8314.46261815324
 Fractions = ArrayLike | Mapping[str, ArrayLike]
 
 
@@ -54,9 +53,7 @@ class Reactor:
 
     def __init__(self, mechanism: Any, **options: Any) -> None:
         self.mechanism = as_mechanism(mechanism)
-        self._core = _core.Reactor(
-            self.mechanism._core, *settings(options, [*self.mechanism.species_names, "T"])
-        )
+        self._core = _core.Reactor(self.mechanism._core, settings(options))
 
     def _run(
         self,
@@ -70,10 +67,10 @@ class Reactor:
         records = new_records(arrays["T"].shape[0])
         if isinstance(arrays.get("mask"), np.ndarray) and arrays["mask"].dtype != np.int32:
             arrays["mask"] = (arrays["mask"] != 0).astype(np.int32)
-        with progress_bar(progress, len(records)) as report:
-            failures = self._core.run(arrays, records.view(np.uint8), report)
         outcomes = Outcomes(records if shape is None else records.reshape(shape), self._core)
-        outcomes._warn(failures, depth)
+        with progress_bar(progress, len(records)) as report, recorded(outcomes) as out:
+            remarks = self._core.run(arrays, out, report)
+        outcomes._warn(remarks, depth)
         return outcomes
 
     def advance(
@@ -113,27 +110,20 @@ class Reactor:
             raise TypeError("give one of energy and enthalpy")
         return self._run({"T": T, "Y": Y, "energy": energy, "enthalpy": enthalpy, "mask": mask})
 
-    def _react(self, given: Mapping[str, Array], fractions: Array, progress: bool) -> ReactResult:
+    def _react(
+        self, given: Mapping[str, Array], fractions: Array, by_moles: bool, progress: bool
+    ) -> ReactResult:
         shape = common_shape(
             {name: value.shape for name, value in given.items()}
             | {"the composition": fractions.shape[:-1]}
         )
-        with np.errstate(all="ignore"):
-            per_pascal = 1 / (
-                _GAS_CONSTANT * given["T"] * (fractions @ (1 / self.mechanism.molecular_weights))
-            )
-            derived = (
-                {"density": given["P"] * per_pascal}
-                if "P" in given
-                else {"P": given["density"] / per_pascal}
-            )
-        state = {
-            name: np.broadcast_to(value, shape).copy()
-            for name, value in {**given, **derived}.items()
-        }
+        state = {name: spread(given.get(name, 0), shape) for name in ("dt", "T", "P", "density")}
         arrays: dict[str, Array] = {name: value.reshape(-1) for name, value in state.items()}
-        state["Y"] = np.broadcast_to(fractions, (*shape, fractions.shape[-1])).copy()
+        state["Y"] = spread(fractions, (*shape, fractions.shape[-1]))
         arrays["Y"] = state["Y"].reshape(-1, fractions.shape[-1])
+        self.mechanism._core.complete_cells(
+            "P" in given, by_moles, arrays["T"], arrays["P"], arrays["density"], arrays["Y"]
+        )
         return ReactResult(self._run(arrays, progress, shape, 5), self, state)
 
 
@@ -207,13 +197,12 @@ def react(
     ):
         raise TypeError("give T, one of P and density, and one of Y and X")
     fractions = _by_species(composition, reactor.mechanism, "Y" if X is None else "X")
-    if X is not None:
-        fractions = fractions * reactor.mechanism.molecular_weights
-    with np.errstate(all="ignore"):
-        fractions = fractions / np.abs(fractions.sum(axis=-1, keepdims=True))
     given = {"dt": dt, "T": T, "P": P, "density": density}
     return reactor._react(
-        {name: floats(v, name) for name, v in given.items() if v is not None}, fractions, progress
+        {name: floats(v, name) for name, v in given.items() if v is not None},
+        fractions,
+        X is not None,
+        progress,
     )
 
 
@@ -237,6 +226,27 @@ def ignition_delay(
     if not rise > 0:
         raise ValueError(f"rise must be positive, not {rise}")
     reactor = Reactor(mechanism, rise=rise, **options)
-    given = {"dt": floats(t_end, "t_end"), "T": floats(T, "T"), "P": floats(P, "P")}
-    result = reactor._react(given, reactor.mechanism.premixed(fuel, oxidizer, phi), progress)
-    return np.where(result._records["events"] > 0, result.t_final, np.nan)
+    given = {
+        name: floats(v, name) for name, v in {"T": T, "P": P, "phi": phi, "t_end": t_end}.items()
+    }
+    shape = common_shape({name: value.shape for name, value in given.items()})
+    # A mixture that cannot be is a mistake in the call, and not one failed system.
+    reactor.mechanism.premixed(
+        fuel, oxidizer, [given["phi"].min(initial=1), given["phi"].max(initial=1)]
+    )
+    temperatures, pressures, ratios, ends = (spread(v, shape).reshape(-1) for v in given.values())
+    delays, records = np.empty(len(ends)), new_records(len(ends))
+    with progress_bar(progress, len(records)) as report:
+        remarks = reactor._core.ignite(
+            as_text(fuel),
+            as_text(oxidizer),
+            temperatures,
+            pressures,
+            ratios,
+            ends,
+            delays,
+            records.view(np.uint8),
+            report,
+        )
+    Outcomes(records.reshape(shape), reactor._core)._warn(remarks)
+    return delays.reshape(shape)

@@ -3,11 +3,26 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+_Array = NDArray[np.float64]
+_Bytes = NDArray[np.uint8]
+_Settings = tuple[Mapping[str, str], Sequence[str], Sequence[float], int]
+_Runs = tuple[_Array, _Array, _Array, _Array, _Array, _Array, _Bytes]
+_Progress = Callable[[int], None] | None
+
 version: str
+counters: str
 
 def status_names() -> list[str]: ...
 def method_names() -> list[str]: ...
 def stability(method: str, embedding: bool, /) -> Stability: ...
+def parse_list(text: str, /) -> list[float]: ...
+def sweep(
+    axes: Sequence[Sequence[float]], spans: Sequence[str], samples: int, seed: int, /
+) -> _Array: ...
+
+class Remarks:
+    failures: list[str]
+    warnings: list[str]
 
 class Stability:
     at_infinity: float
@@ -33,25 +48,37 @@ class Mechanism:
     def mass_fractions(self, moles: str, /) -> list[float]: ...
     def premixed(self, fuel: str, oxidizer: str, phi: float, /) -> list[float]: ...
     def production_rates(self, t: float, density: float, y: Sequence[float], /) -> list[float]: ...
+    def complete_cells(
+        self,
+        has_pressure: bool,
+        by_moles: bool,
+        t: _Array,
+        p: _Array,
+        density: _Array,
+        y: _Array,
+        /,
+    ) -> None: ...
 
 class Reactor:
     backend: str
     method: str
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        settings: Mapping[str, str],
-        atol: Sequence[float],
-        stream: int,
-        /,
-    ) -> None: ...
+    def __init__(self, mechanism: Mechanism, settings: _Settings, /) -> None: ...
     def run(
+        self, arrays: dict[str, object], outcomes: _Bytes, progress: _Progress, /
+    ) -> Remarks: ...
+    def ignite(
         self,
-        arrays: dict[str, object],
-        outcomes: NDArray[np.uint8],
-        progress: Callable[[int], None] | None,
+        fuel: str,
+        oxidizer: str,
+        t: _Array,
+        p: _Array,
+        phi: _Array,
+        ends: _Array,
+        delays: _Array,
+        outcomes: _Bytes,
+        progress: _Progress,
         /,
-    ) -> int: ...
+    ) -> Remarks: ...
 
 class Model:
     states: list[str]
@@ -61,22 +88,14 @@ class Model:
     def __init__(self, file: str, /) -> None: ...
     @staticmethod
     def from_yaml(text: str, origin: str, /) -> Model: ...
-    def initial_states(
-        self, parameters: NDArray[np.float64], out: NDArray[np.float64], /
-    ) -> None: ...
+    def initial_states(self, parameters: _Array, out: _Array, /) -> None: ...
+    def summary(self, runs: _Runs, /) -> tuple[list[str], list[list[float]]]: ...
 
 class Solver:
     backend: str
     method: str
-    max_events: int
-    def __init__(
-        self, model: Model, settings: Mapping[str, str], atol: Sequence[float], stream: int, /
-    ) -> None: ...
-    def run(
-        self,
-        arrays: dict[str, object],
-        save_times: Sequence[float],
-        outcomes: NDArray[np.uint8],
-        progress: Callable[[int], None] | None,
-        /,
-    ) -> int: ...
+    def __init__(self, model: Model, settings: _Settings, /) -> None: ...
+    def advance(
+        self, arrays: dict[str, object], outcomes: _Bytes, progress: _Progress, /
+    ) -> Remarks: ...
+    def solve(self, runs: _Runs, progress: _Progress, /) -> tuple[Remarks, _Array]: ...

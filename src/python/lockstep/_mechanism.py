@@ -14,7 +14,7 @@ from ._arguments import Array, floats, optional
 Composition = str | Mapping[str, float]
 
 
-def _as_text(moles: Composition) -> str:
+def as_text(moles: Composition) -> str:
     return (
         moles
         if isinstance(moles, str)
@@ -99,7 +99,7 @@ class Mechanism:
 
     def mass_fractions(self, moles: Composition) -> Array:
         """From mole fractions, such as "O2:1,N2:3.76"."""
-        return np.array(self._core.mass_fractions(_as_text(moles)))
+        return np.array(self._core.mass_fractions(as_text(moles)))
 
     def premixed(
         self, fuel: Composition, oxidizer: Composition = "O2:1,N2:3.76", phi: ArrayLike = 1.0
@@ -108,7 +108,7 @@ class Mechanism:
         ratios = floats(phi, "phi")
         distinct, places = np.unique(ratios, return_inverse=True)
         rows = np.array(
-            [self._core.premixed(_as_text(fuel), _as_text(oxidizer), r) for r in distinct.tolist()]
+            [self._core.premixed(as_text(fuel), as_text(oxidizer), r) for r in distinct.tolist()]
         )
         return np.asarray(rows[places.ravel()]).reshape(*ratios.shape, self.n_species)
 

@@ -1,4 +1,6 @@
+import contextlib
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,9 @@ from numpy.typing import NDArray
 from . import _core
 from ._arguments import Array
 
-_COUNTERS = ("steps", "rejected", "evaluations", "jacobians", "factorizations", "iterations")
-_RECORD = np.dtype([("t", "f8"), *((name, "i4") for name in ("status", *_COUNTERS, "events"))])
+_FIELDS = [name.strip() for name in _core.counters.split(",")]
+_COUNTERS = [name for name in _FIELDS if name != "events"]
+_RECORD = np.dtype([("t", "f8"), *((name, "i4") for name in ("status", *_FIELDS))])
 _STATUS_NAMES = np.array(_core.status_names())
 
 
@@ -16,8 +19,15 @@ class FailureWarning(RuntimeWarning):
     """Some systems failed. Each keeps its last good state, and its status says why."""
 
 
+class AccuracyWarning(RuntimeWarning):
+    """Some systems did not fail, but something about their results is doubtful."""
+
+
 def new_records(count: int) -> NDArray[np.void]:
-    return np.empty(count, _RECORD)
+    """Each is `skipped`, with t = NaN, until a call reaches it."""
+    records = np.zeros(count, _RECORD)
+    records["t"], records["status"] = np.nan, _STATUS_NAMES.tolist().index("skipped")
+    return records
 
 
 class Outcomes:
@@ -75,11 +85,24 @@ class Outcomes:
             f"{count} {_STATUS_NAMES[code]}" for code, count in enumerate(counts) if count
         )
 
-    def _warn(self, failures: int, stacklevel: int = 3) -> None:
-        if failures:
+    def _warn(self, remarks: _core.Remarks, stacklevel: int = 3) -> None:
+        if remarks.failures:
             first = np.argwhere(np.atleast_1d(self.failed))[0].tolist()
-            message = f"{failures} of {self._records.size} systems failed ({self._tally()}); the first is at {first}"
-            warnings.warn(message, FailureWarning, stacklevel)
+            head = f"{self.failed.sum()} of {self._records.size} systems failed ({self._tally()}); the first is at {first}"
+            warnings.warn("\n".join([head, *remarks.failures]), FailureWarning, stacklevel)
+        if remarks.warnings:
+            warnings.warn("\n".join(remarks.warnings), AccuracyWarning, stacklevel)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of shape {self.shape}: {self._tally()}; {self.method} on {self.backend}>"
+
+
+@contextlib.contextmanager
+def recorded(outcomes: Outcomes) -> Iterator[NDArray[np.uint8]]:
+    """The bytes for a call in place to fill. If Ctrl-C cuts it short, the exception's `outcomes`
+    tells which systems were advanced."""
+    try:
+        yield outcomes._records.reshape(-1).view(np.uint8)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["outcomes"] = outcomes
+        raise

@@ -23,7 +23,8 @@ struct CellSystem {
   static constexpr int fixed_size = 0;
   static constexpr bool in_registers = false, interleaved = true, autonomous = true,
                         additive = false, always_sparse = true;
-  static constexpr bool has_events = true, has_breakpoints = false, has_switches = false, has_frequency = false, has_stable_step = false, has_floors = true;
+  static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
+                        has_frequency = false, has_stable_step = false, has_floors = true;
 
   LOCKSTEP_FN Shape shape() const {
     return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false};
@@ -81,7 +82,8 @@ struct CellSystem {
 
   template <class L, class Team>
   LOCKSTEP_OUTLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
-                              OneLane<L, Team> /*own*/, const Outcome& outcome, Diagnosis& diagnosis) const {
+                              OneLane<L, Team> /*own*/, const Outcome& outcome,
+                              Diagnosis& diagnosis) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;

@@ -118,12 +118,12 @@ LOCKSTEP_FN I cosh(I x) {
   return {cosh(abs(x).low), cosh(abs(x).high)};
 }
 
-#define LOCKSTEP_WAVE(name, crest)                                   \
-  template <detail::IsInterval I>                                    \
-  LOCKSTEP_FN I name(I x) {                                          \
-    const I ends(name(x.low), name(x.high));                         \
+#define LOCKSTEP_WAVE(name, crest)                                         \
+  template <detail::IsInterval I>                                          \
+  LOCKSTEP_FN I name(I x) {                                                \
+    const I ends(name(x.low), name(x.high));                               \
     return {x.meets((crest) + detail::pi, 2 * detail::pi) ? -1 : ends.low, \
-            x.meets(crest, 2 * detail::pi) ? 1 : ends.high};         \
+            x.meets(crest, 2 * detail::pi) ? 1 : ends.high};               \
   }
 LOCKSTEP_WAVE(sin, detail::pi / 2)
 LOCKSTEP_WAVE(cos, 0)

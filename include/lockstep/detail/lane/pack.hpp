@@ -30,6 +30,12 @@ struct Register {
 
 struct FromRegisters {};
 
+// SSE2 can neither blend nor compare 64-bit integers, and GCC 12 crashes on some chains of masks
+// that it has rewritten to need that. So there a mask is only bits, whose origin is hidden.
+#if defined(__SSE2__) && !defined(__SSE4_2__) && !defined(__CUDA_ARCH__)
+#define LOCKSTEP_PLAIN_SSE2
+#endif
+
 // Three operations for which GCC 12 does not find the single instruction. They name their own
 // target and are not forced inline, so that a file compiled for plain x86-64 can hold a kernel for
 // AVX2.
@@ -81,6 +87,16 @@ struct alignas(Bytes) MaskOf {
   LOCKSTEP_FN MaskOf(const MaskOf<U, Bytes, J...>& other)
       : MaskOf(convert_elements<Integer, typename Register<U, Bytes>::Integer, MaskOf>(other)) {}
 
+  LOCKSTEP_FN MaskOf opaque() {
+#ifdef LOCKSTEP_PLAIN_SSE2
+    if constexpr (Bytes == 16) (hide(r[I]), ...);
+#endif
+    return *this;
+  }
+#ifdef LOCKSTEP_PLAIN_SSE2
+  static LOCKSTEP_FN void hide(Bits& bits) { asm("" : "+x"(bits)); }
+#endif
+
   friend LOCKSTEP_FN MaskOf operator&&(const MaskOf& a, const MaskOf& b) {
     return {FromRegisters{}, (a.r[I] & b.r[I])...};
   }
@@ -94,7 +110,8 @@ struct alignas(Bytes) MaskOf {
 #ifdef LOCKSTEP_AVX2_HELPERS
     if constexpr (Bytes == 32) return avx2_any(merged);
 #ifdef __AVX512DQ__
-    if constexpr (Bytes == 64) return __builtin_ia32_cvtd2mask512(typename Register<float, 64>::Bits(merged)) != 0;
+    if constexpr (Bytes == 64)
+      return __builtin_ia32_cvtd2mask512(typename Register<float, 64>::Bits(merged)) != 0;
 #endif
 #endif
     const auto words = typename Register<double, Bytes>::Bits(merged);
@@ -149,7 +166,7 @@ struct alignas(Bytes) PackOf {
 
 #define LOCKSTEP_PACK_COMPARISON(op)                                      \
   friend LOCKSTEP_FN Mask operator op(const PackOf& a, const PackOf& b) { \
-    return {FromRegisters{}, (a.r[I] op b.r[I])...};                      \
+    return Mask(FromRegisters{}, (a.r[I] op b.r[I])...).opaque();         \
   }
   LOCKSTEP_PACK_COMPARISON(<)
   LOCKSTEP_PACK_COMPARISON(<=)
@@ -162,6 +179,10 @@ struct alignas(Bytes) PackOf {
   friend LOCKSTEP_FN T& at(PackOf& x, int lane) { return reinterpret_cast<T*>(x.r)[lane]; }
 
   static LOCKSTEP_FN PackOf blend(const Mask& mask, const PackOf& a, const PackOf& b) {
+#ifdef LOCKSTEP_PLAIN_SSE2
+    if constexpr (Bytes == 16)
+      return {FromRegisters{}, ((mask.r[I] & Bits(a.r[I])) | (~mask.r[I] & Bits(b.r[I])))...};
+#endif
     return {FromRegisters{}, (mask.r[I] < 0 ? a.r[I] : b.r[I])...};
   }
   template <bool Greatest>

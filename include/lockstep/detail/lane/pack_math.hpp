@@ -31,6 +31,22 @@ LOCKSTEP_FN auto power_of_two(const PackOf<T, Bytes, I...>& shifted) {
            ((typename P::Bits(shifted.r[I]) + exponent_bias<T>) << mantissa_bits<T>)...);
 }
 
+template <Packed P>
+LOCKSTEP_FN P whole_power_of_two(const P& k) {
+  return power_of_two(k + rounder<typename Lanes<P>::Real>);
+}
+
+template <int Bytes, int... I>
+LOCKSTEP_FN void split_exponent(const PackOf<double, Bytes, I...>& x,
+                                PackOf<double, Bytes, I...>& k, PackOf<double, Bytes, I...>& m) {
+  using P = PackOf<double, Bytes, I...>;
+  using Bits = typename P::Bits;
+  const P shift = rounder<double>, one = 1;
+  k = P(FromRegisters{}, (((Bits(x.r[I]) >> 52) & 0x7ff) + Bits(shift.r[I]))...) -
+      (rounder<double> + 1023);
+  m = P(FromRegisters{}, ((Bits(x.r[I]) & 0xfffffffffffffLL) | Bits(one.r[I]))...);
+}
+
 /// 2^x on [-1/2, 1/2]: Chebyshev fits of (2^x - 1)/x, good to two units in the last place.
 template <Packed P>
 LOCKSTEP_FN P exp2_near_zero(const P& x) {

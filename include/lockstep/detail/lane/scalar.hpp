@@ -82,6 +82,17 @@ LOCKSTEP_FN To convert(T x) {
 /// The nearest whole number, for |x| < 2^51.
 LOCKSTEP_FN double nearest(double x) { return ::rint(x); }
 
+/// For a positive, normal x: the whole k and the m from 1 to 2 such that x = m 2^k.
+LOCKSTEP_FN void split_exponent(double x, double& k, double& m) {
+  const auto bits = __builtin_bit_cast(long long, x);
+  k = int(bits >> 52) - 1023;
+  m = __builtin_bit_cast(double, (bits & 0xfffffffffffffLL) | 0x3ff0000000000000LL);
+}
+/// 2^k, for a whole k within the range of exponents.
+LOCKSTEP_FN double whole_power_of_two(double k) {
+  return __builtin_bit_cast(double, (int(k) + 1023LL) << 52);
+}
+
 /// 2^x that stays finite however large x is.
 template <Floating T>
 LOCKSTEP_FN T bounded_exp2(T x) {

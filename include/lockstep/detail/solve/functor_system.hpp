@@ -66,8 +66,14 @@ struct FunctorSystem {
   static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
   static constexpr bool has_breakpoints = requires { requires F::breakpoints > 0; };
-  static constexpr bool has_switch_times = requires(const F f, const double* in, double* out) { f.switch_times(in, out); F::switches; };
-  static constexpr bool has_conditions = requires(const F f, const double* in, double* out) { f.condition_values(0.0, in, out); F::conditions; };
+  static constexpr bool has_switch_times = requires(const F f, const double* in, double* out) {
+    f.switch_times(in, out);
+    F::switches;
+  };
+  static constexpr bool has_conditions = requires(const F f, const double* in, double* out) {
+    f.condition_values(0.0, in, out);
+    F::conditions;
+  };
   static constexpr bool has_switches = has_switch_times || has_conditions;
   static constexpr bool has_frequency =
       requires(const F f, const double* in) { f.forcing_frequency(0.0, in, in); };
@@ -80,8 +86,8 @@ struct FunctorSystem {
   /// A functor takes plain pointers. With fixed sizes it is given local copies; without, the
   /// workspace itself must be contiguous.
   static constexpr bool interleaved = fixed_size > 0;
-  static constexpr Shape fixed_shape{fixed_size, parameter_values(fixed_parameters, event_count), event_count,
-                                     HasExplicitTerms<F>};
+  static constexpr Shape fixed_shape{fixed_size, parameter_values(fixed_parameters, event_count),
+                                     event_count, HasExplicitTerms<F>};
 
   static constexpr bool always_sparse = false;
 
@@ -120,7 +126,8 @@ struct FunctorSystem {
   }
   template <class L, class Team>
   LOCKSTEP_INLINE void store(const Job& job, Index index, OneLane<L, Team> y,
-                             OneLane<L, Team> /*own*/, const Outcome& outcome, Diagnosis& /*diagnosis*/) const {
+                             OneLane<L, Team> /*own*/, const Outcome& outcome,
+                             Diagnosis& /*diagnosis*/) const {
     if (outcome.steps == 0) return;
     Team::for_each(size(),
                    [&](int i) LOCKSTEP_LAMBDA { job.fields[slot::state].set(index, i, y[i]); });
@@ -295,7 +302,8 @@ struct FunctorSystem {
 
   /// In double precision, whatever that of the state.
   template <class Time, class L, class Team>
-  LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> values) const {
+  LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> own,
+                            Vec<L, Team> values) const {
     if constexpr (same<Time, L>) {
       const Plain<L, Team, event_count> out(values, false);
       functor.when(t, States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
@@ -329,7 +337,8 @@ struct FunctorSystem {
     return use(p);
   }
   template <class Real, int Count>
-  static LOCKSTEP_FN void cut_at(const double (&times)[Count], double t, double direction, Segment& segment) {
+  static LOCKSTEP_FN void cut_at(const double (&times)[Count], double t, double direction,
+                                 Segment& segment) {
     for (const double time : times) {
       segment.starts_on = segment.starts_on || Real(time) == Real(t);
       segment.cut_at(time, t, direction);
@@ -340,7 +349,8 @@ struct FunctorSystem {
   LOCKSTEP_INLINE void cut_at_breakpoints(const Job& job, Index index, Vec<L, Team> own, double t,
                                           double direction, Segment& segment) const {
     double times[F::breakpoints];
-    with_parameters<double>(job, index, own, [&](const double* p) { functor.breakpoint_times(p, times); });
+    with_parameters<double>(job, index, own,
+                            [&](const double* p) { functor.breakpoint_times(p, times); });
     cut_at<typename Lanes<L>::Real>(times, t, direction, segment);
   }
 
@@ -350,15 +360,17 @@ struct FunctorSystem {
                                        double direction, Segment& segment) const {
     if constexpr (has_switch_times) {
       double times[F::switches];
-      with_parameters<double>(job, index, own, [&](const double* p) { functor.switch_times(p, times); });
+      with_parameters<double>(job, index, own,
+                              [&](const double* p) { functor.switch_times(p, times); });
       cut_at<typename Lanes<L>::Real>(times, t, direction, segment);
     }
     if constexpr (has_conditions) {
       static_assert(fixed_size > 0, "lockstep: a functor with conditions needs static sizes");
       const Switch next = with_parameters<Interval>(job, index, own, [&](const Interval* p) {
-        return find_switch<F::conditions>(t, segment.end, [this, p](Interval time, Interval* values) {
-          functor.condition_values(time, p, values);
-        });
+        return find_switch<F::conditions>(t, segment.end,
+                                          [this, p](Interval time, Interval* values) {
+                                            functor.condition_values(time, p, values);
+                                          });
       });
       segment.starts_on = true;
       if (next.found) segment.cut_at(next.time, t, direction);

@@ -94,7 +94,7 @@ __global__ void __launch_bounds__(block_threads)
     const Instruction& instruction = program.instructions[k];
     if (instruction.action == Action::refill) {
       DeviceQueue queue{shared, job.count};
-      refill(s, queue);
+      call_shared<refill<decltype(s), DeviceQueue>>(s, queue);
       lanes.is_live[lane] = c.live ? 1 : 0;
     } else if (instruction.action == Action::phase) {
       dispatch_phase<F>(s, library, instruction.phase, instruction.place);

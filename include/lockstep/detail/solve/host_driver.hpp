@@ -18,7 +18,9 @@ struct HostQueue {
     if (next == end) claim(*this);
     return next < end ? next++ : -1;
   }
-  LOCKSTEP_FN void record(Index system, const Outcome& outcome, Diagnosis diagnosis) { note(*this, system, outcome, diagnosis); }
+  LOCKSTEP_FN void record(Index system, const Outcome& outcome, Diagnosis diagnosis) {
+    note(*this, system, outcome, diagnosis);
+  }
   LOCKSTEP_FN bool goes_on(bool live) { return live && (--until_poll > 0 || poll(*this)); }
 };
 

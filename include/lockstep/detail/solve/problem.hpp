@@ -93,8 +93,10 @@ struct Problem {
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
   std::uint64_t hash = 2;
-  for (const std::size_t size : {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
-                                 sizeof(Control<double>), std::size_t(Near::count), std::size_t(Far::count), std::size_t(ByEvent::count)})
+  for (const std::size_t size :
+       {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
+        sizeof(Control<double>), std::size_t(Near::count), std::size_t(Far::count),
+        std::size_t(ByEvent::count)})
     hash = hash * 1'000'003 + size;
   return hash;
 }();

@@ -32,16 +32,30 @@ struct Place {
   int tableau, index;
 };
 
+/// A long phase that both families and all drivers share. On a GPU a large system calls one copy.
+template <auto Function, class S, class... Arguments>
+LOCKSTEP_OUTLINE void call_apart(const S& s, Arguments&... arguments) {
+  Function(s, arguments...);
+}
+template <auto Function, class S, class... Arguments>
+LOCKSTEP_FN void call_shared(const S& s, Arguments&... arguments) {
+#ifdef __CUDA_ARCH__
+  if constexpr (!S::System::in_registers) call_apart<Function>(s, arguments...);
+  else
+#endif
+    Function(s, arguments...);
+}
+
 template <Family F, Phase P, class S, class Lu>
 LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   const Tableau& m = s.plan.tableaus[place.tableau];
   const int i = place.index;
   if constexpr (P == Phase::begin_leg) begin_leg<F>(s, m, place.tableau > 0, Leg(i));
   else if constexpr (P == Phase::end_leg) end_leg(s, m, Leg(i));
-  else if constexpr (P == Phase::judge) judge(s, m, lu);
-  else if constexpr (P == Phase::build_interpolant) build_interpolant(s, m);
+  else if constexpr (P == Phase::judge) call_shared<judge<S, Lu>>(s, m, lu);
+  else if constexpr (P == Phase::build_interpolant) call_shared<build_interpolant<S>>(s, m);
   else if constexpr (P == Phase::check_interpolant) check_interpolant(s, m);
-  else if constexpr (P == Phase::conclude) conclude(s, m);
+  else if constexpr (P == Phase::conclude) call_shared<conclude<S>>(s, m);
   else if constexpr (F == Family::rosenbrock) {
     if constexpr (P == Phase::begin_stage) rosenbrock_begin_stage(s, m, i);
     else if constexpr (P == Phase::end_stage) rosenbrock_end_stage(s, i);
@@ -149,7 +163,7 @@ LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
   DirectDriver<F, S> driver{s};
   const bool may_interpolate = s.job.save_count > 0 || s.events() > 0;
   for (;;) {
-    refill(s, queue);
+    call_shared<refill<S, Queue>>(s, queue);
     if (!queue.goes_on(any(s.c.live))) return;
     if (any(s.c.live)) attempt<F>(driver, s.plan, may_interpolate);
   }

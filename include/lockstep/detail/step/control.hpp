@@ -117,9 +117,9 @@ struct Trial {
 
   Mask active, stands_in, shortened;
   Time step, end;
-  Time offset, signed_step;  ///< Of the current leg.
-  Mask broken, diverged;     ///< A non-finite value or a bad pivot; no convergence.
-  Time error2;               ///< The squared norm of the error estimate.
+  Time offset, signed_step;   ///< Of the current leg.
+  Mask broken, diverged;      ///< A non-finite value or a bad pivot; no convergence.
+  Time error2;                ///< The squared norm of the error estimate.
   Mask impossible, cornered;  ///< A component would pass its floor; a shorter step would too.
   Mask accepted, interpolates, crossing;
   Mask cut, fired;  ///< The step ends early; an event has fired there.

@@ -44,8 +44,7 @@ LOCKSTEP_INLINE typename S::Mask crosses_domain(const S& s) {
 template <class S>
 LOCKSTEP_INLINE typename S::Mask probe_events(const S& s, const typename S::Time& elapsed,
                                               typename S::Vector state) {
-  s.system.when(s.c.clock.time(elapsed), state, s.own(),
-                s[ByEvent::after]);
+  s.system.when(s.c.clock.time(elapsed), state, s.own(), s[ByEvent::after]);
   typename S::Mask crossed = crosses_domain(s);
   for (int e = 0; e < s.events(); ++e) crossed = crossed || has_crossed(s, e);
   return crossed;
@@ -90,7 +89,8 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, boo
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   auto& c = s.c;
-  const auto before = s[ByEvent::before], after = s[ByEvent::after], overshoot = s[ByEvent::overshoot];
+  const auto before = s[ByEvent::before], after = s[ByEvent::after],
+             overshoot = s[ByEvent::overshoot];
   Mask changed(false);
   for (int e = 0; e < s.events(); ++e) {
     const Mask crossed = lanes && has_crossed(s, e);
@@ -118,7 +118,8 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, boo
 /// Fires the events of one instant, and those that their jumps cause. Returns the lanes that must
 /// stop, and adds to `cut` those whose step ends here.
 template <class S>
-LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes, typename S::Time elapsed) {
+LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
+                                 typename S::Time elapsed) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   auto& c = s.c;
@@ -137,7 +138,8 @@ LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes, type
     s[ByEvent::before][e] = select(lanes, select(on_surface, L(0), after), s[ByEvent::before][e]);
   }
   for (int lane = 0; s.job.save_count > 0 && lane < S::width; ++lane) {
-    if (test(changed, lane)) save_around(s, lane, c.clock.time(lane, at(elapsed, lane)), s[Near::event_state]);
+    if (test(changed, lane))
+      save_around(s, lane, c.clock.time(lane, at(elapsed, lane)), s[Near::event_state]);
   }
   c.trial.fired = c.trial.fired || changed || stopped;
   c.trial.cut = c.trial.cut || c.trial.fired;

@@ -44,7 +44,8 @@ struct Course {
 template <class S>
 LOCKSTEP_FN auto course_of(const S& s, int i) {
   using L = typename S::Lane;
-  const L weight = s[Near::weight][i], from = abs(s.y()[i]) * weight, to = abs(s.next()[i]) * weight;
+  const L weight = s[Near::weight][i], from = abs(s.y()[i]) * weight,
+          to = abs(s.next()[i]) * weight;
   const auto is_trace = max(from, to) < L(1 / s.plan.growth_tolerance);
   return Course<L>{from, to, is_trace};
 }
@@ -56,7 +57,8 @@ LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
   if (!s.plan.factors) return typename S::Mask(false);
   const L middle = L(least_gain / 2);
   L furthest = L(0);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { furthest = max(furthest, abs(lu.pivot_gain(s, i) - middle)); });
+  s.for_each([&](int i)
+                 LOCKSTEP_LAMBDA { furthest = max(furthest, abs(lu.pivot_gain(s, i) - middle)); });
   return typename S::Mask(S::Team::max(furthest) > middle || lu.exchanged(s));
 }
 
@@ -64,11 +66,13 @@ LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
 template <class S>
 LOCKSTEP_FN auto has_moving_trace(const S& s) {
   using L = typename S::Lane;
-  const L half_growth = L((1 + s.plan.visible_growth) / 2), trace_share = L(s.plan.growth_tolerance - s.plan.rtol);
+  const L half_growth = L((1 + s.plan.visible_growth) / 2),
+          trace_share = L(s.plan.growth_tolerance - s.plan.rtol);
   L excess = L(0);
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
     const L y = s.y()[i], middle = half_growth * y;
-    excess = max(excess, min(abs(s.next()[i] - middle) - abs(middle), L(s.plan.atol[i]) - trace_share * abs(y)));
+    excess = max(excess, min(abs(s.next()[i] - middle) - abs(middle),
+                             L(s.plan.atol[i]) - trace_share * abs(y)));
   });
   return typename S::Mask(S::Team::max(excess) > L(0));
 }
@@ -123,7 +127,8 @@ LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
 /// The second sign. Marks the suspects and gives them their weights, in the lanes under the mask.
 /// Returns the lanes in which a mode has outrun the step.
 template <class S, class Lu>
-LOCKSTEP_INLINE auto read_pivots(const S& s, const Lu& lu, const typename S::Mask& mask, double least_gain) {
+LOCKSTEP_INLINE auto read_pivots(const S& s, const Lu& lu, const typename S::Mask& mask,
+                                 double least_gain) {
   using L = typename S::Lane;
   using LaneMask = decltype(L() < L());
   const bool exchanged = any(lu.exchanged(s));
@@ -139,7 +144,8 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Lu& lu, const typename S::Mas
                        abs(s.next()[i] - y) > L(s.plan.visible_growth) * size;
     const auto negative = moves && gain < L(0);
     const auto shown = gain > L(least_gain) || (remembered && suspected[i] > L(0));
-    const auto marked = lanes && (negative || (course.is_trace && course.to > course.from && shown));
+    const auto marked =
+        lanes && (negative || (course.is_trace && course.to > course.from && shown));
     outrun = outrun || negative || (moves && outrun_somewhere);
     suspecting = suspecting || marked;
     suspected[i] = select(lanes, select(marked, L(1), L(0)), suspected[i]);
@@ -160,7 +166,8 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   auto& trial = s.c.trial;
   auto& growth = s.c.growth;
   const double least_gain = 1 + s.plan.visible_growth * m.a.row(m.stages - 1)[m.stages - 1];
-  const double patience = s.plan.factors ? growth_rejections_with_factors : growth_rejections_without;
+  const double patience =
+      s.plan.factors ? growth_rejections_with_factors : growth_rejections_without;
   const Mask passed = trial.active && !trial.spoilt() && trial.error2 <= 1;
   const Mask by_pivots = passed && (growth.suspecting || has_odd_pivot(s, lu, least_gain));
   Mask by_stages = passed && has_moving_trace(s);
@@ -168,7 +175,8 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   // Most steps of most systems end here.
   if (!any(by_pivots || by_stages)) return;
   const L largest = accelerating_scale(s, m);
-  by_stages = by_stages && growth.rejections < patience && Mask(largest > max(least_size<L>(), L(s.plan.least_trace)));
+  by_stages = by_stages && growth.rejections < patience &&
+              Mask(largest > max(least_size<L>(), L(s.plan.least_trace)));
   const Mask judged = by_stages || by_pivots;
   if (!any(judged)) return;
 
@@ -178,14 +186,16 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
     const L scale = s[Far::trace_scale][i];
     L own = L(0);
     if (const auto held = accelerating && scale > L(0); any(held)) {
-      const L held_to = L(s.plan.growth_tolerance) * min(max(scale, L(hidden_share) * largest), largest);
+      const L held_to =
+          L(s.plan.growth_tolerance) * min(max(scale, L(hidden_share) * largest), largest);
       own = select(held, s[Near::weight][i] / held_to, own);
     }
     weight[i] = select(lanes, own, weight[i]);
   });
   const Mask outrun = any(by_pivots) ? read_pivots(s, lu, by_pivots, least_gain) : by_pivots;
   L worst = L(0);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Near::error][i]) * weight[i]); });
+  s.for_each([&](int i)
+                 LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Near::error][i]) * weight[i]); });
   const Time error = convert<Time>(S::Team::max(worst));
   trial.error2 = select(judged, max(trial.error2, error * error), trial.error2);
   trial.error2 = select(outrun, Time(outrun_error2), trial.error2);

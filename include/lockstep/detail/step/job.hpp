@@ -60,7 +60,8 @@ enum : int {
   outcome,
   diagnosis,
   saved,      ///< The state at each save time.
-  event_log,  ///< For each event that fired, while there is room: its time, its number and the state after it.
+  event_log,  ///< For each event that fired, while there is room: its time, its number and the
+              ///< state after it.
   state,
   first_own,  ///< From here on the system gives the meanings.
   count = first_own + 10,

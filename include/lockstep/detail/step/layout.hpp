@@ -42,8 +42,8 @@ enum class Near : int {
   time_slope = known,   ///< Rosenbrock: df/dt.
   unread = next,        ///< Runge-Kutta: the df/dt that comes with a Jacobian.
   change = point,       ///< next - y.
-  onset = known,  ///< h y', early in the step.
-  bend = point,  ///< h^2 y''
+  onset = known,        ///< h y', early in the step.
+  bend = point,         ///< h^2 y''
   event_state = point,
   reordered = pivot_rows,   ///< The sparse solve's operand, in the order of the pivots.
   row_scales = pivot_rows,  ///< Of the matrix that a library factors.
@@ -51,16 +51,16 @@ enum class Near : int {
 
 /// The vectors of `far`.
 enum class Far : int {
-  start,   ///< Step doubling: the state at the start of the whole step.
-  coarse,  ///< Step doubling: the result of taking the step whole.
+  start,          ///< Step doubling: the state at the start of the whole step.
+  coarse,         ///< Step doubling: the result of taking the step whole.
   previous,       ///< The state before the last accepted step.
   suspected,      ///< 1 for a trace whose pivot has shown a growing mode.
   growth_weight,  ///< Of each growing trace, in the last attempt.
-  dense,   ///< The interpolant's coefficients, one vector for each power of theta.
+  dense,          ///< The interpolant's coefficients, one vector for each power of theta.
   count = dense + max_dense_degree,
 
   trace_scale = dense + 1,  ///< What an accelerating trace's error is relative to; else 0.
-  pivot_counts = dense,  ///< 0 for a pivot among exchanged rows, else 1.
+  pivot_counts = dense,     ///< 0 for a pivot among exchanged rows, else 1.
 };
 
 /// The vectors with one value for each event.

@@ -88,7 +88,8 @@ LOCKSTEP_INLINE bool starts_again(const S& s, int lane) {
   const Tenant& tenant = c.tenants[lane];
   if (tenant.status != Status::too_many_steps || !test(c.forcing.costly, lane)) return false;
   const int direction = int(at(c.clock.direction, lane));
-  const int first = first_save(s.job, s.job.fields[slot::t_start].get(tenant.system), direction > 0);
+  const int first =
+      first_save(s.job, s.job.fields[slot::t_start].get(tenant.system), direction > 0);
   for (int save = first; save != tenant.save_cursor; save += direction) {
     s.for_each([&](int i) LOCKSTEP_LAMBDA {
       s.job.fields[slot::saved].set(tenant.system, save * s.size() + i, not_a_number);
@@ -97,7 +98,8 @@ LOCKSTEP_INLINE bool starts_again(const S& s, int lane) {
   return true;
 }
 
-LOCKSTEP_FN void write_outcome(const Job& job, Index index, const Outcome& outcome, Diagnosis diagnosis) {
+LOCKSTEP_FN void write_outcome(const Job& job, Index index, const Outcome& outcome,
+                               Diagnosis diagnosis) {
   if (const Field& field = job.fields[slot::outcome]) field.as<Outcome>(index) = outcome;
   if (const Field& field = job.fields[slot::diagnosis]) field.as<Diagnosis>(index) = diagnosis;
 }
@@ -108,7 +110,8 @@ LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
   auto& c = s.c;
   const Index index = c.tenants[lane].system;
   const Outcome outcome = c.counts.outcome(lane, c.clock.now(lane), c.tenants[lane].status);
-  s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane), outcome, c.tenants[lane].diagnosis);
+  s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane), outcome,
+                 c.tenants[lane].diagnosis);
   const Field* fields = s.job.fields;
   if (outcome.steps > 0)
     fields[slot::step].set(index, 0, outcome.status == Status::ok ? at(c.steps.proposed, lane) : 0);
@@ -140,8 +143,7 @@ LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
   }
   if constexpr (S::System::has_events) {
     if (s.events() == 0 || !any(c.live && !was_live)) return;
-    s.system.when(c.clock.time(c.clock.elapsed), s.y(), s.own(),
-                  s[ByEvent::after]);
+    s.system.when(c.clock.time(c.clock.elapsed), s.y(), s.own(), s[ByEvent::after]);
     copy_where(!was_live, s[ByEvent::before], s[ByEvent::after], s.events());
   }
 }

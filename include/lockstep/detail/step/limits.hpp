@@ -61,27 +61,33 @@ LOCKSTEP_INLINE void assign_blame(const S& s) {
   using Mask = typename S::Mask;
   auto& c = s.c;
   const Mask rejected = c.trial.rejected();
-  const Mask near_the_end = c.counts.steps >= s.plan.max_steps - blamed_steps ||
-                            c.trial.step < 1e4 * epsilon<double> * c.clock.elapsed + 8 * s.plan.min_step;
+  const Mask near_the_end =
+      c.counts.steps >= s.plan.max_steps - blamed_steps ||
+      c.trial.step < 1e4 * epsilon<double> * c.clock.elapsed + 8 * s.plan.min_step;
   const Mask lanes = (c.trial.active && near_the_end) || c.trial.impossible ||
                      (rejected && c.steps.failures >= (s.fixed() ? 0 : 8));
   if (!any(lanes)) return;
   const auto badness = [&](int i) LOCKSTEP_LAMBDA {
     const L error = s.fixed() ? L(0) : abs(s[Near::error][i]) * s[Near::weight][i];
     L bad = select(is_finite(error) && is_finite(s.next()[i]), error, L(1e30));
-    if constexpr (S::System::has_floors) bad = select(s.next()[i] <= L(s.plan.floors[i]), L(2e30), bad);
+    if constexpr (S::System::has_floors)
+      bad = select(s.next()[i] <= L(s.plan.floors[i]), L(2e30), bad);
     return select(s[Near::weight][i] == L(0), L(0), bad);
   };
   L worst = L(0), last = L(0);
   s.for_each([&](int i) LOCKSTEP_LAMBDA { worst = max(worst, badness(i)); });
   worst = S::Team::max(worst);
   // Counted from the end, so that the greatest is the first.
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { last = max(last, select(badness(i) == worst, L(s.size() - i), L(0))); });
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    last = max(last, select(badness(i) == worst, L(s.size() - i), L(0)));
+  });
   last = select(worst > L(0), S::Team::max(last), L(0));
   for (int lane = 0; lane < S::width; ++lane) {
     Tenant& tenant = c.tenants[lane];
     // A rejected step says more than the accepted ones after it.
-    if (!test(lanes, lane) || at(last, lane) == 0 || (tenant.blamed_rejection && !test(rejected, lane))) continue;
+    if (!test(lanes, lane) || at(last, lane) == 0 ||
+        (tenant.blamed_rejection && !test(rejected, lane)))
+      continue;
     tenant.diagnosis.state = s.size() - int(at(last, lane));
     tenant.blamed_rejection = test(rejected && near_the_end, lane);
   }

@@ -134,7 +134,8 @@ LOCKSTEP_INLINE void settle(const S& s, int lane, bool stopped, bool stuck) {
     // The events have come closer together than a double can tell apart.
     status = Status::too_many_events;
   } else {
-    begin_segment(s, lane, t, arrived || !fired ? infinity : restart_share * at(c.clock.elapsed, lane));
+    begin_segment(s, lane, t,
+                  arrived || !fired ? infinity : restart_share * at(c.clock.elapsed, lane));
   }
   assign(c.live, lane, status == Status::ok);
 }

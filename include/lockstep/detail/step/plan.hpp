@@ -25,8 +25,8 @@ struct Plan {
 
   double rtol;
   const double* atol;
-  double norm_scale;  ///< 1 / the number of components in the norm.
-  const double* floors;  ///< What each component must stay above, if the system has such bounds.
+  double norm_scale;        ///< 1 / the number of components in the norm.
+  const double* floors;     ///< What each component must stay above, if the system has such bounds.
   double growth_tolerance;  ///< Relative, of traces that grow.
   double visible_growth;    ///< The least h lambda at which the method could miss that tolerance.
   double least_trace;       ///< As a share of atol; of smaller ones only the pivots are watched.

@@ -24,8 +24,24 @@ inline constexpr double failure_shrink = 0.25;
 inline constexpr double max_stretch = 1.1;
 /// Times closer than this share of a step count as equal.
 inline constexpr double step_slack = 1e-7;
-/// The controller remembers no error below e^-4.6 = 0.01, which would only be luck.
-inline constexpr double least_log_error = -4.6;
+/// The controller remembers no error below 2^-6.64 = 0.01, which would only be luck.
+inline constexpr double least_log_error = -6.64;
+
+// A step's length needs three digits, and the exact functions are a tenth of a small system's step.
+// The cubics are fits to log2(1 + u) on [0, 1], and to 2^f on [-1/2, 1/2].
+template <class Time>
+LOCKSTEP_FN Time rough_log2(const Time& positive) {
+  Time whole, mantissa;
+  split_exponent(positive, whole, mantissa);
+  const Time u = mantissa - 1;
+  return whole + u * (1.42286531 + u * (-0.58208556 + u * 0.15922025));
+}
+/// For |x| below 1000.
+template <class Time>
+LOCKSTEP_FN Time rough_exp2(const Time& x) {
+  const Time whole = nearest(x), f = x - whole;
+  return whole_power_of_two(whole) * (1 + f * (0.69328293 + f * (0.24221097 + f * 0.05500893)));
+}
 
 /// The most that a step may advance the phase of a sine of t: a sixteenth of its period.
 inline constexpr double max_phase_step = pi / 8;
@@ -35,11 +51,13 @@ template <class S>
 LOCKSTEP_INLINE auto wave_limit(const S& s) {
   using Time = typename S::Time;
   auto& c = s.c;
-  const Time remaining = c.clock.length - c.clock.elapsed, wanted = min(c.steps.proposed, remaining);
+  const Time remaining = c.clock.length - c.clock.elapsed,
+             wanted = min(c.steps.proposed, remaining);
   // The frequency may change, so it is taken at the start and then at the far end of the step.
   Time limit = infinity;
   for (int end = 0; end < 2; ++end) {
-    const auto t = c.clock.bounded_time(c.clock.elapsed + (end == 0 ? Time(0) : min(wanted, limit)));
+    const auto t =
+        c.clock.bounded_time(c.clock.elapsed + (end == 0 ? Time(0) : min(wanted, limit)));
     const Time frequency = convert<Time>(s.system.frequency(t, s.y(), s.own()));
     limit = select(is_finite(frequency), min(limit, max_phase_step / frequency), limit);
   }
@@ -58,10 +76,10 @@ template <class S>
 LOCKSTEP_INLINE auto first_step(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   s.set_weights(s.y(), s.y());
-  const Time log_size = 0.5 * positive_log(max(s.norm2(s.y()), 1.0));
-  const Time log_speed = 0.5 * positive_log(min(max(s.norm2(s[Near::slope]), 1e-300), 1e300));
+  const Time log_size = 0.5 * rough_log2(max(s.norm2(s.y()), 1.0));
+  const Time log_speed = 0.5 * rough_log2(min(max(s.norm2(s[Near::slope]), 1e-250), 1e290));
   const Time guess =
-      first_step_share * bounded_exp2((log_size * (1 - 1.0 / m.error_order) - log_speed) * log2e);
+      first_step_share * rough_exp2(log_size * (1 - 1.0 / m.error_order) - log_speed);
   // A slope that is small now says nothing about a forcing that comes later.
   const Time limit = S::System::autonomous ? s.c.clock.length : s.c.clock.length * 1e-3;
   return select(guess < limit, guess, limit);
@@ -118,18 +136,18 @@ LOCKSTEP_INLINE void propose_step(const S& s, const Tableau& m) {
   using Mask = typename S::Mask;
   auto& c = s.c;
   const Gains& gains = s.plan.gains;
-  const double exponent = log2e / m.error_order;
-  const Time log_error = 0.5 * positive_log(min(max(c.trial.error2, 1e-60), 1e60));
+  const double exponent = 1.0 / m.error_order;
+  const Time log_error = 0.5 * rough_log2(min(max(c.trial.error2, 1e-60), 1e60));
 
   // A step that was cut short to meet a stop says little about the trend, and is not remembered.
   const Mask remembered = c.trial.accepted && !c.trial.shortened;
   const Mask has_history = remembered && !c.steps.fresh;
   const Time trend =
       gains.k2 * c.steps.log_error[0] - gains.k3 * c.steps.log_error[1] - gains.k1 * log_error;
-  Time factor = step_safety * bounded_exp2(select(has_history, trend, -log_error) * exponent);
+  Time factor = step_safety * rough_exp2(select(has_history, trend, -log_error) * exponent);
   if (gains.predictive) {
     const Time predicted = step_safety * c.trial.step / c.steps.last_step *
-                           bounded_exp2((c.steps.log_error[0] - 2 * log_error) * exponent);
+                           rough_exp2((c.steps.log_error[0] - 2 * log_error) * exponent);
     factor = select(has_history, min(factor, predicted), factor);
   }
   const Time growth = select(c.steps.fresh, Time(max_first_growth), Time(max_growth));

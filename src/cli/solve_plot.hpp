@@ -1,35 +1,13 @@
-// What `solve` keeps of its rows for --summary and --plot, in memory that does not grow with them.
+// What `solve` keeps of its rows for --plot, in memory that does not grow with them.
 #pragma once
 
 #include <span>
 
 #include "cli/commands.hpp"
 #include "plot/svg.hpp"
-#include "table/writer.hpp"
+#include "study/statistics.hpp"
 
 namespace lockstep::cli {
-
-/// The mean, spread and extremes of each state at each of some times.
-class Statistics {
- public:
-  Statistics(std::vector<double> times, std::vector<std::string> states);
-
-  void add(std::size_t time, std::span<const double> state);
-  std::vector<Column> columns() const;
-  /// A time that no system reached has no row.
-  void write(TableWriter& writer) const;
-  /// The band between the extremes, and the mean.
-  std::vector<Series> series(std::size_t state) const;
-
- private:
-  struct Moments {
-    double mean = 0, squares = 0, least = 0, greatest = 0;
-  };
-  std::vector<double> times_;
-  std::vector<std::string> states_;
-  std::vector<Index> counts_;
-  std::vector<Moments> moments_;
-};
 
 /// Trajectories, as a band if there are many, and final values against a swept variable.
 class SolvePlot {

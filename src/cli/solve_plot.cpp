@@ -1,4 +1,4 @@
-#include "cli/statistics.hpp"
+#include "cli/solve_plot.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -23,60 +23,22 @@ bool starts_fast(const Path& path) {
   return early > 0.4 * all;
 }
 
-}  // namespace
-
-Statistics::Statistics(std::vector<double> times, std::vector<std::string> states)
-    : times_(std::move(times)),
-      states_(std::move(states)),
-      counts_(times_.size()),
-      moments_(times_.size() * states_.size()) {}
-
-void Statistics::add(std::size_t time, std::span<const double> state) {
-  const Index count = ++counts_[time];
-  for (std::size_t i = 0; i < states_.size(); ++i) {
-    // Welford's update, which does not cancel.
-    Moments& m = moments_[time * states_.size() + i];
-    const double value = state[i], deviation = value - m.mean;
-    m.mean += deviation / double(count);
-    m.squares += deviation * (value - m.mean);
-    m.least = count == 1 ? value : std::min(m.least, value);
-    m.greatest = count == 1 ? value : std::max(m.greatest, value);
-  }
-}
-
-std::vector<Column> Statistics::columns() const {
-  std::vector<Column> columns{{"t", Column::Kind::optional}, {"count", Column::Kind::integer}};
-  for (const std::string& state : states_)
-    columns.insert(columns.end(),
-                   {{state + "_mean"}, {state + "_std"}, {state + "_min"}, {state + "_max"}});
-  return columns;
-}
-
-void Statistics::write(TableWriter& writer) const {
-  for (std::size_t time = 0; time < times_.size(); ++time) {
-    if (counts_[time] == 0) continue;
-    std::vector<double> row{times_[time], double(counts_[time])};
-    for (const Moments& m : std::span(moments_).subspan(time * states_.size(), states_.size())) {
-      row.insert(row.end(),
-                 {m.mean, std::sqrt(m.squares / double(counts_[time])), m.least, m.greatest});
-    }
-    writer.write(row, {});
-  }
-}
-
-std::vector<Series> Statistics::series(std::size_t state) const {
+std::vector<Series> band_and_mean(const Statistics& statistics, std::size_t state) {
   Path mean, band, upper;
-  for (std::size_t time = 0; time < times_.size(); ++time) {
-    if (counts_[time] == 0) continue;
-    const Moments& m = moments_[time * states_.size() + state];
-    mean.push_back({times_[time], m.mean});
-    band.push_back({times_[time], m.least});
-    upper.push_back({times_[time], m.greatest});
+  for (std::size_t time = 0; time < statistics.times().size(); ++time) {
+    if (statistics.count(time) == 0) continue;
+    const double t = statistics.times()[time];
+    const Statistics::Moments& m = statistics.moments(time, state);
+    mean.push_back({t, m.mean});
+    band.push_back({t, m.least});
+    upper.push_back({t, m.greatest});
   }
   band.insert(band.end(), upper.rbegin(), upper.rend());
   return {{{band}, Series::Style::area, 0, "least to greatest"},
           {{mean}, Series::Style::line, 0, "mean"}};
 }
+
+}  // namespace
 
 SolvePlot::SolvePlot(const std::vector<double>& times, const std::vector<std::string>& states,
                      Index systems, std::string swept)
@@ -106,7 +68,7 @@ void SolvePlot::add_final(Index system, double swept_value, std::span<const doub
 
 Panel SolvePlot::trajectory_panel(std::size_t state) const {
   Panel panel{{"t"}, {states_[state]}};
-  if (systems_ > most_lines) panel.series = statistics_.series(state);
+  if (systems_ > most_lines) panel.series = band_and_mean(statistics_, state);
   for (std::size_t system = 0; system < labels_.size(); ++system)
     panel.series.push_back(
         {{lines_[state][system]}, Series::Style::line, int(system), labels_[system]});

@@ -1,0 +1,12 @@
+#include "cli/commands.hpp"
+#include "lockstep/model.hpp"
+
+namespace lockstep::cli {
+
+int codegen(const Arguments& arguments) {
+  check_outputs(arguments);
+  write_text(arguments.output, Model(arguments.file).header(arguments.functor_name));
+  return 0;
+}
+
+}  // namespace lockstep::cli

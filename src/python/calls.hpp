@@ -1,0 +1,138 @@
+// What the bindings share: arrays, options, and calls that release the GIL.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include <chrono>
+#include <mutex>
+#include <optional>
+
+#include "chemistry/reactor_access.hpp"
+#include "study/tolerances.hpp"
+#include "support/text.hpp"
+
+namespace lockstep::python {
+
+namespace nb = nanobind;
+using namespace detail;
+
+/// The options as text, the tolerances by name and by position, and the stream.
+using Settings = std::tuple<std::map<std::string, std::string>, std::vector<std::string>,
+                            std::vector<double>, std::uintptr_t>;
+/// Of any shape, in host memory, without gaps.
+using Values = nb::ndarray<double, nb::c_contig, nb::device::cpu>;
+using ConstValues = nb::ndarray<const double, nb::c_contig, nb::device::cpu>;
+using Outcomes = nb::ndarray<std::uint8_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+
+/// The arrays of one call, by name. They are used where they lie, and held until it ends.
+class Arrays {
+ public:
+  Arrays(nb::dict given, const SolverInfo& info)
+      : given_(std::move(given)), gpu_(info.backend == "cuda") {}
+
+  /// A row of `components` values for each system; without them, one value or a plain number.
+  View read(const char* name, std::optional<Index> components = {}) {
+    return view(name, components, false);
+  }
+  View write(const char* name, std::optional<Index> components = {}) {
+    return view(name, components, true);
+  }
+
+ private:
+  View view(const char* name, std::optional<Index> components, bool written) {
+    if (!given_.contains(name) || given_[name].is_none()) return {};
+    const nb::object object = given_[name];
+    if (!written && (nb::isinstance<nb::float_>(object) || nb::isinstance<nb::int_>(object)))
+      return nb::cast<double>(object);
+    nb::ndarray<nb::ro> array;
+    if (nb::ndarray<> writable; !nb::try_cast(object, array, false) ||
+                                (written && !nb::try_cast(object, writable, false))) {
+      throw nb::type_error(fmt::format("{} must be a {}array, from NumPy or with DLPack", name,
+                                       written ? "writable " : "")
+                               .c_str());
+    }
+    if (array.ndim() != (components ? 2 : 1) ||
+        (components && Index(array.shape(1)) != *components)) {
+      refuse("{} must have the shape {}", name,
+             components ? fmt::format("(n, {})", *components) : "(n,)");
+    }
+    const int device = array.device_type();
+    const bool cuda =
+        device == nb::device::cuda::value || device == nb::device::cuda_managed::value;
+    if (device != nb::device::cpu::value && device != nb::device::cuda_host::value &&
+        !(cuda && gpu_))
+      refuse("{} is on a device that this solver does not run on", name);
+    held_.push_back(array);
+    const auto typed = [&]<class T>(T /*type*/) {
+      return View::strided(static_cast<T*>(const_cast<void*>(array.data())), Index(array.shape(0)),
+                           array.stride(0), components ? array.stride(1) : 1);
+    };
+    if (array.dtype() == nb::dtype<double>()) return typed(double{});
+    if (array.dtype() == nb::dtype<float>()) return typed(float{});
+    if (array.dtype() == nb::dtype<int>() && !written) return typed(int{});
+    throw nb::type_error(
+        fmt::format("{} must hold float64 or float32{}", name, written ? "" : " or int32").c_str());
+  }
+
+  nb::dict given_;
+  bool gpu_;
+  std::vector<nb::ndarray<nb::ro>> held_;
+};
+
+inline std::span<Outcome> as_outcomes(const Outcomes& bytes) {
+  return {reinterpret_cast<Outcome*>(bytes.data()), bytes.size() / sizeof(Outcome)};
+}
+
+/// Runs without the GIL, and takes it now and then to look for Ctrl-C and to report progress.
+template <class Run>
+Report released(std::mutex& in_use, const nb::object& report, Run run) {
+  using Clock = std::chrono::steady_clock;
+  const Progress progress = [&report, last = Clock::now()](Index done) mutable {
+    if (Clock::now() - last < std::chrono::milliseconds(50)) return true;
+    last = Clock::now();
+    const nb::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    if (!report.is_none()) report(done);
+    return true;
+  };
+  const nb::gil_scoped_release release;
+  const std::scoped_lock lock(in_use);
+  return run(progress);
+}
+
+template <class Array>
+auto values_of(const Array& array, std::size_t expected) {
+  if (array.size() != expected)
+    refuse("an array has {} values, where {} are needed", array.size(), expected);
+  return std::span(array.data(), array.size());
+}
+
+inline nb::ndarray<nb::numpy, double> to_numpy(std::vector<double> values) {
+  auto* kept = new std::vector(std::move(values));
+  const nb::capsule owner(
+      kept, [](void* own) noexcept { delete static_cast<std::vector<double>*>(own); });
+  return {kept->data(), {kept->size()}, owner};
+}
+
+inline Options make_options(const Settings& settings, std::span<const std::string> components,
+                            ReactorOptions* reactor = nullptr) {
+  const auto& [texts, named_atol, each_atol, stream] = settings;
+  Options options{.component_atol = each_atol,
+                  .stream = reinterpret_cast<void*>(stream)};  // NOLINT(performance-no-int-to-ptr)
+  for (const auto& [name, value] : texts) {
+    if (reactor == nullptr || !set_reactor_option(*reactor, name, value)) options.set(name, value);
+  }
+  set_tolerances(options, named_atol, components);
+  return options;
+}
+
+void bind_chemistry(nb::module_& m);
+void bind_models(nb::module_& m);
+
+}  // namespace lockstep::python

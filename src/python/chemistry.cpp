@@ -1,0 +1,101 @@
+#include "python/calls.hpp"
+#include "study/cells.hpp"
+
+namespace lockstep::python {
+namespace {
+
+Reactor make_reactor(const Mechanism& mechanism, const Settings& settings) {
+  ReactorOptions reactor;
+  const Options options = make_options(settings, component_names(mechanism), &reactor);
+  return Reactor(mechanism, reactor, options);
+}
+
+struct BoundReactor {
+  BoundReactor(const Mechanism& mechanism, const Settings& settings)
+      : solver(make_reactor(mechanism, settings)) {}
+
+  Remarks run(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
+    Arrays a(given, solver.info());
+    const Index n = solver.mechanism().species_count();
+    const View energy = a.read("energy"), enthalpy = a.read("enthalpy"), dt = a.read("dt");
+    const Cells cells{a.write("T"),
+                      a.write("P"),
+                      a.write("density"),
+                      energy || enthalpy ? a.read("Y", n) : a.write("Y", n),
+                      a.read("mask"),
+                      a.read("species_source", n),
+                      a.read("energy_source"),
+                      a.write("step"),
+                      a.write("cost"),
+                      a.write("production", n),
+                      a.write("heat_release"),
+                      as_outcomes(outcomes)};
+    const Report result = released(in_use, report, [&](const Progress& progress) {
+      if (energy) return solver.temperature_from_energy(cells, energy);
+      return enthalpy ? solver.temperature_from_enthalpy(cells, enthalpy)
+                      : solver.advance(cells, dt, progress);
+    });
+    return describe(result, solver.mechanism());
+  }
+
+  Remarks ignite(const std::string& fuel, const std::string& oxidizer,
+                 const ConstValues& temperatures, const ConstValues& pressures,
+                 const ConstValues& ratios, const ConstValues& ends, const Values& delays,
+                 const Outcomes& bytes, const nb::object& report) {
+    const std::span outcomes = as_outcomes(bytes);
+    const std::size_t count = outcomes.size();
+    const Mixtures mixtures{fuel, oxidizer, values_of(temperatures, count),
+                            values_of(pressures, count), values_of(ratios, count)};
+    const Report result = released(in_use, report, [&](const Progress& progress) {
+      return find_delays(solver, mixtures, values_of(ends, count), values_of(delays, count),
+                         outcomes, progress);
+    });
+    return describe(result, solver.mechanism());
+  }
+
+  Reactor solver;
+  std::mutex in_use;
+};
+
+void complete_cells(const Mechanism& mechanism, bool has_pressure, bool by_moles,
+                    const ConstValues& temperatures, const Values& pressures,
+                    const Values& densities, const Values& fractions) {
+  const std::size_t count = temperatures.size(), n = mechanism.species().size();
+  const std::span pressure = values_of(pressures, count), density = values_of(densities, count),
+                  rows = values_of(fractions, count * n);
+  for (std::size_t i = 0; i < count; ++i)
+    complete_cell(mechanism, {has_pressure, !has_pressure, by_moles}, temperatures.data()[i],
+                  pressure[i], density[i], rows.subspan(i * n, n));
+}
+
+}  // namespace
+
+void bind_chemistry(nb::module_& m) {
+  nb::class_<Mechanism>(m, "Mechanism")
+      .def(nb::init<std::string, std::string>())
+      .def_static("from_yaml", &Mechanism::from_yaml)
+      .def_static("hydrogen", &Mechanism::hydrogen)
+      .def_prop_ro("phase", &Mechanism::phase)
+      .def_prop_ro("species", &Mechanism::species)
+      .def_prop_ro("reaction_count", &Mechanism::reaction_count)
+      .def_prop_ro("molecular_weights", &Mechanism::molecular_weights)
+      .def_prop_ro("warnings", &Mechanism::warnings)
+      .def("species_index", &Mechanism::species_index)
+      .def("mass_fractions", &Mechanism::mass_fractions)
+      .def("premixed", &Mechanism::premixed)
+      .def("production_rates",
+           [](const Mechanism& self, double kelvin, double density, const std::vector<double>& y) {
+             return self.production_rates(kelvin, density, y);
+           })
+      .def("complete_cells", complete_cells);
+  nb::class_<BoundReactor>(m, "Reactor")
+      .def(nb::init<const Mechanism&, const Settings&>())
+      .def_prop_ro("backend",
+                   [](const BoundReactor& self) { return self.solver.info().description; })
+      .def_prop_ro("method", [](const BoundReactor& self) { return self.solver.info().method; })
+      .def("run", &BoundReactor::run, nb::arg(), nb::arg(), nb::arg().none())
+      .def("ignite", &BoundReactor::ignite, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+           nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+}
+
+}  // namespace lockstep::python

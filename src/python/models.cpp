@@ -1,0 +1,86 @@
+#include "python/calls.hpp"
+#include "study/statistics.hpp"
+
+namespace lockstep::python {
+namespace {
+
+/// In the order of Runs.
+using RunArrays =
+    std::tuple<Values, ConstValues, ConstValues, ConstValues, ConstValues, Values, Outcomes>;
+
+Runs as_runs(const Model& model, const RunArrays& arrays) {
+  const auto& [states, parameters, starts, ends, times, saved, bytes] = arrays;
+  const std::span outcomes = as_outcomes(bytes);
+  const std::size_t count = outcomes.size(), n = model.states().size();
+  return {values_of(states, count * n),
+          values_of(parameters, count * model.parameters().size()),
+          values_of(starts, count),
+          values_of(ends, count),
+          values_of(times, times.size()),
+          values_of(saved, count * times.size() * n),
+          outcomes};
+}
+
+struct BoundSolver {
+  BoundSolver(const Model& model, const Settings& settings)
+      : model(model), solver(model, make_options(settings, model.states())) {}
+
+  Remarks advance(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
+    Arrays a(given, solver.info());
+    const View states = a.write("y", std::ssize(model.states())),
+               parameters = a.read("parameters", std::ssize(model.parameters()));
+    const TimeSpan span{a.read("t_start"), a.read("t_end")};
+    const Report result = released(in_use, report, [&](const Progress& progress) {
+      return solver.solver().advance(states, parameters, span,
+                                     {.outcomes = as_outcomes(outcomes), .progress = progress});
+    });
+    return describe(result, model);
+  }
+
+  auto solve(const RunArrays& arrays, const nb::object& report) {
+    const Runs runs = as_runs(model, arrays);
+    std::vector<double> events;
+    const Report result = released(in_use, report, [&](const Progress& progress) {
+      return solver.solve(runs, events, progress);
+    });
+    return std::tuple(describe(result, model, runs.states, runs.parameters),
+                      to_numpy(std::move(events)));
+  }
+
+  Model model;
+  TrajectorySolver solver;
+  std::mutex in_use;
+};
+
+auto summary_of(const Model& model, const RunArrays& arrays) {
+  const Summary summary = summarise(as_runs(model, arrays), model.states());
+  return std::tuple(summary.column_names(), summary.rows());
+}
+
+}  // namespace
+
+void bind_models(nb::module_& m) {
+  nb::class_<Model>(m, "Model")
+      .def(nb::init<std::string>())
+      .def_static("from_yaml", &Model::from_yaml)
+      .def_prop_ro("states", &Model::states)
+      .def_prop_ro("parameters", &Model::parameters)
+      .def_prop_ro("events", &Model::events)
+      .def_prop_ro("defaults", &Model::default_parameters)
+      .def("initial_states",
+           [](const Model& self, const ConstValues& parameters, const Values& states) {
+             const std::size_t count = states.size() / self.states().size();
+             initial_states(self, values_of(parameters, count * self.parameters().size()),
+                            values_of(states, states.size()));
+           })
+      .def("summary", summary_of);
+  nb::class_<BoundSolver>(m, "Solver")
+      .def(nb::init<const Model&, const Settings&>(), nb::call_guard<nb::gil_scoped_release>())
+      .def_prop_ro("backend",
+                   [](const BoundSolver& self) { return self.solver.info().description; })
+      .def_prop_ro("method", [](const BoundSolver& self) { return self.solver.info().method; })
+      .def("advance", &BoundSolver::advance, nb::arg(), nb::arg(), nb::arg().none())
+      .def("solve", &BoundSolver::solve, nb::arg(), nb::arg().none());
+}
+
+}  // namespace lockstep::python

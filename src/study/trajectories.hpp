@@ -1,0 +1,60 @@
+// Solves a model's systems, and gathers what each passed through.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "lockstep/model.hpp"
+
+namespace lockstep::detail {
+
+/// Fills in a row of states for each row of parameters.
+void initial_states(const Model& model, std::span<const double> parameters,
+                    std::span<double> states);
+
+/// The arrays of some systems, in host memory, each system's row after the last.
+struct Runs {
+  std::span<double> states;
+  std::span<const double> parameters, starts, ends;
+  std::span<const double> save_times;  ///< Ascending.
+  std::span<double> saved;             ///< NaN at a time that was not reached.
+  std::span<Outcome> outcomes;
+};
+
+/// One row of a trajectory. `save` and `event` are -1 where it is neither.
+struct Waypoint {
+  double t;
+  std::span<const double> state;
+  int save, event;
+  bool is_last;
+};
+
+/// Visits a system's saves and `events` in order of time. A save comes before an event at the same
+/// time. The end is a row of its own unless it has one.
+void visit_waypoints(const Runs& runs, std::size_t system, std::span<const double> events,
+                     const std::function<void(const Waypoint&)>& visitor);
+
+/// Room for `max_events` of every system would leave room for few systems. So this gives each
+/// about as much as earlier ones needed, and runs again any that needs more.
+class TrajectorySolver {
+ public:
+  TrajectorySolver(const Model& model, const Options& options);
+
+  /// `events` gets a record of (t, the event's number, the state) for each, system by system.
+  Report solve(const Runs& runs, std::vector<double>& events, const Progress& progress);
+
+  int expected_events() const { return expected_events_; }
+  ModelSolver& solver() { return solver_; }
+  const SolverInfo& info() const { return solver_.info(); }
+
+ private:
+  Report solve_with_room(const Runs& runs, std::vector<double>& events, const Progress& progress);
+  Report advance(const Runs& runs, std::span<double> log, int capacity, const Progress& progress);
+
+  std::size_t states_;
+  int max_events_, expected_events_;
+  ModelSolver solver_;
+};
+
+}  // namespace lockstep::detail

@@ -1,0 +1,36 @@
+"""Includes point one way: each folder uses only those before it."""
+
+import re
+
+import pytest
+
+from support import ROOT
+
+HEADERS = ["lane", "linear", "method", "step", "solve", "chemistry"]
+SOURCES = [
+    "support",
+    "method",
+    "mechanism",
+    "solve",
+    "chemistry",
+    "model",
+    "study",
+    "table",
+    "plot",
+    "mpi",
+    "c",
+    "python",
+    "cli",
+]
+
+
+@pytest.mark.parametrize(
+    ("root", "prefix", "order"),
+    [("include/lockstep/detail", "lockstep/detail/", HEADERS), ("src", "", SOURCES)],
+)
+def test_no_folder_includes_a_later_one(root, prefix, order):
+    files = list((ROOT / root).glob("*/*pp"))
+    assert {file.parent.name for file in files} == set(order)
+    for file in files:
+        used = set(re.findall(rf'#include "{prefix}(\w+)/', file.read_text())) - {"lockstep"}
+        assert used <= set(order[: order.index(file.parent.name) + 1]), file

@@ -1,0 +1,113 @@
+"""What was written for release 0.1.0, or by it, works with the current library."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from samples import run_samples
+from support import ROOT, rows, run, write
+
+HERE = Path(__file__).resolve().parent
+EXAMPLES, WRITTEN, BUILD = HERE / "examples", HERE / "written", ROOT / "build"
+LIBRARY = [f"-I{ROOT}/include", f"-L{BUILD}/lib", f"-Wl,-rpath,{BUILD}/lib", "-llockstep"]
+CXX = ["-std=c++20", "-DLOCKSTEP_LIGHT_INLINING"]
+FORTRAN = [f"-I{BUILD}/modules", f"{BUILD}/src/liblockstep_fortran.a"]
+TWO_RANKS = ["mpirun", "--oversubscribe", "--allow-run-as-root", "-n", "2"]
+# The final temperature of the examples' first cell, by Cantera.
+BURNT = r"^2691\.5[3-5]"
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def output_of(compiler, source, flags, launch=("./a.out",)):
+    subprocess.run([compiler, source, *flags, *LIBRARY], check=True)
+    return subprocess.check_output(launch, text=True)
+
+
+@pytest.mark.parametrize(
+    ("compiler", "source", "flags", "launch", "printed"),
+    [
+        ("c++", "robertson.cpp", CXX, ["./a.out"], r"^2\.08334\de-08 8\.33336\de-14"),
+        ("c++", "hydrogen_cells.cpp", CXX, ["./a.out"], "4096 cells .* 0 failed"),
+        (
+            "c++",
+            "advection_diffusion.cpp",
+            [*CXX, "-O1", "-DLOCKSTEP_NO_DISPATCH"],
+            ["./a.out"],
+            " 0 rejected",
+        ),
+        (
+            "c++",
+            "detonation.cpp",
+            [*CXX, "-O1", f"-I{ROOT}/src", f"{BUILD}/src/liblockstep_io.a", "-lfmt"],
+            ["./a.out", "800"],
+            r" (19[4-9]\d|20[0-3]\d)\b",
+        ),
+        ("mpicxx", "balanced.cpp", [*CXX, "-llockstep_mpi"], [*TWO_RANKS, "./a.out"], BURNT),
+        ("cc", "cells.c", [], ["./a.out"], BURNT),
+        ("gfortran", "cells.f90", FORTRAN, ["./a.out"], BURNT),
+        ("mpifort", "balanced.f90", [*FORTRAN, "-llockstep_mpi"], [*TWO_RANKS, "./a.out"], BURNT),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "." in value[-4:] else "",
+)
+def test_an_example_builds_and_runs(compiler, source, flags, launch, printed):
+    assert re.search(printed, output_of(compiler, EXAMPLES / source, flags, launch))
+
+
+@pytest.mark.parametrize(
+    ("script", "product"), [("stability.sh", "backward-newton.csv"), ("sweeps.sh", "methane.svg")]
+)
+def test_a_script_runs(script, product):
+    subprocess.run(EXAMPLES / script, check=True)
+    assert Path(product).stat().st_size > 0
+
+
+def test_the_samples_of_the_manual_run():
+    run_samples(HERE / "manual.md", EXAMPLES)
+
+
+def assert_same_table(text, name):
+    """All but the count of steps, to the accuracy of the default tolerances."""
+    now, then = rows(text), rows((WRITTEN / name).read_text())
+    assert [list(row) for row in now] == [list(row) for row in then]
+    for new, old in zip(now, then, strict=True):
+        assert new | {"steps": 0} == pytest.approx(old | {"steps": 0}, rel=1e-4, abs=1e-10)
+
+
+@pytest.mark.parametrize("name", ["cells.csv", "cells.tsv", "cells.npy"])
+def test_its_cells_are_read_whole(name):
+    result = rows(run("react", "h2o2.yaml", "--cells", WRITTEN / name, "--dt", 0).stdout)
+    for new, old in zip(result, rows((WRITTEN / "cells.csv").read_text()), strict=True):
+        assert new == pytest.approx(old | {"t": 0, "steps": 0}, rel=1e-12, abs=0)
+
+
+def test_its_results_are_written_again():
+    dosing = ("--t-end", 20, "--save-at", "1,9", "--sweep", "dose=50,100")
+    assert_same_table(run("solve", EXAMPLES / "dosing.yaml", *dosing).stdout, "dosing.csv")
+    assert_same_table(
+        run("ignite", "h2o2.yaml", "--fuel", "H2", "--sweep", "T=1000,1200").stdout, "delays.csv"
+    )
+
+
+def test_its_generated_headers_compile_and_solve():
+    source = write(
+        "main.cpp",
+        """#include <cstdio>
+#include <lockstep/lockstep.hpp>
+#include "ball.hpp.txt"
+#include "dosing.hpp.txt"
+int main() {
+  std::vector<double> y{100, 0, 8}, p{100, 8, 1.5, 0.2, 150}, ball{20, 0}, q{9.81, 0.5, 20};
+  lockstep::Solver(Dosing{}).advance(y, p, {0.0, 20.0});
+  std::printf("%.9g %lld", y[1], lockstep::Solver(Ball{}).advance(ball, q, {0.0, 10.0}).events);
+}""",
+    )
+    blood, events = map(float, output_of("c++", source, [*CXX, f"-I{WRITTEN}"]).split())
+    assert blood == pytest.approx(rows((WRITTEN / "dosing.csv").read_text())[-1]["blood"], rel=1e-5)
+    # It lands at about 2.1 and 3.9 seconds, and is stopped at 4.
+    assert events == 3

@@ -1,0 +1,46 @@
+// Model files through the C interface.
+#include <gmock/gmock.h>
+#include <lockstep/lockstep.h>
+
+#include <cmath>
+
+using testing::HasSubstr;
+
+TEST(C, SolvesAModelWithSavesEventsAndAFailure) {
+  lockstep_model* model = nullptr;
+  lockstep_options* options = nullptr;
+  lockstep_solver* solver = nullptr;
+  ASSERT_EQ(
+      lockstep_model_from_yaml("parameters: {k: 4}\nstates: {y: k}\nequations: {y: -sqrt(k)*y}\n"
+                               "events: {low: {when: y - 1}}",
+                               &model),
+      LOCKSTEP_SUCCESS);
+  EXPECT_STREQ(lockstep_model_event_name(model, 0), "low");
+  EXPECT_EQ(lockstep_model_state_name(model, 1), nullptr);
+  lockstep_options_create(&options);
+  lockstep_options_set(options, "backend", "cpu");
+  lockstep_options_set(options, "atol", "y=1e-9");
+  ASSERT_EQ(lockstep_solver_create(model, options, &solver), LOCKSTEP_SUCCESS);
+
+  double y[2] = {0, 1}, k[2] = {4, -1}, saved[2] = {}, events[6] = {};
+  const double time = 0.5;
+  lockstep_model_initial_state(model, nullptr, y);
+  lockstep_solver_bind(solver, LOCKSTEP_STATES, y, LOCKSTEP_DOUBLE, 1, 1);
+  lockstep_solver_bind(solver, LOCKSTEP_PARAMETERS, k, LOCKSTEP_DOUBLE, 1, 1);
+  lockstep_solver_bind(solver, LOCKSTEP_SAVED, saved, LOCKSTEP_DOUBLE, 1, 1);
+  lockstep_solver_bind(solver, LOCKSTEP_EVENTS, events, LOCKSTEP_DOUBLE, 3, 1);
+  lockstep_solver_set_save_times(solver, &time, 1);
+  lockstep_solver_set_event_capacity(solver, 1);
+  EXPECT_EQ(lockstep_solver_advance(solver, 2, 0, 1), LOCKSTEP_SOME_FAILED);
+  EXPECT_THAT(lockstep_last_error(), HasSubstr("the equation of 'y' is not finite, from sqrt(-1)"));
+  EXPECT_NEAR(y[0], 4 * std::exp(-2.0), 1e-5);
+  EXPECT_NEAR(saved[0], 4 * std::exp(-1.0), 1e-5);
+  EXPECT_NEAR(events[0], std::log(2.0), 1e-5);
+  lockstep_solver_free(solver);
+
+  lockstep_options_set(options, "isothermal", "true");
+  EXPECT_EQ(lockstep_solver_create(model, options, &solver), LOCKSTEP_INPUT_ERROR);
+  EXPECT_THAT(lockstep_last_error(), HasSubstr("'isothermal' is for a reactor"));
+  lockstep_options_free(options);
+  lockstep_model_free(model);
+}
