@@ -93,6 +93,9 @@ void place_tolerances(Plan& plan, const Problem& problem, const Options& options
       options.rtol == 0 ? 1e-4 : std::max(std::min(100 * options.rtol, 1e-3), 2 * options.rtol);
   plan.least_trace = problem.least_trace;
   plan.visible_growth = std::pow(plan.growth_tolerance, 1.0 / plan.tableaus[0].error_order);
+  const Tableau& own = plan.tableaus[0];
+  const double gamma = own.a.row(own.stages - 1)[own.stages - 1];
+  plan.least_feedback = std::pow(gamma * plan.visible_growth, 6);
 }
 
 /// The factorisation without pivoting, where it saves enough. A fixed step needs pivoting, since it

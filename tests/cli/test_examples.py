@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import cantera as ct
@@ -12,6 +13,7 @@ from scipy.optimize import brentq, minimize_scalar
 from samples import run_samples
 from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, rows, run
 
+pytestmark = pytest.mark.slow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -133,6 +135,15 @@ def test_bench_compares_the_back_ends():
 def test_each_commands_help_has_an_example():
     for command in ("react", "ignite", "solve", "codegen", "methods", "stability", "bench", "info"):
         assert f"Example:\n  lockstep {command}" in run(command, "--help").stdout
+
+
+def test_the_table_of_stability_is_its_generators():
+    data = ROOT / "tests" / "data"
+    methods = run(program="print_methods").stdout
+    table = subprocess.check_output(
+        [sys.executable, data / "stability.py"], input=methods, text=True
+    )
+    assert table == (data / "stability.txt").read_text()
 
 
 def test_the_table_of_methods_is_the_programs():

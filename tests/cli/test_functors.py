@@ -7,6 +7,7 @@ import pytest
 
 from support import ROOT, write
 
+pytestmark = pytest.mark.slow
 PROGRAM = """#include <lockstep/lockstep.hpp>
 struct Decay { static constexpr int states = 1; MEMBERS };
 int main() { lockstep::Solver solver(Decay{}); }"""

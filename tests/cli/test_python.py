@@ -207,6 +207,7 @@ def advance_on_simulated_gpu():
         lockstep.Solver(model, backend="cpu").advance(y, k, (0, 40))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (ROOT / "build" / "gpusim").exists(), reason="built without CUDA")
 def test_device_arrays_through_dlpack():
     environment = os.environ | {

@@ -201,6 +201,7 @@ def test_a_missing_compiler_says_what_to_install():
     )
 
 
+@pytest.mark.slow
 def test_codegen_writes_a_functor_without_the_models_text():
     run("codegen", EXAMPLES / "dosing.yaml", "--name", "Dosing", "-o", "dosing.hpp")
     assert "clearance" not in Path("dosing.hpp").read_text()
@@ -267,6 +268,7 @@ def test_a_plot_has_labelled_axes_and_does_not_change_the_table():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (ROOT / "build" / "gpusim").exists(), reason="built without CUDA")
 def test_the_command_reaches_each_gpu_path():
     command = ("solve", EXAMPLES / "robertson.yaml", "--t-end", 40)

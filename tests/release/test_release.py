@@ -9,6 +9,7 @@ import pytest
 from samples import run_samples
 from support import ROOT, rows, run, write
 
+pytestmark = pytest.mark.slow
 HERE = Path(__file__).resolve().parent
 EXAMPLES, WRITTEN, BUILD = HERE / "examples", HERE / "written", ROOT / "build"
 LIBRARY = [f"-I{ROOT}/include", f"-L{BUILD}/lib", f"-Wl,-rpath,{BUILD}/lib", "-llockstep"]

@@ -20,13 +20,13 @@
 
 // For the stepper's functions, which must be templates over the lane type. Forcing each level of
 // them inline makes GCC optimise the same code once for each; a kernel that needs it is flattened.
-#ifdef __CUDACC__
+#ifdef __CUDA_ARCH__
 #define LOCKSTEP_INLINE LOCKSTEP_FN
 #elif defined(__clang__)
-#define LOCKSTEP_INLINE inline
+#define LOCKSTEP_INLINE LOCKSTEP_HOST_DEVICE inline
 #else
 // GCC 12 cannot flatten through a clone.
-#define LOCKSTEP_INLINE inline __attribute__((noclone))
+#define LOCKSTEP_INLINE LOCKSTEP_HOST_DEVICE inline __attribute__((noclone))
 #endif
 
 #ifdef LOCKSTEP_LIGHT_INLINING

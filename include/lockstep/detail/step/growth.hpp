@@ -171,6 +171,7 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   const Mask passed = trial.active && !trial.spoilt() && trial.error2 <= 1;
   const Mask by_pivots = passed && (growth.suspecting || has_odd_pivot(s, lu, least_gain));
   Mask by_stages = passed && has_moving_trace(s);
+  if (s.plan.factors) by_stages = by_stages && (by_pivots || lu.may_feed_back(s));
   growth.following = growth.following && !passed;
   // Most steps of most systems end here.
   if (!any(by_pivots || by_stages)) return;

@@ -28,6 +28,7 @@ enum class Near : int {
   known,    ///< Runge-Kutta: the part of a stage that earlier stages fix.
   anchor,   ///< Runge-Kutta: the state at which the Jacobian was taken.
   pivot_rows,
+  diagonal,  ///< Of a small stage matrix, before it was factored.
   count,
 
   // These three are operands, so they must stay where the solve looks.

@@ -30,6 +30,7 @@ struct Plan {
   double growth_tolerance;  ///< Relative, of traces that grow.
   double visible_growth;    ///< The least h lambda at which the method could miss that tolerance.
   double least_trace;       ///< As a share of atol; of smaller ones only the pivots are watched.
+  double least_feedback;    ///< The share by which that growth shrinks a pivot, in a loop of six.
   Gains gains;
   double fixed_step, first_step, min_step;  ///< 0 when not set.
   double max_step;

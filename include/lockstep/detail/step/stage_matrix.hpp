@@ -44,6 +44,9 @@ struct OwnLu {
     using L = typename S::Lane;
     auto& factors = s.c.factors;
     form_stage_matrix(s);
+    if constexpr (S::System::in_registers)
+      s.for_each([&](int i)
+                     LOCKSTEP_LAMBDA { s[Near::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
     if (s.sparse()) {
       // Without pivoting, a pivot lost to cancellation must reject the step: a shorter one moves
       // it.
@@ -69,6 +72,20 @@ struct OwnLu {
   template <class S>
   static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
     return -convert<typename S::Lane>(s.c.factors.shift) * s.matrix()[diagonal_of(s, i)];
+  }
+  /// Whether the components could feed each other's growth: elimination has then shrunk a pivot.
+  /// Only a small system is worth asking, and has loops short enough to show.
+  template <class S>
+  static LOCKSTEP_FN typename S::Mask may_feed_back(const S& s) {
+    using L = typename S::Lane;
+    if constexpr (S::System::in_registers && same<typename S::Real, double>) {
+      L most = L(0);
+      s.for_each([&](int i) LOCKSTEP_LAMBDA {
+        most = max(most, s[Near::diagonal][i] * s.matrix()[diagonal_of(s, i)]);
+      });
+      return S::Team::max(most) > L(1 + s.plan.least_feedback);
+    }
+    return typename S::Mask(true);
   }
   /// The lanes in which rows were exchanged, and the row that each pivot came from.
   template <class S>
@@ -120,6 +137,10 @@ struct LibraryLane {
   template <class S>
   LOCKSTEP_FN Real pivot_gain(const S& s, int i) const {
     return -Real(s.c.factors.shift) * s[Near::row_scales][i] / matrix[i * s.size() + i];
+  }
+  template <class S>
+  LOCKSTEP_FN bool may_feed_back(const S& /*s*/) const {
+    return true;
   }
   template <class S>
   LOCKSTEP_FN bool exchanged(const S& /*s*/) const {
