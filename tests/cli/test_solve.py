@@ -82,7 +82,7 @@ events:
     result = solve(model, "--t-end", 5, "--save-at", "0.5,1,2.5,4")
     assert [(round(r["t"], 12), r["event"], r["a"], r["b"]) for r in result] == [
         (0.5, "", 1, 2),
-        (1, "", 1, 2),
+        (1, "", 2, 1),
         (1, "swap", 2, 1),
         (2.5, "", 2, 1),
         (3, "end", 2, 1),

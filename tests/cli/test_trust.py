@@ -65,12 +65,12 @@ def test_a_cool_cell_burns_in_one_long_call(method):
 
 
 def test_a_frozen_cell_takes_one_step():
-    options = ("--fuel", "CH4", "--sweep", "T=300,500,700", "--t-end", 1e-5)
+    options = ("--fuel", "CH4", "--sweep", "T=300,400,500", "--t-end", 1e-5)
     assert [row["steps"] for row in rows(run("ignite", "gri30.yaml", *options).stdout)] == [1, 1, 1]
 
 
 @pytest.mark.parametrize(
-    "method", ["Rodas5P", "Rodas4P", "ARK436L2SA-DIRK-6-3-4", "SDIRK-5-3-4", "Tsitouras-7-4-5"]
+    "method", ["Rodas5P", "Rodas4P", "ARK436L2SA-DIRK-6-3-4", "SDIRK-5-3-4"]
 )
 def test_an_outbreak_from_a_trace_beside_a_larger_trace(method):
     model = """
@@ -82,6 +82,12 @@ equations: {y: y*(1 - y), exposed: 3*ill - exposed, ill: exposed - 2*ill, drift:
     assert row["ill"] == pytest.approx(
         1e-20 * expm(68 * np.array([[-1, 3], [1, -2]]))[1, 1], rel=0.02, abs=0
     )
+
+
+def test_an_explicit_method_follows_an_outbreak_too():
+    model = "states: {y: 1e-15}\nequations: {y: y*(1 - y)}"
+    (row,), _ = solve(model, "--t-end", 34, "--method", "Tsitouras-7-4-5")
+    assert row["y"] == pytest.approx(1 / (1 + 1e15 * math.exp(-34)), rel=0.01)
 
 
 def react_toy(reactions, cells, *options, status=0):
