@@ -67,6 +67,8 @@ void set_bend(const Method& method, const ClassicalForm& form, Tableau& t) {
   // On y' = lambda y, classical stage i is z + c_i z^2 + ..., with these c.
   Vector c;
   for (const Vector& row : form.linear) c.push_back(std::accumulate(row.begin(), row.end(), 0.0));
+  t.onset[0] = 1 / form.gamma[0][0];
+  t.onset_stages = 1;
   if (t.stages < 2) return;
   constexpr double least_gap = 0.05;
   if (method.a[0][0] == 0 && method.a[1][1] != 0 && std::abs(method.a[1][1] - 0.5) > least_gap) {
@@ -81,8 +83,6 @@ void set_bend(const Method& method, const ClassicalForm& form, Tableau& t) {
     const auto other =
         std::ranges::find_if(c, [&](double own) { return std::abs(own - c[0]) > 1e-3; });
     if (other == c.end()) return;
-    t.onset[0] = 1 / form.gamma[0][0];
-    t.onset_stages = 1;
     t.bend_stages = int(other - c.begin()) + 1;
     t.bend[0] = -(t.bend[t.bend_stages - 1] = 1 / (*other - c[0]));
     // The stepper's stages are Gamma times the classical ones.

@@ -69,9 +69,7 @@ def test_a_frozen_cell_takes_one_step():
     assert [row["steps"] for row in rows(run("ignite", "gri30.yaml", *options).stdout)] == [1, 1, 1]
 
 
-@pytest.mark.parametrize(
-    "method", ["Rodas5P", "Rodas4P", "ARK436L2SA-DIRK-6-3-4", "SDIRK-5-3-4"]
-)
+@pytest.mark.parametrize("method", ["Rodas5P", "Rodas4P", "ARK436L2SA-DIRK-6-3-4", "SDIRK-5-3-4"])
 def test_an_outbreak_from_a_trace_beside_a_larger_trace(method):
     model = """
 states: {y: 1e-30, exposed: 0, ill: 1e-20, drift: 0, clock: 0}
@@ -81,6 +79,16 @@ equations: {y: y*(1 - y), exposed: 3*ill - exposed, ill: exposed - 2*ill, drift:
     assert row["y"] == pytest.approx(1 / (1 + 1e30 * math.exp(-68)), rel=0.02)
     assert row["ill"] == pytest.approx(
         1e-20 * expm(68 * np.array([[-1, 3], [1, -2]]))[1, 1], rel=0.02, abs=0
+    )
+
+
+@pytest.mark.parametrize("method", ["Rodas5P", "Ros3", "ARK436L2SA-DIRK-6-3-4"])
+def test_no_length_of_a_call_hides_a_growing_mode(method):
+    """At some h lambda a method's amplification is near 0 or 1, and the step seems to do nothing."""
+    model = "states: {a: 1e-20, b: 1e-20}\nequations: {a: 2*b - a, b: 2*a - b}"
+    result, _ = solve(model, "--sweep", "t_end=0.1:60:6000", "--method", method)
+    assert [row["a"] / math.exp(row["t"]) for row in result] == pytest.approx(
+        [1e-20] * 6000, rel=0.02, abs=0
     )
 
 

@@ -72,19 +72,23 @@ def test_the_samples_of_the_manual_run():
     run_samples(HERE / "manual.md", EXAMPLES)
 
 
+def nearly(row, **tolerances):
+    return {k: v if isinstance(v, str) else pytest.approx(v, **tolerances) for k, v in row.items()}
+
+
 def assert_same_table(text, name):
     """All but the count of steps, to the accuracy of the default tolerances."""
     now, then = rows(text), rows((WRITTEN / name).read_text())
     assert [list(row) for row in now] == [list(row) for row in then]
     for new, old in zip(now, then, strict=True):
-        assert new | {"steps": 0} == pytest.approx(old | {"steps": 0}, rel=1e-4, abs=1e-10)
+        assert new | {"steps": 0} == nearly(old | {"steps": 0}, rel=1e-4, abs=1e-10)
 
 
 @pytest.mark.parametrize("name", ["cells.csv", "cells.tsv", "cells.npy"])
 def test_its_cells_are_read_whole(name):
     result = rows(run("react", "h2o2.yaml", "--cells", WRITTEN / name, "--dt", 0).stdout)
     for new, old in zip(result, rows((WRITTEN / "cells.csv").read_text()), strict=True):
-        assert new == pytest.approx(old | {"t": 0, "steps": 0}, rel=1e-12, abs=0)
+        assert new == nearly(old | {"t": 0, "steps": 0}, rel=1e-12, abs=0)
 
 
 def test_its_results_are_written_again():

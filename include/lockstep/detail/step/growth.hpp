@@ -62,16 +62,19 @@ LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
   return typename S::Mask(S::Team::max(furthest) > middle || lu.exchanged(s));
 }
 
-/// Whether a trace could show the first sign: one has grown visibly, or changed its sign.
+/// Whether a trace could show the first sign: by the first stage, one will grow visibly or change
+/// its sign.
 template <class S>
-LOCKSTEP_FN auto has_moving_trace(const S& s) {
+LOCKSTEP_FN auto has_moving_trace(const S& s, const Tableau& m) {
   using L = typename S::Lane;
   const L half_growth = L((1 + s.plan.visible_growth) / 2),
           trace_share = L(s.plan.growth_tolerance - s.plan.rtol);
+  const L to_step = L(m.onset[0] + m.onset[1]);
+  const auto first = s.stage(0);
   L excess = L(0);
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
     const L y = s.y()[i], middle = half_growth * y;
-    excess = max(excess, min(abs(s.next()[i] - middle) - abs(middle),
+    excess = max(excess, min(abs(y + to_step * first[i] - middle) - abs(middle),
                              L(s.plan.atol[i]) - trace_share * abs(y)));
   });
   return typename S::Mask(S::Team::max(excess) > L(0));
@@ -140,8 +143,10 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Lu& lu, const typename S::Mas
     const auto course = course_of(s, i);
     const L y = s.y()[i], size = max(abs(y), abs(s.next()[i]));
     const L gain = exchanged ? lu.pivot_gain(s, i) * s[Far::pivot_counts][i] : lu.pivot_gain(s, i);
-    const auto moves = course.is_trace && course.size() > L(0) && size > least_size<L>() &&
-                       abs(s.next()[i] - y) > L(s.plan.visible_growth) * size;
+    // A step that a mode has outrun can end where it began, so its onset counts too.
+    const auto moves =
+        course.is_trace && course.size() > L(0) && size > least_size<L>() &&
+        max(abs(s[Near::onset][i]), abs(s.next()[i] - y)) > L(s.plan.visible_growth) * size;
     const auto negative = moves && gain < L(0);
     const auto shown = gain > L(least_gain) || (remembered && suspected[i] > L(0));
     const auto marked =
@@ -170,7 +175,7 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
       s.plan.factors ? growth_rejections_with_factors : growth_rejections_without;
   const Mask passed = trial.active && !trial.spoilt() && trial.error2 <= 1;
   const Mask by_pivots = passed && (growth.suspecting || has_odd_pivot(s, lu, least_gain));
-  Mask by_stages = passed && has_moving_trace(s);
+  Mask by_stages = passed && has_moving_trace(s, m);
   if (s.plan.factors) by_stages = by_stages && (by_pivots || lu.may_feed_back(s));
   growth.following = growth.following && !passed;
   // Most steps of most systems end here.
