@@ -102,7 +102,7 @@ class GpuEngine final : public Engine {
     return state;
   }
 
-  Report run(Work work, const Job& given, const Progress& progress) override {
+  Report run(Request request, const Job& given, const Progress& progress) override {
     if (given.count == 0) return {};
     const DeviceScope scope(device_);
     const bool from_host = !on_device(given);
@@ -119,7 +119,7 @@ class GpuEngine final : public Engine {
       else if (progress) mark_untouched(outcomes, job.count);
       job.save_times = place_save_times(given);
       const Index chunk = chunk_size(job, from_host);
-      running_ = work == Work::steps ? driver_.get() : routine_driver_.get();
+      running_ = request == Request::steps ? driver_.get() : routine_driver_.get();
       running_->reserve(chunk);
       primitives_.reserve(chunk);
       outcomes_.reserve(chunk * sizeof(Outcome));

@@ -108,7 +108,7 @@ Report find_temperatures(Engine& engine, int energy_slot, const Cells& cells, in
   if (!energy) refuse("the energy is missing");
   Job job = common_job(cells, species, ViewAccess::read);
   job.fields[energy_slot] = ViewAccess::field(energy, "the energy", job.count, 1, ViewAccess::read);
-  return engine.run(Work::routine, job, {});
+  return engine.run(Request::routine, job, {});
 }
 
 }  // namespace
@@ -156,7 +156,7 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
 }
 
 Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& progress) {
-  return reactor.engine_->run(Work::steps, job, progress);
+  return reactor.engine_->run(Request::steps, job, progress);
 }
 
 std::uint64_t ReactorAccess::mechanism_fingerprint(const Reactor& reactor) {

@@ -51,7 +51,8 @@ void treat_duplicate(ReactionData& later, ReactionData& earlier, ColliderDuplica
                        "set explicit-third-body-duplicates in the phase");
   } else if (treatment == ColliderDuplicates::modify_efficiency) {
     ReactionData& general = later.named_collider < 0 ? later : earlier;
-    general.third_body->efficiencies[std::max(later.named_collider, earlier.named_collider)] = 0;
+    if (general.third_body)
+      general.third_body->efficiencies[std::max(later.named_collider, earlier.named_collider)] = 0;
     warnings.push_back(
         fmt::format("{}: M leaves out the collider that has a reaction of its own, as "
                     "modify-efficiency asks; the rates of Cantera 3.2 do not",

@@ -24,7 +24,7 @@ struct Setup {
 };
 
 /// Whether a call takes steps, or runs the problem's routine.
-enum class Work { steps, routine };
+enum class Request { steps, routine };
 
 class Engine {
  public:
@@ -32,7 +32,7 @@ class Engine {
   Engine& operator=(const Engine&) = delete;
   virtual ~Engine() = default;
 
-  virtual Report run(Work work, const Job& job, const Progress& progress) = 0;
+  virtual Report run(Request request, const Job& job, const Progress& progress) = 0;
   /// `job` has the fields of a typical call; only their shapes are used.
   virtual std::size_t workspace_bytes(const Job& job) const = 0;
   virtual bool on_device(const Job& /*job*/) const { return false; }

@@ -92,12 +92,12 @@ class HostEngine final : public Engine {
     return threads_for(job.count) * thread_lines_ * sizeof(CacheLine);
   }
 
-  Report run(Work work, const Job& job, const Progress& progress) override {
+  Report run(Request request, const Job& job, const Progress& progress) override {
     if (progress) mark_untouched(job.fields[slot::outcome], job.count);
     const int threads = threads_for(job.count);
     if (workspace_.size() < threads * thread_lines_) workspace_.resize(threads * thread_lines_);
     // Blocks keep threads off each other's cache lines; polls come about once a millisecond.
-    Call call{.function = work == Work::steps ? kernel_.run : problem_.routine.on_host,
+    Call call{.function = request == Request::steps ? kernel_.run : problem_.routine.on_host,
               .progress = progress,
               .count = job.count,
               .block = std::clamp<Index>(job.count / (Index{256} * threads), 1, 16),

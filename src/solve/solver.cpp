@@ -79,7 +79,7 @@ Report BasicSolver::advance(const View& states, const View& parameters, const Ti
                         {slot::event_log, "events"}});
   job.save_times = times.data();
   job.save_count = int(times.size());
-  return engine_->run(Work::steps, job, scope.outside(extras.progress));
+  return engine_->run(Request::steps, job, scope.outside(extras.progress));
 }
 
 }  // namespace lockstep

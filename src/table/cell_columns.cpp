@@ -89,7 +89,7 @@ Spelling with_or_without_unit(const std::string& column, Find find) {
   if (const int variable = find(column); variable >= 0) return {variable};
   const Heading heading = split_unit(column);
   const int variable = heading.unit ? find(heading.name) : -1;
-  return variable >= 0 ? Spelling{variable, *heading.unit} : Spelling{};
+  return variable >= 0 ? Spelling{variable, heading.unit.value_or("")} : Spelling{};
 }
 
 Spelling marked_spelling(const std::string& column, const Mechanism& mechanism) {

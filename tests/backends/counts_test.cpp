@@ -19,8 +19,8 @@ TEST_P(GpuPath, AWarmCallOnDeviceArraysNeitherAllocatesNorCopiesThem) {
   EXPECT_EQ(gpusim::counts().allocations, 0);
   EXPECT_EQ(gpusim::counts().bytes_to_device, 0);
   // The report; and for cuSOLVER, which matrices to factor.
-  EXPECT_LT(gpusim::counts().bytes_to_host, GetParam() == "cusolver" ? 13'000 : 300) +
-      sizeof(Report);
+  EXPECT_LT(gpusim::counts().bytes_to_host,
+            sizeof(Report) + (GetParam() == "cusolver" ? 13'000 : 300));
 }
 
 TEST_P(GpuPath, StaysWithinItsCap) {

@@ -8,9 +8,9 @@ from pathlib import Path
 import cantera as ct
 import numpy as np
 import pytest
+from samples import run_samples
 from scipy.optimize import brentq, minimize_scalar
 
-from samples import run_samples
 from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, rows, run
 
 pytestmark = pytest.mark.slow

@@ -5,8 +5,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-
 from samples import run_samples
+
 from support import ROOT, rows, run, write
 
 pytestmark = pytest.mark.slow
