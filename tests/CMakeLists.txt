@@ -71,7 +71,7 @@ if(LOCKSTEP_HAS_CUDA)
   add_subdirectory(gpusim)
   add_library(test_paths OBJECT backends/device_test.cpp backends/path_test.cpp)
   lockstep_test_code(test_paths)
-  lockstep_test(backend_tests SIMULATED backends/counts_test.cpp backends/simulator_test.cu
+  lockstep_test(backend_tests SIMULATED backends/counts_test.cpp backends/races_test.cu backends/simulator_test.cu
     LINK test_paths test_functors lockstep_gpusim)
   lockstep_test(backend_tests_on_device UNLISTED LINK test_paths test_functors lockstep CUDA::cudart_static)
 

@@ -50,7 +50,32 @@ __global__ void fill(double* values, int stride, unsigned active) {
 
 __global__ void split_barrier(int* value) {
   if (threadIdx.x < 7) asm volatile("bar.sync 0;");
-  else *value = 1;
+  else asm volatile("bar.sync 1;");
+  *value = 1;
+}
+
+__global__ void convert_nan(const double* nan, long long* out) {
+  out[0] = __double2int_rz(*nan);
+  out[1] = __double2ll_rn(*nan);
+  out[2] = __float2int_rz(float(*nan));
+  out[3] = __float2ll_rz(float(*nan));
+}
+
+__global__ void read_banks(const int* table, double* out, int stride) {
+  __shared__ double values[1024];
+  values[threadIdx.x * stride] = table[threadIdx.x];
+  __syncwarp();
+  out[threadIdx.x] = values[(threadIdx.x ^ 1) * stride];
+}
+
+/// A chain of 64 multiply-adds, or as many in chains of 16.
+template <int Chains>
+__global__ void multiply(double* values) {
+  double x[Chains];
+  for (int c = 0; c < Chains; ++c) x[c] = values[c];
+#pragma unroll
+  for (int i = 0; i < 64; ++i) x[i % Chains] = fma(x[i % Chains], x[i % Chains], 1.0);
+  for (int c = 0; c < Chains; ++c) values[c] = x[c];
 }
 
 __global__ void breakpoint() { asm volatile("brkpt;"); }
@@ -94,6 +119,84 @@ TEST(Simulator, CountsSectorsAndActiveThreads) {
   EXPECT_EQ(scattered.global.useful_bytes, 256);
   EXPECT_EQ(packed.thread_instructions, 32 * packed.warp_instructions);
   EXPECT_LT(few.thread_instructions, packed.thread_instructions);
+}
+
+TEST(Simulator, CountsBankConflictsTablesAndPrivateBytes) {
+  const DeviceArray table(std::vector<int>(32));
+  const DeviceArray out(std::vector<double>(32));
+  // 32 doubles fill the banks twice; 16 apart, they all lie in one pair of banks.
+  for (const auto& [stride, wavefronts] : {std::pair{1, 2}, {3, 2}, {2, 4}, {16, 32}}) {
+    gpusim::reset_counts(true);
+    read_banks<<<1, 32>>>(table.data(), out.data(), stride);
+    cudaDeviceSynchronize();
+    EXPECT_EQ(gpusim::counts().wavefronts, 1 + 2 * wavefronts) << stride;
+    EXPECT_EQ(gpusim::counts().table_bytes, 128);
+    EXPECT_EQ(gpusim::counts().private_bytes, 256);
+  }
+}
+
+TEST(Simulator, TimesChainsOfDependentInstructions) {
+  const DeviceArray values(std::vector<double>(4));
+  for (const auto& [kernel, length] : {std::pair{&multiply<1>, 64}, {&multiply<4>, 16}}) {
+    gpusim::reset_counts(true);
+    kernel<<<1, 1>>>(values.data());
+    cudaDeviceSynchronize();
+    const gpusim::Cycles cycles = gpusim::counts().cycles;
+    EXPECT_EQ(cycles[2] - cycles[1],
+              length * (gpusim::double_latencies[2] - gpusim::double_latencies[1]));
+  }
+}
+
+TEST(Simulator, ConvertsNanAsPtxDefines) {
+  const DeviceArray nan(std::vector<double>{NAN});
+  const DeviceArray out(std::vector<long long>(4, 1));
+  convert_nan<<<1, 1>>>(nan.data(), out.data());
+  EXPECT_THAT(out.read(), testing::ElementsAre(INT32_MIN, INT64_MIN, 0, INT64_MIN));
+}
+
+TEST(Simulator, KernelsReachManagedAndPinnedMemoryButNotAnotherDevices) {
+  double *managed = nullptr, *pinned = nullptr;
+  ASSERT_EQ(cudaMallocManaged(&managed, sizeof(double)), cudaSuccess);
+  ASSERT_EQ(cudaMallocHost(&pinned, sizeof(double)), cudaSuccess);
+  const DeviceArray on_first(std::vector<double>(1));
+  ASSERT_EQ(cudaSetDevice(1), cudaSuccess);
+  for (double* value : {managed, pinned}) {
+    fill<<<1, 1>>>(value, 1, 1);
+    EXPECT_TRUE(std::isnan(*value));
+    cudaDeviceSynchronize();
+    EXPECT_EQ(*value, 1);
+  }
+  EXPECT_THAT(gpusim::catch_fault([&] { fill<<<1, 1>>>(on_first.data(), 1, 1); }),
+              testing::HasSubstr("another device"));
+  cudaSetDevice(0);
+  cudaFree(managed);
+  cudaFreeHost(pinned);
+}
+
+TEST(Simulator, AKernelCanFailPartWay) {
+  const DeviceArray values(std::vector<double>(1 << 16, 1.0));
+  gpusim::fail_kernel_after(200'000);
+  evaluate<<<1 << 10, 64>>>(values.data());
+  EXPECT_EQ(cudaDeviceSynchronize(), cudaErrorLaunchFailure);
+  EXPECT_EQ(cudaStreamSynchronize(nullptr), cudaErrorLaunchFailure);
+  gpusim::fail_call(0);
+  cudaGetLastError();
+  EXPECT_EQ(values.read()[1], 0);
+  EXPECT_EQ(values.read().back(), 1);
+}
+
+TEST(Simulator, PutsLoadedPtxThroughTheAssembler) {
+  const auto load = [](const std::string& body) {
+    const std::string ptx =
+        ".version 8.0\n.target sm_75\n.address_size 64\n.entry k() {" + body + "}";
+    cudaLibrary_t library = nullptr;
+    const cudaError_t status =
+        cudaLibraryLoadData(&library, ptx.c_str(), nullptr, nullptr, 0, nullptr, nullptr, 0);
+    cudaGetLastError();
+    return status;
+  };
+  EXPECT_EQ(load(".reg .f64 x; add.f64 x, x, x;"), cudaSuccess);
+  EXPECT_EQ(load(".reg .f32 x; add.f64 x, x, x;"), cudaErrorInvalidPtx);
 }
 
 TEST(Simulator, AMissingSynchronisationLeavesStaleData) {

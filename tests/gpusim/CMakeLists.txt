@@ -1,8 +1,10 @@
 # Kept apart from the real libraries, so that only what links these can find them.
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/gpusim)
 
-add_library(gpusim SHARED arithmetic_instructions.cpp decode.cpp device.cpp kernels_api.cpp
-  memory_instructions.cpp module.cpp runtime_api.cpp warp.cpp)
+add_library(gpusim SHARED arithmetic_instructions.cpp costs.cpp decode.cpp device.cpp exchange_instructions.cpp
+  grid.cpp images.cpp kernels_api.cpp memory.cpp memory_instructions.cpp module.cpp races.cpp reports.cpp
+  runtime_api.cpp warp.cpp)
+target_compile_definitions(gpusim PRIVATE GPUSIM_PTXAS="${CUDAToolkit_BIN_DIR}/ptxas")
 lockstep_warnings(gpusim)
 lockstep_join(gpusim)
 target_compile_features(gpusim PUBLIC cxx_std_20)

@@ -51,12 +51,22 @@ Handler rounded(const Opcode& op, Function function) {
   };
 }
 
+/// See Hardware::product_error.
+void double_product(Warp& warp, const Instruction& instruction, Mask mask) {
+  each([](double a, double b) { return a * b; })(warp, instruction, mask);
+  const double error = warp.block().device.hardware.product_error;
+  if (error == 1) return;
+  Row& out = warp[instruction.operands[0]];
+  for_each_lane(mask, [&](int lane) { out[lane] = to_bits(error * from_bits<double>(out[lane])); });
+}
+
 /// Approximate instructions get exact results, which are within their bounds.
 template <class T>
 Handler floating(const Opcode& op) {
   const std::string_view name = op.base;
   if (name == "add") return rounded(op, [](T a, T b) { return a + b; });
   if (name == "sub") return rounded(op, [](T a, T b) { return a - b; });
+  if (name == "mul" && sizeof(T) == 8 && op.modifiers.empty()) return double_product;
   if (name == "mul") return rounded(op, [](T a, T b) { return a * b; });
   if (name == "div") return rounded(op, [](T a, T b) { return a / b; });
   if (name == "fma") return rounded(op, [](T a, T b, T c) { return std::fma(a, b, c); });
@@ -103,6 +113,8 @@ Handler bitwise(const Opcode& op) {
     return each([](T a, U32 n) { return T(n >= bits ? (a >> (bits - 1)) >> 1 : a >> n); });
   if (name == "popc") return each([](Unsigned a) { return std::popcount(a); });
   if (name == "clz") return each([](Unsigned a) { return std::countl_zero(a); });
+  if (name == "bfind" && op.modifiers.empty() && std::is_unsigned_v<T>)
+    return each([](Unsigned a) { return U32(std::bit_width(a) - 1); });
   if (name == "brev") {
     return each([](Unsigned a) {
       U64 reversed = 0;
@@ -190,12 +202,14 @@ Handler comparison(std::string_view test) {
   return nullptr;
 }
 
-/// From a float to an integer, conversion saturates, and NaN gives 0.
+/// From a float to an integer, conversion saturates. NaN gives 0, or only the highest bit if either
+/// type has 64 bits (the PTX manual, "cvt").
 template <class To, class From>
 To saturated(From x) {
   if constexpr (std::is_floating_point_v<To>) return To(x);
   else if (x >= From(std::numeric_limits<To>::max())) return std::numeric_limits<To>::max();
-  else return std::isnan(x) ? 0 : To(std::max(x, From(std::numeric_limits<To>::min())));
+  else if (!std::isnan(x)) return To(std::max(x, From(std::numeric_limits<To>::min())));
+  else return sizeof(From) == 8 || sizeof(To) == 8 ? To(U64{1} << (8 * sizeof(To) - 1)) : 0;
 }
 
 template <class To, class From>

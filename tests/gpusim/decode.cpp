@@ -93,8 +93,24 @@ class Decoder {
     in_.expect(";");
   }
 
+  /// `.loc file line column`, perhaps with the place at which the function was inlined.
+  void location() {
+    const auto place = [this] { return std::array{in_.number(), in_.number(), in_.number()}; };
+    const auto own = place();
+    const Location* caller = nullptr;
+    if (in_.accept(",")) {
+      while (in_.take() != "inlined_at") {
+      }
+      caller = places_[place()];
+    }
+    location_ = places_[own] =
+        &f_.module->locations.emplace_back(Location{int(own[0]), int(own[1]), caller});
+  }
+
   void statement() {
-    if (in_.accept("{")) {
+    if (in_.accept(".loc")) {
+      location();
+    } else if (in_.accept("{")) {
       scopes_.emplace_back();
     } else if (in_.accept("}")) {
       scopes_.pop_back();
@@ -137,7 +153,8 @@ class Decoder {
   /// A variable of the frame becomes the frame's base, with its place added to the offset.
   Operand operand(Instruction& instruction) {
     static const std::map<std::string_view, Special> specials{
-        {"%tid.x", thread_x},          {"%laneid", lane_id},
+        {"%tid.x", thread_x},          {"%tid.y", thread_y},
+        {"%ntid.y", block_size_y},     {"%laneid", lane_id},
         {"%ctaid.x", block_x},         {"%ntid.x", block_size_x},
         {"%nctaid.x", grid_size_x},    {"%lanemask_ge", lanes_from_here},
         {"%lanemask_lt", lanes_below}, {"_", discard}};
@@ -154,7 +171,7 @@ class Decoder {
       return {Operand::specials, false, frame_base};
     }
     if (specials.contains(word)) return {Operand::specials, false, specials.at(word)};
-    // Launches have one dimension.
+    // Blocks have two dimensions, and grids one.
     if (word.ends_with(".y") || word.ends_with(".z"))
       return constant(word.starts_with("%n") ? 1 : 0);
     if (word == "WARP_SZ") return constant(lanes);
@@ -211,17 +228,20 @@ class Decoder {
       call(result);
     } else {
       operand_list(result);
-      if (result.name == "bar.sync" && result.operands.size() == 1) result.flow = Flow::barrier;
-      else if (!bind_memory(result, opcode) && !bind_exchange(result, opcode) &&
-               !bind_arithmetic(result, opcode))
+      if (!bind_memory(result, opcode) && !bind_exchange(result, opcode) &&
+          !bind_arithmetic(result, opcode))
         fault("unknown instruction '{}'", result.name);
     }
     in_.expect(";");
+    result.location = location_;
+    bind_cost(result, opcode);
     return result;
   }
 
   Function& f_;
   Cursor in_;
+  const Location* location_ = nullptr;
+  std::map<std::array<std::uint64_t, 3>, const Location*> places_;
   std::vector<std::unordered_map<std::string_view, Symbol>> scopes_{1};
   std::unordered_map<std::uint64_t, int> constant_index_;
   std::unordered_map<std::string_view, int> labels_;

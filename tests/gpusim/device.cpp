@@ -1,7 +1,7 @@
 #include "device.hpp"
 
-#include <algorithm>
 #include <cstdlib>
+#include <sstream>
 #include <utility>
 
 namespace gpusim {
@@ -14,8 +14,11 @@ Device& the_device() {
 }
 
 /// The default stream is also known as cudaStreamLegacy, which is 1.
-const void* canonical(const void* handle) {
-  return reinterpret_cast<Address>(handle) == 1 ? nullptr : handle;
+bool is_default(const void* handle) { return reinterpret_cast<Address>(handle) <= 1; }
+
+template <class T>
+void from_environment(const char* name, T& value) {
+  if (const char* text = std::getenv(name)) value = T(std::stod(text));
 }
 
 }  // namespace
@@ -23,39 +26,6 @@ const void* canonical(const void* handle) {
 void stop(const std::string& message) {
   fmt::print(stderr, "gpusim: {}\n", message);
   std::abort();
-}
-
-Address Memory::allocate(std::size_t bytes) {
-  if (used + bytes > capacity) return 0;
-  used += bytes;
-  blocks_.emplace_back(std::max<std::size_t>(bytes, 1), poison);
-  return first + ((blocks_.size() - 1) << range_bits);
-}
-
-void Memory::release(Address address) {
-  if (find(address, 1) == nullptr || find(address - 1, 1) != nullptr)
-    fault("cudaFree of {:#x}, which is not the start of a live allocation", address);
-  used -= std::exchange(blocks_[(address - first) >> range_bits], {}).size();
-}
-
-char* Memory::require(const void* pointer, std::size_t bytes, std::string_view what) {
-  const auto address = reinterpret_cast<Address>(pointer);
-  if (!is_device(address)) fault("{} is a host pointer, but must be in device memory", what);
-  char* data = find(address, bytes);
-  if (data == nullptr) fault("{} is out of bounds: {} bytes at {:#x}", what, bytes, address);
-  return data;
-}
-
-Address Memory::largest() const {
-  return first +
-         (Address(std::ranges::max_element(blocks_, {}, &std::vector<char>::size) - blocks_.begin())
-          << range_bits);
-}
-
-bool Memory::is_pinned(const void* pointer) const {
-  const auto* byte = static_cast<const char*>(pointer);
-  const auto after = pinned.upper_bound(byte);
-  return after != pinned.begin() && byte < std::prev(after)->first + std::prev(after)->second;
 }
 
 void Stream::run_until(std::uint64_t position) {
@@ -67,8 +37,30 @@ void Stream::run_until(std::uint64_t position) {
   }
 }
 
+Device::Device() {
+  from_environment("GPUSIM_SEED", hardware.seed);
+  from_environment("GPUSIM_MEMORY", hardware.memory);
+  from_environment("GPUSIM_SHARED", hardware.shared_bytes);
+  if (const char* text = std::getenv("GPUSIM_DEVICES")) {
+    hardware.capabilities.clear();
+    std::istringstream list(text);
+    for (std::string item;
+         std::getline(list, item, ',') && hardware.capabilities.size() < max_devices;)
+      hardware.capabilities.push_back(std::stoi(item));
+  }
+  random.seed(hardware.seed);
+  counts_costs =
+      std::getenv("GPUSIM_COUNTS") != nullptr || std::getenv("GPUSIM_PROFILE") != nullptr;
+  if (counts_costs) std::atexit(write_reports);
+}
+
 const std::shared_ptr<Stream>& Device::stream(const void* handle) {
-  const auto found = streams.find(canonical(handle));
+  if (is_default(handle)) {
+    auto& own = streams[&used[current_device]];
+    if (!own) own = std::make_shared<Stream>(Stream{current_device});
+    return own;
+  }
+  const auto found = streams.find(handle);
   if (found == streams.end()) fault("{} is not a live stream", handle);
   return found->second;
 }
@@ -77,8 +69,8 @@ void Device::enqueue(const void* handle, std::function<void()> work) {
   Stream& own = *stream(handle);
   for (const auto& [other_handle, other] : streams) {
     const bool ordered =
-        canonical(handle) == nullptr ? other->blocking : own.blocking && other_handle == nullptr;
-    if (ordered && !other->work.empty())
+        is_default(handle) ? other->blocking : own.blocking && other_handle == &used[own.device];
+    if (ordered && other->device == own.device && !other->work.empty())
       own.work.emplace_back([event = Event{other, other->end()}] { event.complete(); });
   }
   own.work.push_back(std::move(work));
@@ -96,23 +88,53 @@ void Device::synchronise_all() {
 
 Locked::Locked() : device_(the_device()), lock_(device_.mutex) {}
 
-void reset_counts(bool traffic) {
+void reset_counts(bool costs) {
   const Locked device;
   device->counts = device->watched = {};
-  device->counts_traffic = traffic;
+  device->counts_costs = costs;
 }
 
 Counts counts() { return Locked()->counts; }
 void watch_for_atomic(std::uint64_t value) { Locked()->watch = value; }
 Counts counts_at_watch() { return Locked()->watched; }
-void set_device_memory(std::size_t bytes) { Locked()->memory.capacity = bytes; }
-void set_multiprocessors(int count) { Locked()->multiprocessors = count; }
-std::size_t memory_in_use() { return Locked()->memory.used; }
+
+Hardware hardware() { return Locked()->hardware; }
+void set_hardware(const Hardware& hardware) {
+  const Locked device;
+  device->hardware = hardware;
+  device->random.seed(hardware.seed);
+  device->contexts.clear();
+  device->ran_kernels.clear();
+}
+std::size_t memory_in_use() { return Locked()->used[current_device]; }
+std::set<int> devices_with_contexts() { return Locked()->contexts; }
+std::set<int> devices_that_ran_kernels() { return Locked()->ran_kernels; }
+
 void fail_call(int nth) {
   const Locked device;
   device->calls_until_failure = nth;
+  device->instructions_until_failure.reset();
   device->faulted = false;
 }
-bool failure_pending() { return Locked()->calls_until_failure > 0; }
+void fail_kernel_after(std::uint64_t instructions) {
+  Locked()->instructions_until_failure = instructions;
+}
+bool failure_pending() {
+  const Locked device;
+  return device->calls_until_failure > 0 || device->instructions_until_failure;
+}
+
+std::string catch_fault(const std::function<void()>& work) {
+  Locked()->caught = "";
+  work();
+  const Locked device;
+  device->synchronise_all();
+  device->faulted = false;
+  return std::exchange(device->caught, {}).value_or("");
+}
+
+void omit_barriers(std::function<bool(const std::vector<Line>&)> omit) {
+  Locked()->omits_barrier = std::move(omit);
+}
 
 }  // namespace gpusim

@@ -1,66 +1,20 @@
-// The simulated device: its memory, its streams and its counts.
+// The simulated machine: its devices' memory, its streams and its counts.
 #pragma once
 
-#include <fmt/core.h>
-
 #include <deque>
-#include <functional>
-#include <map>
-#include <memory>
 #include <mutex>
 #include <optional>
-#include <string>
-#include <vector>
+#include <random>
 
 #include "gpusim.hpp"
+#include "memory.hpp"
 
 namespace gpusim {
 
-using Address = std::uint64_t;
-
-[[noreturn]] void stop(const std::string& message);
-template <class... Arguments>
-[[noreturn]] void fault(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
-  stop(fmt::format(format, std::forward<Arguments>(arguments)...));
-}
-
-/// All ones: NaN as a float, -1 as an integer, and no address.
-inline constexpr char poison = char(0xFF);
-
-/// Device addresses are not valid on the host, so a host that reads one crashes. Each allocation
-/// has a range of its own, never reused, so that an overrun cannot land in another.
-class Memory {
- public:
-  static constexpr int range_bits = 36;
-  static constexpr Address first = Address{1} << 60;
-  static bool is_device(Address address) { return address >> 60 == 1; }
-
-  /// 0 if there is no room.
-  Address allocate(std::size_t bytes);
-  void release(Address address);
-  /// Null unless the whole span lies in one allocation.
-  char* find(Address address, std::size_t bytes) {
-    const Address index = (address - first) >> range_bits,
-                  offset = address & ((Address{1} << range_bits) - 1);
-    return index < blocks_.size() && offset + bytes <= blocks_[index].size()
-               ? blocks_[index].data() + offset
-               : nullptr;
-  }
-  /// `what` names the pointer in a fault.
-  char* require(const void* pointer, std::size_t bytes, std::string_view what);
-  Address largest() const;
-
-  std::size_t capacity = std::size_t{1} << 28, used = 0;
-  std::map<const char*, std::size_t> pinned;
-  bool is_pinned(const void* pointer) const;
-
- private:
-  std::vector<std::vector<char>> blocks_;
-};
-
 /// Work waits here until something waits for it, so that a missing synchronisation shows.
 struct Stream {
-  bool blocking = false;  ///< Ordered with the default stream.
+  int device = 0;
+  bool blocking = false;  ///< Ordered with its device's default stream.
   std::deque<std::function<void()>> work{};
   std::uint64_t done = 0;
 
@@ -78,18 +32,34 @@ struct Event {
   }
 };
 
+inline constexpr int max_devices = 8;
+inline thread_local int current_device = 0;
+
 struct Device {
+  Device();
+
   std::recursive_mutex mutex;
+  Hardware hardware;
   Memory memory;
-  std::map<const void*, std::shared_ptr<Stream>> streams{{nullptr, std::make_shared<Stream>()}};
-  int multiprocessors = 1;
+  std::array<std::size_t, max_devices> used{};
+  std::map<const void*, std::shared_ptr<Stream>> streams;
+  std::set<int> contexts, ran_kernels;
+  int process = 0;  ///< That first used the runtime. A child that it forks cannot.
+  Time now = 1;
+  std::mt19937_64 random;
 
   Counts counts, watched;
-  bool counts_traffic = false;
+  bool counts_costs = false;
   std::optional<std::uint64_t> watch;
-  int calls_until_failure = 0;
-  bool faulted = false;  ///< As after a real kernel's fault, every later wait fails too.
+  std::function<bool(const std::vector<Line>&)> omits_barrier;
 
+  int calls_until_failure = 0;
+  std::optional<std::uint64_t> instructions_until_failure;
+  bool faulted = false;  ///< As after a real kernel's fault, every later wait fails too.
+  std::optional<std::string> caught;  ///< Set while a test expects a fault.
+
+  int capability() const { return hardware.capabilities[current_device]; }
+  /// The default stream is that of the current device.
   const std::shared_ptr<Stream>& stream(const void* handle);
   void enqueue(const void* handle, std::function<void()> work);
   void synchronise(const void* handle);
@@ -100,7 +70,7 @@ struct Device {
   }
 };
 
-/// Exclusive use of the one device.
+/// Exclusive use of the machine.
 class Locked {
  public:
   Locked();
@@ -111,5 +81,8 @@ class Locked {
   Device& device_;
   std::scoped_lock<std::recursive_mutex> lock_;
 };
+
+/// Writes the files that the environment asks for.
+void write_reports();
 
 }  // namespace gpusim

@@ -1,6 +1,7 @@
 // The runtime calls by which nvcc's host code, and NVRTC's users, register and launch kernels.
 #include <cuda_runtime_api.h>
 
+#include "images.hpp"
 #include "status.hpp"
 #include "warp.hpp"
 
@@ -8,8 +9,8 @@ using namespace gpusim;
 
 namespace {
 
-/// The limits of compute capability 7.5.
-constexpr std::size_t max_parameter_bytes = 32764, max_shared_bytes = 48 << 10,
+/// The limits of compute capability 7.5. A kernel may ask for more shared memory.
+constexpr std::size_t max_parameter_bytes = 32764, usual_shared_bytes = 48 << 10,
                       max_frame_bytes = 512 << 10;
 
 struct Kernel {
@@ -37,6 +38,12 @@ Kernel& kernel_of(const void* handle) {
 Kernel* add_kernel(Module* module, const char* name) {
   auto* kernel = new Kernel{module, name};
   return kernels()[kernel] = kernel;
+}
+
+bool fits(const Function& kernel, std::size_t dynamic_shared) {
+  const std::size_t raised = kernel.dynamic_shared_limit[current_device];
+  return raised > 0 ? dynamic_shared <= raised
+                    : kernel.shared_bytes + dynamic_shared <= usual_shared_bytes;
 }
 
 struct Configuration {
@@ -110,14 +117,23 @@ cudaError_t cudaLaunchKernel(const void* handle, dim3 grid, dim3 block, void** a
       if (!within)
         fault("the launch of {} is beyond the hardware's limit on {}", kernel.name, what);
     };
-    if (grid.y * grid.z * block.y * block.z != 1)
-      fault("the launch of {} has more than one dimension, which is not simulated", kernel.name);
-    require(block.x >= 1 && block.x <= unsigned(kernel.max_threads), "threads");
+    if (kernel.module->target > device.capability()) return cudaErrorNoKernelImageForDevice;
+    if (device.stream(stream)->device != current_device) return cudaErrorInvalidResourceHandle;
+    if (grid.y * grid.z * block.z != 1)
+      fault("the launch of {} has more dimensions than are simulated", kernel.name);
+    const unsigned threads = block.x * block.y;
+    require(threads >= 1 && threads <= unsigned(kernel.max_threads), "threads");
     require(grid.x >= 1 && grid.x <= INT32_MAX, "blocks");
-    require(kernel.shared_bytes + shared <= max_shared_bytes, "shared memory");
+    require(fits(kernel, shared), "shared memory");
     require(kernel.parameter_bytes <= max_parameter_bytes, "parameters");
     require(kernel.frame_bytes <= max_frame_bytes, "local memory");
-    Launch launch{&kernel, grid.x, block.x, shared, std::vector(kernel.parameter_bytes, poison)};
+    Launch launch{&kernel,
+                  current_device,
+                  grid.x,
+                  threads,
+                  block.y,
+                  shared,
+                  std::vector(kernel.parameter_bytes, poison)};
     for (const Slot& slot : kernel.parameters)
       std::memcpy(&launch.parameters[slot.offset], *arguments++, slot.bytes);
     ++device.counts.launches;
@@ -143,14 +159,27 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, const void* ha
   return cudaSuccess;
 }
 
+cudaError_t cudaFuncSetAttribute(const void* handle, cudaFuncAttribute attribute, int value) {
+  return fallible([&](Device& device) {
+    Function& kernel = kernel_of(handle).function();
+    if (attribute == cudaFuncAttributePreferredSharedMemoryCarveout) return cudaSuccess;
+    if (attribute != cudaFuncAttributeMaxDynamicSharedMemorySize)
+      fault("cudaFuncSetAttribute does not know attribute {}", int(attribute));
+    if (kernel.shared_bytes + value > device.hardware.shared_bytes) return cudaErrorInvalidValue;
+    kernel.dynamic_shared_limit[current_device] = value;
+    return cudaSuccess;
+  });
+}
+
 /// One block, so that small batches already make the threads go back to the queue.
 cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, const void* handle,
                                                                    int /*threads*/,
-                                                                   std::size_t /*shared*/,
+                                                                   std::size_t shared,
                                                                    unsigned /*flags*/) {
-  return fallible([&](Device& /*device*/) {
-    kernel_of(handle);
-    *blocks = 1;
+  return fallible([&](Device& device) {
+    const Function& kernel = kernel_of(handle).function();
+    if (kernel.module->target > device.capability()) return cudaErrorNoKernelImageForDevice;
+    *blocks = int(fits(kernel, shared));
     return cudaSuccess;
   });
 }
@@ -164,8 +193,17 @@ cudaError_t cudaLibraryLoadData(cudaLibrary_t* library, const void* code,
                                 cudaJitOption* /*options*/, void** /*values*/, unsigned /*count*/,
                                 cudaLibraryOption* /*own_options*/, void** /*own_values*/,
                                 unsigned /*own_count*/) {
-  return fallible([&](Device& /*device*/) {
-    *library = reinterpret_cast<cudaLibrary_t>(new Module(static_cast<const char*>(code)));
+  return fallible([&](Device& device) {
+    const char* text = static_cast<const char*>(code);
+    if (const char* source = text_after_machine_code(text)) {
+      if (!device.hardware.loads_machine_code) return cudaErrorNoKernelImageForDevice;
+      text = source;
+    } else {
+      if (!device.hardware.loads_ptx) return cudaErrorUnsupportedPtxVersion;
+      if (!assembles(text, device.capability())) return cudaErrorInvalidPtx;
+      ++device.counts.modules_compiled;
+    }
+    *library = reinterpret_cast<cudaLibrary_t>(new Module(text));
     return cudaSuccess;
   });
 }

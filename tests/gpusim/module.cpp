@@ -83,12 +83,10 @@ namespace {
 
 Address place_global(Cursor& in, const Declaration& variable) {
   const Locked device;
-  // A module's variables take no part in tests of running out of memory.
-  const std::size_t capacity = std::exchange(device->memory.capacity, SIZE_MAX);
-  const Address address = device->memory.allocate(variable.bytes());
-  device->memory.capacity = capacity;
-  device->memory.used -= variable.bytes();
-  char* data = device->memory.find(address, variable.bytes());
+  // Every device reaches a module's variables, and they count against no device's memory.
+  Allocation& allocation = device->memory.allocate(Allocation::Kind::device, -1, variable.bytes());
+  const Address address = allocation.address;
+  char* data = allocation.bytes.data();
   std::memset(data, 0, variable.bytes());
   if (!in.accept("=")) return address;
   const bool list = in.accept("{");
@@ -126,12 +124,22 @@ Function read_function(Cursor& in, bool is_kernel) {
 
 void Module::index() {
   tokens_ = tokenise(text_);
+  loaded().insert(this);
+  ++Locked()->counts.modules_loaded;
   for (Cursor in(tokens_); !in.done();) {
     const std::string_view word = in.take();
     if (word == ".target") {
       target = std::stoi(std::string(in.take().substr(3)));
     } else if (word == ".version" || word == ".address_size") {
       in.take();
+    } else if (word == ".file") {
+      const int number = int(in.number());
+      const std::string_view quoted = in.take();
+      files_[number] = quoted.substr(1, quoted.size() - 2);
+      while (in.accept(",")) in.take();
+    } else if (word == ".section") {
+      while (in.take() != "}") {
+      }
     } else if (word == ".entry" || word == ".func") {
       Function function = read_function(in, word == ".entry");
       function.module = this;
@@ -145,6 +153,20 @@ void Module::index() {
       fault("unknown directive '{}'", word);
     }
   }
+}
+
+std::set<const Module*>& Module::loaded() {
+  static auto* const modules = new std::set<const Module*>;
+  return *modules;
+}
+
+std::vector<Line> Module::lines(const Location* location) const {
+  std::vector<Line> found;
+  for (; location != nullptr; location = location->caller) {
+    if (files_.contains(location->file))
+      found.push_back({files_.at(location->file), location->line});
+  }
+  return found;
 }
 
 Function* Module::find(std::string_view name) {

@@ -5,12 +5,11 @@
 #include <span>
 #include <unordered_map>
 
+#include "costs.hpp"
 #include "device.hpp"
 
 namespace gpusim {
 
-inline constexpr int lanes = 32;
-using Mask = std::uint32_t;
 /// One register of every lane, as raw bits.
 using Row = std::array<std::uint64_t, lanes>;
 
@@ -18,15 +17,17 @@ using Row = std::array<std::uint64_t, lanes>;
 /// fit in 32 bits, as some of their pointers do. Each shared variable has a range of its own.
 inline constexpr Address shared_window = 0x1000'0000, parameter_window = 0x2000'0000,
                          local_window = 0x4000'0000;
-inline constexpr int shared_range_bits = 16;
+inline constexpr int shared_range_bits = 20;
 enum class Space { generic, global, shared, local, parameter };
 
 /// The rows that a warp holds besides its registers.
 enum Special {
   thread_x,
+  thread_y,
   lane_id,
   block_x,
   block_size_x,
+  block_size_y,
   grid_size_x,
   lanes_from_here,
   lanes_below,
@@ -53,8 +54,15 @@ struct Function;
 struct Instruction;
 using Handler = void (*)(Warp&, const Instruction&, Mask);
 
+/// A line of source, and the one into which its function was inlined.
+struct Location {
+  int file, line;
+  const Location* caller;
+};
+
 struct Instruction {
-  enum class Flow { next, branch, leave, call, barrier };
+  /// An exchange is a shuffle or a vote, whose last operand names the threads that take part.
+  enum class Flow { next, branch, leave, call, exchange, warp_barrier, block_barrier };
 
   std::string_view name;
   Flow flow = Flow::next;
@@ -66,6 +74,10 @@ struct Instruction {
   std::int64_t offset = 0;
   Space space = Space::generic;
   int bytes = 0, flops = 0;
+  bool atomic = false;  ///< Or volatile.
+  const Location* location = nullptr;
+  Cost cost{};
+  mutable Tally tally{};
 
   std::vector<int> targets{};
   int reconvergence = 0;  ///< Where the two sides of a branch meet again.
@@ -85,6 +97,7 @@ struct Function {
   std::vector<Slot> parameters, results;
   std::size_t parameter_bytes = 0, frame_bytes = 0, shared_bytes = 0;
   int register_count = 0, max_threads = 1024;
+  std::array<std::size_t, max_devices> dynamic_shared_limit{};  ///< Where it has been raised.
   std::vector<Row> constants;
   std::vector<Instruction> code;
 
@@ -94,21 +107,31 @@ struct Function {
 class Module {
  public:
   explicit Module(std::string text) : text_(std::move(text)) {}
+  Module(const Module&) = delete;
+  Module& operator=(const Module&) = delete;
+  ~Module() { loaded().erase(this); }
 
   /// Decoded. Null if there is none.
   Function* find(std::string_view name);
   /// A size of 0 is dynamic shared memory.
   Address add_shared(std::size_t bytes);
+  /// From the innermost function outwards.
+  std::vector<Line> lines(const Location* location) const;
+  const std::unordered_map<std::string_view, Function>& functions() const { return functions_; }
+  /// Every module that has been used, and has not been unloaded.
+  static std::set<const Module*>& loaded();
 
   std::unordered_map<std::string_view, Address> variables;
   std::vector<std::size_t> shared_sizes;
   int target = 0;  ///< 75 for sm_75.
+  std::deque<Location> locations;
 
  private:
   void index();
 
   std::string text_;
   std::vector<std::string_view> tokens_;
+  std::map<int, std::string> files_;
   std::unordered_map<std::string_view, Function> functions_;
 };
 
@@ -128,6 +151,8 @@ int type_bytes(std::string_view type);
 bool bind_arithmetic(Instruction& instruction, const Opcode& opcode);
 bool bind_memory(Instruction& instruction, const Opcode& opcode);
 bool bind_exchange(Instruction& instruction, const Opcode& opcode);
+
+void bind_cost(Instruction& instruction, const Opcode& opcode);
 
 /// Sets each branch's reconvergence to its immediate post-dominator.
 void find_reconvergence(std::vector<Instruction>& code);

@@ -10,8 +10,46 @@ using namespace gpusim;
 
 namespace {
 
+using Kind = Allocation::Kind;
+
 bool on_device(const void* pointer) {
-  return Memory::is_device(reinterpret_cast<Address>(pointer));
+  return Memory::is_device(reinterpret_cast<Address>(pointer)) ||
+         Locked()->memory.is(pointer, Kind::managed);
+}
+
+cudaError_t allocate(Kind kind, void** pointer, std::size_t bytes) {
+  return fallible([&](Device& device) {
+    ++device.counts.allocations;
+    if (kind == Kind::device) {
+      std::size_t& used = device.used[current_device];
+      if (used + bytes > device.hardware.memory) return cudaErrorMemoryAllocation;
+      used += std::max<std::size_t>(bytes, 1);
+    }
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    *pointer = reinterpret_cast<void*>(device.memory.allocate(kind, current_device, bytes).address);
+    return cudaSuccess;
+  });
+}
+
+/// For a question about a device, which needs no context on it.
+template <class Call>
+cudaError_t about(int index, Call call) {
+  return runtime_call([&](Device& device) {
+    if (index < 0 || index >= std::ssize(device.hardware.capabilities))
+      return cudaErrorInvalidDevice;
+    call(device.hardware, device.hardware.capabilities[index]);
+    return cudaSuccess;
+  });
+}
+
+/// After a kernel's fault, every wait fails.
+template <class Call>
+cudaError_t wait(Call call) {
+  return runtime_call([&](Device& device) {
+    call(device);
+    device.faulted = device.should_fail() || device.faulted;
+    return device.faulted ? cudaErrorLaunchFailure : cudaSuccess;
+  });
 }
 
 Event& event_of(cudaEvent_t handle) { return *reinterpret_cast<Event*>(handle); }
@@ -39,16 +77,17 @@ void copy(Device& device, void* to, const void* from, std::size_t bytes, cudaMem
   device.counts.bytes_to_host += actual == cudaMemcpyDeviceToHost ? bytes : 0;
   // Pageable memory is read at once, and written before the call returns.
   std::vector<char> staged;
-  if (!from_device && !device.memory.is_pinned(from))
+  if (!from_device && !device.memory.is(from, Kind::pinned))
     staged.assign(static_cast<const char*>(from), static_cast<const char*>(from) + bytes);
   device.enqueue(stream, [=, &device] {
+    if (device.faulted) return;
     const void* source = from_device ? device.memory.require(from, bytes, "the source of a copy")
                          : staged.empty() ? from
                                           : staged.data();
     std::memmove(to_device ? device.memory.require(to, bytes, "the target of a copy") : to, source,
                  bytes);
   });
-  if (!to_device && !device.memory.is_pinned(to)) device.synchronise(stream);
+  if (!to_device && !device.memory.is(to, Kind::pinned)) device.synchronise(stream);
 }
 
 }  // namespace
@@ -61,40 +100,54 @@ const char* cudaGetErrorName(cudaError_t status) { return cudaGetErrorString(sta
 const char* cudaGetErrorString(cudaError_t status) {
   if (status == cudaErrorMemoryAllocation) return "out of memory";
   if (status == cudaErrorInvalidDevice) return "invalid device ordinal";
+  if (status == cudaErrorNoDevice) return "no CUDA-capable device is detected";
+  if (status == cudaErrorInitializationError) return "initialization error";
+  if (status == cudaErrorLaunchFailure) return "unspecified launch failure";
+  if (status == cudaErrorNoKernelImageForDevice)
+    return "no kernel image is available for execution on the device";
+  if (status == cudaErrorUnsupportedPtxVersion)
+    return "the provided PTX was compiled with an unsupported toolchain";
   return status == cudaSuccess ? "no error" : "simulated failure";
 }
 
 cudaError_t cudaGetDeviceCount(int* count) {
-  *count = 1;
-  return cudaSuccess;
+  *count = 0;
+  return about(0, [&](const Hardware& hardware, int /*capability*/) {
+    *count = int(hardware.capabilities.size());
+  });
 }
 cudaError_t cudaGetDevice(int* device) {
-  *device = 0;
-  return cudaSuccess;
+  return about(0,
+               [&](const Hardware& /*hardware*/, int /*capability*/) { *device = current_device; });
 }
+/// Since CUDA 12, this also opens a context.
 cudaError_t cudaSetDevice(int device) {
-  return device == 0 ? cudaSuccess : last_error = cudaErrorInvalidDevice;
-}
-
-cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
-  return plain([&](Device& device) {
-    *properties = {};
-    std::string_view("simulated GPU").copy(properties->name, sizeof properties->name);
-    properties->major = 7;
-    properties->minor = 5;
-    properties->multiProcessorCount = device.multiprocessors;
-    properties->totalGlobalMem = device.memory.capacity;
+  return about(device, [&](const Hardware& /*hardware*/, int /*capability*/) {
+    Locked()->contexts.insert(current_device = device);
   });
 }
 
-cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int /*device*/) {
-  return plain([&](Device& device) {
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
+  return about(device, [&](const Hardware& hardware, int capability) {
+    *properties = {};
+    std::string_view("simulated GPU").copy(properties->name, sizeof properties->name);
+    properties->major = capability / 10;
+    properties->minor = capability % 10;
+    properties->multiProcessorCount = hardware.multiprocessors;
+    properties->totalGlobalMem = hardware.memory;
+  });
+}
+
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int device) {
+  return about(device, [&](const Hardware& hardware, int capability) {
     const std::map<cudaDeviceAttr, int> values{
-        {cudaDevAttrComputeCapabilityMajor, 7},
-        {cudaDevAttrComputeCapabilityMinor, 5},
-        {cudaDevAttrMultiProcessorCount, device.multiprocessors},
+        {cudaDevAttrComputeCapabilityMajor, capability / 10},
+        {cudaDevAttrComputeCapabilityMinor, capability % 10},
+        {cudaDevAttrMultiProcessorCount, hardware.multiprocessors},
+        {cudaDevAttrMaxThreadsPerMultiProcessor, 1024},
         {cudaDevAttrMaxGridDimX, INT32_MAX},
-        {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10}};
+        {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10},
+        {cudaDevAttrMaxSharedMemoryPerBlockOptin, int(hardware.shared_bytes)}};
     if (!values.contains(attribute))
       fault("cudaDeviceGetAttribute does not know attribute {}", int(attribute));
     *value = values.at(attribute);
@@ -103,49 +156,47 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int /*d
 
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
   return plain([&](Device& device) {
-    *total = device.memory.capacity;
-    *free = *total - std::min(*total, device.memory.used);
+    *total = device.hardware.memory;
+    *free = *total - std::min(*total, device.used[current_device]);
   });
 }
 
 cudaError_t cudaMalloc(void** pointer, std::size_t bytes) {
-  return fallible([&](Device& device) {
-    ++device.counts.allocations;
-    // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    *pointer = reinterpret_cast<void*>(device.memory.allocate(std::max<std::size_t>(bytes, 1)));
-    return *pointer != nullptr ? cudaSuccess : cudaErrorMemoryAllocation;
-  });
+  return allocate(Kind::device, pointer, bytes);
+}
+cudaError_t cudaMallocManaged(void** pointer, std::size_t bytes, unsigned /*flags*/) {
+  return allocate(Kind::managed, pointer, bytes);
+}
+cudaError_t cudaMallocHost(void** pointer, std::size_t bytes) {
+  return allocate(Kind::pinned, pointer, bytes);
+}
+
+cudaError_t cudaHostAlloc(void** pointer, std::size_t bytes, unsigned /*flags*/) {
+  return cudaMallocHost(pointer, bytes);
 }
 
 cudaError_t cudaFree(void* pointer) {
-  const Locked device;
-  device->synchronise_all();
-  if (pointer != nullptr) device->memory.release(reinterpret_cast<Address>(pointer));
-  return cudaSuccess;
-}
-
-cudaError_t cudaMallocHost(void** pointer, std::size_t bytes) {
-  return plain([&](Device& device) {
-    ++device.counts.allocations;
-    *pointer = std::memset(new char[bytes], poison, bytes);
-    device.memory.pinned[static_cast<char*>(*pointer)] = bytes;
+  return runtime_call([&](Device& device) {
+    device.contexts.insert(current_device);
+    device.synchronise_all();
+    if (pointer == nullptr) return cudaSuccess;
+    const auto [bytes, owner] = device.memory.release(reinterpret_cast<Address>(pointer));
+    device.used[owner] -= bytes;
+    return cudaSuccess;
   });
 }
-
-cudaError_t cudaFreeHost(void* pointer) {
-  const Locked device;
-  device->synchronise_all();
-  device->memory.pinned.erase(static_cast<char*>(pointer));
-  delete[] static_cast<char*>(pointer);
-  return cudaSuccess;
-}
+cudaError_t cudaFreeHost(void* pointer) { return cudaFree(pointer); }
 
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* pointer) {
-  return plain([&](Device& device) {
+  return runtime_call([&](Device& device) {
     *attributes = {};
-    attributes->type = on_device(pointer)                 ? cudaMemoryTypeDevice
-                       : device.memory.is_pinned(pointer) ? cudaMemoryTypeHost
-                                                          : cudaMemoryTypeUnregistered;
+    if (const Allocation* owner = device.memory.owner(reinterpret_cast<Address>(pointer))) {
+      attributes->type = owner->kind == Kind::device    ? cudaMemoryTypeDevice
+                         : owner->kind == Kind::managed ? cudaMemoryTypeManaged
+                                                        : cudaMemoryTypeHost;
+      attributes->device = owner->device;
+    }
+    return device.should_fail() ? cudaErrorUnknown : cudaSuccess;
   });
 }
 
@@ -171,8 +222,8 @@ cudaError_t cudaMemsetAsync(void* pointer, int value, std::size_t bytes, cudaStr
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* handle, unsigned flags) {
   return plain([&](Device& device) {
-    const auto stream =
-        std::make_shared<Stream>(Stream{.blocking = flags != cudaStreamNonBlocking});
+    const auto stream = std::make_shared<Stream>(
+        Stream{.device = current_device, .blocking = flags != cudaStreamNonBlocking});
     *handle = reinterpret_cast<cudaStream_t>(stream.get());
     device.streams[*handle] = stream;
   });
@@ -186,14 +237,11 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  const Locked device;
-  device->synchronise(stream);
-  device->faulted = device->should_fail() || device->faulted;
-  return device->faulted ? last_error = cudaErrorUnknown : cudaSuccess;
+  return wait([&](Device& device) { device.synchronise(stream); });
 }
 
 cudaError_t cudaDeviceSynchronize() {
-  return plain([](Device& device) { device.synchronise_all(); });
+  return wait([](Device& device) { device.synchronise_all(); });
 }
 
 cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
@@ -218,7 +266,7 @@ cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
-  return plain([&](Device& device) {
+  return wait([&](Device& device) {
     ++device.counts.synchronisations;
     event_of(event).complete();
   });
