@@ -1,6 +1,25 @@
 add_library(lockstep_kernels OBJECT
   cell_kernels.cu primitives.cu fused_driver.cpp gpu_engine.cpp library_lu.cpp model_kernels.cpp
-  routine_driver.cpp runtime.cpp staged_driver.cpp)
+  routine_driver.cpp runtime.cpp staged_driver.cpp team_driver.cpp)
+foreach(real double float)
+  foreach(family rosenbrock runge_kutta)
+    foreach(form thread staged team team_on_chip)
+      set(source ${CMAKE_CURRENT_BINARY_DIR}/cell_${real}_${family}_${form}.cu)
+      file(CONFIGURE OUTPUT ${source} CONTENT [[
+#define LOCKSTEP_REAL @real@
+#define LOCKSTEP_FAMILY @family@
+#define LOCKSTEP_FORM @form@
+#include "cell_kernel.cu"
+]] @ONLY)
+      target_sources(lockstep_kernels PRIVATE ${source})
+      # The simulator names the line of a race, and the test of the barriers finds them by theirs.
+      if(LOCKSTEP_TESTS AND form STREQUAL "team_on_chip")
+        set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS -lineinfo)
+      endif()
+    endforeach()
+  endforeach()
+endforeach()
+target_include_directories(lockstep_kernels PRIVATE .)
 lockstep_internal(lockstep_kernels)
 lockstep_join(lockstep_kernels)
 # Its overloads of check would hide the runtime's from the files after it.

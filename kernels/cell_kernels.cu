@@ -1,12 +1,29 @@
+#include "cell_kernel.hpp"
 #include "chemistry/kernels.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
 #include "lockstep/detail/solve/gpu_handles.hpp"
 
 namespace lockstep::detail {
+namespace {
 
-GpuKernel cell_gpu_kernel(Precision precision, Family family, bool staged) {
-  return precision == Precision::f32 ? gpu_kernel<CellSystem<float>, float>(family, staged)
-                                     : gpu_kernel<CellSystem<double>, double>(family, staged);
+template <class Real, Family F>
+GpuKernel of_form(GpuForm form) {
+  if (form == GpuForm::thread) return cell_kernel<Real, F, GpuForm::thread>();
+  if (form == GpuForm::staged) return cell_kernel<Real, F, GpuForm::staged>();
+  return form == GpuForm::team ? cell_kernel<Real, F, GpuForm::team>()
+                               : cell_kernel<Real, F, GpuForm::team_on_chip>();
+}
+
+template <class Real>
+GpuKernel of_family(Family family, GpuForm form) {
+  return family == Family::rosenbrock ? of_form<Real, Family::rosenbrock>(form)
+                                      : of_form<Real, Family::runge_kutta>(form);
+}
+
+}  // namespace
+
+GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form) {
+  return precision == Precision::f32 ? of_family<float>(family, form) : of_family<double>(family, form);
 }
 
 GpuKernel temperature_gpu_kernel(Precision precision) {

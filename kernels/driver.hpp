@@ -19,6 +19,8 @@ struct DriverContext {
   Index lane_values() const { return Index{setup.layout().near_size} + setup.layout().far_size; }
   /// How many groups of `group_bytes` fit the budget. Throws BackendError if none does.
   Index affordable(std::size_t group_bytes) const;
+  /// How many blocks run at once, if each needs `block_bytes` of the budget.
+  Index resident_blocks(GpuKernel kernel, int threads, std::size_t shared_bytes, std::size_t block_bytes) const;
 };
 
 class GpuDriver {
@@ -37,6 +39,7 @@ class GpuDriver {
 };
 
 std::unique_ptr<GpuDriver> make_fused_driver(const DriverContext& context);
+std::unique_ptr<GpuDriver> make_team_driver(const DriverContext& context);
 std::unique_ptr<GpuDriver> make_staged_driver(const DriverContext& context, Lu library);
 std::unique_ptr<GpuDriver> make_routine_driver(const DriverContext& context);
 

@@ -10,15 +10,11 @@ class FusedDriver final : public GpuDriver {
  public:
   explicit FusedDriver(const DriverContext& context)
       : context_(context),
-        kernel_(context.problem.gpu_kernel(context.setup.family, false)),
+        kernel_(context.problem.gpu_kernel(context.setup.family, GpuForm::thread)),
         block_bytes_(context.problem.in_registers
                          ? 0
                          : block_threads * context.lane_values() * context.element_bytes()) {
-    int resident = 0;
-    check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel_, block_threads, 0),
-          "finding the kernel's occupancy");
-    max_blocks_ = Index{std::max(resident, 1)} * device_attribute(cudaDevAttrMultiProcessorCount);
-    if (block_bytes_ > 0) max_blocks_ = std::min(max_blocks_, context.affordable(block_bytes_));
+    max_blocks_ = context.resident_blocks(kernel_, block_threads, 0, block_bytes_);
   }
 
   std::size_t bytes(Index systems) const override { return blocks(systems) * block_bytes_; }

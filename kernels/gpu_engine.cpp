@@ -14,15 +14,6 @@ constexpr double lane_share = 0.7;
 constexpr double share_of_free_memory = 0.8;
 constexpr Index max_chunk_systems = Index{1} << 20, max_chunk_bytes = Index{256} << 20;
 
-/// The rule of `auto`; docs/gpu.md gives the reasons.
-Lu choose_lu(Lu asked, const Problem& problem, const Plan& plan) {
-  constexpr int most_fused = 32, most_batched = 256;
-  if (!plan.factors) return Lu::fused;
-  if (asked != Lu::automatic) return asked;
-  if (plan.sparse.size > 0 || problem.size <= most_fused) return Lu::fused;
-  return problem.size <= most_batched ? Lu::cublas : Lu::cusolver;
-}
-
 class DeviceStore final : public TableStore {
  public:
   explicit DeviceStore(cudaStream_t stream) : stream_(stream) {}
@@ -61,7 +52,7 @@ class GpuEngine final : public Engine {
         stream_(options.stream != nullptr ? static_cast<cudaStream_t>(options.stream)
                                           : own_stream_.get()),
         store_(stream_),
-        setup_(problem_, options, store_),
+        setup_(problem_, options, store_, true),
         primitives_(stream_) {
     std::size_t free = 0, total = 0;
     check(cudaMemGetInfo(&free, &total), "asking for the free memory");
@@ -71,8 +62,9 @@ class GpuEngine final : public Engine {
                          options.max_workspace - std::min(options.max_workspace, store_.bytes()));
     const DriverContext context{problem_, setup_, stream_, primitives_,
                                 std::size_t(lane_share * double(budget_))};
-    const Lu lu = choose_lu(options.lu, problem_, setup_.plan);
-    driver_ = lu == Lu::fused ? make_fused_driver(context) : make_staged_driver(context, lu);
+    const Lu lu = setup_.lu;
+    const int team = setup_.plan.team.width;
+    driver_ = lu != Lu::fused ? make_staged_driver(context, lu) : team > 1 ? make_team_driver(context) : make_fused_driver(context);
     routine_driver_ = make_routine_driver(context);
     budget_ -= driver_->bytes(max_chunk_systems);
     taken_.reserve(sizeof(unsigned long long));
@@ -80,7 +72,7 @@ class GpuEngine final : public Engine {
     cudaDeviceProp properties{};
     check(cudaGetDeviceProperties(&properties, device_), "asking about the device");
     const std::string driver = lu == Lu::fused ? "fused" : lu == Lu::cublas ? "cublas" : "cusolver";
-    info = {"cuda", driver, fmt::format("cuda ({}, {})", properties.name, driver), setup_.method};
+    info = {"cuda", driver, fmt::format("cuda ({}, {}{})", properties.name, driver, team > 1 ? fmt::format(", teams of {}", team) : ""), setup_.method};
   }
 
   std::size_t workspace_bytes(const Job& job) const override {
@@ -313,6 +305,14 @@ Index DriverContext::affordable(std::size_t group_bytes) const {
                     group_bytes, budget));
   }
   return Index(budget / group_bytes);
+}
+
+Index DriverContext::resident_blocks(GpuKernel kernel, int threads, std::size_t shared_bytes, std::size_t block_bytes) const {
+  int resident = 0;
+  check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel, threads, shared_bytes),
+        "finding the kernel's occupancy");
+  const Index blocks = Index{std::max(resident, 1)} * device_attribute(cudaDevAttrMultiProcessorCount);
+  return block_bytes > 0 ? std::min(blocks, affordable(block_bytes)) : blocks;
 }
 
 std::unique_ptr<Engine> make_gpu_engine(Problem problem, const Options& options) {

@@ -78,12 +78,13 @@ struct Nvrtc {
 
 }  // namespace
 
-GpuKernel compile_for_gpu(const ModelSource& source, bool staged, std::shared_ptr<void>& code) {
+GpuKernel compile_for_gpu(const ModelSource& source, GpuForm form, std::shared_ptr<void>& code) {
   const std::string text = "#include \"lockstep/detail/solve/gpu_kernels.hpp\"\n" + source.text;
   const std::string name = fmt::format(
       "lockstep::detail::{}_kernel<lockstep::detail::System, lockstep::detail::Real, "
-      "lockstep::detail::family>",
-      staged ? "staged" : "fused");
+      "lockstep::detail::family{}>",
+      form == GpuForm::thread ? "fused" : form == GpuForm::staged ? "staged" : "team",
+      form == GpuForm::team ? ", false" : form == GpuForm::team_on_chip ? ", true" : "");
   const int capability = 10 * device_attribute(cudaDevAttrComputeCapabilityMajor) +
                          device_attribute(cudaDevAttrComputeCapabilityMinor);
   const auto build = [&](const std::filesystem::path& /*scratch*/) {

@@ -19,13 +19,13 @@ std::unique_ptr<Engine> make_gpu_engine(Problem /*problem*/, const Options& /*op
   throw BackendError(reason);
 }
 
-GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, bool /*staged*/) {
+GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, GpuForm /*form*/) {
   throw BackendError(reason);
 }
 
 GpuKernel temperature_gpu_kernel(Precision /*precision*/) { throw BackendError(reason); }
 
-GpuKernel compile_for_gpu(const ModelSource& /*source*/, bool /*staged*/,
+GpuKernel compile_for_gpu(const ModelSource& /*source*/, GpuForm /*form*/,
                           std::shared_ptr<void>& /*code*/) {
   throw BackendError(reason);
 }

@@ -74,7 +74,7 @@ class StagedDriver final : public GpuDriver {
  public:
   StagedDriver(const DriverContext& context, Lu library)
       : context_(context),
-        kernel_(context.problem.gpu_kernel(context.setup.family, true)),
+        kernel_(context.problem.gpu_kernel(context.setup.family, GpuForm::staged)),
         lu_(library, context.problem.precision, context.problem.size, context.stream) {
     context_.budget -= std::min(context_.budget, lu_.bytes());
     max_slots_ =

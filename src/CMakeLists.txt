@@ -4,9 +4,9 @@ add_library(lockstep_host OBJECT
   c/chemistry.cpp c/common.cpp c/models.cpp
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
   chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
-  chemistry/thermo_tables.cpp
+  chemistry/team_tables.cpp chemistry/thermo_tables.cpp
   solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
-  solve/sparse_analysis.cpp solve/views.cpp
+  solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
   study/cells.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
   support/input_file.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT

@@ -55,6 +55,8 @@ struct Options {
   int device = -1;         ///< -1 takes the current device.
   void* stream = nullptr;  ///< A cudaStream_t of the caller's. Null gives the solver its own.
   std::size_t max_workspace = 0;  ///< Bytes of device memory. 0 allows most of what is free.
+  /// The GPU threads that share each system: 1, or a power of two from 4 to 128. 0 goes by its size.
+  int team = 0;
 
   /// Sets an option from text, by its name on the command line without the dashes: `rtol`,
   /// `max-steps`, `backend` and so on. Throws InputError for an unknown name or a bad value.

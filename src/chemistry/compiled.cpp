@@ -41,22 +41,22 @@ std::vector<Entry> TableData<Real>::pattern() const {
 }
 
 template <class Real>
-Tables<Real> TableData<Real>::place(const SparseAnalysis& analysis, TableStore& store) const {
+Tables<Real> TableData<Real>::place(const Binding& binding, TableStore& store) const {
   const int n = counts.species;
   // The dummy species has T's index. What is written for it lands in the border, which is set
   // later.
   std::vector<int> positions, column_begin(n + 1);
   for (const auto* writes : {&elementary_writes, &general_writes}) {
-    for (const Entry& entry : *writes) positions.push_back(analysis.position(entry));
+    for (const Entry& entry : *writes) positions.push_back(binding.position(entry));
   }
   std::vector<Border> border(n + 2);
   for (int k = 0; k < n + 2; ++k) {
-    border[k] = {analysis.position({k, n}), analysis.position({k, n + 1}),
-                 analysis.position({n, k}), analysis.position({n + 1, k})};
+    border[k] = {binding.position({k, n}), binding.position({k, n + 1}),
+                 binding.position({n, k}), binding.position({n + 1, k})};
   }
   std::vector<JacobianEntry> column_entries;
   for (const Entry& entry : species_entries(*this)) {
-    column_entries.push_back({entry.row, analysis.position(entry)});
+    column_entries.push_back({entry.row, binding.position(entry)});
     ++column_begin[entry.column + 1];
   }
   for (int k = 0; k < n; ++k) column_begin[k + 1] += column_begin[k];
@@ -86,6 +86,7 @@ Tables<Real> TableData<Real>::place(const SparseAnalysis& analysis, TableStore& 
   t.column_begin = store.place(column_begin);
   t.column_entries = store.place(column_entries);
   t.border = store.place(border);
+  if (binding.team > 1) t.team = place_for_team(*this, t, binding, store);
   return t;
 }
 
@@ -98,7 +99,7 @@ MechanismData::MechanismData(PhaseData source)
       table_data(phase),
       analysis(
           std::make_shared<SparseAnalysis>(table_data.counts.species + 2, table_data.pattern(), 2)),
-      tables(table_data.place(*analysis, store)) {
+      tables(table_data.place(binding_of(*analysis), store)) {
   for (const SpeciesData& species : phase.species) names.push_back(species.name);
 }
 

@@ -17,7 +17,7 @@ namespace detail {
 template <class Real>
 struct TableData {
   explicit TableData(const PhaseData& phase);
-  Tables<Real> place(const SparseAnalysis& analysis, TableStore& store) const;
+  Tables<Real> place(const Binding& binding, TableStore& store) const;
   /// The entries of the Jacobian, which has two more unknowns than there are species.
   std::vector<Entry> pattern() const;
 
@@ -45,6 +45,14 @@ template <class Real>
 void add_thermo(const PhaseData& phase, TableData<Real>& data);
 template <class Real>
 void add_reactions(const PhaseData& phase, TableData<Real>& data);
+
+template <class Real>
+TeamTables<Real> place_for_team(const TableData<Real>& data, const Tables<Real>& tables, const Binding& binding, TableStore& store);
+
+/// The binding of a lone thread.
+inline Binding binding_of(const SparseAnalysis& analysis) {
+  return {analysis.entries, [&analysis](Entry entry) { return analysis.position(entry); }};
+}
 
 inline double gas_density(const Tables<double>& tables, double temperature, double pressure,
                           std::span<const double> fractions) {

@@ -13,7 +13,7 @@ template <class Real>
 HostKernel cell_scalar_kernel(Family family);
 
 /// Defined in kernels/.
-GpuKernel cell_gpu_kernel(Precision precision, Family family, bool staged);
+GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form);
 GpuKernel temperature_gpu_kernel(Precision precision);
 
 }  // namespace lockstep::detail

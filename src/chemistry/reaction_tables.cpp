@@ -99,7 +99,7 @@ class Builder {
         const int ratio =
             exponent(law.low.b - law.rate.b, law.low.activation - law.rate.activation);
         d_.falloffs.push_back(
-            {Real(scaled_a(law.low) / scaled_a(law.rate)), ratio, colliders[j], center(law)});
+            {Real(scaled_a(law.low) / scaled_a(law.rate)), ratio, colliders[j], d_.exponents[ratio], center(law)});
       }
     }
     for (std::size_t j = 0; j < shaped.size(); ++j) {

@@ -40,15 +40,24 @@ void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& d
   problem.scalar_kernel = cell_scalar_kernel<Real>;
   problem.routine = {routine_on_host<CellSystem<Real>>,
                      [precision = problem.precision] { return temperature_gpu_kernel(precision); }};
-  problem.bind = [data, reactor](TableStore& store, const int* /*positions*/) {
+  problem.bind = [data, reactor](TableStore& store, const Binding& given) {
+    // A method that factors nothing has no matrix, and never reads its positions.
+    const Binding binding = given.team > 1 ? given : binding_of(*data->analysis);
     Tables<Real> tables;
-    if constexpr (same<Real, double>) tables = data->table_data.place(*data->analysis, store);
-    else tables = TableData<Real>(data->phase).place(*data->analysis, store);
-    const ReactorEquations<Real> equations{tables, data->analysis->entries,
+    if constexpr (same<Real, double>) tables = data->table_data.place(binding, store);
+    else tables = TableData<Real>(data->phase).place(binding, store);
+    const ReactorEquations<Real> equations{tables, binding.entries,
                                            reactor.kind == ReactorKind::constant_pressure,
                                            reactor.isothermal};
     return SystemImage(CellSystem<Real>{equations, reactor.skip_below, reactor.stop_at_rise});
   };
+}
+
+/// The threads that share a cell; docs/gpu.md has the counts behind it.
+int cell_team(const Tables<double>& tables) {
+  if (tables.collider_count + tables.falloff_count > 0xFFFF) return 0;
+  const int size = tables.species + 2;
+  return size <= 16 ? 16 : size <= 32 ? 32 : size <= 64 ? 64 : 128;
 }
 
 Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
@@ -63,6 +72,7 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.precision = options.precision.value_or(Precision::f64);
   problem.size = int(n) + 2;
   problem.analysis = data->analysis;
+  problem.usual_team = cell_team(data->tables);
   problem.atol =
       options.component_atol.empty() ? std::vector(n + 1, options.atol) : options.component_atol;
   if (problem.atol.size() != n + 1)
@@ -81,8 +91,8 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.atol.push_back(infinity);
   if (problem.precision == Precision::f32) set_kernels<float>(problem, data, reactor);
   else set_kernels<double>(problem, data, reactor);
-  problem.gpu_kernel = [precision = problem.precision](Family family, bool staged) {
-    return cell_gpu_kernel(precision, family, staged);
+  problem.gpu_kernel = [precision = problem.precision](Family family, GpuForm form) {
+    return cell_gpu_kernel(precision, family, form);
   };
   return problem;
 }

@@ -134,6 +134,7 @@ class Grammar {
     option("backend", "NAME", "auto (a usable GPU, else the CPU), cpu or cuda");
     option("threads", "N", "default: all");
     option("lu", "NAME", "on a GPU: auto, fused, cublas or cusolver");
+    option("team", "N", "GPU threads for each system: auto, 1, 4, 8 ... 128");
     option("device", "N", "which GPU");
     option("max-workspace", "BYTES", "of device memory");
   }

@@ -23,11 +23,12 @@ Problem model_problem(const ModelData& m, const Options& options) {
   problem.parameters = int(m.parameters.size());
   problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern();
   if (m.has_pattern()) problem.pattern = m.pattern;
+  problem.usual_team = problem.in_registers ? 0 : functor_team(problem.size);
   problem.bind = [shape = Shape{problem.size,
                                 parameter_values(problem.parameters, int(m.events.size())),
                                 int(m.events.size()), m.additive()}](TableStore& /*store*/,
-                                                                     const int* positions) {
-    const SystemBytes system{0, positions};
+                                                                     const Binding& binding) {
+    const SystemBytes system{0, binding.positions};
     return SystemImage(&system, sizeof system, shape);
   };
 
@@ -49,8 +50,8 @@ Problem model_problem(const ModelData& m, const Options& options) {
   problem.scalar_kernel = [source, code](Family family) {
     return compile_for_host(source(family), false, *code);
   };
-  problem.gpu_kernel = [source, code](Family family, bool staged) {
-    return compile_for_gpu(source(family), staged, *code);
+  problem.gpu_kernel = [source, code](Family family, GpuForm form) {
+    return compile_for_gpu(source(family), form, *code);
   };
   return problem;
 }

@@ -12,13 +12,14 @@ namespace lockstep::detail {
 
 /// A problem and options, checked and made ready for kernels, with the tables placed in `store`.
 struct Setup {
-  Setup(const Problem& problem, const Options& options, TableStore& store);
+  Setup(const Problem& problem, const Options& options, TableStore& store, bool on_gpu = false);
 
-  Layout layout() const { return {system.shape, family, entries, plan.most_stages}; }
+  Layout layout() const { return {system.shape, family, entries, plan.most_stages, plan.team.far_vectors, plan.team.width}; }
 
   Plan plan{};
   Family family;
   int entries;  ///< Of the matrix that each lane holds.
+  Lu lu = Lu::fused;  ///< On a GPU.
   std::string method;
   SystemImage system;
 };

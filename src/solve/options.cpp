@@ -45,6 +45,7 @@ void Options::set(std::string_view name, std::string_view value) {
       {"threads", [&] { threads = int(whole()); }},
       {"simd", [&] { simd = choice({"false", "true"}) == 1; }},
       {"lu", [&] { lu = Lu(choice({"auto", "fused", "cublas", "cusolver"})); }},
+      {"team", [&] { team = value == "auto" ? 0 : int(whole()); }},
       {"device", [&] { device = int(whole()); }},
       {"max-workspace", [&] { max_workspace = std::size_t(whole(1e15)); }},
   };

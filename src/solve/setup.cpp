@@ -1,10 +1,11 @@
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "method/analysis.hpp"
 #include "solve/engine.hpp"
 #include "solve/gpu_probe.hpp"
-#include "solve/sparse_analysis.hpp"
+#include "solve/team_analysis.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
 
@@ -34,6 +35,8 @@ void check_options(const Options& o, Precision precision) {
   if (o.max_events < 1) refuse("max-events must be at least 1, but is {}", o.max_events);
   if (o.threads < 0 || o.threads > 4096)
     refuse("threads must be from 0 to 4096, but is {}", o.threads);
+  if (o.team != 0 && o.team != 1 && (o.team < narrowest_team || o.team > widest_team || !std::has_single_bit(unsigned(o.team))))
+    refuse("team must be auto, 1, or a power of two from {} to {}, but is {}", narrowest_team, widest_team, o.team);
   if (!(o.stable_fraction > 0 && std::isfinite(o.stable_fraction)))
     refuse("stable-fraction must be positive, but is {}", o.stable_fraction);
   if (!(o.relaxation > 0 && o.relaxation <= 1))
@@ -115,9 +118,29 @@ std::shared_ptr<const SparseAnalysis> choose_analysis(const Problem& problem,
   return analysis->operations < std::pow(problem.size, 3) / 6 ? analysis : nullptr;
 }
 
+/// The rules of `auto`; docs/gpu.md gives the reasons.
+Lu choose_lu(const Options& options, const Problem& problem, bool factors, bool sparse) {
+  constexpr int most_fused = 32, most_batched = 256;
+  if (!factors) return Lu::fused;
+  if (options.lu != Lu::automatic) return options.lu;
+  if (sparse || problem.size <= most_fused || options.team > 1) return Lu::fused;
+  return problem.size <= most_batched ? Lu::cublas : Lu::cusolver;
+}
+
+int choose_team(const Options& options, const Problem& problem, Lu lu, bool factors, const SparseAnalysis* analysis) {
+  const char* obstacle = nullptr;
+  if (lu != Lu::fused) obstacle = "needs the fused driver, not the LU of cuBLAS or cuSOLVER";
+  else if (problem.in_registers) obstacle = "has nothing to share: this system fits one thread's registers";
+  else if (problem.usual_team == 0) obstacle = "needs a functor with static sizes";
+  else if (!factors) obstacle = "needs a method that factors: a Rosenbrock method, or Newton's iteration";
+  else if (analysis != nullptr && analysis->operations > limits::team_operations) obstacle = "cannot factor so large a Jacobian";
+  if (obstacle != nullptr && options.team > 1) refuse("a team of threads {}", obstacle);
+  return obstacle != nullptr ? 1 : options.team > 0 ? options.team : problem.usual_team;
+}
+
 }  // namespace
 
-Setup::Setup(const Problem& problem, const Options& options, TableStore& store) {
+Setup::Setup(const Problem& problem, const Options& options, TableStore& store, bool on_gpu) {
   check_options(options, problem.precision);
   if (problem.size < 1 || problem.size > limits::states)
     refuse("a system must have from 1 to {} states, not {}", limits::states, problem.size);
@@ -159,14 +182,36 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store) 
     refuse("a dense Jacobian is limited to {} states; give the functor a pattern",
            limits::dense_states);
   }
-  if (analysis) plan.sparse = analysis->place(store);
+  plan.team.far_vectors = int(Far::count);
+  if (on_gpu) {
+    lu = choose_lu(options, problem, plan.factors, analysis != nullptr);
+    plan.team.width = choose_team(options, problem, lu, plan.factors, analysis.get());
+  }
+  const int n = problem.size;
+  Binding binding{0, [n](Entry entry) { return entry.row * n + entry.column; }, nullptr, plan.team.width};
+  if (analysis && plan.team.width > 1) {
+    const auto shared = std::make_shared<TeamAnalysis>(*analysis, plan.team.width);
+    shared->place(store, plan.sparse, plan.team.lu);
+    binding.position = [shared](Entry entry) { return shared->position(entry); };
+  } else if (analysis) {
+    plan.sparse = analysis->place(store);
+    binding.position = [analysis](Entry entry) { return analysis->position(entry); };
+  } else if (plan.factors && plan.team.width > 1) {
+    plan.team.lu = dense_team_plan(n, n, plan.team.width);
+  }
   std::vector<int> positions;
   positions.reserve(problem.pattern.size());
-  for (const Entry& entry : problem.pattern)
-    positions.push_back(analysis ? analysis->position(entry)
-                                 : entry.row * problem.size + entry.column);
-  entries = problem.in_registers ? problem.size * problem.size : matrix_entries(plan, problem.size);
-  system = problem.bind(store, store.place(positions));
+  for (const Entry& entry : problem.pattern) positions.push_back(binding.position(entry));
+  binding.positions = store.place(positions);
+  binding.entries = entries = problem.in_registers ? n * n : matrix_entries(plan, n);
+  system = problem.bind(store, binding);
+  if (plan.team.width > 1) {
+    const bool doubles = own.doubling || plan.tableaus[1].doubling;
+    plan.team.far_vectors = int(doubles ? Far::count : problem.floors.empty() ? Far::start : Far::previous);
+    // Aligned for the widest load.
+    const int first_own = layout().own;
+    plan.team.scratch = (first_own + system.shape.own - system.shape.scratch + 3) / 4 * 4 - first_own;
+  }
 }
 
 const void* HostStore::place_bytes(const void* data, std::size_t bytes) {
@@ -178,6 +223,7 @@ const void* HostStore::place_bytes(const void* data, std::size_t bytes) {
 std::unique_ptr<Engine> make_engine(Problem problem, const Options& options) {
   const bool library_lu = options.lu == Lu::cublas || options.lu == Lu::cusolver;
   if (options.backend == Backend::cpu) {
+    if (options.team > 1) refuse("a team of threads needs the cuda back end, not the cpu");
     if (library_lu) refuse("the LU of cuBLAS or cuSOLVER needs the cuda back end, not the cpu");
     return make_host_engine(std::move(problem), options);
   }

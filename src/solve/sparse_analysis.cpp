@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "solve/elimination_graph.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
 
@@ -11,37 +12,11 @@ namespace {
 /// The dense kernel is about three times as fast for each operation, so it pays to switch early.
 constexpr double dense_share = 0.8;
 
-/// The entries off the diagonal among the unknowns not yet eliminated.
-struct Graph {
-  std::vector<std::vector<int>> in_row, in_column;
-  std::vector<bool> present;
-  long long count = 0;
-
-  explicit Graph(int n) : in_row(n), in_column(n), present(std::size_t(n) * n) {}
-  void add(int row, int column) {
-    const std::size_t bit = std::size_t(row) * in_row.size() + column;
-    if (row == column || present[bit]) return;
-    present[bit] = true;
-    in_row[row].push_back(column);
-    in_column[column].push_back(row);
-    ++count;
-  }
-  long long cost(int k) const { return std::ssize(in_row[k]) * std::ssize(in_column[k]); }
-  void eliminate(int k) {
-    for (const int row : in_column[k]) std::erase(in_row[row], k);
-    for (const int column : in_row[k]) std::erase(in_column[column], k);
-    count -= std::ssize(in_row[k]) + std::ssize(in_column[k]);
-    for (const int row : in_column[k]) {
-      for (const int column : in_row[k]) add(row, column);
-    }
-  }
-};
-
 }  // namespace
 
 SparseAnalysis::SparseAnalysis(int unknowns, std::span<const Entry> pattern, int kept_last)
-    : size(unknowns), rank_(unknowns, -1) {
-  eliminate(pattern, kept_last);
+ : size(unknowns), kept_last(kept_last), pattern(pattern.begin(), pattern.end()), rank_(unknowns, -1) {
+  eliminate();
   for (int k = 0; k < size; ++k) {
     if (rank_[k] >= 0) continue;
     rank_[k] = int(order_.size());
@@ -67,9 +42,8 @@ SparseAnalysis::SparseAnalysis(int unknowns, std::span<const Entry> pattern, int
   }
 }
 
-void SparseAnalysis::eliminate(std::span<const Entry> pattern, int kept_last) {
-  Graph graph(size);
-  for (const Entry& entry : pattern) graph.add(entry.row, entry.column);
+void SparseAnalysis::eliminate() {
+  EliminationGraph graph(size, pattern);
   for (; head < size - kept_last; ++head) {
     int best = -1;
     for (int k = 0; k < size - kept_last; ++k) {

@@ -16,12 +16,14 @@ struct SparseAnalysis {
   int position(Entry entry) const;
   SparsePlan place(TableStore& store) const;
 
-  int size, head = 0, tail_begin = 0, entries = 0;
+  int size, kept_last;
+  std::vector<Entry> pattern;
+  int head = 0, tail_begin = 0, entries = 0;
   /// Multiply-adds of one factorisation.
   double operations = 0;
 
  private:
-  void eliminate(std::span<const Entry> pattern, int kept_last);
+  void eliminate();
   int ordered_position(int row, int column) const;
 
   std::vector<SparsePivot> pivots_;

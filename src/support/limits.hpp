@@ -25,6 +25,7 @@ inline constexpr int states = 20'000;
 inline constexpr int species = 10'000;
 inline constexpr int reactions = 100'000;
 inline constexpr long long sparse_operations = 200'000'000;
+inline constexpr long long team_operations = 5'000'000;  ///< A team's schedule lists each one.
 
 inline constexpr long long systems = 1'000'000'000'000;
 inline constexpr long long list_values = 10'000'000;

@@ -43,8 +43,8 @@ LOCKSTEP_FN Composition read_composition(const Tables<Real>& tables, const Field
     sum += fraction;
     moles += fraction * tables.inverse_weights[k];
   });
-  sum = Team::sum(sum);
-  moles = Team::sum(moles) / sum;
+  Team::sum_each(sum, moles);
+  moles /= sum;
   return {sum, moles, !Team::any(negative) && abs(sum - 1) <= max_sum_error && moles > 0};
 }
 

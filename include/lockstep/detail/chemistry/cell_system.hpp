@@ -22,12 +22,12 @@ struct CellSystem {
 
   static constexpr int fixed_size = 0;
   static constexpr bool in_registers = false, interleaved = true, autonomous = true,
-                        additive = false, always_sparse = true;
+                        additive = false, always_sparse = true, suits_team = true;
   static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
                         has_frequency = false, has_stable_step = false, has_floors = true;
 
   LOCKSTEP_FN Shape shape() const {
-    return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false};
+    return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false, equations.scratch_size()};
   }
 
   LOCKSTEP_FN Status routine(const Job& job, Index cell) const {
@@ -42,7 +42,7 @@ struct CellSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_OUTLINE Status load(const Job& job, Index cell, OneLane<L, Team> y,
+  LOCKSTEP_INLINE Status load(const Job& job, Index cell, OneLane<L, Team> y,
                                OneLane<L, Team> own) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
@@ -67,21 +67,23 @@ struct CellSystem {
       moles += z;
     });
     valid = !Team::any(!valid);
-    y[n] = Real(kelvin);
-    y[n + 1] = Real(Team::sum(moles));
-    own[Equations::held] =
-        Real(equations.constant_pressure ? density * gas_constant * kelvin * composition.moles
-                                         : density);
-    own[Equations::event_temperature] = Real(kelvin + rise);
-    own[Equations::energy_source] = Real(fields[slot::energy_source].get(cell));
-    if (!(valid && is_finite(y[n]) && is_finite(own[Equations::held]) &&
-          is_finite(own[Equations::energy_source])))
+    moles = Team::sum(moles);
+    const Real held = Real(equations.constant_pressure ? density * gas_constant * kelvin * composition.moles : density),
+               heat_source = Real(fields[slot::energy_source].get(cell));
+    if (Team::owns(n)) y[n] = Real(kelvin);
+    if (Team::owns(n + 1)) y[n + 1] = Real(moles);
+    if (Team::leads()) {
+      own[Equations::held] = held;
+      own[Equations::event_temperature] = Real(kelvin + rise);
+      own[Equations::energy_source] = heat_source;
+    }
+    if (!(valid && is_finite(Real(kelvin)) && is_finite(held) && is_finite(heat_source)))
       return Status::bad_input;
     return kelvin < skip_below ? Status::skipped : Status::ok;
   }
 
   template <class L, class Team>
-  LOCKSTEP_OUTLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
+  LOCKSTEP_INLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
                               OneLane<L, Team> /*own*/, const Outcome& outcome,
                               Diagnosis& diagnosis) const {
     const Tables<Real>& tables = equations.tables;
@@ -89,7 +91,7 @@ struct CellSystem {
     const int n = tables.species;
     if (outcome.steps == 0) {
       Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA { fields[slot::production].set(cell, k, 0); });
-      fields[slot::heat_release].set(cell, 0, 0);
+      if (Team::leads()) fields[slot::heat_release].set(cell, 0, 0);
       return;
     }
     const Composition before = read_composition<Team>(tables, fields[slot::state], cell);
@@ -112,8 +114,9 @@ struct CellSystem {
       fields[slot::production].set(cell, k, production);
       heat -= production * tables.formation_enthalpy[k];
     });
-    moles = Team::sum(moles);
-    fields[slot::heat_release].set(cell, 0, Team::sum(heat));
+    Team::sum_each(moles, heat);
+    if (!Team::leads()) return;
+    fields[slot::heat_release].set(cell, 0, heat);
     const double kelvin = y[n] == Real(old_kelvin) ? old_kelvin : y[n];
     fields[slot::temperature].set(cell, 0, kelvin);
     if (min(kelvin, old_kelvin) < far_below_fits * tables.coldest_fit ||
@@ -139,8 +142,7 @@ struct CellSystem {
   }
 
   template <class Time, class L, class Team>
-  LOCKSTEP_FN void when(const Time& /*t*/, Vec<L, Team> y, Vec<L, Team> own,
-                        Vec<L, Team> values) const {
+  LOCKSTEP_FN void when(const Time& /*t*/, Vec<L, Team> y, Vec<L, Team> own, Vec<L, typename Team::Member> values) const {
     values[0] = y[equations.tables.species] - own[Equations::event_temperature];
   }
   LOCKSTEP_FN EventRule rule(int /*event*/) const {

@@ -87,38 +87,51 @@ LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Team>& mix, c
           r.reversible ? k.factor * bounded_exp2(k.exponent + potential) : V(0)};
 }
 
+/// Whether the coefficient depends on the total concentration.
+template <class Real>
+LOCKSTEP_FN bool depends_on_total(const General& r, const Law<Real>& law) {
+  return r.collider > 0 || law.kind != LawKind::arrhenius;
+}
+
+/// Calls emit(value, what) with the rate, and if `Derive` with each of its derivatives. `what` is
+/// vary_nothing, vary_temperature or vary_total, or 0 for the species of `depends`, `forward` and
+/// `reverse`, in that order.
+template <bool Derive, class L, class Team, class Emit>
+LOCKSTEP_FN void general_rate(const Mixture<L, Team>& mix, const General& r, Emit emit) {
+  const auto& tables = mix.tables;
+  const BothWays<L> k = general_coefficients<L>(mix, r, vary_nothing);
+  const L forward = order_product<L>(mix, r.forward, vary_nothing),
+          reverse = order_product<L>(mix, r.reverse, vary_nothing);
+  emit(k.forward * forward - k.reverse * reverse, vary_nothing);
+  if constexpr (Derive) {
+    const auto slope = [&](int varied) {
+      const BothWays<Dual<L>> dual = general_coefficients<Dual<L>>(mix, r, varied);
+      return dual.forward.slope * forward - dual.reverse.slope * reverse;
+    };
+    emit(slope(vary_temperature), vary_temperature);
+    if (depends_on_total(r, tables.laws[r.law])) emit(slope(vary_total), vary_total);
+    for (int i = r.depends.begin; i < r.depends.end; ++i) emit(slope(tables.terms[i].species), 0);
+    for (int i = r.forward.begin; i < r.forward.end; ++i)
+      emit(k.forward * order_product<Dual<L>>(mix, r.forward, i).slope, 0);
+    for (int i = r.reverse.begin; i < r.reverse.end; ++i)
+      emit(-k.reverse * order_product<Dual<L>>(mix, r.reverse, i).slope, 0);
+  }
+}
+
 template <bool Derive, class L, class Team>
 LOCKSTEP_OUTLINE void add_general(const Mixture<L, Team> mix, JacobianWriter<L, Team> writer) {
   const auto& tables = mix.tables;
   for (int j = 0; j < tables.general_count; ++j) {
     const General& r = tables.general[j];
-    const auto spread = [&](const L& value, auto target) {
-      for (int i = r.net.begin; i < r.net.end; ++i)
-        target(tables.terms[i].species) += L(tables.terms[i].value) * value;
-    };
-    const BothWays<L> k = general_coefficients<L>(mix, r, vary_nothing);
-    const L forward = order_product<L>(mix, r.forward, vary_nothing),
-            reverse = order_product<L>(mix, r.reverse, vary_nothing);
-    spread(k.forward * forward - k.reverse * reverse,
-           [&](int species) -> L& { return mix.rate(species); });
-    if constexpr (Derive) {
-      const auto entry = [&](int /*species*/) -> L& { return writer.next(); };
-      const auto slope = [&](int varied) {
-        const BothWays<Dual<L>> dual = general_coefficients<Dual<L>>(mix, r, varied);
-        return dual.forward.slope * forward - dual.reverse.slope * reverse;
-      };
-      spread(slope(vary_temperature),
-             [&](int species) -> L& { return mix.rate_by_temperature(species); });
-      if (r.collider > 0 || tables.laws[r.law].kind != LawKind::arrhenius) {
-        spread(slope(vary_total), [&](int species) -> L& { return mix.rate_by_total(species); });
+    general_rate<Derive>(mix, r, [&](const L& value, int what) LOCKSTEP_LAMBDA {
+      for (int i = r.net.begin; i < r.net.end; ++i) {
+        const int k = tables.terms[i].species;
+        (what == vary_nothing       ? mix.rate(k)
+         : what == vary_temperature ? mix.rate_by_temperature(k)
+         : what == vary_total       ? mix.rate_by_total(k)
+                                    : writer.next()) += L(tables.terms[i].value) * value;
       }
-      for (int i = r.depends.begin; i < r.depends.end; ++i)
-        spread(slope(tables.terms[i].species), entry);
-      for (int i = r.forward.begin; i < r.forward.end; ++i)
-        spread(k.forward * order_product<Dual<L>>(mix, r.forward, i).slope, entry);
-      for (int i = r.reverse.begin; i < r.reverse.end; ++i)
-        spread(-k.reverse * order_product<Dual<L>>(mix, r.reverse, i).slope, entry);
-    }
+    });
   }
 }
 

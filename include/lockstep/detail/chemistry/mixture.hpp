@@ -10,15 +10,20 @@ struct ScratchLayout {
   int thermo, exponentials, multipliers, falloffs, reverse, size;
 
   static constexpr int hot_values = 4, thermo_values = 5, multiplier_values = 3, falloff_values = 4;
+  /// A team keeps a species' values together, since an odd stride spreads them over the banks.
+  static constexpr int team_record = hot_values + thermo_values;
+  enum Hot : int { concentration, activity, inverse_activity, rate };
+  enum Cool : int { capacity, energy, potential, rate_by_temperature, rate_by_total };
 
+  /// A team has no use for `exponentials` and `falloffs`, and has its buffer at `reverse`.
   template <class Real>
-  LOCKSTEP_FN explicit ScratchLayout(const Tables<Real>& tables)
-      : thermo(hot_values * (tables.species + 1)),
-        exponentials(thermo + thermo_values * (tables.species + 1)),
-        multipliers(exponentials + tables.exponent_count),
+  LOCKSTEP_FN ScratchLayout(const Tables<Real>& tables, bool alone)
+      : thermo(alone ? hot_values * (tables.species + 1) : hot_values),
+        exponentials(team_record * (tables.species + 1)),
+        multipliers(exponentials + (alone ? tables.exponent_count : 0)),
         falloffs(multipliers + multiplier_values * (tables.collider_count + tables.falloff_count)),
-        reverse(falloffs + falloff_values * tables.falloff_count),
-        size(reverse + tables.group_begin[group_count]) {}
+        reverse(falloffs + (alone ? falloff_values * tables.falloff_count : 0)),
+        size(reverse + (alone ? tables.group_begin[group_count] : tables.team.buffer)) {}
 };
 
 /// With species' potentials within this bound, no product of three of their exponentials overflows.
@@ -56,17 +61,24 @@ struct Mixture {
         cold(false),
         any_cold(false) {}
 
-  LOCKSTEP_FN L& concentration(int k) const { return hot.template record<4>(k)[0]; }
+  using At = ScratchLayout;
+  LOCKSTEP_FN L& of_species(int k, At::Hot value) const {
+    return hot.template record<(Team::alone ? At::hot_values : At::team_record)>(k)[value];
+  }
+  LOCKSTEP_FN L& of_species(int k, At::Cool value) const {
+    return thermo.template record<(Team::alone ? At::thermo_values : At::team_record)>(k)[value];
+  }
+  LOCKSTEP_FN L& concentration(int k) const { return of_species(k, At::concentration); }
   /// 2^potential and its reciprocal.
-  LOCKSTEP_FN L& activity(int k) const { return hot.template record<4>(k)[1]; }
-  LOCKSTEP_FN L& inverse_activity(int k) const { return hot.template record<4>(k)[2]; }
-  LOCKSTEP_FN L& rate(int k) const { return hot.template record<4>(k)[3]; }
-  LOCKSTEP_FN L& capacity(int k) const { return thermo.template record<5>(k)[0]; }
-  LOCKSTEP_FN L& energy(int k) const { return thermo.template record<5>(k)[1]; }
-  LOCKSTEP_FN L& potential(int k) const { return thermo.template record<5>(k)[2]; }
+  LOCKSTEP_FN L& activity(int k) const { return of_species(k, At::activity); }
+  LOCKSTEP_FN L& inverse_activity(int k) const { return of_species(k, At::inverse_activity); }
+  LOCKSTEP_FN L& rate(int k) const { return of_species(k, At::rate); }
+  LOCKSTEP_FN L& capacity(int k) const { return of_species(k, At::capacity); }
+  LOCKSTEP_FN L& energy(int k) const { return of_species(k, At::energy); }
+  LOCKSTEP_FN L& potential(int k) const { return of_species(k, At::potential); }
   /// Derivatives of the production rate by ln T and by the total concentration.
-  LOCKSTEP_FN L& rate_by_temperature(int k) const { return thermo.template record<5>(k)[3]; }
-  LOCKSTEP_FN L& rate_by_total(int k) const { return thermo.template record<5>(k)[4]; }
+  LOCKSTEP_FN L& rate_by_temperature(int k) const { return of_species(k, At::rate_by_temperature); }
+  LOCKSTEP_FN L& rate_by_total(int k) const { return of_species(k, At::rate_by_total); }
   /// A factor of the rate, and its derivatives by ln T and by [M].
   LOCKSTEP_FN L& multiplier(int j) const { return multipliers.template record<3>(j)[0]; }
   LOCKSTEP_FN L& multiplier_by_temperature(int j) const {
@@ -74,6 +86,29 @@ struct Mixture {
   }
   LOCKSTEP_FN L& multiplier_by_collider(int j) const {
     return multipliers.template record<3>(j)[2];
+  }
+
+  LOCKSTEP_FN Thermo<L> thermo_of(int k) const {
+    if constexpr (Team::alone) return species_thermo(tables, k, kelvin, t);
+    else return team_thermo<Team>(tables, k, kelvin, t);
+  }
+  LOCKSTEP_FN decltype(auto) falloff(int f) const {
+    if constexpr (Team::alone) return (tables.falloffs[f]);
+    else return tables.team.falloffs.template read<Team>(f);
+  }
+  /// Pr / [M]
+  LOCKSTEP_FN L per_collider(const Falloff<Real>& f) const {
+    const L power = Team::alone ? exponentials[f.exponent] : bounded_exp2(log2_rate(f.power, t));
+    return min(L(f.ratio) * power, L(max_reduced_pressure));
+  }
+  /// A reverse coefficient from one exponential, which is in range when its factors are not.
+  template <class Reaction>
+  LOCKSTEP_FN L whole_reverse(const Reaction& r, const Exponent<Real>& e) const {
+    L exponent = L(r.log2_a) + log2_rate(e, t);
+    LOCKSTEP_UNROLL
+    for (int i = 0; i < 3; ++i) exponent += potential(r.products[i]) - potential(r.reactants[i]);
+    const L magnitude = bounded_exp2(exponent);
+    return r.a < 0 ? -magnitude : magnitude;
   }
 
   /// d ln k / d ln T
@@ -87,36 +122,47 @@ struct Mixture {
   }
 };
 
-/// Fills in each species. Returns the sum of moles * d(capacity)/dx, if `Derive`.
+/// Fills in each species. Returns this thread's share of the sum of moles * d(capacity)/dx, if
+/// `Derive`.
 template <bool Derive, class L, class Team>
 LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L& density) {
+  constexpr bool tabulates = Mixture<L, Team>::tabulates;
   const int n = mix.tables.species;
   L capacity_slope = L(0), extreme = L(0);
-  Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
-    const Thermo<L> thermo = species_thermo(mix.tables, k, mix.kelvin, mix.t);
+  const auto clear = [&](int k) LOCKSTEP_LAMBDA {
+    if constexpr (Derive || Team::alone) mix.rate(k) = L(0);
+    if constexpr (Derive) mix.rate_by_temperature(k) = mix.rate_by_total(k) = L(0);
+  };
+  Team::in_passes(n, n, [&](int k) LOCKSTEP_LAMBDA {
+    const Thermo<L> thermo = mix.thermo_of(k);
+    const L own = moles[k];
     mix.capacity(k) = thermo.capacity;
     mix.energy(k) = thermo.energy;
     mix.potential(k) = thermo.potential;
-    mix.concentration(k) = density * moles[k];
+    mix.concentration(k) = density * own;
     extreme = max(extreme, abs(thermo.potential));
-    if constexpr (Derive) capacity_slope += moles[k] * thermo.capacity_slope;
-  });
-  mix.concentration(n) = mix.activity(n) = mix.inverse_activity(n) = L(1);
-  mix.energy(n) = mix.potential(n) = L(0);
-  Team::for_each(n + 1, [&](int k) LOCKSTEP_LAMBDA {
-    mix.rate(k) = L(0);
-    if constexpr (Derive) mix.rate_by_temperature(k) = mix.rate_by_total(k) = L(0);
-  });
-  if constexpr (Mixture<L, Team>::tabulates) {
-    Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
+    if constexpr (Derive) capacity_slope += own * thermo.capacity_slope;
+  }, clear, [&](int k) LOCKSTEP_LAMBDA {
+    if constexpr (tabulates) {
       const L activity = bounded_exp2(mix.potential(k));
       mix.activity(k) = activity;
       mix.inverse_activity(k) = L(1) / activity;
-    });
-    mix.cold = Team::max(extreme) > L(max_tabulated_potential);
-    mix.any_cold = any(mix.cold);
+    }
+  });
+  if (Team::owns(n)) {
+    mix.concentration(n) = mix.activity(n) = mix.inverse_activity(n) = L(1);
+    mix.energy(n) = mix.potential(n) = L(0);
+    // A team's sums of colliders read the total here.
+    mix.capacity(n) = mix.total;
+    clear(n);
   }
-  return Derive ? Team::sum(capacity_slope) : capacity_slope;
+  if constexpr (tabulates) {
+    mix.cold = Team::any(extreme > L(max_tabulated_potential));
+    mix.any_cold = any(mix.cold);
+  } else {
+    Team::sync();
+  }
+  return capacity_slope;
 }
 
 /// All exponentials in passes of their own, in which independent ones overlap.
@@ -131,14 +177,17 @@ LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team>& mix) {
   if (Mixture<L, Team>::tabulates && !mix.any_cold) return;
   Team::for_each(tables.group_begin[group_count], [&](int j) LOCKSTEP_LAMBDA {
     const auto& r = tables.elementary[j];
-    if (!r.reversible) return;
-    L exponent = L(r.log2_a) + log2_rate(tables.exponents[r.exponent], t);
-    LOCKSTEP_UNROLL
-    for (int i = 0; i < 3; ++i)
-      exponent += mix.potential(r.products[i]) - mix.potential(r.reactants[i]);
-    const L magnitude = bounded_exp2(exponent);
-    mix.reverse[j] = r.a < 0 ? -magnitude : magnitude;
+    if (r.reversible) mix.reverse[j] = mix.whole_reverse(r, tables.exponents[r.exponent]);
   });
+}
+
+template <bool Derive, class L, class Team>
+LOCKSTEP_FN void set_collider(const Mixture<L, Team>& mix, int j, const L& concentration) {
+  mix.multiplier(j) = concentration;
+  if constexpr (Derive) {
+    mix.multiplier_by_temperature(j) = L(0);
+    mix.multiplier_by_collider(j) = L(j == 0 ? 0 : 1);
+  }
 }
 
 template <bool Derive, class L, class Team>
@@ -149,80 +198,79 @@ LOCKSTEP_FN void prepare_colliders(const Mixture<L, Team>& mix) {
     L sum = j == 0 ? L(1) : L(collider.base) * mix.total;
     for (int i = collider.terms.begin; i < collider.terms.end; ++i)
       sum += L(tables.terms[i].value) * mix.concentration(tables.terms[i].species);
-    mix.multiplier(j) = sum;
-    if constexpr (Derive) {
-      mix.multiplier_by_temperature(j) = L(0);
-      mix.multiplier_by_collider(j) = L(j == 0 ? 0 : 1);
-    }
+    set_collider<Derive>(mix, j, sum);
   });
 }
 
-/// The factor Pr / (1 + Pr) F of each falloff reaction. Done in one loop, each reaction would be a
-/// chain of dependent operations too long for a processor to overlap with the next.
+/// The factor Pr / (1 + Pr) F of each falloff reaction.
 template <bool Derive, class L, class Team>
 LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
   using Real = typename Lanes<L>::Real;
   const auto& tables = mix.tables;
   const int troes = tables.troe_count;
   // For each Troe reaction: Pr and F_cent, soon their logarithms; d ln F_cent / d ln T; ln F.
-  const auto logs = mix.falloffs, center_slope = logs + 2 * troes,
-             log_broadening = logs + 3 * troes;
-  Team::for_each(tables.falloff_count, [&](int f) LOCKSTEP_LAMBDA {
-    const auto& falloff = tables.falloffs[f];
+  enum : int { reduced_pressure, center, center_slope, log_broadening };
+  L of_this_thread[ScratchLayout::falloff_values] = {};
+  const auto troe = [&](int f, int value) LOCKSTEP_LAMBDA -> L& {
+    if constexpr (Team::alone) return mix.falloffs.template record<ScratchLayout::falloff_values>(f)[value];
+    else return of_this_thread[value];
+  };
+  const auto lindemann = [&](int f) LOCKSTEP_LAMBDA {
+    const auto& falloff = mix.falloff(f);
     const int j = tables.collider_count + f;
-    const L per_collider =
-        min(L(falloff.ratio) * mix.exponentials[falloff.exponent], L(max_reduced_pressure));
+    const L per_collider = mix.per_collider(falloff);
     const L reduced = per_collider * mix.multiplier(falloff.collider),
             positive = max(reduced, L(tiny<Real>));
     const L share = L(1) / (L(1) + positive);
     mix.multiplier(j) = reduced * share;
     if constexpr (Derive) {
       mix.multiplier_by_collider(j) = per_collider * share * share;
-      mix.multiplier_by_temperature(j) =
-          reduced * share * share * mix.log_slope(tables.exponents[falloff.exponent]);
+      mix.multiplier_by_temperature(j) = reduced * share * share * mix.log_slope(falloff.power);
     }
-    if (f < troes) logs[2 * f] = positive;
-  });
-  Team::for_each(troes, [&](int f) LOCKSTEP_LAMBDA {
+    troe(f, reduced_pressure) = positive;
+  };
+  const auto find_center = [&](int f) LOCKSTEP_LAMBDA {
     if constexpr (Derive) {
-      const Dual<L> center = troe_center(tables.falloffs[f].center, mix.dual_temperature(true));
-      logs[2 * f + 1] = center.value;
-      center_slope[f] = center.slope / center.value;
+      const Dual<L> found = troe_center(mix.falloff(f).center, mix.dual_temperature(true));
+      troe(f, center) = found.value;
+      troe(f, center_slope) = found.slope / found.value;
     } else {
-      logs[2 * f + 1] = troe_center(tables.falloffs[f].center, mix.t);
+      troe(f, center) = troe_center(mix.falloff(f).center, mix.t);
     }
-  });
-  Team::for_each(2 * troes, [&](int i) LOCKSTEP_LAMBDA { logs[i] = positive_log(logs[i]); });
-  Team::for_each(troes, [&](int f) LOCKSTEP_LAMBDA {
+  };
+  const auto take_logarithms = [&](int f) LOCKSTEP_LAMBDA {
+    troe(f, reduced_pressure) = positive_log(troe(f, reduced_pressure));
+    troe(f, center) = positive_log(troe(f, center));
+  };
+  const auto find_broadening = [&](int f) LOCKSTEP_LAMBDA {
+    const L log_reduced = troe(f, reduced_pressure), log_center = troe(f, center);
     if constexpr (Derive) {
-      const auto& falloff = tables.falloffs[f];
+      const auto& falloff = mix.falloff(f);
       const int j = tables.collider_count + f;
-      const Dual<L> by_reduced =
-          troe_broadening(Dual<L>(logs[2 * f], L(1)), Dual<L>(logs[2 * f + 1]));
+      const Dual<L> by_reduced = troe_broadening(Dual<L>(log_reduced, L(1)), Dual<L>(log_center));
       const Dual<L> by_center =
-          troe_broadening(Dual<L>(logs[2 * f]), Dual<L>(logs[2 * f + 1], center_slope[f]));
-      const L reduced_slope = mix.log_slope(tables.exponents[falloff.exponent]);
+          troe_broadening(Dual<L>(log_reduced), Dual<L>(log_center, troe(f, center_slope)));
       mix.multiplier_by_temperature(j) +=
-          mix.multiplier(j) * (by_reduced.slope * reduced_slope + by_center.slope);
+          mix.multiplier(j) * (by_reduced.slope * mix.log_slope(falloff.power) + by_center.slope);
       // multiplier / [M], without dividing by an [M] that may be zero.
-      const L per_collider =
-          min(L(falloff.ratio) * mix.exponentials[falloff.exponent], L(max_reduced_pressure));
+      const L per_collider = mix.per_collider(falloff);
       const L share = L(1) / (L(1) + max(per_collider * mix.multiplier(falloff.collider), L(0)));
       mix.multiplier_by_collider(j) += per_collider * share * by_reduced.slope;
-      log_broadening[f] = by_reduced.value;
+      troe(f, log_broadening) = by_reduced.value;
     } else {
-      log_broadening[f] = troe_broadening(logs[2 * f], logs[2 * f + 1]);
+      troe(f, log_broadening) = troe_broadening(log_reduced, log_center);
     }
-  });
-  Team::for_each(troes, [&](int f) LOCKSTEP_LAMBDA {
+  };
+  const auto broaden = [&](int f) LOCKSTEP_LAMBDA {
     const int j = tables.collider_count + f;
-    const L broadening = bounded_exp2(log_broadening[f] * L(log2e));
+    const L broadening = bounded_exp2(troe(f, log_broadening) * L(log2e));
     mix.multiplier(j) *= broadening;
     if constexpr (Derive) {
       mix.multiplier_by_temperature(j) *= broadening;
       mix.multiplier_by_collider(j) *= broadening;
     }
-  });
+  };
+  Team::in_passes(tables.falloff_count, troes, lindemann, find_center, take_logarithms, find_broadening, broaden);
 }
 
 }  // namespace lockstep::detail

@@ -45,82 +45,107 @@ LOCKSTEP_FN L mass_action(const Mixture<L, Team>& mix, const int* species, L* sl
   }
 }
 
+/// A reaction's rate and its derivatives: by ln T, by [M], and by the concentration in each place.
+template <class L, int Count>
+struct ReactionRate {
+  L rate, by_temperature, by_collider, slopes[2 * Count];
+};
+
+template <Group G>
+inline constexpr int places = G == triple ? 3 : 2;
+
+template <Group G, class Reaction>
+LOCKSTEP_FN bool is_reversible(const Reaction& r) {
+  return G == triple ? r.reversible : G != irreversible_pair;
+}
+
+/// `power` is 2 to the exponent, and `whole_reverse()` gives Mixture::whole_reverse.
+template <Group G, bool Derive, class L, class Team, class Reaction, class Real, class Reverse>
+LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team>& mix, const Reaction& r,
+                               const Exponent<Real>& exponent, const L& power, Reverse whole_reverse) {
+  constexpr int count = places<G>;
+  const bool reversible = is_reversible<G>(r);
+  ReactionRate<L, count> out{};
+  L forward_k = L(r.a) * power, reverse_k = L(0), backward = L(0);
+  out.rate = forward_k * mass_action<count, Derive>(mix, r.reactants, out.slopes);
+  if (reversible) {
+    if constexpr (Mixture<L, Team>::tabulates) {
+      L products = mix.activity(r.products[0]) * mix.activity(r.products[1]);
+      L reactants = mix.inverse_activity(r.reactants[0]) * mix.inverse_activity(r.reactants[1]);
+      if constexpr (count == 3) {
+        products *= mix.activity(r.products[2]);
+        reactants *= mix.inverse_activity(r.reactants[2]);
+      }
+      reverse_k = forward_k * products * reactants;
+      if (mix.any_cold) reverse_k = select(mix.cold, whole_reverse(), reverse_k);
+    } else {
+      reverse_k = whole_reverse();
+    }
+    backward = reverse_k * mass_action<count, Derive>(mix, r.products, out.slopes + count);
+    out.rate -= backward;
+  }
+
+  if constexpr (Derive) {
+    out.by_temperature = out.rate * mix.log_slope(exponent);
+    if (reversible) {
+      L energy = L(0);
+      LOCKSTEP_UNROLL
+      for (int i = 0; i < count; ++i)
+        energy += mix.energy(r.products[i]) - mix.energy(r.reactants[i]);
+      out.by_temperature += backward * energy;
+    }
+  }
+  if constexpr (G == multiplied_pair || G == triple) {
+    const L multiplier = mix.multiplier(r.multiplier);
+    if constexpr (Derive) {
+      out.by_temperature =
+          out.by_temperature * multiplier + out.rate * mix.multiplier_by_temperature(r.multiplier);
+      out.by_collider = out.rate * mix.multiplier_by_collider(r.multiplier);
+      forward_k *= multiplier;
+      reverse_k *= multiplier;
+    }
+    out.rate *= multiplier;
+  }
+  if constexpr (Derive) {
+    LOCKSTEP_UNROLL
+    for (int i = 0; i < count; ++i) {
+      out.slopes[i] *= forward_k;
+      if (reversible) out.slopes[count + i] *= -reverse_k;
+    }
+  }
+  return out;
+}
+
+/// One thread scatters each reaction of a group to its species.
 template <Group G, bool Derive, class L, class Team>
 LOCKSTEP_FN void add_group(const Mixture<L, Team> mix, JacobianWriter<L, Team>& shared_writer) {
-  constexpr int count = G == triple ? 3 : 2;
+  constexpr int count = places<G>;
   constexpr bool multiplied = G == multiplied_pair || G == triple;
   const auto& tables = mix.tables;
   JacobianWriter<L, Team> writer = shared_writer;
   const auto* const reactions = tables.elementary;
   for (int j = tables.group_begin[G], end = tables.group_begin[G + 1]; j < end; ++j) {
     const auto& r = reactions[j];
-    const bool reversible = G == triple ? r.reversible : G != irreversible_pair;
-    L slopes[2 * count] = {};
-    L forward_k = L(r.a) * mix.exponentials[r.exponent], reverse_k = L(0), backward = L(0);
-    L rate = forward_k * mass_action<count, Derive>(mix, r.reactants, slopes);
-    if (reversible) {
-      if constexpr (Mixture<L, Team>::tabulates) {
-        L products = mix.activity(r.products[0]) * mix.activity(r.products[1]);
-        L reactants = mix.inverse_activity(r.reactants[0]) * mix.inverse_activity(r.reactants[1]);
-        if constexpr (count == 3) {
-          products *= mix.activity(r.products[2]);
-          reactants *= mix.inverse_activity(r.reactants[2]);
-        }
-        reverse_k = forward_k * products * reactants;
-        if (mix.any_cold) reverse_k = select(mix.cold, mix.reverse[j], reverse_k);
-      } else {
-        reverse_k = mix.reverse[j];
-      }
-      backward = reverse_k * mass_action<count, Derive>(mix, r.products, slopes + count);
-      rate -= backward;
-    }
-
-    L by_temperature = L(0), by_collider = L(0);
-    if constexpr (Derive) {
-      by_temperature = rate * mix.log_slope(tables.exponents[r.exponent]);
-      if (reversible) {
-        L energy = L(0);
-        LOCKSTEP_UNROLL
-        for (int i = 0; i < count; ++i)
-          energy += mix.energy(r.products[i]) - mix.energy(r.reactants[i]);
-        by_temperature += backward * energy;
-      }
-    }
-    if constexpr (multiplied) {
-      const L multiplier = mix.multiplier(r.multiplier);
-      if constexpr (Derive) {
-        by_temperature =
-            by_temperature * multiplier + rate * mix.multiplier_by_temperature(r.multiplier);
-        by_collider = rate * mix.multiplier_by_collider(r.multiplier);
-        forward_k *= multiplier;
-        reverse_k *= multiplier;
-      }
-      rate *= multiplier;
-    }
-    if constexpr (Derive) {
-      LOCKSTEP_UNROLL
-      for (int i = 0; i < count; ++i) {
-        slopes[i] *= forward_k;
-        if (reversible) slopes[count + i] *= -reverse_k;
-      }
-    }
+    const bool reversible = is_reversible<G>(r);
+    const auto own = reaction_rate<G, Derive>(mix, r, tables.exponents[r.exponent], mix.exponentials[r.exponent],
+                                              [&]() LOCKSTEP_LAMBDA { return mix.reverse[j]; });
 
     // `add(x, v)` is x += (the species' net coefficient) * v.
     const auto change = [&](int k, auto add) LOCKSTEP_LAMBDA {
-      add(mix.rate(k), rate);
+      add(mix.rate(k), own.rate);
       if constexpr (Derive) {
-        add(mix.rate_by_temperature(k), by_temperature);
+        add(mix.rate_by_temperature(k), own.by_temperature);
         LOCKSTEP_UNROLL
         for (int i = 0; i < 2 * count; ++i) {
-          if (i < count || reversible) add(writer.next(), slopes[i]);
+          if (i < count || reversible) add(writer.next(), own.slopes[i]);
         }
         if constexpr (multiplied) {
           const int falloff = r.multiplier - tables.collider_count;
           const auto& collider =
               tables.colliders[falloff < 0 ? r.multiplier : tables.falloffs[falloff].collider];
-          add(mix.rate_by_total(k), by_collider * L(collider.base));
+          add(mix.rate_by_total(k), own.by_collider * L(collider.base));
           for (int i = collider.terms.begin; i < collider.terms.end; ++i)
-            add(writer.next(), by_collider * L(tables.terms[i].value));
+            add(writer.next(), own.by_collider * L(tables.terms[i].value));
         }
       }
     };

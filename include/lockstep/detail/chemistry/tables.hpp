@@ -2,7 +2,7 @@
 // coefficients are to base 2, for the sake of the exponential.
 #pragma once
 
-#include "lockstep/detail/lane/config.hpp"
+#include "lockstep/detail/linear/gather.hpp"
 
 namespace lockstep::detail {
 
@@ -54,6 +54,7 @@ template <class Real>
 struct Falloff {
   Real ratio;  ///< Pr = ratio * [M] * the exponential numbered `exponent`.
   int exponent, collider;
+  Exponent<Real> power;  ///< The one that is numbered so.
   TroeCenter<Real> center;
 };
 
@@ -120,8 +121,36 @@ struct JacobianEntry {
 };
 
 /// The places of an unknown's entries in the columns and rows of T and of the total moles.
-struct Border {
+struct alignas(16) Border {
   int in_temperature_column, in_moles_column, in_temperature_row, in_moles_row;
+};
+
+/// An Elementary, with what a reversible pair needs in its first words.
+template <class Real>
+struct PackedReaction {
+  Exponent<Real> exponent;
+  Real a;
+  unsigned short reactants[2], products[2];
+  Real log2_a;
+  unsigned short third_reactant, third_product, multiplier, reversible;
+};
+
+/// What a team of several threads reads in place of the tables that it could not read together.
+/// team_reactions.hpp says how the buffer is used.
+template <class Real>
+struct TeamTables {
+  int buffer = 0;  ///< Its size. 0 if there is no team.
+  /// Range r of species k is record r * range_stride + k.
+  int most_ranges = 0, range_stride = 0;
+  const Real* range_above = nullptr;
+  Interleaved<ThermoRange<Real>, Real> ranges;
+  Interleaved<Falloff<Real>, Real> falloffs;
+  Interleaved<PackedReaction<Real>, Real> reactions;
+  int pairs = 0;  ///< The first so many reactions are reversible pairs.
+  int pair_batch = 0, other_batch = 0, general_batches = 0;
+  const int *general_begin = nullptr, *general_offset = nullptr;  ///< By batch; by reaction.
+  const Real* constants = nullptr;
+  Schedule rates, derivatives;
 };
 
 template <class Real>
@@ -155,6 +184,8 @@ struct Tables {
   const int* column_begin;
   const JacobianEntry* column_entries;
   const Border* border;  ///< For each unknown.
+
+  TeamTables<Real> team;
 };
 
 }  // namespace lockstep::detail

@@ -48,6 +48,12 @@
 #else
 #define LOCKSTEP_UNROLL _Pragma("GCC unroll 8")
 #endif
+// A team's loops, which mostly run once or twice.
+#ifdef __CUDA_ARCH__
+#define LOCKSTEP_ROLLED _Pragma("unroll 1")
+#else
+#define LOCKSTEP_ROLLED
+#endif
 
 namespace lockstep::detail {
 
@@ -82,5 +88,13 @@ inline constexpr double log2e = 1.442695040888963407360;
 inline constexpr double ln10 = 2.302585092994045684018;
 
 inline constexpr int warp_size = 32;
+/// The threads that may share one system.
+inline constexpr int narrowest_team = 4, widest_team = 128;
+
+/// The most that a GPU thread loads at once.
+template <class T>
+struct alignas(16) Word {
+  T parts[16 / sizeof(T)];
+};
 
 }  // namespace lockstep::detail

@@ -2,10 +2,16 @@
 // goes through one, so that the stepper does not know how many there are.
 //
 // A team provides:
+//   alone                       whether it is one thread
 //   stride                      the distance between a vector's components in memory
-//   for_each(n, body)           body(i) for each i below n, each i always on the same thread
-//   sum(x), max(x), any(mask)   of what each thread gathered in a for_each; all get the answer
-//   sync()                      makes what each thread wrote visible to the others
+//   for_each(n, body)           body(i) for each i below n, each i always on the thread that owns(i)
+//   leads()                     true in the one thread that writes what belongs to the whole system
+//   sync()                      orders what each thread has read and written before what follows
+//   sum(x), max(x), any(mask)   of what each thread gathered in a for_each; all get the answer, and
+//                               these sync as well
+//
+// Every thread keeps the scalars of the step's control for itself, with the same values.
+// gpu_team.hpp has the team of several threads.
 #pragma once
 
 #include "lockstep/detail/lane/config.hpp"
@@ -16,7 +22,13 @@ namespace lockstep::detail {
 /// warp size. `Unrolled` suits sizes that the compiler knows; otherwise it only slows the compiler.
 template <int Stride = 1, bool Unrolled = false>
 struct Solo {
+  static constexpr bool alone = true;
   static constexpr int stride = Stride;
+  /// The team of what each thread keeps for itself.
+  using Member = Solo;
+
+  static LOCKSTEP_FN bool leads() { return true; }
+  static LOCKSTEP_FN bool owns(int /*i*/) { return true; }
 
   /// body(i) for each i from `begin` to below `end`, in that order.
   template <class Body>
@@ -40,10 +52,21 @@ struct Solo {
     for (; first < n; ++first) body(Constant<1>{}, first);
   }
 
+  /// `first` for each i below n, and `rest` for each below `fewer`. Done in one loop, each i would
+  /// be a chain of dependent operations too long for a processor to overlap with the next.
+  template <class First, class... Rest>
+  static LOCKSTEP_FN void in_passes(int n, int fewer, First first, Rest... rest) {
+    for_each(n, first);
+    (for_each(fewer, rest), ...);
+  }
+
   template <class T>
   static LOCKSTEP_FN T sum(const T& own) {
     return own;
   }
+  /// Several sums at once, each in place.
+  template <class... T>
+  static LOCKSTEP_FN void sum_each(T&... /*own*/) {}
   template <class T>
   static LOCKSTEP_FN T max(const T& own) {
     return own;

@@ -36,11 +36,12 @@ Problem checked_functor_problem(const F& functor) {
   problem.size = sizes.size();
   problem.parameters = sizes.parameter_count();
   problem.in_registers = System::in_registers;
+  problem.usual_team = System::suits_team ? functor_team(problem.size) : 0;
   if constexpr (HasPattern<F>) {
     for (const auto& entry : F::pattern) problem.pattern.push_back({entry[0], entry[1]});
   }
-  problem.bind = [functor](TableStore& /*store*/, const int* positions) {
-    return SystemImage(System{functor, positions});
+  problem.bind = [functor](TableStore& /*store*/, const Binding& binding) {
+    return SystemImage(System{functor, binding.positions});
   };
   problem.host_kernel = [](Family family) {
     return family == Family::rosenbrock ? best_host_kernel<System, Real, Family::rosenbrock>()

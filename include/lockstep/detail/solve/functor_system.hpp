@@ -90,6 +90,8 @@ struct FunctorSystem {
                                      event_count, HasExplicitTerms<F>};
 
   static constexpr bool always_sparse = false;
+  /// Without fixed sizes, a team's threads would share the scratch that each of them needs.
+  static constexpr bool suits_team = fixed_size > 0 && !in_registers;
 
   /// A functor is one thread's work, whatever the team.
   using Alone = Solo<1, (fixed_size > 0)>;
@@ -151,16 +153,17 @@ struct FunctorSystem {
   /// The first `Fixed` components of a vector as a plain array.
   template <class L, class Team, int Fixed>
   struct Plain {
-    L local[Team::stride > 1 && Fixed > 0 ? Fixed : 1];
+    /// In a team, a copy lets all loads from shared memory go before the first store.
+    static constexpr bool copied = Team::stride > 1 || !Team::alone;
+    L local[copied && Fixed > 0 ? Fixed : 1];
     L* data;
-    LOCKSTEP_FN Plain(Vec<L, Team> vector, bool read = true)
-        : data(Team::stride > 1 ? local : vector.data) {
-      if constexpr (Team::stride > 1) {
+    LOCKSTEP_FN Plain(Vec<L, Team> vector, bool read = true) : data(copied ? local : vector.data) {
+      if constexpr (copied) {
         for (int i = 0; read && i < Fixed; ++i) local[i] = vector[i];
       }
     }
     LOCKSTEP_FN void write_to(Vec<L, Team> vector) const {
-      if constexpr (Team::stride > 1) {
+      if constexpr (copied) {
         for (int i = 0; i < Fixed; ++i) vector[i] = local[i];
       }
     }
@@ -196,8 +199,16 @@ struct FunctorSystem {
   template <class L, class Team>
   LOCKSTEP_FN void rhs(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
                        Vec<L, Team> f) const {
-    if constexpr (in_registers) evaluate(wanted, t, y, own, f);
-    else evaluate_apart(wanted, t, y, own, f);
+    by_leader<Team>([&]() LOCKSTEP_LAMBDA {
+      if constexpr (in_registers) evaluate(wanted, t, y, own, f);
+      else evaluate_apart(wanted, t, y, own, f);
+    });
+  }
+  template <class Team, class Work>
+  static LOCKSTEP_FN void by_leader(Work work) {
+    Team::sync();
+    if (Team::leads()) work();
+    Team::sync();
   }
 
   /// Adds derivatives of `terms` by dual numbers: columns `first` to `last` of [df/dy, df/dt].
@@ -209,7 +220,7 @@ struct FunctorSystem {
     Room<Dual<L>, 2 * fixed_size + fixed_parameters> room;
     Dual<L>*state = room.place(scratch(own)), *out = state + n, *p = out + n;
     for (int i = 0; i < parameter_count(); ++i) p[i] = own[i];
-    Alone::in_order(first, last + 1, [&](int j) LOCKSTEP_LAMBDA {
+    const auto column = [&](int j) LOCKSTEP_LAMBDA {
       Alone::for_each(n, [&](int i) LOCKSTEP_LAMBDA {
         state[i] = {y[i], L(i == j ? 1 : 0)};
         out[i] = 0;
@@ -218,7 +229,15 @@ struct FunctorSystem {
       Alone::for_each(n, [&](int i) LOCKSTEP_LAMBDA {
         (j == n ? dfdt[i] : jacobian[i * n + j]) += out[i].slope;
       });
-    });
+    };
+    if constexpr (Team::alone) {
+      Alone::in_order(first, last + 1, column);
+    } else {
+      Team::for_each(last + 1, [&](int j) {
+        if (j >= first) column(j);
+      });
+      Team::sync();
+    }
   }
 
   /// Adds a supplied Jacobian, which sets only the entries that are not zero.
@@ -239,51 +258,57 @@ struct FunctorSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
-                                 Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
-                                 Vec<L, Team> jacobian) const {
-    const int n = size(), entries = in_registers ? n * n : matrix_entries(plan, n);
-    rhs(wanted, t, y, own, f);
-    zero(jacobian, entries);
-    zero(dfdt, n);
+  LOCKSTEP_FN void add_supplied_derivatives([[maybe_unused]] Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+                                            Vec<L, Team> dfdt, Vec<L, Team> jacobian) const {
     const States<L, Team> state(y);
     const Parameters<L, Team> p(own);
-    constexpr bool derive_time = !autonomous && !HasTimeDerivative<F>;
     if constexpr (!autonomous && HasTimeDerivative<F>) {
       const States<L, Team> out(dfdt);
       functor.time_derivative(t, state.data, p.data, out.data);
       out.write_to(dfdt);
     }
-    const int last = derive_time ? n : n - 1;
-
     if constexpr (HasJacobian<F> && Team::stride == 1 && !HasPattern<F>) {
       functor.jacobian(t, state.data, p.data, jacobian.data);
     } else if constexpr (HasJacobian<F>) {
-      add_supplied([&](L* values) { functor.jacobian(t, state.data, p.data, values); }, own,
-                   jacobian);
+      add_supplied([&](L* values) { functor.jacobian(t, state.data, p.data, values); }, own, jacobian);
+    }
+    if constexpr (HasExplicitTerms<F> && HasExplicitJacobian<F>) {
+      if (wanted == Terms::both) {
+        add_supplied([&](L* values) { functor.explicit_jacobian(t, state.data, p.data, values); }, own, jacobian);
+      }
+    }
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
+                                 Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
+                                 Vec<L, Team> jacobian) const {
+    const int n = size(), entries = in_registers ? n * n : matrix_entries(plan, n);
+    constexpr bool derive_time = !autonomous && !HasTimeDerivative<F>;
+    const int last = derive_time ? n : n - 1;
+    zero(jacobian, entries);
+    zero(dfdt, n);
+    rhs(wanted, t, y, own, f);
+    if constexpr (HasJacobian<F> || HasExplicitJacobian<F> || (!autonomous && !derive_time)) {
+      if (Team::leads()) add_supplied_derivatives(wanted, t, y, own, dfdt, jacobian);
+      Team::sync();
     }
     if constexpr (!HasJacobian<F> || derive_time) {
       const auto terms = [this](const Dual<L>& time, const Dual<L>* in, const Dual<L>* q,
                                 Dual<L>* out) { functor(time, in, q, out); };
       differentiate(terms, HasJacobian<F> ? n : 0, last, t, y, own, dfdt, jacobian);
     }
-    if constexpr (HasExplicitTerms<F>) {
-      if (wanted == Terms::both) {
-        if constexpr (HasExplicitJacobian<F>) {
-          add_supplied([&](L* values) { functor.explicit_jacobian(t, state.data, p.data, values); },
-                       own, jacobian);
-        }
-        if constexpr (!HasExplicitJacobian<F> || derive_time) {
-          const auto terms = [this](const Dual<L>& time, const Dual<L>* in, const Dual<L>* q,
-                                    Dual<L>* out) { functor.explicit_terms(time, in, q, out); };
-          differentiate(terms, HasExplicitJacobian<F> ? n : 0, last, t, y, own, dfdt, jacobian);
-        }
-      }
+    if constexpr (HasExplicitTerms<F> && (!HasExplicitJacobian<F> || derive_time)) {
+      const auto terms = [this](const Dual<L>& time, const Dual<L>* in, const Dual<L>* q,
+                                Dual<L>* out) { functor.explicit_terms(time, in, q, out); };
+      if (wanted == Terms::both)
+        differentiate(terms, HasExplicitJacobian<F> ? n : 0, last, t, y, own, dfdt, jacobian);
     }
     // Where f is finite but a derivative is not, as for sqrt at 0, the step goes on without that
     // derivative, and the error estimate judges the result.
     drop_non_finite(jacobian, entries);
     if constexpr (!autonomous) drop_non_finite(dfdt, n);
+    Team::sync();
   }
   template <class L, class Team>
   static LOCKSTEP_FN void drop_non_finite(Vec<L, Team> v, int n) {
@@ -303,9 +328,9 @@ struct FunctorSystem {
   /// In double precision, whatever that of the state.
   template <class Time, class L, class Team>
   LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> own,
-                            Vec<L, Team> values) const {
+                            Vec<L, typename Team::Member> values) const {
     if constexpr (same<Time, L>) {
-      const Plain<L, Team, event_count> out(values, false);
+      const Plain<L, typename Team::Member, event_count> out(values, false);
       functor.when(t, States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
       out.write_to(values);
     } else {
@@ -322,9 +347,11 @@ struct FunctorSystem {
   template <class L, class Team>
   LOCKSTEP_FN void apply(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
     if constexpr (requires(L* out) { functor.apply(event, t, out, out); }) {
-      const States<L, Team> state(y);
-      functor.apply(event, t, state.data, Parameters<L, Team>(own).data);
-      state.write_to(y);
+      by_leader<Team>([&]() LOCKSTEP_LAMBDA {
+        const States<L, Team> state(y);
+        functor.apply(event, t, state.data, Parameters<L, Team>(own).data);
+        state.write_to(y);
+      });
     }
   }
 

@@ -20,16 +20,26 @@ GpuKernel handle_of(Function* function) {
   return kernel;
 }
 
+template <class System, class Real, Family F, GpuForm Form>
+GpuKernel form_kernel() {
+  if constexpr (Form == GpuForm::thread) return handle_of(fused_kernel<System, Real, F>);
+  else if constexpr (Form == GpuForm::staged) return handle_of(staged_kernel<System, Real, F>);
+  else if constexpr (!System::suits_team) return nullptr;
+  else return handle_of(team_kernel<System, Real, F, Form == GpuForm::team_on_chip>);
+}
+
 template <class System, class Real, Family F>
-GpuKernel family_kernel(bool staged) {
-  return staged ? handle_of(staged_kernel<System, Real, F>)
-                : handle_of(fused_kernel<System, Real, F>);
+GpuKernel family_kernel(GpuForm form) {
+  if (form == GpuForm::thread) return form_kernel<System, Real, F, GpuForm::thread>();
+  if (form == GpuForm::staged) return form_kernel<System, Real, F, GpuForm::staged>();
+  // The kernel that can reach all memory serves on the chip too, and spares a compilation.
+  return form_kernel<System, Real, F, GpuForm::team>();
 }
 
 template <class System, class Real>
-GpuKernel gpu_kernel(Family family, bool staged) {
-  return family == Family::rosenbrock ? family_kernel<System, Real, Family::rosenbrock>(staged)
-                                      : family_kernel<System, Real, Family::runge_kutta>(staged);
+GpuKernel gpu_kernel(Family family, GpuForm form) {
+  return family == Family::rosenbrock ? family_kernel<System, Real, Family::rosenbrock>(form)
+                                      : family_kernel<System, Real, Family::runge_kutta>(form);
 }
 
 }  // namespace lockstep::detail

@@ -4,6 +4,7 @@
 // without a global symbol, so solvers with different methods can run at once.
 #pragma once
 
+#include "lockstep/detail/lane/gpu_team.hpp"
 #include "lockstep/detail/solve/gpu_launch.hpp"
 
 namespace lockstep::detail {
@@ -54,6 +55,31 @@ __global__ void __launch_bounds__(block_threads)
   DeviceQueue queue{shared, job.count};
   run_lanes<F>(system, plan, job, queue,
                lane_memory<System, Real>(workspace, int(blockIdx.x * blockDim.x + threadIdx.x)));
+}
+
+/// The leader takes each system, and tells the others.
+template <class Team>
+struct TeamQueue : DeviceQueue {
+  LOCKSTEP_FN Index take() { return Index(Team::sum(Team::leads() ? double(DeviceQueue::take()) : 0.0)); }
+};
+
+/// The same as the fused kernel, with a team of threads for each system.
+template <class System, class Real, Family F, bool OnChip>
+__global__ void __launch_bounds__(widest_team, widest_teams_resident)
+    team_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
+                const __grid_constant__ Job job, GpuQueue shared, TeamWorkspace workspace) {
+  using Team = GpuTeam<OnChip>;
+  extern __shared__ Word<double> chip_memory[];
+  Real* const chip = reinterpret_cast<Real*>(chip_memory) + threadIdx.y * workspace.chip_values;
+  Real* const device = static_cast<Real*>(workspace.data) + (blockIdx.x * blockDim.y + threadIdx.y) * workspace.device_values;
+  const auto place = [&](TeamWorkspace::Region region) {
+    return Vec<Real, Team>{(OnChip || region.on_chip ? chip : device) + region.offset};
+  };
+  Control<Real> control = Control<Real>::idle();
+  TeamQueue<Team> queue{{shared, job.count}};
+  run_queue<F, TeamLu>(Stepper<System, Real, Team>{system, plan, job, F, control, place(workspace.near),
+                                                   place(workspace.far), place(workspace.matrices)},
+                       queue);
 }
 
 /// One thread for each system; see Problem::routine.

@@ -18,6 +18,21 @@ struct GpuWorkspace {
   Index lane_values;
 };
 
+/// A team's memory is three regions, each in shared memory or else in the device's.
+struct TeamWorkspace {
+  struct Region {
+    bool on_chip;
+    int offset;  ///< Within the team's values there.
+  };
+  Region near, far, matrices;
+  int chip_values;
+  void* data;
+  Index device_values;
+};
+
+/// So many of the widest teams fit a multiprocessor's registers, at 168 for a thread.
+inline constexpr int widest_teams_resident = 3;
+
 /// One thing for the staged kernel to do: a phase, or an exchange with the library's LU.
 enum class Action : int { phase, start, refill, write_matrix, write_rhs, read_solution };
 struct Instruction {

@@ -45,6 +45,17 @@ struct SparseAnalysis;
 /// A cudaKernel_t.
 using GpuKernel = void*;
 
+/// How a GPU kernel divides the work. A team on the chip has all its memory there.
+enum class GpuForm { thread, staged, team, team_on_chip };
+
+/// How the matrix is stored, and who works on it.
+struct Binding {
+  int entries = 0;
+  std::function<int(Entry)> position;
+  const int* positions = nullptr;  ///< Of each entry of the problem's pattern, in the store.
+  int team = 1;                    ///< With several threads, the last entry stays zero.
+};
+
 /// A system object as the bytes that a kernel takes.
 struct SystemImage {
   std::vector<Block> storage;
@@ -75,12 +86,14 @@ struct Problem {
   std::vector<double> floors;
   double least_trace = 0;  ///< See Plan.
 
-  /// Makes the system, given the place in the matrix of each entry of the pattern.
-  std::function<SystemImage(TableStore&, const int* positions)> bind;
+  /// The threads that share a system on a GPU unless the options say; 0 if they cannot.
+  int usual_team = 0;
+
+  std::function<SystemImage(TableStore&, const Binding&)> bind;
   std::function<HostKernel(Family)> host_kernel;
   /// Each is empty if the system was not compiled that way.
   std::function<HostKernel(Family)> scalar_kernel;
-  std::function<GpuKernel(Family, bool staged)> gpu_kernel;
+  std::function<GpuKernel(Family, GpuForm)> gpu_kernel;
 
   /// Work on each system that takes no steps, such as finding a cell's temperature.
   struct Routine {
@@ -92,7 +105,7 @@ struct Problem {
 /// A functor's kernels are compiled into the user's program, and share these structures with the
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
-  std::uint64_t hash = 2;
+  std::uint64_t hash = 3;
   for (const std::size_t size :
        {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
         sizeof(Control<double>), std::size_t(Near::count), std::size_t(Far::count),
@@ -100,6 +113,9 @@ inline constexpr std::uint64_t kernel_interface = [] {
     hash = hash * 1'000'003 + size;
   return hash;
 }();
+
+/// The team for a functor of this size; docs/gpu.md has the counts behind it.
+inline int functor_team(int states) { return states < 12 ? 1 : states <= 16 ? 8 : states <= 32 ? 16 : 1; }
 
 enum class InstructionSet { baseline, avx2, avx512 };
 /// The widest that the processor has, unless the environment variable LOCKSTEP_ISA names less.

@@ -32,7 +32,8 @@ struct Place {
   int tableau, index;
 };
 
-/// A long phase that both families and all drivers share. On a GPU a large system calls one copy.
+/// A long phase that both families and all drivers share. On a GPU a large system calls one copy,
+/// but not a team: a call would move its control from registers to memory.
 template <auto Function, class S, class... Arguments>
 LOCKSTEP_OUTLINE void call_apart(const S& s, Arguments&... arguments) {
   Function(s, arguments...);
@@ -40,7 +41,7 @@ LOCKSTEP_OUTLINE void call_apart(const S& s, Arguments&... arguments) {
 template <auto Function, class S, class... Arguments>
 LOCKSTEP_FN void call_shared(const S& s, Arguments&... arguments) {
 #ifdef __CUDA_ARCH__
-  if constexpr (!S::System::in_registers) call_apart<Function>(s, arguments...);
+  if constexpr (!S::System::in_registers && S::Team::alone) call_apart<Function>(s, arguments...);
   else
 #endif
     Function(s, arguments...);
@@ -141,26 +142,26 @@ LOCKSTEP_INLINE void attempt(Driver& driver, const Plan& plan, bool may_interpol
 }
 
 /// The driver of lanes that carry out every phase themselves, with the project's own LU.
-template <Family F, class S>
+template <Family F, class S, class Lu>
 struct DirectDriver {
   const S& s;
 
   template <Phase P>
   LOCKSTEP_FN void run(Place place) const {
-    run_phase<F, P>(s, OwnLu{}, place);
+    run_phase<F, P>(s, Lu{}, place);
   }
   LOCKSTEP_FN bool any(Need need) const {
     using detail::any;
     return any(lanes_with(s.c, need));
   }
-  LOCKSTEP_FN void factor() const { OwnLu::factor(s); }
-  LOCKSTEP_FN void solve() const { OwnLu::solve(s); }
+  LOCKSTEP_FN void factor() const { Lu::factor(s); }
+  LOCKSTEP_FN void solve() const { Lu::solve(s); }
 };
 
 /// Runs systems from a queue until it is empty and every lane has ended.
-template <Family F, class S, class Queue>
+template <Family F, class Lu = OwnLu, class S, class Queue>
 LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
-  DirectDriver<F, S> driver{s};
+  DirectDriver<F, S, Lu> driver{s};
   const bool may_interpolate = s.job.save_count > 0 || s.events() > 0;
   for (;;) {
     call_shared<refill<S, Queue>>(s, queue);

@@ -44,7 +44,7 @@ LOCKSTEP_INLINE typename S::Mask crosses_domain(const S& s) {
 template <class S>
 LOCKSTEP_INLINE typename S::Mask probe_events(const S& s, const typename S::Time& elapsed,
                                               typename S::Vector state) {
-  s.system.when(s.c.clock.time(elapsed), state, s.own(), s[ByEvent::after]);
+  s.when(elapsed, state);
   typename S::Mask crossed = crosses_domain(s);
   for (int e = 0; e < s.events(); ++e) crossed = crossed || has_crossed(s, e);
   return crossed;
@@ -74,8 +74,10 @@ LOCKSTEP_INLINE void log_event(const S& s, int lane, int e, double elapsed) {
   const Index first = Index(at(c.counts.events, lane)) * record;
   at(c.counts.events, lane) += 1;
   if (first + record > log.components) return;
-  log.set(system, int(first), c.clock.time(lane, elapsed));
-  log.set(system, int(first) + 1, e);
+  if (S::Team::leads()) {
+    log.set(system, int(first), c.clock.time(lane, elapsed));
+    log.set(system, int(first) + 1, e);
+  }
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
     log.set(system, int(first) + 2 + i, at(s[Near::event_state][i], lane));
   });

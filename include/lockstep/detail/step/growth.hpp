@@ -122,7 +122,7 @@ LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
     sign = select(exchanged, -sign, sign);
     sign = select(involved && lu.pivot_gain(s, k) < L(0), -sign, sign);
     outrun = outrun || (reach == L(k) && sign < L(0));
-    s[Far::pivot_counts][k] = select(involved, L(0), L(1));
+    if (S::Team::owns(k)) s[Far::pivot_counts][k] = select(involved, L(0), L(1));
   });
   return outrun;
 }

@@ -15,6 +15,7 @@ struct Shape {
   int own;  ///< Lane values that the system keeps for itself: parameters and scratch.
   int events;
   bool additive;
+  int scratch = 0;  ///< The last so many of its own values are dead between evaluations.
 };
 
 /// The vectors of `near`, each of the system's size.
@@ -48,17 +49,18 @@ enum class Near : int {
   event_state = point,
   reordered = pivot_rows,   ///< The sparse solve's operand, in the order of the pivots.
   row_scales = pivot_rows,  ///< Of the matrix that a library factors.
+  reciprocals = diagonal,  ///< Of the pivots of a team's factorisation.
 };
 
-/// The vectors of `far`.
+/// The vectors of `far`. Those that fewer solves need come later.
 enum class Far : int {
-  start,          ///< Step doubling: the state at the start of the whole step.
-  coarse,         ///< Step doubling: the result of taking the step whole.
-  previous,       ///< The state before the last accepted step.
   suspected,      ///< 1 for a trace whose pivot has shown a growing mode.
   growth_weight,  ///< Of each growing trace, in the last attempt.
   dense,          ///< The interpolant's coefficients, one vector for each power of theta.
-  count = dense + max_dense_degree,
+  previous = dense + max_dense_degree,  ///< Without floors: the state before the last step.
+  start,          ///< Step doubling: the state at the start of the whole step.
+  coarse,         ///< Step doubling: the result of taking the step whole.
+  count,
 
   trace_scale = dense + 1,  ///< What an accelerating trace's error is relative to; else 0.
   pivot_counts = dense,     ///< 0 for a pivot among exchanged rows, else 1.
@@ -76,14 +78,15 @@ struct Layout {
   int own, matrix, jacobian, near_size;
   int events, stages, far_size;
 
-  LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count)
+  LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count, int far_vectors = int(Far::count), int threads = 1)
       : own(int(Near::count) * shape.size),
         matrix(own + shape.own),
         // A Rosenbrock step uses each Jacobian once, and factors it in place.
         jacobian(family == Family::rosenbrock ? matrix : matrix + matrix_entries),
         near_size(jacobian + matrix_entries),
-        events(int(Far::count) * shape.size),
-        stages(events + int(ByEvent::count) * shape.events),
+        events(far_vectors * shape.size),
+        // Each thread of a team follows the events for itself.
+        stages(events + threads * int(ByEvent::count) * shape.events),
         far_size(stages + (shape.additive ? 2 : 1) * stage_count * shape.size) {}
 };
 

@@ -112,13 +112,14 @@ LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
   const Outcome outcome = c.counts.outcome(lane, c.clock.now(lane), c.tenants[lane].status);
   s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane), outcome,
                  c.tenants[lane].diagnosis);
+  c.tenants[lane].system = -1;
+  if (!S::Team::leads()) return;
   const Field* fields = s.job.fields;
   if (outcome.steps > 0)
     fields[slot::step].set(index, 0, outcome.status == Status::ok ? at(c.steps.proposed, lane) : 0);
   fields[slot::cost].set(index, 0, at(c.counts.steps, lane) + at(c.counts.rejected, lane));
   write_outcome(s.job, index, outcome, c.tenants[lane].diagnosis);
   queue.record(index, outcome, c.tenants[lane].diagnosis);
-  c.tenants[lane].system = -1;
 }
 
 /// Hands back the system of each lane that has ended, and gives the lane the next from the queue.
@@ -143,7 +144,7 @@ LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
   }
   if constexpr (S::System::has_events) {
     if (s.events() == 0 || !any(c.live && !was_live)) return;
-    s.system.when(c.clock.time(c.clock.elapsed), s.y(), s.own(), s[ByEvent::after]);
+    s.when(c.clock.elapsed, s.y());
     copy_where(!was_live, s[ByEvent::before], s[ByEvent::after], s.events());
   }
 }

@@ -1,7 +1,7 @@
 // What stays the same from call to call: the method and the tolerances.
 #pragma once
 
-#include "lockstep/detail/linear/sparse_lu.hpp"
+#include "lockstep/detail/linear/team_lu.hpp"
 #include "lockstep/detail/method/tableau.hpp"
 
 namespace lockstep::detail {
@@ -15,6 +15,14 @@ struct Gains {
   bool predictive;  ///< Also limit h by Gustafsson's extrapolation of the last two steps.
 };
 
+/// What a team of several threads needs besides.
+struct TeamPlan {
+  int width = 1;
+  int far_vectors = 0;  ///< The first so many of Far are in use.
+  int scratch = 0;      ///< Where the factorisation's is, among the system's own values.
+  TeamLuPlan lu;
+};
+
 struct Plan {
   /// The method, and the one that stands in where its stages would leave the interval.
   Tableau tableaus[2];
@@ -22,6 +30,7 @@ struct Plan {
   int most_stages;
   bool factors;  ///< The stages need the Jacobian and its factors.
   SparsePlan sparse;
+  TeamPlan team;
 
   double rtol;
   const double* atol;

@@ -30,8 +30,18 @@ template <class S>
 LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
   const auto shift = convert<typename S::Lane>(s.c.factors.shift);
   const auto matrix = s.matrix();
-  if (s.family != Family::rosenbrock) copy(matrix, s.jacobian(), s.entries());
+  if (s.family != Family::rosenbrock) {
+    copy(matrix, s.jacobian(), s.entries());
+    S::Team::sync();
+  }
   s.for_each([&](int i) LOCKSTEP_LAMBDA { matrix[diagonal_of(s, i)] -= shift; });
+  S::Team::sync();
+}
+
+/// Without pivoting, a pivot lost to cancellation must reject the step: a shorter one moves it.
+template <class S, class L>
+LOCKSTEP_FN auto is_lost_pivot(const S& s, const L& reciprocal) {
+  return !(reciprocal * abs(convert<L>(s.c.factors.shift)) < L(1e-3 / epsilon<typename S::Real>));
 }
 
 /// The project's own factorisations, dense or sparse, in the lane's memory.
@@ -41,17 +51,13 @@ LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
 struct OwnLu {
   template <class S>
   static LOCKSTEP_INLINE void factor(const S& s) {
-    using L = typename S::Lane;
     auto& factors = s.c.factors;
     form_stage_matrix(s);
     if constexpr (S::System::in_registers)
       s.for_each([&](int i)
                      LOCKSTEP_LAMBDA { s[Near::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
     if (s.sparse()) {
-      // Without pivoting, a pivot lost to cancellation must reject the step: a shorter one moves
-      // it.
-      const L growth = sparse_factor(s.plan.sparse, s.matrix()) * abs(convert<L>(factors.shift));
-      factors.bad_pivot = !(growth < L(1e-3 / epsilon<typename S::Real>));
+      factors.bad_pivot = is_lost_pivot(s, sparse_factor(s.plan.sparse, s.matrix()));
     } else if constexpr (!S::System::always_sparse) {
       factors.exchanged = dense_factor(s.size(), s.matrix(), s[Near::pivot_rows],
                                        [&](int i) LOCKSTEP_LAMBDA { return row_unit(s, i); });
@@ -99,6 +105,47 @@ struct OwnLu {
   template <class S>
   static LOCKSTEP_FN auto pivot_row(const S& s, int k) {
     return s[Near::pivot_rows][k];
+  }
+};
+
+/// The same for a team of several threads.
+struct TeamLu : OwnLu {
+  template <class S>
+  static LOCKSTEP_FN void factor(const S& s) {
+    auto& factors = s.c.factors;
+    const auto reciprocals = s[Near::reciprocals];
+    form_stage_matrix(s);
+    if (S::System::always_sparse || s.sparse()) {
+      team_sparse_factor(s.plan.sparse, s.plan.team.lu, s.matrix(), reciprocals, scratch(s));
+      bool lost = false;
+      s.for_each([&](int i) { lost = lost || is_lost_pivot(s, abs(reciprocals[i])); });
+      factors.bad_pivot = S::Team::any(lost);
+    } else {
+      factors.exchanged = team_dense_factor(whole(s), s[Near::pivot_rows], reciprocals,
+                                            [&](int i) { return row_unit(s, i); });
+    }
+  }
+  template <class S>
+  static LOCKSTEP_FN void solve(const S& s) {
+    if (S::System::always_sparse || s.sparse()) {
+      team_sparse_solve(s.plan.sparse, s.plan.team.lu, s.matrix(), s[Near::reciprocals], scratch(s), s[Near::operand]);
+    } else {
+      team_dense_solve(whole(s), s[Near::pivot_rows], s.c.factors.exchanged, s[Near::operand]);
+    }
+  }
+  template <class S>
+  static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
+    return -typename S::Lane(s.c.factors.shift) * s[Near::reciprocals][i];
+  }
+
+ private:
+  template <class S>
+  static LOCKSTEP_FN auto scratch(const S& s) {
+    return s.own() + s.plan.team.scratch;
+  }
+  template <class S>
+  static LOCKSTEP_FN TeamTail<typename S::Lane, typename S::Team> whole(const S& s) {
+    return {s.matrix(), scratch(s), s.plan.team.lu};
   }
 };
 

@@ -58,7 +58,8 @@ LOCKSTEP_INLINE auto wave_limit(const S& s) {
   for (int end = 0; end < 2; ++end) {
     const auto t =
         c.clock.bounded_time(c.clock.elapsed + (end == 0 ? Time(0) : min(wanted, limit)));
-    const Time frequency = convert<Time>(s.system.frequency(t, s.y(), s.own()));
+    Time frequency = 0;
+    s.in_each_thread([&]() LOCKSTEP_LAMBDA { frequency = convert<Time>(s.system.frequency(t, s.y(), s.own())); });
     limit = select(is_finite(frequency), min(limit, max_phase_step / frequency), limit);
   }
   const auto binds = c.live && c.forcing.heeded && limit < wanted;
@@ -115,8 +116,10 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
     if (s.plan.max_step == infinity) limit = wave_limit(s);
   }
   if constexpr (S::System::has_stable_step) {
-    const Time stable =
-        convert<Time>(s.system.stable_step(s.bounded_time(c.clock.elapsed), s.y(), s.own()));
+    Time stable = 0;
+    s.in_each_thread([&]() LOCKSTEP_LAMBDA {
+      stable = convert<Time>(s.system.stable_step(s.bounded_time(c.clock.elapsed), s.y(), s.own()));
+    });
     limit = min(abs(stable) * s.plan.stable_fraction, limit);
   }
   const Time h = min(limit, c.steps.proposed);

@@ -39,6 +39,8 @@ struct Stepper {
   const Family family;
   Control<L>& c;
   Vector near, far;
+  /// A team's matrices may lie apart from the rest of `near`.
+  Vector matrices{};
 
   LOCKSTEP_FN int size() const {
     if constexpr (System::fixed_size > 0) return System::fixed_size;
@@ -50,20 +52,23 @@ struct Stepper {
     return System::in_registers ? size() * size() : matrix_entries(plan, size());
   }
   LOCKSTEP_FN Layout layout() const {
-    return {system.shape(), family, entries(), plan.most_stages};
+    if constexpr (Team::alone) return {system.shape(), family, entries(), plan.most_stages};
+    else return {system.shape(), family, entries(), plan.most_stages, plan.team.far_vectors, plan.team.width};
   }
 
   LOCKSTEP_FN Vector operator[](Near name) const { return near + int(name) * size(); }
   LOCKSTEP_FN Vector operator[](Far name) const { return far + int(name) * size(); }
-  LOCKSTEP_FN Vector operator[](ByEvent name) const {
-    return far + (layout().events + int(name) * events());
+  LOCKSTEP_FN Vec<L, typename Team::Member> operator[](ByEvent name) const {
+    int vector = int(name);
+    if constexpr (!Team::alone) vector += Team::rank() * int(ByEvent::count);
+    return {(far + (layout().events + vector * events())).data};
   }
   LOCKSTEP_FN Vector y() const { return (*this)[Near::y]; }
   LOCKSTEP_FN Vector next() const { return (*this)[Near::next]; }
   LOCKSTEP_FN Vector point() const { return (*this)[Near::point]; }
   LOCKSTEP_FN Vector own() const { return near + int(Near::count) * size(); }
-  LOCKSTEP_FN Vector matrix() const { return near + layout().matrix; }
-  LOCKSTEP_FN Vector jacobian() const { return near + layout().jacobian; }
+  LOCKSTEP_FN Vector matrix() const { return Team::alone ? near + layout().matrix : matrices; }
+  LOCKSTEP_FN Vector jacobian() const { return matrix() + (layout().jacobian - layout().matrix); }
   /// The interpolant's coefficient of theta^(r + 1).
   LOCKSTEP_FN Vector dense(int r) const { return (*this)[Far::dense] + r * size(); }
   LOCKSTEP_FN Vector stage(int i) const { return far + (layout().stages + i * size()); }
@@ -93,6 +98,18 @@ struct Stepper {
                        Vector f) const {
     system.rhs(terms, t, at_state, own(), f);
     tally(c.counts.evaluations, wanted);
+  }
+
+  /// For a function of a whole state, which every thread of a team evaluates for itself.
+  template <class Function>
+  static LOCKSTEP_FN void in_each_thread(Function function) {
+    Team::sync();
+    function();
+    Team::sync();
+  }
+  /// Evaluates the event functions.
+  LOCKSTEP_FN void when(const Time& elapsed, Vector state) const {
+    in_each_thread([&]() LOCKSTEP_LAMBDA { system.when(c.clock.time(elapsed), state, own(), (*this)[ByEvent::after]); });
   }
 
   /// Sets `to` to the sum of coefficients[j] * K_j over the first `count` stages, with the explicit

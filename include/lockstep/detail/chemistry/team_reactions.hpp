@@ -1,0 +1,110 @@
+// The production rates in a team of several threads. Each thread works out whole reactions, by the
+// formulas that a lone thread uses, into a buffer; then each species gathers its terms.
+//
+// For the rates alone the buffer holds one value for every reaction. The derivatives would not fit
+// on the chip, so they pass through it in batches: value v of a batch's reaction i is at
+// v * (the batch's full size) + i, in the order of ReactionRate, but a pair has no `by_collider`.
+#pragma once
+
+#include "lockstep/detail/chemistry/general_reactions.hpp"
+
+namespace lockstep::detail {
+
+inline constexpr int pair_values = 6, other_values = 9;
+
+template <Group G, bool Derive, class Real, class Team>
+LOCKSTEP_FN auto team_reaction(const Mixture<Real, Team>& mix, int j) {
+  const PackedReaction<Real> p = mix.tables.team.reactions.template read<Team>(j);
+  Elementary<Real> r{p.a, p.log2_a, 0, p.multiplier, {p.reactants[0], p.reactants[1], p.third_reactant},
+                     {p.products[0], p.products[1], p.third_product}, {}, {}, {}, p.reversible != 0};
+  return reaction_rate<G, Derive>(mix, r, p.exponent, bounded_exp2(log2_rate(p.exponent, mix.t)),
+                                  [&] { return mix.whole_reverse(r, p.exponent); });
+}
+
+template <bool Derive, class Real, class Team>
+LOCKSTEP_OUTLINE void team_general(const Mixture<Real, Team> mix, int begin, int end) {
+  const Tables<Real>& tables = mix.tables;
+  Team::for_each(end - begin, [&](int i) {
+    int place = Derive ? tables.team.general_offset[begin + i] : tables.group_begin[group_count] + i;
+    general_rate<Derive>(mix, tables.general[begin + i],
+                         [&](Real value, int /*what*/) { mix.reverse[place++] = value; });
+  });
+}
+
+template <class Real, class Team>
+LOCKSTEP_FN auto constants_of(const Mixture<Real, Team>& mix) {
+  return [table = mix.tables.team.constants](int i) { return Team::fetch(table + i); };
+}
+
+/// The colliders, from the first phase of either schedule, and the falloffs. Those are not synced.
+template <bool Derive, class Real, class Team>
+LOCKSTEP_FN void team_multipliers(const Mixture<Real, Team>& mix, Gather<Team>& gather) {
+  gather(entries_of(mix.hot), constants_of(mix), [&](int j, Real sum) { set_collider<Derive>(mix, j, sum); });
+  Team::sync();
+  prepare_falloffs<Derive>(mix);
+}
+
+/// Calls use(k, rate) once for each species, on any thread.
+template <class Real, class Team, class Use>
+LOCKSTEP_FN void team_rates(const Mixture<Real, Team>& mix, Gather<Team>& gather, Use use) {
+  const Tables<Real>& tables = mix.tables;
+  const int pairs = tables.team.pairs;
+  const auto buffer = mix.reverse;
+  team_multipliers<false>(mix, gather);
+  Team::for_each(pairs, [&](int j) { buffer[j] = team_reaction<reversible_pair, false>(mix, j).rate; });
+  Team::sync();
+  Team::for_each(tables.group_begin[group_count] - pairs, [&](int j) {
+    buffer[pairs + j] = team_reaction<triple, false>(mix, pairs + j).rate;
+  });
+  if (tables.general_count > 0) team_general<false>(mix, 0, tables.general_count);
+  Team::sync();
+  gather(entries_of(mix.hot), constants_of(mix), use);
+}
+
+template <Group G, class Real, class Team>
+LOCKSTEP_FN void fill_batch(const Mixture<Real, Team>& mix, int begin, int end, int batch) {
+  Team::for_each(min(end - begin, batch), [&](int i) {
+    const auto own = team_reaction<G, true>(mix, begin + i);
+    auto to = mix.reverse + i;
+    const auto put = [&](Real value) {
+      to[0] = value;
+      to = to + batch;
+    };
+    put(own.rate);
+    put(own.by_temperature);
+    if constexpr (G == triple) put(own.by_collider);
+    LOCKSTEP_UNROLL
+    for (const Real slope : own.slopes) put(slope);
+  });
+}
+
+/// Adds to the Jacobian's entries among the species and in the row of the total, and to each
+/// species' rate and its derivatives. A target beyond the Jacobian is in the scratch.
+template <class Real, class Team>
+LOCKSTEP_FN void team_derivatives(const Mixture<Real, Team>& mix, Gather<Team>& gather,
+                                  Vec<Real, Team> jacobian, int entries) {
+  const TeamTables<Real>& team = mix.tables.team;
+  const int elementary = mix.tables.group_begin[group_count];
+  team_multipliers<true>(mix, gather);
+  // There is a batch of pairs even if it is empty: the others need its barriers after the falloffs.
+  int next = 0, general = 0;
+  for (bool first = true; first || next < elementary || general < team.general_batches; first = false) {
+    if (first || next < team.pairs) {
+      fill_batch<reversible_pair>(mix, next, team.pairs, team.pair_batch);
+      next = min(next + team.pair_batch, team.pairs);
+    } else if (next < elementary) {
+      fill_batch<triple>(mix, next, elementary, team.other_batch);
+      next += team.other_batch;
+    } else {
+      team_general<true>(mix, team.general_begin[general], team.general_begin[general + 1]);
+      ++general;
+    }
+    Team::sync();
+    gather(entries_of(mix.hot), constants_of(mix), [&](int target, Real sum) {
+      (target < entries ? jacobian + target : mix.hot + (target - entries))[0] += sum;
+    });
+    Team::sync();
+  }
+}
+
+}  // namespace lockstep::detail
