@@ -1,9 +1,10 @@
 add_library(lockstep_kernels OBJECT
   cell_kernels.cu primitives.cu fused_driver.cpp gpu_engine.cpp library_lu.cpp model_kernels.cpp
   routine_driver.cpp runtime.cpp staged_driver.cpp team_driver.cpp)
+set(lean_rosenbrock narrow_team wide_team)
 foreach(real double float)
   foreach(family rosenbrock runge_kutta)
-    foreach(form thread staged team team_on_chip)
+    foreach(form thread staged team ${lean_${family}})
       set(source ${CMAKE_CURRENT_BINARY_DIR}/cell_${real}_${family}_${form}.cu)
       file(CONFIGURE OUTPUT ${source} CONTENT [[
 #define LOCKSTEP_REAL @real@
@@ -13,7 +14,7 @@ foreach(real double float)
 ]] @ONLY)
       target_sources(lockstep_kernels PRIVATE ${source})
       # The simulator names the line of a race, and the test of the barriers finds them by theirs.
-      if(LOCKSTEP_TESTS AND form STREQUAL "team_on_chip")
+      if(LOCKSTEP_TESTS AND form MATCHES team)
         set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS -lineinfo)
       endif()
     endforeach()

@@ -10,8 +10,12 @@ template <class Real, Family F>
 GpuKernel of_form(GpuForm form) {
   if (form == GpuForm::thread) return cell_kernel<Real, F, GpuForm::thread>();
   if (form == GpuForm::staged) return cell_kernel<Real, F, GpuForm::staged>();
-  return form == GpuForm::team ? cell_kernel<Real, F, GpuForm::team>()
-                               : cell_kernel<Real, F, GpuForm::team_on_chip>();
+  // Only the default family repays the time that the leaner forms take to compile.
+  if constexpr (F == Family::rosenbrock) {
+    if (form == GpuForm::narrow_team) return cell_kernel<Real, F, GpuForm::narrow_team>();
+    if (form == GpuForm::wide_team) return cell_kernel<Real, F, GpuForm::wide_team>();
+  }
+  return cell_kernel<Real, F, GpuForm::team>();
 }
 
 template <class Real>

@@ -84,7 +84,7 @@ GpuKernel compile_for_gpu(const ModelSource& source, GpuForm form, std::shared_p
       "lockstep::detail::{}_kernel<lockstep::detail::System, lockstep::detail::Real, "
       "lockstep::detail::family{}>",
       form == GpuForm::thread ? "fused" : form == GpuForm::staged ? "staged" : "team",
-      form == GpuForm::team ? ", false" : form == GpuForm::team_on_chip ? ", true" : "");
+      form < GpuForm::team ? "" : fmt::format(", lockstep::detail::GpuForm({})", int(form)));
   const int capability = 10 * device_attribute(cudaDevAttrComputeCapabilityMajor) +
                          device_attribute(cudaDevAttrComputeCapabilityMinor);
   const auto build = [&](const std::filesystem::path& /*scratch*/) {

@@ -23,7 +23,7 @@ TeamWorkspace place_regions(const DriverContext& context, int teams_in_block) {
       return {true, std::exchange(workspace.chip_values, workspace.chip_values + values)};
     return {false, int(std::exchange(workspace.device_values, workspace.device_values + (values + line - 1) / line * line))};
   };
-  workspace.near = place(layout.own + std::max(setup.system.shape.own, setup.plan.team.scratch + setup.plan.team.lu.scratch()));
+  workspace.near = place(setup.plan.team.near_vectors * context.problem.size + setup.plan.team.end);
   workspace.far = place(layout.far_size);
   workspace.matrices = place(layout.near_size - layout.matrix);
   // Narrow teams that share a wavefront start in different banks.
@@ -39,7 +39,7 @@ class TeamDriver final : public GpuDriver {
         block_(context.setup.plan.team.width, std::max(warp_size / context.setup.plan.team.width, 1)),
         layout_(place_regions(context, int(block_.y))),
         kernel_(context.problem.gpu_kernel(
-            context.setup.family, layout_.device_values == 0 ? GpuForm::team_on_chip : GpuForm::team)),
+            context.setup.family, layout_.device_values > 0 ? GpuForm::team : block_.y > 1 ? GpuForm::narrow_team : GpuForm::wide_team)),
         shared_bytes_(std::size_t{block_.y} * layout_.chip_values * context.element_bytes()),
         block_bytes_(block_.y * layout_.device_values * context.element_bytes()) {
     // Solvers share a kernel, so each allows it the most.

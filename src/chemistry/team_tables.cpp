@@ -1,5 +1,6 @@
 // Lays out a mechanism for a team of threads, and lists the terms that team_reactions.hpp gathers.
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 
 #include "chemistry/compiled.hpp"
@@ -33,8 +34,10 @@ class TeamBuilder {
   TeamTables<Real> build() {
     place_records();
     // A last round that few pairs would fill is saved if the others' rounds have room for them.
-    const int pairs = d_.counts.group_begin[reversible_pair + 1], others = elementary_ - pairs;
-    t_.pairs = pairs % width_ <= (width_ - others % width_) % width_ ? pairs / width_ * width_ : pairs;
+    const int pairs = d_.counts.group_begin[irreversible_pair + 1], others = elementary_ - pairs;
+    const int crew = std::min(width_, warp_size);
+    t_.pairs = pairs % crew <= (crew - others % crew) % crew ? pairs / crew * crew : pairs;
+    deal_pairs(crew);
     t_.buffer = std::max(elementary_ + int(d_.general.size()), pair_values * std::max(width_, 16));
     for (const General& r : d_.general) t_.buffer = std::max(t_.buffer, int(general_targets(r).size()));
     const auto batch = [this](int values) {
@@ -52,7 +55,7 @@ class TeamBuilder {
  private:
   using At = ScratchLayout;
   /// Where a value of a reaction is added, for each species that the reaction changes.
-  struct Target {
+  struct Column {
     int column;  ///< A species, or vary_nothing, vary_temperature or vary_total.
     Real factor = 1;
   };
@@ -60,7 +63,27 @@ class TeamBuilder {
   static int place(int k, At::Hot value) { return k * At::team_record + value; }
   static int place(int k, At::Cool value) { return k * At::team_record + At::hot_values + value; }
   Product times(int index, Real value) { return {index, constant(value)}; }
-  Product nothing() { return times(place(n_, At::concentration), 0); }
+  /// Where every constant is a small whole number, a value is added or subtracted so many times.
+  void add_with_constants(ScheduleBuilder& schedule, const Sums& sums) const {
+    constexpr Real most_repeats = 4;
+    const int zero = place(n_ + 1, At::concentration);
+    Sums differences;
+    for (const auto& [target, products] : sums) {
+      std::vector<Product>& own = differences[target];
+      std::size_t added = 0, subtracted = 0;
+      for (const Product& product : products) {
+        const Real value = constants_[product.right];
+        if (value != std::round(value) || std::abs(value) > most_repeats)
+          return schedule.add_phase(sums, {zero, 0}, Rights::constants);
+        for (int repeat = 0; repeat < int(std::abs(value)); ++repeat) {
+          const std::size_t at = value > 0 ? added++ : subtracted++;
+          if (at == own.size()) own.push_back({zero, zero});
+          (value > 0 ? own[at].left : own[at].right) = product.left;
+        }
+      }
+    }
+    schedule.add_phase(differences, {zero, zero}, Rights::subtracted);
+  }
   int constant(Real value) {
     const auto [entry, added] = constant_index_.try_emplace(value, int(constants_.size()));
     if (added) constants_.push_back(value);
@@ -68,6 +91,21 @@ class TeamBuilder {
   }
   std::span<const Term<Real>> terms(Range range) const {
     return std::span(d_.terms).subspan(range.begin, range.end - range.begin);
+  }
+
+  /// The warps that work out falloffs meanwhile get fewer.
+  void deal_pairs(int crew) {
+    const double falloff_time = knob("FALL",4);
+    std::vector<double> times(width_ / crew);
+    std::vector<int> counts(times.size());
+    for (int round = 0; round * crew < std::ssize(d_.falloffs); ++round) times[round % times.size()] += falloff_time;
+    for (int j = 0; j < t_.pairs; j += crew) {
+      const auto idlest = std::ranges::min_element(times);
+      *idlest += 1;
+      counts[idlest - times.begin()] += crew;
+    }
+    for (std::size_t warp = 0; warp < counts.size(); ++warp)
+      t_.pair_begin[warp + 1] = std::min(t_.pair_begin[warp] + counts[warp], t_.pairs);
   }
 
   void place_records() {
@@ -82,8 +120,9 @@ class TeamBuilder {
     std::vector<PackedReaction<Real>> reactions;
     for (const Elementary<Real>& r : d_.elementary) {
       using Short = unsigned short;
+      const int first_product = r.reversible ? r.products[0] : n_ + 1;
       reactions.push_back({d_.exponents[r.exponent], r.a, {Short(r.reactants[0]), Short(r.reactants[1])},
-                           {Short(r.products[0]), Short(r.products[1])}, r.log2_a, Short(r.reactants[2]),
+                           {Short(first_product), Short(r.products[1])}, r.log2_a, Short(r.reactants[2]),
                            Short(r.products[2]), Short(r.multiplier), Short(r.reversible)});
     }
     t_.range_above = store_.place(above);
@@ -113,7 +152,7 @@ class TeamBuilder {
         sums[j].push_back(times(place(term.species, At::concentration), term.value));
     }
     ScheduleBuilder schedule(width_);
-    schedule.add_phase(sums, nothing());
+    add_with_constants(schedule, sums);
     return schedule;
   }
 
@@ -124,13 +163,13 @@ class TeamBuilder {
     for (int j = 0; j < elementary_ + std::ssize(d_.general); ++j) {
       for (const auto& [k, coefficient] : net(j)) sums[k].push_back(times(buffer_ + j, coefficient));
     }
-    schedule.add_phase(sums, nothing());
+    add_with_constants(schedule, sums);
     return schedule;
   }
 
   /// For each value that fill_batch writes.
-  std::vector<std::vector<Target>> elementary_targets(const Elementary<Real>& r, bool pair) const {
-    std::vector<std::vector<Target>> values{{{vary_nothing}}, {{vary_temperature}}};
+  std::vector<std::vector<Column>> elementary_targets(const Elementary<Real>& r, bool pair) const {
+    std::vector<std::vector<Column>> values{{{vary_nothing}}, {{vary_temperature}}};
     if (!pair) {
       const int falloff = r.multiplier - int(d_.colliders.size());
       const Collider<Real>& collider = d_.colliders[falloff < 0 ? r.multiplier : d_.falloffs[falloff].collider];
@@ -143,8 +182,8 @@ class TeamBuilder {
     return values;
   }
   /// For each value that general_rate emits.
-  std::vector<Target> general_targets(const General& r) const {
-    std::vector<Target> values{{vary_nothing}, {vary_temperature}};
+  std::vector<Column> general_targets(const General& r) const {
+    std::vector<Column> values{{vary_nothing}, {vary_temperature}};
     if (depends_on_total(r, d_.laws[r.law])) values.push_back({vary_total});
     for (const Range columns : {r.depends, r.forward, r.reverse}) {
       for (const Term<Real>& term : terms(columns)) values.push_back({term.species});
@@ -152,7 +191,7 @@ class TeamBuilder {
     return values;
   }
 
-  void add_terms(Sums& sums, int reaction, int offset, Target target) {
+  void add_terms(Sums& sums, int reaction, int offset, Column target) {
     if (target.column == n_ || target.factor == 0) return;
     const auto add = [&](int index, Real coefficient) {
       if (coefficient != 0) sums[index].push_back(times(buffer_ + offset, coefficient * target.factor));
@@ -174,12 +213,12 @@ class TeamBuilder {
     Sums sums;
     for (int j = begin; j < std::min(begin + batch, end); ++j) {
       int offset = j - begin;
-      for (const std::vector<Target>& targets : elementary_targets(d_.elementary[j], pair)) {
-        for (const Target& target : targets) add_terms(sums, j, offset, target);
+      for (const std::vector<Column>& targets : elementary_targets(d_.elementary[j], pair)) {
+        for (const Column& target : targets) add_terms(sums, j, offset, target);
         offset += batch;
       }
     }
-    schedule.add_phase(sums, nothing());
+    add_with_constants(schedule, sums);
   }
 
   void add_general_batches(ScheduleBuilder& schedule) {
@@ -187,13 +226,13 @@ class TeamBuilder {
     while (offsets.size() < d_.general.size()) {
       Sums sums;
       for (int used = 0; offsets.size() < d_.general.size();) {
-        const std::vector<Target> targets = general_targets(d_.general[offsets.size()]);
+        const std::vector<Column> targets = general_targets(d_.general[offsets.size()]);
         if (used + std::ssize(targets) > t_.buffer) break;
         const int reaction = elementary_ + int(offsets.size());
         offsets.push_back(used);
-        for (const Target& target : targets) add_terms(sums, reaction, used++, target);
+        for (const Column& target : targets) add_terms(sums, reaction, used++, target);
       }
-      schedule.add_phase(sums, nothing());
+      add_with_constants(schedule, sums);
       begins.push_back(int(offsets.size()));
     }
     t_.general_batches = int(begins.size()) - 1;

@@ -3,12 +3,17 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <numeric>
+#include <span>
+#include <utility>
 
 namespace lockstep::detail {
 namespace {
 
 /// Rough times, as shares of a slice's.
-constexpr double fold_time = 0.5, finish_time = 0.7;
+const double fold_time = knob("FOLD",0.6), finish_time = knob("FIN",0.7);
+/// What all warps' work counts for, beside the time of the slowest.
+const double work_share = knob("WORK",2);
 
 int slices_for(std::size_t terms) { return std::max(int(terms + Schedule::terms - 1) / Schedule::terms, 1); }
 
@@ -73,21 +78,21 @@ std::pair<std::vector<int>, double> ScheduleBuilder::deal(const std::vector<Roun
     *idlest += round.depth + finish_time + fold_time * std::countr_zero(unsigned(round.most_threads));
     warps.push_back(int(idlest - times.begin()));
   }
-  return {warps, std::ranges::max(times)};
+  return {warps, std::ranges::max(times) + work_share * std::accumulate(times.begin(), times.end(), 0.0)};
 }
 
-void ScheduleBuilder::append(Round round, Product zero, std::vector<Slice>& stream) const {
+void ScheduleBuilder::append(Round round, Product zero, Rights kind, std::vector<Slice>& stream) const {
   constexpr std::ptrdiff_t candidates = 24;
   round.pieces.resize(crew_);
+  for (Piece& piece : round.pieces) piece.terms.resize(std::size_t(round.depth) * Schedule::terms, zero);
   Banks lefts, rights;
   for (int s = 0; s < round.depth; ++s) {
     const std::size_t first = stream.size();
     for (const Piece& piece : round.pieces) {
-      unsigned control = 0;
+      unsigned control = kind == Rights::subtracted ? Schedule::differences : 0;
       if (s + 1 == round.depth) {
-        control = Schedule::ends_sum | (piece.target >= 0 ? unsigned(Schedule::has_target) : 0) |
-                  std::countr_zero(unsigned(piece.threads)) << Schedule::own_shift |
-                  std::countr_zero(unsigned(round.most_threads)) << Schedule::most_shift;
+        control |= Schedule::ends_sum | (round.most_threads > 1 ? Schedule::folds : 0) | (piece.target >= 0 ? Schedule::has_target : 0) |
+                   (piece.threads - 1) << Schedule::own_shift | (round.most_threads - 1) << Schedule::most_shift;
       }
       stream.push_back({{}, std::max(piece.target, 0), control});
     }
@@ -98,15 +103,19 @@ void ScheduleBuilder::append(Round round, Product zero, std::vector<Slice>& stre
         lefts.clear();
         rights.clear();
       }
-      const auto conflicts = [&](Product p) { return lefts.conflicts(p.left) + rights.conflicts(p.right); };
       std::vector<Product>& terms = round.pieces[thread].terms;
-      const auto best = std::ranges::min_element(terms.end() - std::min(std::ssize(terms), candidates), terms.end(), {}, conflicts);
-      const bool can_wait = std::ssize(terms) < (round.depth - s) * Schedule::terms - k;
-      Product chosen = zero;
-      if (!terms.empty() && !(can_wait && conflicts(*best) > conflicts(zero))) {
-        chosen = *best;
-        terms.erase(best);
-      }
+      const std::span near(terms.begin(), std::min(std::ssize(terms), candidates));
+      // A thread's padding is kept for when its terms would conflict.
+      const auto price = [](const Banks& banks, int index, int padding) { return 2 * banks.conflicts(index) + int(index == padding); };
+      const auto by_left = [&](Product p) { return price(lefts, p.left, zero.left); };
+      const auto by_right = [&](Product p) { return kind == Rights::constants ? 0 : price(rights, p.right, zero.right); };
+      const auto best = std::ranges::min_element(near, {}, [&](Product p) {
+        return by_left(p) + (kind == Rights::subtracted ? 0 : by_right(p));
+      });
+      // What is added and what is subtracted need not stay in their pairs.
+      if (kind == Rights::subtracted) std::swap(best->right, std::ranges::min_element(near, {}, by_right)->right);
+      const Product chosen = *best;
+      terms.erase(terms.begin() + (best - near.begin()));
       lefts.add(chosen.left);
       rights.add(chosen.right);
       stream[first + thread].terms[k] = chosen;
@@ -114,7 +123,7 @@ void ScheduleBuilder::append(Round round, Product zero, std::vector<Slice>& stre
   }
 }
 
-void ScheduleBuilder::add_phase(const Sums& sums, Product zero) {
+void ScheduleBuilder::add_phase(const Sums& sums, Product zero, Rights rights) {
   int best_depth = 1;
   double least_time = infinity;
   for (const int depth : {1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 48}) {
@@ -125,7 +134,7 @@ void ScheduleBuilder::add_phase(const Sums& sums, Product zero) {
   // Every warp has a round, if only to be told that the phase has ended.
   rounds.resize(std::max(rounds.size(), streams_.size()));
   const std::vector<int> warps = deal(rounds).first;
-  for (std::size_t r = 0; r < rounds.size(); ++r) append(std::move(rounds[r]), zero, streams_[warps[r]]);
+  for (std::size_t r = 0; r < rounds.size(); ++r) append(std::move(rounds[r]), zero, rights, streams_[warps[r]]);
   for (std::vector<Slice>& stream : streams_) {
     for (auto slice = stream.end() - crew_; slice != stream.end(); ++slice) slice->control |= Schedule::ends_phase;
   }
@@ -146,7 +155,7 @@ Schedule ScheduleBuilder::place(TableStore& store) const {
         wide = wide || upper[at].parts[k] != 0;
       };
       for (int k = 0; k < Schedule::terms; ++k) pack(k, slice.terms[k].left, slice.terms[k].right);
-      pack(Schedule::terms, slice.target, slice.control);
+      pack(Schedule::terms, slice.target, slice.control >> 16);
     }
   }
   return {store.place(lower), wide ? store.place(upper) : nullptr};

@@ -8,6 +8,7 @@
 
 namespace lockstep::detail {
 
+inline double knob(const char* n, double d) { const char* v = std::getenv(n); return v ? std::atof(v) : d; }
 /// The indices of two factors.
 struct Product {
   int left, right;
@@ -15,12 +16,15 @@ struct Product {
 /// The terms of each target. A target with none gets 0.
 using Sums = std::map<int, std::vector<Product>>;
 
+/// What the right factors are: see Gather.
+enum class Rights { in_memory, constants, subtracted };
+
 class ScheduleBuilder {
  public:
   explicit ScheduleBuilder(int width);
 
   /// `zero` fills unused places. It must be 0, and nothing in the phase may write its factors.
-  void add_phase(const Sums& sums, Product zero);
+  void add_phase(const Sums& sums, Product zero, Rights rights = Rights::in_memory);
   Schedule place(TableStore& store) const;
 
  private:
@@ -43,7 +47,7 @@ class ScheduleBuilder {
   std::vector<Round> cut(const Sums& sums, int depth, bool with_terms) const;
   /// Which warp takes each round, and how long the slowest then needs.
   std::pair<std::vector<int>, double> deal(const std::vector<Round>& rounds) const;
-  void append(Round round, Product zero, std::vector<Slice>& stream) const;
+  void append(Round round, Product zero, Rights kind, std::vector<Slice>& stream) const;
 
   int width_, crew_;
   std::vector<std::vector<Slice>> streams_;  ///< Of each warp, with its threads running fastest.

@@ -138,6 +138,20 @@ int choose_team(const Options& options, const Problem& problem, Lu lu, bool fact
   return obstacle != nullptr ? 1 : options.team > 0 ? options.team : problem.usual_team;
 }
 
+/// Leaves out the vectors that this solve never uses, since shared memory limits how many run.
+void lay_out_team(Plan& plan, const Problem& problem, const Shape& shape, Family family) {
+  TeamPlan& team = plan.team;
+  team.near_vectors = int(plan.sparse.size == 0 ? Near::count : family == Family::rosenbrock ? Near::anchor : Near::pivot_rows);
+  if (plan.tableaus[0].doubling || plan.tableaus[1].doubling) team.far_vectors = int(Far::count);
+  else if (problem.floors.empty()) team.far_vectors = int(Far::start);
+  else if (problem.saves || shape.events > 0) team.far_vectors = int(Far::previous);
+  else team.far_vectors = int(Far::trace_scale) + 1;
+  const auto aligned = [before = team.near_vectors * shape.size](int offset) { return (before + offset + 3) / 4 * 4 - before; };
+  team.scratch = aligned(shape.own - shape.scratch);
+  team.parking = aligned(std::max(shape.own, team.scratch + team.lu.scratch()));
+  team.end = team.parking + int(problem.precision == Precision::f32 ? sizeof(IdleControl<float>) / 4 : sizeof(IdleControl<double>) / 8);
+}
+
 }  // namespace
 
 Setup::Setup(const Problem& problem, const Options& options, TableStore& store, bool on_gpu) {
@@ -205,13 +219,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   binding.positions = store.place(positions);
   binding.entries = entries = problem.in_registers ? n * n : matrix_entries(plan, n);
   system = problem.bind(store, binding);
-  if (plan.team.width > 1) {
-    const bool doubles = own.doubling || plan.tableaus[1].doubling;
-    plan.team.far_vectors = int(doubles ? Far::count : problem.floors.empty() ? Far::start : Far::previous);
-    // Aligned for the widest load.
-    const int first_own = layout().own;
-    plan.team.scratch = (first_own + system.shape.own - system.shape.scratch + 3) / 4 * 4 - first_own;
-  }
+  if (plan.team.width > 1) lay_out_team(plan, problem, system.shape, family);
 }
 
 const void* HostStore::place_bytes(const void* data, std::size_t bytes) {

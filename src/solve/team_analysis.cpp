@@ -14,16 +14,16 @@ namespace {
 /// Inverting takes three times the operations of factoring, which only a small tail repays.
 constexpr int largest_tail = 64;
 /// A level takes pivots of up to this many times the least Markowitz cost, and a little more.
-constexpr long long cost_spread = 8, cost_allowance = 100;
+const long long cost_spread = knob("SPREAD",3), cost_allowance = knob("ALLOW",100);
 
 // Rough cycles in a step of eight solves, from the simulator's profile.
-constexpr double level_cycles = 4000, product_cycles = 30, pivot_cycles = 200, update_cycles = 7,
-                 solve_cycles = 8 * 12;
+const double level_cycles = knob("LEVEL",4000), product_cycles = knob("PROD",30), step_cycles = 400, pivot_cycles = 100, update_cycles = 25, solve_cycles = 8 * 8;
 
 double tail_cycles(int size, int width) {
-  const int threads = dense_team_plan(size, size, width).row_threads;
-  const double passes = std::ceil(double(size) / threads);
-  return size * (pivot_cycles + passes * (update_cycles * std::ceil(double(size) * threads / width) + solve_cycles));
+  const TeamLuPlan plan = dense_team_plan(size, size, width);
+  const double passes = std::ceil(double(size) / (1 << plan.log_row_threads));
+  const int steps = size / plan.block + size % plan.block;
+  return steps * (step_cycles + passes * update_cycles * plan.column_share) + size * (pivot_cycles + passes * solve_cycles);
 }
 
 }  // namespace
@@ -32,7 +32,9 @@ TeamLuPlan dense_team_plan(int size, int stride, int width) {
   TeamLuPlan plan;
   plan.tail = size;
   plan.tail_stride = stride;
-  plan.row_threads = std::min(int(std::bit_ceil(unsigned(size))), width);
+  const int threads = std::min(int(std::bit_ceil(unsigned(size))), width), groups = width / threads;
+  plan.log_row_threads = std::countr_zero(unsigned(threads));
+  plan.column_share = (size + groups - 1) / groups;
   return plan;
 }
 
@@ -100,6 +102,7 @@ void TeamAnalysis::choose_tail() {
   }
   head_.resize(best);
   levels_ = head_.empty() ? 0 : head_.back().level + 1;
+ if (knob("V",0)) { for (auto& p: head_) if (size_<60) fprintf(stderr,"%d:%zux%zu ",p.level,p.rows.size(),p.columns.size()); fprintf(stderr,"levels %d tail %d\n", levels_, size_-int(best)); }
 }
 
 int TeamAnalysis::level_of(int unknown) const {
@@ -113,12 +116,12 @@ int TeamAnalysis::position(Entry entry) const {
 }
 
 void TeamAnalysis::place(TableStore& store, SparsePlan& sparse, TeamLuPlan& plan) const {
-  const int head = int(head_.size()), tail = size_ - head, zero = tail_begin_ + tail * tail_stride_;
+  const int head = int(head_.size()), tail = size_ - head, zero = tail_begin_ + tail * tail_stride_ + 1;
   std::vector<Division> divisions;
   std::vector<int> level_begin(levels_ + 1);
   // By the level of the target, where the tail comes last.
   std::vector<Sums> updates(levels_ + 1), forward(levels_ + 1), backward(levels_);
-  for (int i = 0; i < tail; ++i) forward[levels_][i];
+  for (int i = 0; i < tail; ++i) forward[levels_][i] = {{zero - 1, order_[head + i]}};
   for (const Pivot& pivot : head_) {
     const int k = pivot.unknown, diagonal = position({k, k});
     divisions.push_back({~k, diagonal});

@@ -19,7 +19,7 @@ struct ScratchLayout {
   template <class Real>
   LOCKSTEP_FN ScratchLayout(const Tables<Real>& tables, bool alone)
       : thermo(alone ? hot_values * (tables.species + 1) : hot_values),
-        exponentials(team_record * (tables.species + 1)),
+        exponentials(team_record * (tables.species + (alone ? 1 : 2))),
         multipliers(exponentials + (alone ? tables.exponent_count : 0)),
         falloffs(multipliers + multiplier_values * (tables.collider_count + tables.falloff_count)),
         reverse(falloffs + (alone ? falloff_values * tables.falloff_count : 0)),
@@ -152,9 +152,12 @@ LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L
   if (Team::owns(n)) {
     mix.concentration(n) = mix.activity(n) = mix.inverse_activity(n) = L(1);
     mix.energy(n) = mix.potential(n) = L(0);
-    // A team's sums of colliders read the total here.
-    mix.capacity(n) = mix.total;
     clear(n);
+    if constexpr (!Team::alone) {
+      // The sums of colliders read the total here. For the next species, see TeamTables::pairs.
+      mix.capacity(n) = mix.total;
+      mix.concentration(n + 1) = mix.activity(n + 1) = mix.energy(n + 1) = mix.potential(n + 1) = 0;
+    }
   }
   if constexpr (tabulates) {
     mix.cold = Team::any(extreme > L(max_tabulated_potential));

@@ -18,6 +18,9 @@ struct JacobianWriter {
 /// drive each other down without bound.
 template <class L>
 LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
+  #ifdef __CUDA_ARCH__
+  if constexpr (Floating<L>) return (a < 0) & (b < 0) ? 0 : a * b;
+#endif
   return max(max(a, b), L(0)) * min(a, b);
 }
 

@@ -129,12 +129,13 @@ struct ReactorEquations {
         jacobian[tables.border[j].in_moles_row] = sum;
       });
     } else {
-      gather(entries_of(jacobian), entries_of(mix.hot), [&](int j, L heat) {
+      gather(jacobian, mix.hot, [&](Target target, L heat) {
+        const int j = target.index();
         const Border border = Team::fetch(tables.border + j);
         jacobian[border.in_temperature_row] = temperature_row(j, jacobian[border.in_moles_row], heat);
       });
       if (!constant_pressure) return;
-      gather(entries_of(jacobian), entries_of(y), [&](int k, L sum) { mix.rate(k) = without_species(k) + sum; });
+      gather(jacobian, y, [&](Target k, L sum) { mix.rate(k.index()) = without_species(k.index()) + sum; });
       Team::sync();
     }
   }

@@ -146,7 +146,10 @@ struct TeamTables {
   Interleaved<ThermoRange<Real>, Real> ranges;
   Interleaved<Falloff<Real>, Real> falloffs;
   Interleaved<PackedReaction<Real>, Real> reactions;
-  int pairs = 0;  ///< The first so many reactions are reversible pairs.
+  /// The first so many reactions run as reversible pairs. One that is not has a product of which
+  /// there is none, numbered after the dummy.
+  int pairs = 0;
+  int pair_begin[widest_team / warp_size + 1] = {};  ///< Each warp's share of them.
   int pair_batch = 0, other_batch = 0, general_batches = 0;
   const int *general_begin = nullptr, *general_offset = nullptr;  ///< By batch; by reaction.
   const Real* constants = nullptr;

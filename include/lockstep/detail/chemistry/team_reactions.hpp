@@ -12,6 +12,11 @@ namespace lockstep::detail {
 
 inline constexpr int pair_values = 6, other_values = 9;
 
+/// The kernel that is wholly on the chip leaves out the general reactions, whose calls would spill
+/// the control from its registers.
+template <class Team>
+inline constexpr bool has_general = !Team::on_chip;
+
 template <Group G, bool Derive, class Real, class Team>
 LOCKSTEP_FN auto team_reaction(const Mixture<Real, Team>& mix, int j) {
   const PackedReaction<Real> p = mix.tables.team.reactions.template read<Team>(j);
@@ -31,15 +36,10 @@ LOCKSTEP_OUTLINE void team_general(const Mixture<Real, Team> mix, int begin, int
   });
 }
 
-template <class Real, class Team>
-LOCKSTEP_FN auto constants_of(const Mixture<Real, Team>& mix) {
-  return [table = mix.tables.team.constants](int i) { return Team::fetch(table + i); };
-}
-
 /// The colliders, from the first phase of either schedule, and the falloffs. Those are not synced.
 template <bool Derive, class Real, class Team>
 LOCKSTEP_FN void team_multipliers(const Mixture<Real, Team>& mix, Gather<Team>& gather) {
-  gather(entries_of(mix.hot), constants_of(mix), [&](int j, Real sum) { set_collider<Derive>(mix, j, sum); });
+  gather(mix.hot, mix.tables.team.constants, [&](Target j, Real sum) { set_collider<Derive>(mix, j.index(), sum); });
   Team::sync();
   prepare_falloffs<Derive>(mix);
 }
@@ -51,14 +51,27 @@ LOCKSTEP_FN void team_rates(const Mixture<Real, Team>& mix, Gather<Team>& gather
   const int pairs = tables.team.pairs;
   const auto buffer = mix.reverse;
   team_multipliers<false>(mix, gather);
-  Team::for_each(pairs, [&](int j) { buffer[j] = team_reaction<reversible_pair, false>(mix, j).rate; });
+  const auto pair = [&](int j) { return team_reaction<reversible_pair, false>(mix, j).rate; };
+  const int warp = Team::rank() / warp_size, step = min(Team::width(), warp_size), end = tables.team.pair_begin[warp + 1];
+  int j = tables.team.pair_begin[warp] + Team::rank() % warp_size;
+  // Two at once overlap their latencies. The test is the same for the whole warp.
+  LOCKSTEP_ROLLED
+  for (; (j | (step - 1)) + step < end; j += 2 * step) {
+    const Real first = pair(j), second = pair(j + step);
+    buffer[j] = first;
+    buffer[j + step] = second;
+  }
+  LOCKSTEP_ROLLED
+  for (; j < end; j += step) buffer[j] = pair(j);
   Team::sync();
   Team::for_each(tables.group_begin[group_count] - pairs, [&](int j) {
     buffer[pairs + j] = team_reaction<triple, false>(mix, pairs + j).rate;
   });
-  if (tables.general_count > 0) team_general<false>(mix, 0, tables.general_count);
+  if constexpr (has_general<Team>) {
+    if (tables.general_count > 0) team_general<false>(mix, 0, tables.general_count);
+  }
   Team::sync();
-  gather(entries_of(mix.hot), constants_of(mix), use);
+  gather(mix.hot, mix.tables.team.constants, [&](Target k, Real sum) { use(k.index(), sum); });
 }
 
 template <Group G, class Real, class Team>
@@ -95,13 +108,13 @@ LOCKSTEP_FN void team_derivatives(const Mixture<Real, Team>& mix, Gather<Team>& 
     } else if (next < elementary) {
       fill_batch<triple>(mix, next, elementary, team.other_batch);
       next += team.other_batch;
-    } else {
+    } else if constexpr (has_general<Team>) {
       team_general<true>(mix, team.general_begin[general], team.general_begin[general + 1]);
       ++general;
     }
     Team::sync();
-    gather(entries_of(mix.hot), constants_of(mix), [&](int target, Real sum) {
-      (target < entries ? jacobian + target : mix.hot + (target - entries))[0] += sum;
+    gather(mix.hot, mix.tables.team.constants, [&](Target target, Real sum) {
+      target.in(target.index() < entries ? jacobian : mix.hot + -entries) += sum;
     });
     Team::sync();
   }

@@ -13,7 +13,16 @@ struct Temperature {
   LOCKSTEP_FN Temperature(const V& x, const V& inverse, const V& log)
       : x(x), inverse(inverse), log(log) {}
   LOCKSTEP_FN explicit Temperature(const V& kelvin)
-      : x(kelvin * V(1 / unit_temperature)), inverse(V(1) / x), log(math::log(x)) {}
+      : x(kelvin * V(1 / unit_temperature)), inverse(V(1) / x), log(logarithm(x)) {}
+
+ private:
+  static LOCKSTEP_FN V logarithm(const V& x) {
+#ifdef __CUDA_ARCH__
+    return positive_log(x > 0 ? x : V(not_a_number));
+#else
+    return math::log(x);
+#endif
+  }
 };
 
 template <class L>

@@ -91,6 +91,10 @@ inline constexpr int warp_size = 32;
 /// The threads that may share one system.
 inline constexpr int narrowest_team = 4, widest_team = 128;
 
+/// How a GPU kernel divides the work. `team` takes any width, and memory anywhere. The last two are
+/// leaner forms of it, for teams that are narrower than a warp or not, with all in shared memory.
+enum class GpuForm { thread, staged, team, narrow_team, wide_team };
+
 /// The most that a GPU thread loads at once.
 template <class T>
 struct alignas(16) Word {

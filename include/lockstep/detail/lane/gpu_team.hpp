@@ -1,5 +1,5 @@
-// A team of GPU threads: a row of the block, whose length is a power of two. Up to a warp's width a
-// block is one warp, which may hold several teams; a wider team is a whole block.
+// A team of GPU threads: a row of the block, whose length is a power of two. Narrow teams share
+// a block of one warp; a wide one, of a warp or more, is a whole block.
 #pragma once
 
 #include "lockstep/detail/lane/vec.hpp"
@@ -13,12 +13,57 @@
 
 namespace lockstep::detail {
 
-/// `OnChip`: all of a system's memory is shared memory, and every index fits 16 bits.
-template <bool OnChip>
+/// An address in shared memory. With a plain pointer the compiler works in 64 bits, and adds the
+/// block's base and scales the index anew for every access.
+template <class L>
+struct ChipPointer {
+  unsigned address;
+
+  LOCKSTEP_FN operator L*() const {
+#ifdef __CUDA_ARCH__
+    return static_cast<L*>(__cvta_shared_to_generic(address));
+#else
+    return nullptr;
+#endif
+  }
+  LOCKSTEP_FN L& operator[](int i) const { return static_cast<L*>(*this)[i]; }
+  /// Steps over i records of `Size` values. This and the next are one instruction each.
+  template <int Size>
+  friend LOCKSTEP_FN ChipPointer skip(ChipPointer from, [[maybe_unused]] int i, Constant<Size> /*size*/) {
+#ifdef __CUDA_ARCH__
+    asm("mad.lo.s32 %0, %1, %2, %3;" : "=r"(from.address) : "r"(i), "n"(int(Size * sizeof(L))), "r"(from.address));
+#endif
+    return from;
+  }
+  /// Steps over as many values as one half of a word says.
+  template <int Half>
+  LOCKSTEP_FN ChipPointer plus_half([[maybe_unused]] unsigned word) const {
+    ChipPointer result{};
+#ifdef __CUDA_ARCH__
+    asm("dp2a.lo.u32.u32 %0, %1, %2, %3;" : "=r"(result.address) : "r"(word), "n"(int(sizeof(L)) << 8 * Half), "r"(address));
+#endif
+    return result;
+  }
+};
+
+template <class L, bool OnChip>
+struct TeamPointer {
+  using Type = L*;
+};
+template <class L>
+struct TeamPointer<L, true> {
+  using Type = ChipPointer<L>;
+};
+
+template <GpuForm Form>
 struct GpuTeam {
-  static constexpr bool alone = false, on_chip = OnChip;
+  /// On the chip, every index also fits 16 bits.
+  static constexpr bool alone = false, on_chip = Form != GpuForm::team;
   static constexpr int stride = 1;
   using Member = Solo<>;
+  template <class L>
+  using Pointer = typename TeamPointer<L, on_chip>::Type;
+  using Offset = int;
 
   static LOCKSTEP_FN int width() { return LOCKSTEP_ON_DEVICE(int(blockDim.x)); }
   static LOCKSTEP_FN int rank() { return LOCKSTEP_ON_DEVICE(int(threadIdx.x)); }
@@ -98,10 +143,10 @@ struct GpuTeam {
  private:
   static constexpr int most_sums = 5;
 
-  static LOCKSTEP_FN bool wide() { return width() > warp_size; }
+  static LOCKSTEP_FN bool wide() { return on_chip ? Form == GpuForm::wide_team : width() >= warp_size; }
   /// The team's threads within this warp.
   static LOCKSTEP_FN unsigned members() {
-    if (width() >= warp_size) return ~0U;
+    if (wide()) return ~0U;
     return ((1U << width()) - 1) << LOCKSTEP_ON_DEVICE(threadIdx.y) * width();
   }
   static LOCKSTEP_FN double* partial_results() {
@@ -117,18 +162,19 @@ struct GpuTeam {
   template <class Combine, class... T>
   static LOCKSTEP_FN void reduce(Combine combine, T&... own) {
     static_assert(sizeof...(T) <= most_sums);
-    LOCKSTEP_ROLLED
-    for (int distance = min(width(), warp_size) / 2; distance > 0; distance /= 2)
-      ((own = combine(own, across(own, distance))), ...);
+    LOCKSTEP_UNROLL
+    for (int distance = warp_size / 2; distance > 0; distance /= 2) {
+      if (wide() || distance < narrowest_team || (distance < width() && distance < warp_size / 2)) ((own = combine(own, across(own, distance))), ...);
+    }
     sync();
     if (!wide()) return;
     double* const partial = partial_results();
     if (int k = rank() / warp_size * most_sums; rank() % warp_size == 0) ((partial[k++] = own), ...);
     sync();
     int k = 0;
-    ((own = combine(T(partial[k]), T(partial[most_sums + k])), ++k), ...);
+    ((own = T(partial[k++])), ...);
     LOCKSTEP_ROLLED
-    for (int warp = 2; warp < width() / warp_size; ++warp) {
+    for (int warp = 1; warp < width() / warp_size; ++warp) {
       k = warp * most_sums;
       ((own = combine(own, T(partial[k++]))), ...);
     }

@@ -213,6 +213,7 @@ template <class T, int Bytes, int... I>
 struct Lanes<PackOf<T, Bytes, I...>> {
   using Real = T;
   using Time = Pack<double, Bytes, int(sizeof...(I) * sizeof(double) / sizeof(T))>;
+  using Count = Time;
   using Mask = typename Time::Mask;
   static constexpr int width = int(sizeof...(I)) * Register<T, Bytes>::width;
 };

@@ -9,14 +9,6 @@ namespace lockstep::detail {
 template <class A, class B>
 concept PackPair = (Packed<A> && (same<A, B> || Number<B>)) || (Number<A> && Packed<B>);
 
-template <class T>
-inline constexpr int mantissa_bits = same<T, float> ? 23 : 52;
-template <class T>
-inline constexpr int exponent_bias = same<T, float> ? 127 : 1023;
-/// Adding this rounds to a whole number, which is then found in the low bits of the sum.
-template <class T>
-inline constexpr T rounder = same<T, float> ? 0x1.8p23 : 0x1.8p52;
-
 template <Packed P>
 LOCKSTEP_FN P nearest(const P& x) {
   constexpr auto shift = rounder<typename Lanes<P>::Real>;
@@ -47,39 +39,19 @@ LOCKSTEP_FN void split_exponent(const PackOf<double, Bytes, I...>& x,
   m = P(FromRegisters{}, ((Bits(x.r[I]) & 0xfffffffffffffLL) | Bits(one.r[I]))...);
 }
 
-/// 2^x on [-1/2, 1/2]: Chebyshev fits of (2^x - 1)/x, good to two units in the last place.
-template <Packed P>
-LOCKSTEP_FN P exp2_near_zero(const P& x) {
-  const P x2 = x * x;
-  if constexpr (same<typename Lanes<P>::Real, float>) {
-    P even = (x2 * 0.0013390863364671234 + 0.05550357114219078) * x2 + 0.6931471880262288;
-    P odd = (x2 * 0.0001545316294512069 + 0.009618082557277852) * x2 + 0.24022650760568126;
-    return (odd * x + even) * x + 1;
-  } else {
-    P even = x2 * 1.0205905413765595e-07 + 1.5252672924850737e-05;
-    P odd = x2 * 7.070977866508138e-09 + 1.3215451633221434e-06;
-    even =
-        ((even * x2 + 0.0013333558200794592) * x2 + 0.05550410866465167) * x2 + 0.6931471805599462;
-    odd = ((odd * x2 + 0.00015403530424776529) * x2 + 0.009618129107618665) * x2 +
-          0.24022650695910075;
-    return (odd * x + even) * x + 1;
-  }
-}
-
 template <Packed P>
 LOCKSTEP_FN P bounded_exp2(const P& unbounded) {
   using T = typename Lanes<P>::Real;
   // At the lower bound the exponent field is 0, so that the result is exactly zero.
   const P x = P::least(P::greatest(unbounded, -exponent_bias<T>), exponent_bias<T> - 1);
   const P shifted = x + rounder<T>;
-  return exp2_near_zero(x - (shifted - rounder<T>)) * power_of_two(shifted);
+  return exp2_near_zero<T>(x - (shifted - rounder<T>)) * power_of_two(shifted);
 }
 
 template <class T, int Bytes, int... I>
 LOCKSTEP_FN auto positive_log(const PackOf<T, Bytes, I...>& x) {
   using P = PackOf<T, Bytes, I...>;
   using Bits = typename P::Bits;
-  // x = 2^k m, with m between 1/sqrt(2) and sqrt(2); log m = 2 atanh(s), fitted in s^2.
   const P scaled = x * 1.4142135623730951;
   const P shift = rounder<T>;
   constexpr auto exponent_mask = 2 * exponent_bias<T> + 1;
@@ -87,20 +59,7 @@ LOCKSTEP_FN auto positive_log(const PackOf<T, Bytes, I...>& x) {
                  (((Bits(scaled.r[I]) >> mantissa_bits<T>)&exponent_mask) + Bits(shift.r[I]))...);
   const P k = biased - (rounder<T> + exponent_bias<T>);
   const P m = x * power_of_two(shift - k);
-  const P s = (m - 1) / (m + 1);
-  const P z = s * s;
-  P series;
-  if constexpr (same<T, float>) {
-    series = (z * 0.2958004616834698 + 0.3998877843365016) * z + 0.6666668504478589;
-  } else {
-    const P z2 = z * z;
-    const P even =
-        ((z2 * 0.14616576421689886 + 0.18182889433757676) * z2 + 0.28571428626001427) * z2 +
-        0.666666666666667;
-    series =
-        even + z * ((z2 * 0.15331711346668644 + 0.22222211130560723) * z2 + 0.3999999999989945);
-  }
-  return k * ln2 + s * (series * z + 2);
+  return log_from_parts<T>(k, m);
 }
 
 /// Replaces the elements of `result` under `mask` with a scalar function of the arguments.

@@ -5,7 +5,7 @@
 #include <cmath>
 #endif
 
-#include "lockstep/detail/lane/config.hpp"
+#include "lockstep/detail/lane/polynomials.hpp"
 
 namespace lockstep::math {
 
@@ -65,13 +65,14 @@ struct Lanes {
   using Real = L;
   using Time = double;
   using Mask = bool;
+  using Count = int;  ///< Half a double's registers.
   static constexpr int width = 1;
 };
 
 LOCKSTEP_FN bool any(bool mask) { return mask; }
 LOCKSTEP_FN bool test(bool mask, int /*lane*/) { return mask; }
 LOCKSTEP_FN void assign(bool& mask, int /*lane*/, bool value) { mask = value; }
-template <Floating T>
+template <Number T>
 LOCKSTEP_FN T& at(T& x, int /*lane*/) {
   return x;
 }
@@ -97,11 +98,28 @@ LOCKSTEP_FN double whole_power_of_two(double k) {
 template <Floating T>
 LOCKSTEP_FN T bounded_exp2(T x) {
   if constexpr (same<T, float>) return ::exp2f(math::min(x, 126.0F));
-  else return ::exp2(math::min(x, 1022.0));
+#ifdef __CUDA_ARCH__
+  // The library's double functions take twice the instructions, and their branches keep the
+  // assembler from overlapping two calls.
+  const double shifted = x + rounder<double>;
+  const double value = exp2_near_zero<double>(x - (shifted - rounder<double>)) *
+                       __hiloint2double((__double2loint(shifted) + 1023) << 20, 0);
+  return x < -1022 ? 0 : x > 1022 ? 0x1p1022 : value;
+#else
+  return ::exp2(math::min(x, T(1022)));
+#endif
 }
 /// The logarithm of a positive, normal number.
 template <Floating T>
 LOCKSTEP_FN T positive_log(T x) {
+#ifdef __CUDA_ARCH__
+  if constexpr (same<T, double>) {
+    constexpr int root_of_half = 0x3FE6A09E;
+    const int high = __double2hiint(x), k = (high - root_of_half) >> 20;
+    // Adding 0 * x keeps NaN, whose bits would otherwise pass for a large number.
+    return log_from_parts<double>(k + 0 * x, __hiloint2double(high - k * (1 << 20), __double2loint(x)));
+  }
+#endif
   return math::log(x);
 }
 

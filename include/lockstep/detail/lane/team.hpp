@@ -26,6 +26,9 @@ struct Solo {
   static constexpr int stride = Stride;
   /// The team of what each thread keeps for itself.
   using Member = Solo;
+  template <class L>
+  using Pointer = L*;
+  using Offset = long long;
 
   static LOCKSTEP_FN bool leads() { return true; }
   static LOCKSTEP_FN bool owns(int /*i*/) { return true; }

@@ -6,17 +6,22 @@
 
 namespace lockstep::detail {
 
+template <class L, int Size>
+LOCKSTEP_FN L* skip(L* from, Index records, Constant<Size> /*size*/) {
+  return from + records * Size;
+}
+
 /// A vector with one lane value for each component, which belongs to a team.
 template <class L, class Team = Solo<>>
 struct Vec {
-  L* data;
+  typename Team::template Pointer<L> data;
 
-  LOCKSTEP_FN L& operator[](int i) const { return data[Index{i} * Team::stride]; }
-  LOCKSTEP_FN Vec operator+(int i) const { return {data + Index{i} * Team::stride}; }
+  LOCKSTEP_FN L& operator[](int i) const { return data[typename Team::Offset{i} * Team::stride]; }
+  LOCKSTEP_FN Vec operator+(int i) const { return record<1>(i); }
   /// The start of record i, in an array of records of `Size` values.
   template <int Size>
   LOCKSTEP_FN Vec record(int i) const {
-    return {data + Index{i} * Size * Team::stride};
+    return {skip(data, typename Team::Offset{i}, Constant<Size * Team::stride>{})};
   }
 };
 

@@ -15,72 +15,92 @@ namespace lockstep::detail {
 /// of those numbers in a second slice.
 struct Schedule {
   static constexpr int terms = 3;
-  /// The control has log2 of the threads that share this sum, and of the most in this warp.
-  enum : unsigned { has_target = 1, ends_sum = 2, ends_phase = 4, own_shift = 4, most_shift = 8 };
+  /// Bits of the last word, in an order that lets one comparison test each of the first two.
+  static constexpr unsigned ends_sum = 1U << 31, folds = 1U << 30, ends_phase = 1U << 29,
+                            has_target = 1U << 28;
+  /// In this phase a term is no product, but the difference of two values of one vector.
+  static constexpr unsigned differences = 1U << 27;
+  /// Where the threads that share this sum, and the most in this warp, are counted, less one.
+  static constexpr int own_shift = 16, most_shift = 21;
 
   const Word<unsigned>*slices = nullptr, *upper = nullptr;
 };
 
-/// A team's place in a schedule.
+/// One half of a slice's word.
+template <int Half>
+struct Operand {
+  unsigned lower, upper;
+
+  LOCKSTEP_FN int index() const {
+    return int(Half == 0 ? (lower & 0xFFFF) | upper << 16 : lower >> 16 | (upper & 0xFFFF0000));
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN L& in(Vec<L, Team> vector) const {
+    if constexpr (Team::on_chip) return vector.data.template plus_half<Half>(lower)[0];
+    else return vector[index()];
+  }
+};
+using Target = Operand<0>;
+
+/// A team's place in a schedule. Each call runs the next phase, and calls finish(target, sum) for
+/// each of its sums.
 template <class Team>
 class Gather {
  public:
-  LOCKSTEP_FN explicit Gather(const Schedule& schedule) : schedule_(schedule), at_(Team::rank()) {
+  LOCKSTEP_FN explicit Gather(const Schedule& schedule) : schedule_(schedule), next_(schedule.slices + Team::rank()) {
     prefetch();
   }
 
-  /// Runs the next phase: finish(target, the sum of left(i) * right(j) over its terms).
-  template <class Left, class Right, class Finish>
-  LOCKSTEP_FN void operator()(Left left, Right right, Finish finish) {
-    using L = decltype(left(0) * right(0));
-    for (L sum = 0;;) {
-      const Word<unsigned> lower = lower_, upper = upper_;
-      at_ += Team::width();
-      prefetch();
-      const auto first = [&](int k) { return int((lower.parts[k] & 0xFFFF) | upper.parts[k] << 16); };
-      const auto second = [&](int k) { return int(lower.parts[k] >> 16 | (upper.parts[k] & 0xFFFF0000)); };
-      L products = left(first(0)) * right(second(0));
-      LOCKSTEP_UNROLL
-      for (int k = 1; k < Schedule::terms; ++k) products += left(first(k)) * right(second(k));
-      sum += products;
-      const unsigned control = lower.parts[Schedule::terms] >> 16;
-      if ((control & Schedule::ends_sum) == 0) continue;
-      if (control >> Schedule::most_shift != 0) sum = fold(sum, control);
-      if ((control & Schedule::has_target) != 0) finish(first(Schedule::terms), sum);
-      if ((control & Schedule::ends_phase) != 0) return;
-      sum = 0;
-    }
+  template <class L, class Finish>
+  LOCKSTEP_FN void operator()(Vec<L, Team> left, Vec<L, Team> right, Finish finish) {
+    run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left) * b.in(right); }, finish);
+  }
+  /// The right factors are constants. Where all are small whole numbers, no table is needed.
+  template <class L, class Finish>
+  LOCKSTEP_FN void operator()(Vec<L, Team> left, const L* constants, Finish finish) {
+    if ((lower_.parts[Schedule::terms] & Schedule::differences) != 0)
+      run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left) - b.in(left); }, finish);
+    else run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left) * Team::fetch(constants + b.index()); }, finish);
   }
 
  private:
+  template <class L, class Term, class Finish>
+  LOCKSTEP_FN void run(Term term, Finish finish) {
+    Target last{};
+    do {
+      L sum = 0;
+      do {
+        LOCKSTEP_UNROLL
+        for (int k = 0; k < Schedule::terms; ++k)
+          sum += term({lower_.parts[k], upper_.parts[k]}, {lower_.parts[k], upper_.parts[k]});
+        last = {lower_.parts[Schedule::terms], upper_.parts[Schedule::terms]};
+        next_ += Team::width();
+        prefetch();
+      } while (last.lower < Schedule::ends_sum);
+      if (last.lower >= (Schedule::ends_sum | Schedule::folds)) {
+        unsigned bit = 1U << Schedule::own_shift;
+        do {
+          const L other = Team::across(sum, int(bit >> Schedule::own_shift));
+          if ((last.lower & bit) != 0) sum += other;
+          bit *= 2;
+        } while ((last.lower >> (Schedule::most_shift - Schedule::own_shift) & bit) != 0);
+      }
+      if ((last.lower & Schedule::has_target) != 0) finish(last, sum);
+    } while ((last.lower & Schedule::ends_phase) == 0);
+  }
+
   /// A schedule has one slice more than is used.
   LOCKSTEP_FN void prefetch() {
-    lower_ = Team::fetch(schedule_.slices + at_);
+    lower_ = Team::fetch(next_);
     if constexpr (!Team::on_chip) {
-      if (schedule_.upper != nullptr) upper_ = Team::fetch(schedule_.upper + at_);
+      if (schedule_.upper != nullptr) upper_ = Team::fetch(schedule_.upper + (next_ - schedule_.slices));
     }
-  }
-  template <class L>
-  static LOCKSTEP_FN L fold(L sum, unsigned control) {
-    const int own = 1 << (control >> Schedule::own_shift & 15), most = 1 << (control >> Schedule::most_shift);
-    int distance = 1;
-    do {
-      const L other = Team::across(sum, distance);
-      sum += distance < own ? other : L(0);
-    } while ((distance *= 2) < most);
-    return sum;
   }
 
   const Schedule& schedule_;
-  int at_;
+  const Word<unsigned>* next_;
   Word<unsigned> lower_, upper_{};
 };
-
-/// Reads a vector, as a factor of a Gather.
-template <class L, class Team>
-LOCKSTEP_FN auto entries_of(Vec<L, Team> vector) {
-  return [vector](int i) { return vector[i]; };
-}
 
 /// A table of records whose words are interleaved by the warp's width, so that threads which read
 /// neighbouring records share their lines of memory.
@@ -94,7 +114,7 @@ struct Interleaved {
   }
   template <class Team>
   LOCKSTEP_FN Record read(int record) const {
-    const Word<Real>* const first = data + unsigned(record) / warp_size * ((words - 1) * warp_size) + record;
+    const Word<Real>* const first = data + unsigned((record & -warp_size) * (words - 1) + record);
     Word<Real> all[words];
     LOCKSTEP_UNROLL
     for (int word = 0; word < words; ++word) all[word] = Team::fetch(first + word * warp_size);

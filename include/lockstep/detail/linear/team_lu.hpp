@@ -14,18 +14,20 @@ struct alignas(8) Division {
   int entry, pivot;
 };
 
-/// Goes with a SparsePlan's size, head, tail_begin, order and diagonal.
+/// Goes with a SparsePlan's size, head, tail_begin, entries, order and diagonal. The last two entries
+/// are -1 and 0, for the schedules to use as factors.
 struct TeamLuPlan {
-  static constexpr int block = 2;  ///< The tail's pivots are taken so many at a time.
+  static constexpr int block = 4;  ///< The tail's pivots are taken so many at a time.
 
   int levels = 0;
   int tail = 0, tail_stride = 0;  ///< The tail is column-major.
-  int row_threads = 0;            ///< Those that share a column of it: a power of two.
+  /// So many threads share a column of it, and each such group has so many columns.
+  int log_row_threads = 0, column_share = 0;
   const int* level_begin = nullptr;
   const Division* divisions = nullptr;
   Schedule factor, solve;
 
-  LOCKSTEP_FN int scratch() const { return 2 * block * tail; }
+  LOCKSTEP_FN int scratch() const { return (2 * block + 1) * tail; }
 };
 
 /// Values that are loaded together.
@@ -39,109 +41,142 @@ struct TeamTail {
   Vec<L, Team> matrix, scratch;
   const TeamLuPlan& plan;
 
-  LOCKSTEP_FN L& operator()(int row, int column) const { return matrix[column * plan.tail_stride + row]; }
+  LOCKSTEP_FN Vec<L, Team> column(int j) const { return matrix + j * plan.tail_stride; }
+  LOCKSTEP_FN L& operator()(int i, int j) const { return (column(j) + i)[0]; }
 
-  /// One step of Gauss-Jordan elimination in place, with `Size` pivots from k on. Calls
-  /// keep(i, reciprocal) for each of them. The matrix must be synced, and is so afterwards.
-  template <int Size, class Keep>
-  LOCKSTEP_FN void eliminate(int k, Keep keep) const {
+  /// One step of Gauss-Jordan elimination in place, with `Size` pivots from k on. `keep` gets
+  /// their reciprocals. The matrix must be synced, and is so afterwards.
+  template <int Size>
+  LOCKSTEP_FN void eliminate(int k, Vec<L, Team> keep) const {
     using Values = Bundle<L, Size>;
     const TeamTail& a = *this;
-    Values* const rows = reinterpret_cast<Values*>(&scratch[0]);
-    Values* const columns = rows + plan.tail;
-    L inverse[Size][Size], reciprocals[Size];
-    LOCKSTEP_UNROLL
-    for (int e = 0; e < Size * Size; ++e) inverse[e / Size][e % Size] = a(k + e / Size, k + e % Size);
-    Team::sync();
-    // The pivots' rows and columns move to the scratch, in a form that lets one update serve for
-    // every entry.
-    if (Team::rank() < plan.tail) invert(inverse, reciprocals);
-    Team::for_each(plan.tail, [&](int x) {
-      const bool is_pivot = unsigned(x - k) < Size;
-      Values old, row, column;
+    const Vec<Values, Team> rows = scratch_as<Values>(), columns = rows + plan.tail;
+    // The pivots' rows and negated columns move to the scratch, in a form that lets one update serve
+    // for every entry. The columns go to the last threads, since the first ones invert.
+    LOCKSTEP_ROLLED
+    for (int x = Team::width() - 1 - Team::rank(); x < plan.tail; x += Team::width()) {
+      if (unsigned(x - k) < Size) continue;
+      Values negated;
       LOCKSTEP_UNROLL
-      for (int b = 0; b < Size; ++b) {
-        old.part[b] = L(x == k + b ? 1 : 0);
-        column.part[b] = -old.part[b];
-        if (is_pivot) continue;
-        old.part[b] = a(k + b, x);
-        column.part[b] = a(x, k + b);
+      for (int b = 0; b < Size; ++b) negated.part[b] = -a(x, k + b);
+      LOCKSTEP_UNROLL
+      for (int b = 0; b < Size; ++b) a(x, k + b) = 0;
+      columns[x] = negated;
+    }
+    L inverse[Size][Size];
+    if (Team::rank() < plan.tail) {
+      LOCKSTEP_UNROLL
+      for (int j = 0; j < Size; ++j) {
+        const auto pivots = column(k + j) + k;
+        LOCKSTEP_UNROLL
+        for (int i = 0; i < Size; ++i) inverse[i][j] = pivots[i];
+      }
+      invert(inverse, [&](int i, L reciprocal) {
+        if (Team::owns(k + i)) keep[k + i] = reciprocal;
+      });
+    }
+    Team::sync();
+    Team::for_each(plan.tail, [&](int x) {
+      const auto in_rows = column(x) + k;
+      Values old, row;
+      LOCKSTEP_UNROLL
+      for (int b = 0; b < Size; ++b) old.part[b] = L(x == k + b ? 1 : 0);
+      if (unsigned(x - k) < Size) {
+        columns[x] = old;
+      } else {
+        LOCKSTEP_UNROLL
+        for (int b = 0; b < Size; ++b) old.part[b] = in_rows[b];
       }
       LOCKSTEP_UNROLL
       for (int b = 0; b < Size; ++b) {
+        in_rows[b] = 0;
         row.part[b] = inverse[b][0] * old.part[0];
         LOCKSTEP_UNROLL
         for (int c = 1; c < Size; ++c) row.part[b] += inverse[b][c] * old.part[c];
-        a(k + b, x) = 0;
-        if (!is_pivot) a(x, k + b) = 0;
-        if (x == k + b) keep(x, reciprocals[b]);
       }
       rows[x] = row;
-      columns[x] = column;
     });
     Team::sync();
-    const int groups = Team::width() / plan.row_threads, share = (plan.tail + groups - 1) / groups;
-    const int first = Team::rank() / plan.row_threads * share, end = min(first + share, plan.tail);
-    for (int i = Team::rank() & (plan.row_threads - 1); i < plan.tail; i += plan.row_threads) {
-      const Values column = columns[i];
+    const int row_threads = 1 << plan.log_row_threads;
+    const int first = (Team::rank() >> plan.log_row_threads) * plan.column_share, end = min(first + plan.column_share, plan.tail);
+    LOCKSTEP_ROLLED
+    for (int i = Team::rank() & (row_threads - 1); i < plan.tail; i += row_threads) {
+      const Values negated = columns[i];
       int j = first;
-      update<8>(i, j, end, column, rows);
-      update<2>(i, j, end, column, rows);
-      update<1>(i, j, end, column, rows);
+      update<4>(i, j, end, negated, rows);
+      update<1>(i, j, end, negated, rows);
     }
     Team::sync();
   }
 
   /// The product of row i and the vector in the scratch.
   LOCKSTEP_FN L row_times_scratch(int i) const {
-    const auto* const pairs = reinterpret_cast<const Bundle<L, 2>*>(&scratch[0]);
+    const auto pairs = scratch_as<Bundle<L, 2>>();
     L sums[4] = {};
+    auto entry = matrix + i;
+    const auto next = [&] {
+      const L value = entry[0];
+      entry = entry + plan.tail_stride;
+      return value;
+    };
     int j = 0;
     LOCKSTEP_ROLLED
     for (; j + 8 <= plan.tail; j += 8) {
       LOCKSTEP_UNROLL
       for (int e = 0; e < 8; e += 2) {
-        const Bundle<L, 2> pair = pairs[(j + e) / 2];
-        sums[e % 4] += (*this)(i, j + e) * pair.part[0];
-        sums[e % 4 + 1] += (*this)(i, j + e + 1) * pair.part[1];
+        const Bundle<L, 2> pair = (pairs + (j >> 1))[e / 2];
+        sums[e % 4] += next() * pair.part[0];
+        sums[e % 4 + 1] += next() * pair.part[1];
       }
     }
-    for (; j < plan.tail; ++j) sums[0] += (*this)(i, j) * scratch[j];
+    LOCKSTEP_ROLLED
+    for (; j < plan.tail; ++j) sums[0] += next() * scratch[j];
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
   }
 
  private:
-  template <int Size>
-  static LOCKSTEP_FN void invert(L (&a)[Size][Size], L (&reciprocals)[Size]) {
+  template <class T>
+  LOCKSTEP_FN Vec<T, Team> scratch_as() const {
+    using Other = Vec<T, Team>;
+    return __builtin_bit_cast(Other, scratch);
+  }
+
+  template <int Size, class Keep>
+  static LOCKSTEP_FN void invert(L (&a)[Size][Size], Keep keep) {
     LOCKSTEP_UNROLL
     for (int k = 0; k < Size; ++k) {
-      reciprocals[k] = a[k][k] = L(1) / a[k][k];
+      const L reciprocal = L(1) / a[k][k];
+      keep(k, reciprocal);
+      a[k][k] = 1;
       LOCKSTEP_UNROLL
-      for (int j = 0; j < Size; ++j) a[k][j] = j == k ? a[k][j] : a[k][j] * reciprocals[k];
+      for (int j = 0; j < Size; ++j) a[k][j] *= reciprocal;
       LOCKSTEP_UNROLL
-      for (int e = 0; e < Size * Size; ++e) {
-        if (e / Size != k && e % Size != k) a[e / Size][e % Size] -= a[e / Size][k] * a[k][e % Size];
+      for (int i = 0; i < Size; ++i) {
+        if (i == k) continue;
+        const L factor = -a[i][k];
+        LOCKSTEP_UNROLL
+        for (int j = 0; j < Size; ++j) a[i][j] = j == k ? factor * reciprocal : a[i][j] + factor * a[k][j];
       }
-      LOCKSTEP_UNROLL
-      for (int i = 0; i < Size; ++i) a[i][k] = i == k ? a[i][k] : -a[i][k] * reciprocals[k];
     }
   }
 
   /// `Count` columns at a time, whose loads come first so that they overlap.
   template <int Count, int Size>
-  LOCKSTEP_FN void update(int i, int& j, int end, Bundle<L, Size> column, const Bundle<L, Size>* rows) const {
+  LOCKSTEP_FN void update(int i, int& j, int end, Bundle<L, Size> negated, Vec<Bundle<L, Size>, Team> rows) const {
     LOCKSTEP_ROLLED
     for (; j + Count <= end; j += Count) {
       L values[Count];
+      Vec<L, Team> places[Count] = {column(j) + i};
       LOCKSTEP_UNROLL
       for (int e = 0; e < Count; ++e) {
-        const Bundle<L, Size> row = rows[j + e];
-        values[e] = (*this)(i, j + e);
+        if (e > 0) places[e] = places[e - 1] + plan.tail_stride;
+        const Bundle<L, Size> row = (rows + j)[e];
+        values[e] = places[e][0];
         LOCKSTEP_UNROLL
-        for (int b = 0; b < Size; ++b) values[e] -= column.part[b] * row.part[b];
+        for (int b = 0; b < Size; ++b) values[e] += negated.part[b] * row.part[b];
       }
       LOCKSTEP_UNROLL
-      for (int e = 0; e < Count; ++e) (*this)(i, j + e) = values[e];
+      for (int e = 0; e < Count; ++e) places[e][0] = values[e];
     }
   }
 };
@@ -151,6 +186,7 @@ template <class L, class Team>
 LOCKSTEP_FN void team_sparse_factor(const SparsePlan& sparse, const TeamLuPlan& plan, Vec<L, Team> a,
                                     Vec<L, Team> reciprocals, Vec<L, Team> scratch) {
   Gather<Team> gather(plan.factor);
+  if (Team::leads()) a[sparse.entries - 2] = -1;
   for (int level = 0; level < plan.levels; ++level) {
     const int begin = Team::fetch(plan.level_begin + level);
     Team::for_each(Team::fetch(plan.level_begin + level + 1) - begin, [&](int d) {
@@ -161,14 +197,16 @@ LOCKSTEP_FN void team_sparse_factor(const SparsePlan& sparse, const TeamLuPlan& 
     });
     Team::sync();
     // The rows and columns of the next level, or the tail, get all their updates at once.
-    gather(entries_of(a), entries_of(a), [&](int entry, L sum) { a[entry] -= sum; });
+    gather(a, a, [&](Target entry, L sum) { entry.in(a) -= sum; });
     Team::sync();
   }
   const TeamTail<L, Team> tail{a + sparse.tail_begin, scratch, plan};
-  const auto keep = [&](int i, L reciprocal) { reciprocals[Team::fetch(sparse.order + sparse.head + i)] = reciprocal; };
+  const auto keep = scratch + 2 * plan.block * plan.tail;
   int k = 0;
   for (; k + plan.block <= plan.tail; k += plan.block) tail.template eliminate<TeamLuPlan::block>(k, keep);
   for (; k < plan.tail; ++k) tail.template eliminate<1>(k, keep);
+  Team::for_each(plan.tail, [&](int i) { reciprocals[Team::fetch(sparse.order + sparse.head + i)] = keep[i]; });
+  Team::sync();
 }
 
 template <class L, class Team>
@@ -178,10 +216,10 @@ LOCKSTEP_FN void team_sparse_solve(const SparsePlan& sparse, const TeamLuPlan& p
   const int* const order = sparse.order + sparse.head;
   for (int level = 1; level < plan.levels; ++level) {
     Team::sync();
-    gather(entries_of(a), entries_of(x), [&](int i, L sum) { x[i] -= sum; });
+    gather(a, x, [&](Target i, L sum) { i.in(x) -= sum; });
   }
   Team::sync();
-  gather(entries_of(a), entries_of(x), [&](int i, L sum) { scratch[i] = x[Team::fetch(order + i)] - sum; });
+  gather(a, x, [&](Target i, L sum) { i.in(scratch) = -sum; });
   Team::sync();
   const TeamTail<L, Team> tail{a + sparse.tail_begin, scratch, plan};
   Team::for_each(plan.tail, [&](int i) {
@@ -190,7 +228,7 @@ LOCKSTEP_FN void team_sparse_solve(const SparsePlan& sparse, const TeamLuPlan& p
   });
   for (int level = 0; level < plan.levels; ++level) {
     Team::sync();
-    gather(entries_of(a), entries_of(x), [&](int i, L sum) { x[i] = (x[i] - sum) * reciprocals[i]; });
+    gather(a, x, [&](Target i, L sum) { i.in(x) = (i.in(x) - sum) * i.in(reciprocals); });
   }
   Team::sync();
 }
@@ -226,7 +264,7 @@ LOCKSTEP_FN bool team_dense_factor(const TeamTail<L, Team>& a, Vec<L, Team> pivo
       Team::for_each(n, [&](int j) { swap_where(true, a(k, j), a(row, j)); });
       Team::sync();
     }
-    a.template eliminate<1>(k, [&](int i, L reciprocal) { reciprocals[i] = reciprocal; });
+    a.template eliminate<1>(k, reciprocals);
   }
   return exchanged;
 }

@@ -25,7 +25,7 @@ GpuKernel form_kernel() {
   if constexpr (Form == GpuForm::thread) return handle_of(fused_kernel<System, Real, F>);
   else if constexpr (Form == GpuForm::staged) return handle_of(staged_kernel<System, Real, F>);
   else if constexpr (!System::suits_team) return nullptr;
-  else return handle_of(team_kernel<System, Real, F, Form == GpuForm::team_on_chip>);
+  else return handle_of(team_kernel<System, Real, F, Form>);
 }
 
 template <class System, class Real, Family F>

@@ -64,16 +64,17 @@ struct TeamQueue : DeviceQueue {
 };
 
 /// The same as the fused kernel, with a team of threads for each system.
-template <class System, class Real, Family F, bool OnChip>
+template <class System, class Real, Family F, GpuForm Form>
 __global__ void __launch_bounds__(widest_team, widest_teams_resident)
     team_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
                 const __grid_constant__ Job job, GpuQueue shared, TeamWorkspace workspace) {
-  using Team = GpuTeam<OnChip>;
+  using Team = GpuTeam<Form>;
   extern __shared__ Word<double> chip_memory[];
   Real* const chip = reinterpret_cast<Real*>(chip_memory) + threadIdx.y * workspace.chip_values;
   Real* const device = static_cast<Real*>(workspace.data) + (blockIdx.x * blockDim.y + threadIdx.y) * workspace.device_values;
   const auto place = [&](TeamWorkspace::Region region) {
-    return Vec<Real, Team>{(OnChip || region.on_chip ? chip : device) + region.offset};
+    if constexpr (Team::on_chip) return Vec<Real, Team>{{unsigned(__cvta_generic_to_shared(chip))}} + region.offset;
+    else return Vec<Real, Team>{(region.on_chip ? chip : device) + region.offset};
   };
   Control<Real> control = Control<Real>::idle();
   TeamQueue<Team> queue{{shared, job.count}};

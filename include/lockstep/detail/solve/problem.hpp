@@ -45,9 +45,6 @@ struct SparseAnalysis;
 /// A cudaKernel_t.
 using GpuKernel = void*;
 
-/// How a GPU kernel divides the work. A team on the chip has all its memory there.
-enum class GpuForm { thread, staged, team, team_on_chip };
-
 /// How the matrix is stored, and who works on it.
 struct Binding {
   int entries = 0;
@@ -76,6 +73,7 @@ struct Problem {
   Precision precision = Precision::f64;
   int size = 0, parameters = 0;
   bool in_registers = false;
+  bool saves = true;  ///< Whether a job can have save times.
   /// The Jacobian's pattern; empty if it is dense.
   std::vector<Entry> pattern;
   /// Set if the system writes its Jacobian for one factorisation only.

@@ -126,7 +126,8 @@ LOCKSTEP_INLINE void attempt(Driver& driver, const Plan& plan, bool may_interpol
       driver.template run<Phase::begin_leg>({t, leg});
       stepping = plan.tableau_count == 1 || driver.any(Need::step);
       if (!stepping) break;
-      take_stages<F>(driver, plan, t);
+      if constexpr (requires { driver.stages(plan, t); }) driver.stages(plan, t);
+      else take_stages<F>(driver, plan, t);
       driver.template run<Phase::end_leg>({t, leg});
     }
     if (!stepping) continue;
@@ -153,6 +154,9 @@ struct DirectDriver {
   LOCKSTEP_FN bool any(Need need) const {
     using detail::any;
     return any(lanes_with(s.c, need));
+  }
+  LOCKSTEP_FN void stages(const Plan& plan, int t) {
+    s.with_spare_registers([&]() LOCKSTEP_LAMBDA { take_stages<F>(*this, plan, t); });
   }
   LOCKSTEP_FN void factor() const { Lu::factor(s); }
   LOCKSTEP_FN void solve() const { Lu::solve(s); }

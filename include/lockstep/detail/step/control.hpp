@@ -12,6 +12,8 @@ LOCKSTEP_FN void tally(Time& counter, const Mask& mask) {
   counter += select(mask, Time(1), Time(0));
 }
 
+LOCKSTEP_FN void tally(int& counter, bool mask) { counter += int(mask && counter < 2147483647); }
+
 /// Where a segment ends, and whether each of its ends is a breakpoint.
 struct Segment {
   double end;
@@ -89,7 +91,7 @@ struct StepControl {
   Time proposed;       ///< 0 asks for a first guess.
   Time first_limit;
   Time log_error[2], last_step;
-  Time failures;  ///< Rejections in a row.
+  typename Lanes<L>::Count failures;  ///< Rejections in a row.
 
   LOCKSTEP_FN void restart(int lane, double first_step, double limit) {
     assign(fresh, lane, true);
@@ -104,7 +106,7 @@ struct StepControl {
     fresh = fresh && !lanes;
   }
   LOCKSTEP_FN void count_failures(const Mask& accepted, const Mask& rejected) {
-    failures = select(accepted, Time(0), failures);
+    failures = select(accepted, decltype(failures)(0), failures);
     tally(failures, rejected);
   }
 };
@@ -173,7 +175,7 @@ template <class L>
 struct Growth {
   typename Lanes<L>::Mask following;   ///< The lane has growth weights.
   typename Lanes<L>::Mask suspecting;  ///< It has suspects.
-  typename Lanes<L>::Time rejections;  ///< For its sake, since the last accepted step.
+  typename Lanes<L>::Count rejections;  ///< For its sake, since the last accepted step.
 };
 
 /// The steps heed what a system tells of its forcing, unless that has used them up.
@@ -185,7 +187,7 @@ struct Forcing {
 
 template <class L>
 struct Counters {
-  typename Lanes<L>::Time steps, rejected, evaluations, jacobians, factorizations, iterations,
+  typename Lanes<L>::Count steps, rejected, evaluations, jacobians, factorizations, iterations,
       events;
 
   LOCKSTEP_FN void reset(int lane) {
@@ -213,6 +215,16 @@ struct Tenant {
   int save_cursor;
   Diagnosis diagnosis;
   bool blamed_rejection;
+};
+
+/// The parts of the control that are idle while f, its Jacobian or the stages are worked out.
+template <class L>
+struct alignas(16) IdleControl {
+  Tenant tenant;
+  Clock<L> clock;
+  StepControl<L> steps;
+  Growth<L> growth;
+  typename Lanes<L>::Time step, end;  ///< Of the trial.
 };
 
 template <class L>

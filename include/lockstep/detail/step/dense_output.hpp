@@ -46,8 +46,8 @@ LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
     if (pass == 0) copy(s.point(), s.y(), n);
     else if (pass == 1) copy(s.point(), s.next(), n);
     else interpolate(s, L(theta), s.point());
-    s.rhs(c.trial.interpolates, Terms::both, s.bounded_time(c.clock.elapsed + theta * c.trial.step),
-          s.point(), f);
+    const L t = s.bounded_time(c.clock.elapsed + theta * c.trial.step);
+    s.with_spare_registers([&]() LOCKSTEP_LAMBDA { s.rhs(c.trial.interpolates, Terms::both, t, s.point(), f); });
     if (pass == 0) scale(s.dense(0), h, f, n);
     if (pass != 1) continue;
     s.for_each([&](int i) LOCKSTEP_LAMBDA {

@@ -18,7 +18,7 @@ struct Shape {
   int scratch = 0;  ///< The last so many of its own values are dead between evaluations.
 };
 
-/// The vectors of `near`, each of the system's size.
+/// The vectors of `near`, each of the system's size. Those that fewer solves need come later.
 enum class Near : int {
   y,        ///< The state at the start of the step.
   next,     ///< The state at its end.
@@ -27,9 +27,9 @@ enum class Near : int {
   point,    ///< Where f is evaluated.
   weight,   ///< Of each component in the error norm.
   known,    ///< Runge-Kutta: the part of a stage that earlier stages fix.
+  diagonal,  ///< Of a small stage matrix, before it was factored.
   anchor,   ///< Runge-Kutta: the state at which the Jacobian was taken.
   pivot_rows,
-  diagonal,  ///< Of a small stage matrix, before it was factored.
   count,
 
   // These three are operands, so they must stay where the solve looks.

@@ -117,7 +117,7 @@ LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
   const Field* fields = s.job.fields;
   if (outcome.steps > 0)
     fields[slot::step].set(index, 0, outcome.status == Status::ok ? at(c.steps.proposed, lane) : 0);
-  fields[slot::cost].set(index, 0, at(c.counts.steps, lane) + at(c.counts.rejected, lane));
+  fields[slot::cost].set(index, 0, double(at(c.counts.steps, lane)) + at(c.counts.rejected, lane));
   write_outcome(s.job, index, outcome, c.tenants[lane].diagnosis);
   queue.record(index, outcome, c.tenants[lane].diagnosis);
 }

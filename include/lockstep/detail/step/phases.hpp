@@ -12,7 +12,7 @@
 namespace lockstep::detail {
 
 /// Enough to shrink a step by a factor of 1e-30.
-inline constexpr double max_failures = 60;
+inline constexpr int max_failures = 60;
 
 /// A step is taken whole and, in step doubling, again as two halves.
 enum class Leg : int { whole, first_half, second_half };
@@ -161,7 +161,7 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   tally(c.counts.steps, c.trial.accepted);
   tally(c.counts.rejected, rejected);
   c.steps.count_failures(c.trial.accepted, rejected);
-  c.growth.rejections = select(c.trial.accepted, Time(0), c.growth.rejections);
+  c.growth.rejections = select(c.trial.accepted, decltype(c.growth.rejections)(0), c.growth.rejections);
 
   Time reached = c.trial.end;
   Mask stopped(false);

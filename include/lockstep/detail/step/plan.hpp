@@ -18,8 +18,9 @@ struct Gains {
 /// What a team of several threads needs besides.
 struct TeamPlan {
   int width = 1;
-  int far_vectors = 0;  ///< The first so many of Far are in use.
-  int scratch = 0;      ///< Where the factorisation's is, among the system's own values.
+  int near_vectors = 0, far_vectors = 0;  ///< The first so many of each are in use.
+  /// Counted from the system's own values: the factorisation's scratch, the IdleControl, the end.
+  int scratch = 0, parking = 0, end = 0;
   TeamLuPlan lu;
 };
 

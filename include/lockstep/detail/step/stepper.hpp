@@ -61,12 +61,12 @@ struct Stepper {
   LOCKSTEP_FN Vec<L, typename Team::Member> operator[](ByEvent name) const {
     int vector = int(name);
     if constexpr (!Team::alone) vector += Team::rank() * int(ByEvent::count);
-    return {(far + (layout().events + vector * events())).data};
+    return {&(far + (layout().events + vector * events()))[0]};
   }
   LOCKSTEP_FN Vector y() const { return (*this)[Near::y]; }
   LOCKSTEP_FN Vector next() const { return (*this)[Near::next]; }
   LOCKSTEP_FN Vector point() const { return (*this)[Near::point]; }
-  LOCKSTEP_FN Vector own() const { return near + int(Near::count) * size(); }
+  LOCKSTEP_FN Vector own() const { return near + (Team::alone ? int(Near::count) : plan.team.near_vectors) * size(); }
   LOCKSTEP_FN Vector matrix() const { return Team::alone ? near + layout().matrix : matrices; }
   LOCKSTEP_FN Vector jacobian() const { return matrix() + (layout().jacobian - layout().matrix); }
   /// The interpolant's coefficient of theta^(r + 1).
@@ -106,6 +106,25 @@ struct Stepper {
     Team::sync();
     function();
     Team::sync();
+  }
+  /// For work that needs many registers, syncs, and leaves the IdleControl as it is. A team keeps one
+  /// copy of that in its memory meanwhile, where the assembler would spill one for each thread.
+  template <class Work>
+  LOCKSTEP_FN void with_spare_registers(Work work) const {
+    if constexpr (Team::alone) {
+      work();
+    } else {
+      auto& parked = *reinterpret_cast<IdleControl<L>*>(&own()[plan.team.parking]);
+      Team::sync();
+      if (Team::leads()) parked = {c.tenants[0], c.clock, c.steps, c.growth, c.trial.step, c.trial.end};
+      work();
+      c.tenants[0] = parked.tenant;
+      c.clock = parked.clock;
+      c.steps = parked.steps;
+      c.growth = parked.growth;
+      c.trial.step = parked.step;
+      c.trial.end = parked.end;
+    }
   }
   /// Evaluates the event functions.
   LOCKSTEP_FN void when(const Time& elapsed, Vector state) const {
