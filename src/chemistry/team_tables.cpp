@@ -119,11 +119,10 @@ class TeamBuilder {
     }
     std::vector<PackedReaction<Real>> reactions;
     for (const Elementary<Real>& r : d_.elementary) {
-      using Short = unsigned short;
-      const int first_product = r.reversible ? r.products[0] : n_ + 1;
-      reactions.push_back({d_.exponents[r.exponent], r.a, {Short(r.reactants[0]), Short(r.reactants[1])},
-                           {Short(first_product), Short(r.products[1])}, r.log2_a, Short(r.reactants[2]),
-                           Short(r.products[2]), Short(r.multiplier), Short(r.reversible)});
+      const auto both = [](unsigned lower, unsigned upper) { return lower | upper << 16; };
+      reactions.push_back({d_.exponents[r.exponent], r.a, both(r.reactants[0], r.reactants[1]),
+                           both(r.reversible ? r.products[0] : n_ + 1, r.products[1]), r.log2_a,
+                           both(r.reactants[2], r.products[2]), both(r.multiplier, unsigned(r.reversible))});
     }
     t_.range_above = store_.place(above);
     t_.ranges = interleave<Real>(ranges, store_);

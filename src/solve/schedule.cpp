@@ -44,16 +44,19 @@ ScheduleBuilder::ScheduleBuilder(int width)
 std::vector<ScheduleBuilder::Round> ScheduleBuilder::cut(const Sums& sums, int depth, bool with_terms) const {
   struct Cut {
     const Sums::value_type* sum;
-    int threads, depth;
+    int threads, depth, turn;
   };
   std::vector<Cut> cuts;
+  std::map<std::array<int, 3>, int> seen;
   for (const auto& sum : sums) {
     const std::size_t count = sum.second.size();
     const int threads = std::min(int(std::bit_ceil(unsigned((slices_for(count) + depth - 1) / depth))), crew_);
-    cuts.push_back({&sum, threads, slices_for((count + threads - 1) / threads)});
+    const int slices = slices_for((count + threads - 1) / threads);
+    // Neighbours get targets in different banks.
+    cuts.push_back({&sum, threads, slices, seen[{threads, slices, sum.first % 16}]++});
   }
   // Falling powers of two keep the threads of each sum aligned for its fold.
-  std::ranges::stable_sort(cuts, std::greater(), [](const Cut& c) { return std::pair(c.threads, c.depth); });
+  std::ranges::stable_sort(cuts, std::greater(), [](const Cut& c) { return std::tuple(c.threads, c.depth, -c.turn); });
   std::vector<Round> rounds(1);
   int used = 0;
   for (const Cut& c : cuts) {

@@ -62,23 +62,30 @@ struct Mixture {
         any_cold(false) {}
 
   using At = ScratchLayout;
-  LOCKSTEP_FN L& of_species(int k, At::Hot value) const {
-    return hot.template record<(Team::alone ? At::hot_values : At::team_record)>(k)[value];
+  /// How a species is named below: by its number, or in a team by the start of its record.
+  LOCKSTEP_FN auto species(int k) const {
+    if constexpr (Team::alone) return k;
+    else return hot.template record<At::team_record>(k);
   }
-  LOCKSTEP_FN L& of_species(int k, At::Cool value) const {
-    return thermo.template record<(Team::alone ? At::thermo_values : At::team_record)>(k)[value];
+  LOCKSTEP_FN L& of_species(Vector record, At::Hot value) const { return record[value]; }
+  LOCKSTEP_FN L& of_species(Vector record, At::Cool value) const { return record[At::hot_values + value]; }
+  template <class Value>
+  LOCKSTEP_FN L& of_species(int k, Value value) const {
+    if constexpr (!Team::alone) return of_species(species(k), value);
+    else if constexpr (same<Value, At::Hot>) return hot.template record<At::hot_values>(k)[value];
+    else return thermo.template record<At::thermo_values>(k)[value];
   }
-  LOCKSTEP_FN L& concentration(int k) const { return of_species(k, At::concentration); }
+  LOCKSTEP_FN L& concentration(auto k) const { return of_species(k, At::concentration); }
   /// 2^potential and its reciprocal.
-  LOCKSTEP_FN L& activity(int k) const { return of_species(k, At::activity); }
-  LOCKSTEP_FN L& inverse_activity(int k) const { return of_species(k, At::inverse_activity); }
-  LOCKSTEP_FN L& rate(int k) const { return of_species(k, At::rate); }
-  LOCKSTEP_FN L& capacity(int k) const { return of_species(k, At::capacity); }
-  LOCKSTEP_FN L& energy(int k) const { return of_species(k, At::energy); }
-  LOCKSTEP_FN L& potential(int k) const { return of_species(k, At::potential); }
+  LOCKSTEP_FN L& activity(auto k) const { return of_species(k, At::activity); }
+  LOCKSTEP_FN L& inverse_activity(auto k) const { return of_species(k, At::inverse_activity); }
+  LOCKSTEP_FN L& rate(auto k) const { return of_species(k, At::rate); }
+  LOCKSTEP_FN L& capacity(auto k) const { return of_species(k, At::capacity); }
+  LOCKSTEP_FN L& energy(auto k) const { return of_species(k, At::energy); }
+  LOCKSTEP_FN L& potential(auto k) const { return of_species(k, At::potential); }
   /// Derivatives of the production rate by ln T and by the total concentration.
-  LOCKSTEP_FN L& rate_by_temperature(int k) const { return of_species(k, At::rate_by_temperature); }
-  LOCKSTEP_FN L& rate_by_total(int k) const { return of_species(k, At::rate_by_total); }
+  LOCKSTEP_FN L& rate_by_temperature(auto k) const { return of_species(k, At::rate_by_temperature); }
+  LOCKSTEP_FN L& rate_by_total(auto k) const { return of_species(k, At::rate_by_total); }
   /// A factor of the rate, and its derivatives by ln T and by [M].
   LOCKSTEP_FN L& multiplier(int j) const { return multipliers.template record<3>(j)[0]; }
   LOCKSTEP_FN L& multiplier_by_temperature(int j) const {
@@ -91,10 +98,6 @@ struct Mixture {
   LOCKSTEP_FN Thermo<L> thermo_of(int k) const {
     if constexpr (Team::alone) return species_thermo(tables, k, kelvin, t);
     else return team_thermo<Team>(tables, k, kelvin, t);
-  }
-  LOCKSTEP_FN decltype(auto) falloff(int f) const {
-    if constexpr (Team::alone) return (tables.falloffs[f]);
-    else return tables.team.falloffs.template read<Team>(f);
   }
   /// Pr / [M]
   LOCKSTEP_FN L per_collider(const Falloff<Real>& f) const {
@@ -218,8 +221,11 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
     if constexpr (Team::alone) return mix.falloffs.template record<ScratchLayout::falloff_values>(f)[value];
     else return of_this_thread[value];
   };
+  Falloff<Real> fetched;
+  const auto falloff_of = [&](int f) LOCKSTEP_LAMBDA -> const Falloff<Real>& { return Team::alone ? tables.falloffs[f] : fetched; };
   const auto lindemann = [&](int f) LOCKSTEP_LAMBDA {
-    const auto& falloff = mix.falloff(f);
+    if constexpr (!Team::alone) fetched = tables.team.falloffs.template read<Team>(f);
+    const auto& falloff = falloff_of(f);
     const int j = tables.collider_count + f;
     const L per_collider = mix.per_collider(falloff);
     const L reduced = per_collider * mix.multiplier(falloff.collider),
@@ -234,11 +240,11 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
   };
   const auto find_center = [&](int f) LOCKSTEP_LAMBDA {
     if constexpr (Derive) {
-      const Dual<L> found = troe_center(mix.falloff(f).center, mix.dual_temperature(true));
+      const Dual<L> found = troe_center(falloff_of(f).center, mix.dual_temperature(true));
       troe(f, center) = found.value;
       troe(f, center_slope) = found.slope / found.value;
     } else {
-      troe(f, center) = troe_center(mix.falloff(f).center, mix.t);
+      troe(f, center) = troe_center(falloff_of(f).center, mix.t);
     }
   };
   const auto take_logarithms = [&](int f) LOCKSTEP_LAMBDA {
@@ -248,7 +254,7 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
   const auto find_broadening = [&](int f) LOCKSTEP_LAMBDA {
     const L log_reduced = troe(f, reduced_pressure), log_center = troe(f, center);
     if constexpr (Derive) {
-      const auto& falloff = mix.falloff(f);
+      const auto& falloff = falloff_of(f);
       const int j = tables.collider_count + f;
       const Dual<L> by_reduced = troe_broadening(Dual<L>(log_reduced, L(1)), Dual<L>(log_center));
       const Dual<L> by_center =

@@ -25,8 +25,8 @@ LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
 }
 
 /// The product of a side's concentrations and, if `Derive`, its derivative by each.
-template <int Count, bool Derive, class L, class Team>
-LOCKSTEP_FN L mass_action(const Mixture<L, Team>& mix, const int* species, L* slopes) {
+template <int Count, bool Derive, class L, class Team, class Species>
+LOCKSTEP_FN L mass_action(const Mixture<L, Team>& mix, const Species* species, L* slopes) {
   const L a = mix.concentration(species[0]), b = mix.concentration(species[1]);
   const L pair = guarded_product(a, b);
   if constexpr (Derive) {

@@ -130,9 +130,9 @@ template <class Real>
 struct PackedReaction {
   Exponent<Real> exponent;
   Real a;
-  unsigned short reactants[2], products[2];
+  unsigned reactants, products;  ///< Each word holds two numbers of 16 bits.
   Real log2_a;
-  unsigned short third_reactant, third_product, multiplier, reversible;
+  unsigned thirds, multiplier_and_reversible;
 };
 
 /// What a team of several threads reads in place of the tables that it could not read together.

@@ -20,8 +20,18 @@ inline constexpr bool has_general = !Team::on_chip;
 template <Group G, bool Derive, class Real, class Team>
 LOCKSTEP_FN auto team_reaction(const Mixture<Real, Team>& mix, int j) {
   const PackedReaction<Real> p = mix.tables.team.reactions.template read<Team>(j);
-  Elementary<Real> r{p.a, p.log2_a, 0, p.multiplier, {p.reactants[0], p.reactants[1], p.third_reactant},
-                     {p.products[0], p.products[1], p.third_product}, {}, {}, {}, p.reversible != 0};
+  const auto species = [&mix](auto half) { return half.template record_of<ScratchLayout::team_record>(mix.hot); };
+  using Lower = Operand<0>;
+  using Upper = Operand<1>;
+  const struct {
+    Real a, log2_a;
+    Vec<Real, Team> reactants[3], products[3];
+    int multiplier;
+    bool reversible;
+  } r{p.a, p.log2_a,
+      {species(Lower{p.reactants, 0}), species(Upper{p.reactants, 0}), species(Lower{p.thirds, 0})},
+      {species(Lower{p.products, 0}), species(Upper{p.products, 0}), species(Upper{p.thirds, 0})},
+      int(p.multiplier_and_reversible & 0xFFFF), p.multiplier_and_reversible > 0xFFFF};
   return reaction_rate<G, Derive>(mix, r, p.exponent, bounded_exp2(log2_rate(p.exponent, mix.t)),
                                   [&] { return mix.whole_reverse(r, p.exponent); });
 }

@@ -13,6 +13,11 @@
 
 namespace lockstep::detail {
 
+#ifdef __CUDACC__
+/// A block's dynamic shared memory.
+extern __shared__ Word<double> chip_memory[];
+#endif
+
 /// An address in shared memory. With a plain pointer the compiler works in 64 bits, and adds the
 /// block's base and scales the index anew for every access.
 template <class L>
@@ -21,7 +26,10 @@ struct ChipPointer {
 
   LOCKSTEP_FN operator L*() const {
 #ifdef __CUDA_ARCH__
-    return static_cast<L*>(__cvta_shared_to_generic(address));
+    // This folds to the address itself. A pointer made straight from the number can keep nvcc 13.0's
+    // analysis of address spaces from ever ending.
+    const int offset = int(address - unsigned(__cvta_generic_to_shared(chip_memory)));
+    return reinterpret_cast<L*>(reinterpret_cast<char*>(chip_memory) + offset);
 #else
     return nullptr;
 #endif
@@ -30,17 +38,19 @@ struct ChipPointer {
   /// Steps over i records of `Size` values. This and the next are one instruction each.
   template <int Size>
   friend LOCKSTEP_FN ChipPointer skip(ChipPointer from, [[maybe_unused]] int i, Constant<Size> /*size*/) {
+// The compiler would shift and then add.
+    if constexpr (Size > 1) return {from.address + i * unsigned(Size * sizeof(L))};
 #ifdef __CUDA_ARCH__
     asm("mad.lo.s32 %0, %1, %2, %3;" : "=r"(from.address) : "r"(i), "n"(int(Size * sizeof(L))), "r"(from.address));
 #endif
     return from;
   }
-  /// Steps over as many values as one half of a word says.
-  template <int Half>
+  /// Steps over as many records as one half of a word says.
+  template <int Half, int Size = 1>
   LOCKSTEP_FN ChipPointer plus_half([[maybe_unused]] unsigned word) const {
     ChipPointer result{};
 #ifdef __CUDA_ARCH__
-    asm("dp2a.lo.u32.u32 %0, %1, %2, %3;" : "=r"(result.address) : "r"(word), "n"(int(sizeof(L)) << 8 * Half), "r"(address));
+    asm("dp2a.lo.u32.u32 %0, %1, %2, %3;" : "=r"(result.address) : "r"(word), "n"(int(Size * sizeof(L)) << 8 * Half), "r"(address));
 #endif
     return result;
   }
@@ -70,10 +80,11 @@ struct GpuTeam {
   static LOCKSTEP_FN bool leads() { return rank() == 0; }
   static LOCKSTEP_FN bool owns(int i) { return (i & (width() - 1)) == rank(); }
 
-  /// Every thread runs the whole of this loop.
+  /// Every thread runs the whole of this loop. Unrolled, it would take registers from the control.
   template <class Body>
   static LOCKSTEP_FN void in_order(int begin, int end, Body body) {
-    Member::in_order(begin, end, body);
+    LOCKSTEP_ROLLED
+    for (int i = begin; i < end; ++i) body(i);
   }
   template <class Body>
   static LOCKSTEP_FN void for_each(int n, Body body) {
@@ -105,7 +116,8 @@ struct GpuTeam {
   }
   template <class... T>
   static LOCKSTEP_FN void sum_each(T&... own) {
-    reduce([](auto a, auto b) { return a + b; }, own...);
+    if constexpr (Form == GpuForm::wide_team && (sizeof...(T) == 3 || sizeof...(T) == 4)) sum_four(own...);
+    else reduce([](auto a, auto b) { return a + b; }, own...);
   }
   template <class T>
   static LOCKSTEP_FN T sum(T own) {
@@ -124,19 +136,23 @@ struct GpuTeam {
   static LOCKSTEP_FN T across(T own, [[maybe_unused]] int distance) {
     return own = LOCKSTEP_ON_DEVICE(__shfl_xor_sync(members(), own, distance));
   }
-  /// Reads a table that no kernel writes. The load may then pass stores and barriers.
-  template <class T>
-  static LOCKSTEP_FN T fetch(const T* address) {
+  /// Reads table[Offset], which no kernel writes. The load may then pass stores and barriers.
+  template <int Offset = 0, class T>
+  static LOCKSTEP_FN T fetch(const T* table) {
 #ifdef __CUDA_ARCH__
-    static_assert(sizeof(T) == 4 || sizeof(T) == 8 || sizeof(T) == 16);
-    if constexpr (Number<T>) return __ldg(address);
-    else if constexpr (sizeof(T) == 8)
-      return __builtin_bit_cast(T, __ldg(reinterpret_cast<const uint2*>(address)));
-    else if constexpr (same<T, Word<double>>)
-      return __builtin_bit_cast(T, __ldg(reinterpret_cast<const double2*>(address)));
-    else return __builtin_bit_cast(T, __ldg(reinterpret_cast<const uint4*>(address)));
+    if constexpr (Number<T>) {
+      return __ldg(table + Offset);
+    } else if constexpr (sizeof(T) == 8) {
+      return __builtin_bit_cast(T, __ldg(reinterpret_cast<const uint2*>(table + Offset)));
+    } else if constexpr (same<T, Word<double>>) {
+      T word;
+      asm("ld.global.nc.v2.f64 {%0, %1}, [%2 + %3];" : "=d"(word.parts[0]), "=d"(word.parts[1]) : "l"(table), "n"(16 * Offset));
+      return word;
+    } else {
+      return __builtin_bit_cast(T, __ldg(reinterpret_cast<const uint4*>(table + Offset)));
+    }
 #else
-    return *address;
+    return table[Offset];
 #endif
   }
 
@@ -164,17 +180,40 @@ struct GpuTeam {
     static_assert(sizeof...(T) <= most_sums);
     LOCKSTEP_UNROLL
     for (int distance = warp_size / 2; distance > 0; distance /= 2) {
-      if (wide() || distance < narrowest_team || (distance < width() && distance < warp_size / 2)) ((own = combine(own, across(own, distance))), ...);
+      if (wide() || distance < narrowest_team || (distance < width() && distance < warp_size / 2))
+        ((own = combine(own, across(own, distance))), ...);
     }
+    across_warps(combine, [&](double* to) {
+      if (int k = 0; rank() % warp_size == 0) ((to[k++] = own), ...);
+    }, own...);
+  }
+  /// The same sums in a third of the shuffles: the first two steps leave each quarter of a warp with
+  /// only one of them.
+  template <class T, class... Fourth>
+  static LOCKSTEP_FN void sum_four(T& a, T& b, T& c, Fourth&... d) {
+    const auto halve = [](T lower, T upper, int distance) {
+      const bool is_upper = (rank() & distance) != 0;
+      return (is_upper ? upper : lower) + across(is_upper ? lower : upper, distance);
+    };
+    T own = halve(halve(a, c, 16), halve(b, (T(0) + ... + d), 16), 8);
+    LOCKSTEP_UNROLL
+    for (int distance = 4; distance > 0; distance /= 2) own += across(own, distance);
+    across_warps([](T x, T y) { return x + y; }, [&](double* to) {
+      if (rank() % 8 == 0) to[unsigned(rank()) / 8 % 4] = own;
+    }, a, b, c, d...);
+  }
+  template <class Combine, class Publish, class... T>
+  static LOCKSTEP_FN void across_warps(Combine combine, Publish publish, T&... own) {
     sync();
     if (!wide()) return;
     double* const partial = partial_results();
-    if (int k = rank() / warp_size * most_sums; rank() % warp_size == 0) ((partial[k++] = own), ...);
+    publish(partial + unsigned(rank()) / warp_size * most_sums);
     sync();
     int k = 0;
     ((own = T(partial[k++])), ...);
-    LOCKSTEP_ROLLED
-    for (int warp = 1; warp < width() / warp_size; ++warp) {
+    LOCKSTEP_UNROLL
+    for (int warp = 1; warp < widest_team / warp_size; ++warp) {
+      if (warp * warp_size >= width()) return;
       k = warp * most_sums;
       ((own = combine(own, T(partial[k++]))), ...);
     }

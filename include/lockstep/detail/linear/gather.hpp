@@ -34,10 +34,14 @@ struct Operand {
   LOCKSTEP_FN int index() const {
     return int(Half == 0 ? (lower & 0xFFFF) | upper << 16 : lower >> 16 | (upper & 0xFFFF0000));
   }
+  template <int Size, class L, class Team>
+  LOCKSTEP_FN Vec<L, Team> record_of(Vec<L, Team> vector) const {
+    if constexpr (Team::on_chip) return {vector.data.template plus_half<Half, Size>(lower)};
+    else return vector.template record<Size>(index());
+  }
   template <class L, class Team>
   LOCKSTEP_FN L& in(Vec<L, Team> vector) const {
-    if constexpr (Team::on_chip) return vector.data.template plus_half<Half>(lower)[0];
-    else return vector[index()];
+    return record_of<1>(vector)[0];
   }
 };
 using Target = Operand<0>;
@@ -78,12 +82,12 @@ class Gather {
         prefetch();
       } while (last.lower < Schedule::ends_sum);
       if (last.lower >= (Schedule::ends_sum | Schedule::folds)) {
-        unsigned bit = 1U << Schedule::own_shift;
+        const unsigned own = last.lower >> Schedule::own_shift, most = last.lower >> Schedule::most_shift & 31;
+        unsigned distance = 1;
         do {
-          const L other = Team::across(sum, int(bit >> Schedule::own_shift));
-          if ((last.lower & bit) != 0) sum += other;
-          bit *= 2;
-        } while ((last.lower >> (Schedule::most_shift - Schedule::own_shift) & bit) != 0);
+          const L other = Team::across(sum, int(distance));
+          if ((own & distance) != 0) sum += other;
+        } while ((distance *= 2) <= most);
       }
       if ((last.lower & Schedule::has_target) != 0) finish(last, sum);
     } while ((last.lower & Schedule::ends_phase) == 0);
@@ -116,11 +120,17 @@ struct Interleaved {
   LOCKSTEP_FN Record read(int record) const {
     const Word<Real>* const first = data + unsigned((record & -warp_size) * (words - 1) + record);
     Word<Real> all[words];
-    LOCKSTEP_UNROLL
-    for (int word = 0; word < words; ++word) all[word] = Team::fetch(first + word * warp_size);
+    fetch<Team>(first, all);
     Record result;
     __builtin_memcpy(&result, all, sizeof result);
     return result;
+  }
+
+ private:
+  template <class Team, int Next = 0>
+  static LOCKSTEP_FN void fetch(const Word<Real>* first, Word<Real>* to) {
+    to[Next] = Team::template fetch<Next * warp_size>(first);
+    if constexpr (Next + 1 < words) fetch<Team, Next + 1>(first, to);
   }
 };
 

@@ -63,7 +63,8 @@ struct TeamTail {
       for (int b = 0; b < Size; ++b) a(x, k + b) = 0;
       columns[x] = negated;
     }
-    L inverse[Size][Size];
+    // Left unset in some threads, these would hold their registers throughout the kernel.
+    L inverse[Size][Size] = {};
     if (Team::rank() < plan.tail) {
       LOCKSTEP_UNROLL
       for (int j = 0; j < Size; ++j) {
@@ -111,7 +112,7 @@ struct TeamTail {
 
   /// The product of row i and the vector in the scratch.
   LOCKSTEP_FN L row_times_scratch(int i) const {
-    const auto pairs = scratch_as<Bundle<L, 2>>();
+    auto pairs = scratch_as<Bundle<L, 2>>();
     L sums[4] = {};
     auto entry = matrix + i;
     const auto next = [&] {
@@ -121,10 +122,10 @@ struct TeamTail {
     };
     int j = 0;
     LOCKSTEP_ROLLED
-    for (; j + 8 <= plan.tail; j += 8) {
+    for (; j + 8 <= plan.tail; j += 8, pairs = pairs + 4) {
       LOCKSTEP_UNROLL
       for (int e = 0; e < 8; e += 2) {
-        const Bundle<L, 2> pair = (pairs + (j >> 1))[e / 2];
+        const Bundle<L, 2> pair = pairs[e / 2];
         sums[e % 4] += next() * pair.part[0];
         sums[e % 4 + 1] += next() * pair.part[1];
       }
@@ -165,12 +166,13 @@ struct TeamTail {
   LOCKSTEP_FN void update(int i, int& j, int end, Bundle<L, Size> negated, Vec<Bundle<L, Size>, Team> rows) const {
     LOCKSTEP_ROLLED
     for (; j + Count <= end; j += Count) {
+      const auto first_row = rows + j;
       L values[Count];
       Vec<L, Team> places[Count] = {column(j) + i};
       LOCKSTEP_UNROLL
       for (int e = 0; e < Count; ++e) {
         if (e > 0) places[e] = places[e - 1] + plan.tail_stride;
-        const Bundle<L, Size> row = (rows + j)[e];
+        const Bundle<L, Size> row = first_row[e];
         values[e] = places[e][0];
         LOCKSTEP_UNROLL
         for (int b = 0; b < Size; ++b) values[e] += negated.part[b] * row.part[b];

@@ -69,7 +69,7 @@ __global__ void __launch_bounds__(widest_team, widest_teams_resident)
     team_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
                 const __grid_constant__ Job job, GpuQueue shared, TeamWorkspace workspace) {
   using Team = GpuTeam<Form>;
-  extern __shared__ Word<double> chip_memory[];
+  
   Real* const chip = reinterpret_cast<Real*>(chip_memory) + threadIdx.y * workspace.chip_values;
   Real* const device = static_cast<Real*>(workspace.data) + (blockIdx.x * blockDim.y + threadIdx.y) * workspace.device_values;
   const auto place = [&](TeamWorkspace::Region region) {

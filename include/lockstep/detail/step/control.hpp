@@ -217,16 +217,6 @@ struct Tenant {
   bool blamed_rejection;
 };
 
-/// The parts of the control that are idle while f, its Jacobian or the stages are worked out.
-template <class L>
-struct alignas(16) IdleControl {
-  Tenant tenant;
-  Clock<L> clock;
-  StepControl<L> steps;
-  Growth<L> growth;
-  typename Lanes<L>::Time step, end;  ///< Of the trial.
-};
-
 template <class L>
 struct Control {
   Tenant tenants[Lanes<L>::width];
@@ -244,6 +234,35 @@ struct Control {
     Control control{};
     for (Tenant& tenant : control.tenants) tenant.system = -1;
     return control;
+  }
+};
+
+/// The parts of one lane's control that are idle while f, its Jacobian or the stages are worked out.
+template <class L>
+struct alignas(16) IdleControl {
+  Tenant tenant;
+  Clock<L> clock;
+  StepControl<L> steps;
+  Growth<L> growth;
+  double step, end;
+  int accepted, rejected, events;
+  bool shortened, live;
+
+  LOCKSTEP_FN explicit IdleControl(const Control<L>& c)
+      : tenant(c.tenants[0]), clock(c.clock), steps(c.steps), growth(c.growth), step(c.trial.step), end(c.trial.end),
+        accepted(c.counts.steps), rejected(c.counts.rejected), events(c.counts.events), shortened(c.trial.shortened), live(c.live) {}
+  LOCKSTEP_FN void restore(Control<L>& c) const {
+    c.tenants[0] = tenant;
+    c.clock = clock;
+    c.steps = steps;
+    c.growth = growth;
+    c.trial.step = step;
+    c.trial.end = end;
+    c.counts.steps = accepted;
+    c.counts.rejected = rejected;
+    c.counts.events = events;
+    c.trial.shortened = shortened;
+    c.live = live;
   }
 };
 

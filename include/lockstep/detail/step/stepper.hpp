@@ -116,14 +116,9 @@ struct Stepper {
     } else {
       auto& parked = *reinterpret_cast<IdleControl<L>*>(&own()[plan.team.parking]);
       Team::sync();
-      if (Team::leads()) parked = {c.tenants[0], c.clock, c.steps, c.growth, c.trial.step, c.trial.end};
+      if (Team::leads()) parked = IdleControl<L>(c);
       work();
-      c.tenants[0] = parked.tenant;
-      c.clock = parked.clock;
-      c.steps = parked.steps;
-      c.growth = parked.growth;
-      c.trial.step = parked.step;
-      c.trial.end = parked.end;
+      parked.restore(c);
     }
   }
   /// Evaluates the event functions.
@@ -146,17 +141,22 @@ struct Stepper {
           L sums[Size];
           LOCKSTEP_UNROLL
           for (int i = 0; i < Size; ++i) sums[i] = L(0);
-          for (int j = 0; j < count; ++j) {
+          Vector k = stages + first;
+          const auto add_stage = [&](int j) LOCKSTEP_LAMBDA {
             const L own = L(coefficients[j]);
             LOCKSTEP_UNROLL
-            for (int i = 0; i < Size; ++i) sums[i] += own * (stages + (j * n + first))[i];
+            for (int i = 0; i < Size; ++i) sums[i] += own * k[i];
             if constexpr (System::additive) {
-              if (explicit_coefficients == nullptr) continue;
               LOCKSTEP_UNROLL
-              for (int i = 0; i < Size; ++i)
-                sums[i] +=
-                    L(explicit_coefficients[j]) * (stages + ((first_explicit + j) * n + first))[i];
+              for (int i = 0; explicit_coefficients != nullptr && i < Size; ++i)
+                sums[i] += L(explicit_coefficients[j]) * (k + first_explicit * n)[i];
             }
+            k = k + n;
+          };
+          if constexpr (Team::alone) {
+            for (int j = 0; j < count; ++j) add_stage(j);
+          } else {
+            Team::in_order(0, count, add_stage);
           }
           LOCKSTEP_UNROLL
           for (int i = 0; i < Size; ++i) to[first + i] = finish(first + i, sums[i]);
