@@ -1,6 +1,6 @@
 add_library(lockstep_kernels OBJECT
-  cell_kernels.cu primitives.cu fused_driver.cpp gpu_engine.cpp library_lu.cpp model_kernels.cpp
-  routine_driver.cpp runtime.cpp staged_driver.cpp team_driver.cpp)
+  cell_kernels.cu primitives.cu driver.cpp fused_driver.cpp gpu_engine.cpp library_lu.cpp
+  machine_code.cpp model_kernels.cpp routine_driver.cpp runtime.cpp shared_library.cpp staged_driver.cpp)
 set(lean_rosenbrock narrow_team wide_team)
 foreach(real double float)
   foreach(family rosenbrock runge_kutta)
@@ -30,20 +30,18 @@ lockstep_cold(lockstep_kernels)
 target_compile_definitions(lockstep_kernels PRIVATE THRUST_FORCE_32_BIT_OFFSET_TYPE)
 target_include_directories(lockstep_kernels SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
 
-# These are loaded on first use, by the names that their headers go with.
-function(lockstep_library_name variable stem header macro)
-  find_file(LOCKSTEP_${variable}_HEADER ${header} PATHS ${CUDAToolkit_INCLUDE_DIRS} NO_DEFAULT_PATH)
-  if(NOT LOCKSTEP_${variable}_HEADER)
-    message(FATAL_ERROR "Lockstep needs ${header}: install lib${stem}-dev from the CUDA Toolkit, "
+# These are loaded on first use, so only their headers are needed here.
+foreach(header cublas_v2.h cusolverDn.h nvrtc.h)
+  find_file(LOCKSTEP_${header} ${header} PATHS ${CUDAToolkit_INCLUDE_DIRS} NO_DEFAULT_PATH)
+  if(NOT LOCKSTEP_${header})
+    message(FATAL_ERROR "Lockstep needs ${header} from the CUDA Toolkit; install it, "
                         "or configure with -DLOCKSTEP_CUDA=OFF")
   endif()
-  file(STRINGS ${LOCKSTEP_${variable}_HEADER} line REGEX "#define +${macro} ")
-  string(REGEX MATCH "[0-9]+" major "${line}")
-  set(LOCKSTEP_${variable}_MAJOR ${major} CACHE INTERNAL "")
-  target_compile_definitions(lockstep_kernels PRIVATE
-    LOCKSTEP_${variable}_LIBRARY="lib${stem}.so.${major}")
-endfunction()
-lockstep_library_name(CUBLAS cublas cublas_api.h CUBLAS_VER_MAJOR)
-lockstep_library_name(CUSOLVER cusolver cusolver_common.h CUSOLVER_VER_MAJOR)
-target_compile_definitions(lockstep_kernels PRIVATE
-  LOCKSTEP_NVRTC_LIBRARY="libnvrtc.so.${CUDAToolkit_VERSION_MAJOR}")
+endforeach()
+
+set(machine_code ${CMAKE_CUDA_ARCHITECTURES})
+list(FILTER machine_code EXCLUDE REGEX "-virtual$")
+list(TRANSFORM machine_code REPLACE "^([0-9]+).*" "\\1")
+list(TRANSFORM machine_code REPLACE "^[^0-9].*" "-1")
+list(JOIN machine_code , machine_code)
+target_compile_definitions(lockstep_kernels PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:LOCKSTEP_MACHINE_CODE=${machine_code}>")

@@ -1,4 +1,4 @@
-// One launch of as many persistent threads as the device can hold at once.
+// As many persistent threads or teams as the device can hold at once, launched until all is done.
 #include <algorithm>
 
 #include "driver.hpp"
@@ -6,40 +6,125 @@
 namespace lockstep::detail {
 namespace {
 
+/// About a tenth of a second. A display's watchdog allows two.
+constexpr unsigned launch_cycles = 1U << 27;
+/// What the team kernel itself declares, with room to spare.
+constexpr int static_shared_bytes = 256;
+
+int most_shared_bytes() {
+  return device_attribute(cudaDevAttrMaxSharedMemoryPerBlockOptin) - static_shared_bytes;
+}
+
+/// Puts on the chip what fits: the vectors that every phase uses first, and the matrices last.
+TeamWorkspace place_regions(const DriverContext& context, int teams_in_block) {
+  const TeamPlan& team = context.setup.plan.team;
+  const Layout layout = context.setup.layout();
+  const int element = int(context.element_bytes()), line = 128 / element;
+  const int room = most_shared_bytes() / (teams_in_block * element) - line;
+  TeamWorkspace workspace{};
+  const auto place = [&](int values) -> TeamWorkspace::Region {
+    values = (values + 3) / 4 * 4;
+    if (workspace.chip_values + values <= room)
+      return {true, std::exchange(workspace.chip_values, workspace.chip_values + values)};
+    const int whole_lines = (values + line - 1) / line * line;
+    return {false,
+            int(std::exchange(workspace.device_values, workspace.device_values + whole_lines))};
+  };
+  workspace.near = place(team.near_vectors * context.problem.size + team.end);
+  workspace.far = place(layout.far_size);
+  workspace.matrices = place(layout.near_size - layout.matrix);
+  // Narrow teams that share a wavefront start in different banks.
+  while (team.width < line && workspace.chip_values % line != team.width)
+    workspace.chip_values += 4;
+  return workspace;
+}
+
 class FusedDriver final : public GpuDriver {
  public:
   explicit FusedDriver(const DriverContext& context)
-      : context_(context),
-        kernel_(context.problem.gpu_kernel(context.setup.family, GpuForm::thread)),
-        block_bytes_(context.problem.in_registers
-                         ? 0
-                         : block_threads * context.lane_values() * context.element_bytes()) {
-    max_blocks_ = context.resident_blocks(kernel_, block_threads, 0, block_bytes_);
+      : context_(context), is_team_(context.setup.plan.team.width > 1) {
+    const Index element = Index(context.element_bytes());
+    Index on_chip = 0, on_device = 0;
+    if (is_team_) {
+      const int width = context.setup.plan.team.width;
+      lanes_ = std::max(warp_size / width, 1);
+      block_ = dim3(width, lanes_);
+      team_ = place_regions(context, lanes_);
+      on_chip = team_.chip_values;
+      on_device = team_.device_values;
+      shared_bytes_ = lanes_ * on_chip * element;
+      kernel_ = context_.load(on_device > 0 ? GpuForm::team
+                              : lanes_ > 1  ? GpuForm::narrow_team
+                                            : GpuForm::wide_team);
+      // Solvers share a kernel, so each allows it the most.
+      check(cudaFuncSetAttribute(kernel_, cudaFuncAttributeMaxDynamicSharedMemorySize,
+                                 most_shared_bytes()),
+            "asking for shared memory");
+    } else {
+      const Layout layout = context.setup.layout();
+      if (context.problem.in_registers) on_chip = layout.near_size + layout.stages;
+      else on_device = context.lane_values();
+      kernel_ = context_.load(GpuForm::thread);
+    }
+    pause_bytes_ = (Index{sizeof(Paused<double>)} + on_chip * element + 15) / 16 * 16;
+    workspace_bytes_ = on_device * element;
+    int resident = 0;
+    check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel_,
+                                                        int(block_.x * block_.y), shared_bytes_),
+          "finding the kernel's occupancy");
+    max_blocks_ =
+        std::min(Index{std::max(resident, 1)} * device_attribute(cudaDevAttrMultiProcessorCount),
+                 context_.affordable(lanes_ * (pause_bytes_ + workspace_bytes_)));
+    tally_.reserve(sizeof(GpuTally));
   }
 
-  std::size_t bytes(Index systems) const override { return blocks(systems) * block_bytes_; }
-  void reserve(Index systems) override { workspace_.reserve(bytes(systems)); }
+  std::size_t bytes(Index systems) const override {
+    return blocks(systems) * lanes_ * (pause_bytes_ + workspace_bytes_);
+  }
+  void reserve(Index systems) override {
+    workspace_.reserve(blocks(systems) * lanes_ * workspace_bytes_);
+    paused_.reserve(blocks(systems) * lanes_ * pause_bytes_);
+  }
 
-  void run(const Job& job, GpuQueue queue, const std::function<void()>& /*on_wait*/) override {
+  void run(const Job& job, GpuQueue queue, const OnWait& on_wait) override {
     Job own = job;
-    GpuWorkspace workspace{workspace_.as(), context_.lane_values()};
+    GpuWorkspace of_threads{workspace_.as(), context_.lane_values()};
+    team_.data = workspace_.as();
+    queue = {queue.tally, queue.order, launch_cycles, false, paused_.as(), pause_bytes_};
     void* arguments[] = {context_.setup.system.storage.data(), &context_.setup.plan, &own, &queue,
-                         &workspace};
-    check(cudaLaunchKernel(kernel_, dim3(unsigned(blocks(job.count))), dim3(block_threads),
-                           arguments, 0, context_.stream),
-          "launching the fused kernel");
+                         is_team_ ? static_cast<void*>(&team_) : &of_threads};
+    const GpuTally& tally = *tally_.as<GpuTally>();
+    for (Index done = 0;; queue.resumes = true) {
+      check(cudaLaunchKernel(kernel_, dim3(unsigned(blocks(job.count))), block_, arguments,
+                             shared_bytes_, context_.stream),
+            "launching the fused kernel");
+      check(cudaMemcpyAsync(tally_.as(), queue.tally, sizeof tally, cudaMemcpyDeviceToHost,
+                            context_.stream),
+            "reading the queue");
+      on_wait(done);
+      check(cudaStreamSynchronize(context_.stream), "running the fused kernel");
+      if (tally.unfinished == 0) return;
+      done = std::min(Index(tally.taken), job.count) - Index(tally.unfinished);
+      check(cudaMemsetAsync(&queue.tally->unfinished, 0, sizeof tally.unfinished, context_.stream),
+            "resetting the queue");
+    }
   }
 
  private:
   Index blocks(Index systems) const {
-    return std::min(max_blocks_, (systems + block_threads - 1) / block_threads);
+    return std::min(max_blocks_, (systems + lanes_ - 1) / lanes_);
   }
 
   DriverContext context_;
-  GpuKernel kernel_;
-  std::size_t block_bytes_;
+  bool is_team_;
+  int lanes_ = block_threads;  ///< Of a block.
+  dim3 block_{block_threads};
+  TeamWorkspace team_{};
+  GpuKernel kernel_ = nullptr;
+  std::size_t shared_bytes_ = 0;
+  Index pause_bytes_ = 0, workspace_bytes_ = 0;  ///< Of a lane.
   Index max_blocks_ = 0;
-  Buffer workspace_;
+  Buffer workspace_, paused_, tally_{Buffer::Place::pinned};
 };
 
 }  // namespace

@@ -3,14 +3,14 @@
 #include <array>
 
 #include "driver.hpp"
+#include "machine_code.hpp"
+#include "solve/gpu_probe.hpp"
 #include "solve/rows.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
 namespace {
 
-/// Of the budget, what the lanes may take. The rest is for the systems' data.
-constexpr double lane_share = 0.7;
 constexpr double share_of_free_memory = 0.8;
 constexpr Index max_chunk_systems = Index{1} << 20, max_chunk_bytes = Index{256} << 20;
 
@@ -42,10 +42,11 @@ struct ChunkSlot {
   Event uploaded = make_event(), computed = make_event(), downloaded = make_event();
 };
 
-class GpuEngine final : public Engine {
+class GpuEngine final : public DeviceEngine {
  public:
   GpuEngine(Problem problem, const Options& options)
-      : device_(current_device()),
+      : device_(options.device),
+        callers_stream_(options.stream),
         problem_(std::move(problem)),
         // A blocking stream, so that it follows whatever the caller queued on the default one.
         own_stream_(make_stream(cudaStreamDefault)),
@@ -54,25 +55,71 @@ class GpuEngine final : public Engine {
         store_(stream_),
         setup_(problem_, options, store_, true),
         primitives_(stream_) {
-    std::size_t free = 0, total = 0;
-    check(cudaMemGetInfo(&free, &total), "asking for the free memory");
-    budget_ = std::size_t(share_of_free_memory * double(free));
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free_, &total), "asking for the free memory");
+    // Ranks that share a device all see the same free memory as they start.
+    free_ = std::size_t(share_of_free_memory * double(free_)) / processes_on_device();
+    budget_ = free_;
     if (options.max_workspace > 0)
       budget_ = std::min(budget_,
                          options.max_workspace - std::min(options.max_workspace, store_.bytes()));
-    const DriverContext context{problem_, setup_, stream_, primitives_,
-                                std::size_t(lane_share * double(budget_))};
+    const DriverContext context{
+        problem_, setup_, stream_, primitives_, std::size_t(lane_share * double(budget_)), free_};
+    if (problem_.is_precompiled) announce_compilation(options, setup_);
     const Lu lu = setup_.lu;
     const int team = setup_.plan.team.width;
-    driver_ = lu != Lu::fused ? make_staged_driver(context, lu) : team > 1 ? make_team_driver(context) : make_fused_driver(context);
+    driver_ = lu != Lu::fused ? make_staged_driver(context, lu) : make_fused_driver(context);
     routine_driver_ = make_routine_driver(context);
-    budget_ -= driver_->bytes(max_chunk_systems);
-    taken_.reserve(sizeof(unsigned long long));
+    budget_ = std::min(budget_, free_) - driver_->bytes(max_chunk_systems);
+    taken_.reserve(sizeof(GpuTally));
 
     cudaDeviceProp properties{};
     check(cudaGetDeviceProperties(&properties, device_), "asking about the device");
     const std::string driver = lu == Lu::fused ? "fused" : lu == Lu::cublas ? "cublas" : "cusolver";
-    info = {"cuda", driver, fmt::format("cuda ({}, {}{})", properties.name, driver, team > 1 ? fmt::format(", teams of {}", team) : ""), setup_.method};
+    info = {"cuda", driver,
+            fmt::format("cuda ({}, {}{})", properties.name, driver,
+                        team > 1 ? fmt::format(", teams of {}", team) : ""),
+            setup_.method};
+  }
+
+  GpuEngine(const GpuEngine&) = delete;
+  GpuEngine& operator=(const GpuEngine&) = delete;
+  /// Freeing memory would otherwise open a context on whichever device is current.
+  ~GpuEngine() override {
+    try {
+      while_destroyed_.emplace(device_);
+    } catch (
+        const BackendError&) {  // NOLINT(bugprone-empty-catch): a lost device has nothing to free.
+    }
+  }
+
+  void reserve(Request request, const Job& job) override {
+    const DeviceScope scope(device_);
+    const bool from_host = !on_device(job);
+    const Index chunk = chunk_size(job, from_host), chunks = (job.count + chunk - 1) / chunk;
+    running_ = request == Request::steps ? driver_.get() : routine_driver_.get();
+    running_->reserve(chunk);
+    primitives_.reserve(chunk);
+    outcomes_.reserve(chunk * sizeof(Outcome));
+    diagnoses_.reserve(chunk * sizeof(Diagnosis));
+    order_.reserve(chunk * sizeof(int));
+    for (Index i = 0; from_host && i < std::ssize(slots_); ++i) {
+      const std::size_t bytes = i < chunks ? PackedJob(job, chunk, nullptr).bytes : 0;
+      // Left over from a call of another shape, it could take the total over the cap.
+      if (bytes > slots_[0].device.size() && i == 0)
+        std::ranges::for_each(slots_, [](ChunkSlot& slot) { slot.device = Buffer(); });
+      slots_[i].device.reserve(bytes);
+      slots_[i].host.reserve(bytes);
+    }
+  }
+
+  void fetch_row(const Job& to, Index to_system, const Job& from, Index system) override {
+    const DeviceScope scope(device_);
+    wait_for_stream(callers_stream_);
+    copy_row(to, to_system, from, system, false,
+             [](void* target, const void* source, std::size_t bytes) {
+               check(cudaMemcpy(target, source, bytes, cudaMemcpyDefault), "copying a system out");
+             });
   }
 
   std::size_t workspace_bytes(const Job& job) const override {
@@ -84,6 +131,7 @@ class GpuEngine final : public Engine {
   }
 
   bool on_device(const Job& job) const override {
+    const DeviceScope scope(device_);
     const bool state = resident(job.fields[slot::state]);
     for (int s = 0; s < slot::count; ++s) {
       // The outcomes may be on the host in any case, which is where most callers read them.
@@ -101,22 +149,19 @@ class GpuEngine final : public Engine {
     Job job = given;
     Report report;
     Index delivered = 0;
-    const auto tell = [&] {
-      if (progress && !progress(delivered)) throw Cancelled();
+    auto tell = [&, most = Index{0}](Index done) mutable {
+      if (progress && !progress(most = std::max(most, done))) throw Cancelled();
     };
     try {
+      // Work on the caller's stream may still be writing a pinned array.
+      if (from_host) wait_for_stream(callers_stream_);
       may_cancel_ = bool(progress);
       if (const Field& outcomes = job.fields[slot::outcome]; progress && resident(outcomes))
         primitives_.mark_untouched(&outcomes.as<Outcome>(0), job.count);
       else if (progress) mark_untouched(outcomes, job.count);
       job.save_times = place_save_times(given);
       const Index chunk = chunk_size(job, from_host);
-      running_ = request == Request::steps ? driver_.get() : routine_driver_.get();
-      running_->reserve(chunk);
-      primitives_.reserve(chunk);
-      outcomes_.reserve(chunk * sizeof(Outcome));
-      diagnoses_.reserve(chunk * sizeof(Diagnosis));
-      order_.reserve(chunk * sizeof(int));
+      reserve(request, job);
       if (from_host) run_from_host(job, chunk, report, delivered, std::ref(tell));
       else run_in_place(job, chunk, report, delivered, std::ref(tell));
     } catch (const BackendError& error) {
@@ -176,7 +221,7 @@ class GpuEngine final : public Engine {
   }
 
   /// Returns the job as it was launched, which always has outcomes.
-  Job launch(Job job, const std::function<void()>& on_wait) {
+  Job launch(Job job, const OnWait& on_wait) {
     Field& outcomes = job.fields[slot::outcome];
     if (!outcomes)
       outcomes = {outcomes_.as(), sizeof(Outcome), sizeof(Outcome), 1, Element::outcome, true};
@@ -186,18 +231,16 @@ class GpuEngine final : public Engine {
     const Field& cost = job.fields[slot::cost];
     if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
     check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
-    running_->run(job, {taken_.as<unsigned long long>(), cost ? order_.as<int>() : nullptr},
-                  on_wait);
+    running_->run(job, {taken_.as<GpuTally>(), cost ? order_.as<int>() : nullptr}, on_wait);
     return job;
   }
 
-  void run_in_place(Job job, Index chunk, Report& report, Index& delivered,
-                    const std::function<void()>& tell) {
+  void run_in_place(Job job, Index chunk, Report& report, Index& delivered, const OnWait& tell) {
     const Field host_outcomes = resident(job.fields[slot::outcome])
                                     ? Field{}
                                     : std::exchange(job.fields[slot::outcome], {});
     for (; delivered < job.count; delivered = report.systems) {
-      tell();
+      tell(delivered);
       Job part = slice(job, delivered, std::min(chunk, job.count - delivered));
       const auto fetch_outcomes = [&] {
         if (!host_outcomes) return;
@@ -208,7 +251,7 @@ class GpuEngine final : public Engine {
       if (may_cancel_ && host_outcomes)
         primitives_.mark_untouched(outcomes_.as<Outcome>(), part.count);
       try {
-        part = launch(part, tell);
+        part = launch(part, [&](Index done) { tell(delivered + done); });
       } catch (const BackendError&) {
         throw;
       } catch (...) {
@@ -222,20 +265,12 @@ class GpuEngine final : public Engine {
 
   /// A chunk reaches the caller's arrays only when it is whole, so a failure leaves them usable.
   void run_from_host(const Job& job, Index chunk, Report& report, Index& delivered,
-                     const std::function<void()>& tell) {
+                     const OnWait& tell) {
     const Index chunks = (job.count + chunk - 1) / chunk;
     const auto slot_of = [this](Index i) -> ChunkSlot& { return slots_[i % slots_.size()]; };
     const auto packed = [&](Index i, const Buffer& buffer) {
       return PackedJob(job, std::min(chunk, job.count - i * chunk), buffer.as());
     };
-    for (Index i = 0; i < std::ssize(slots_); ++i) {
-      const std::size_t bytes = i < chunks ? PackedJob(job, chunk, nullptr).bytes : 0;
-      // Left over from a call of another shape, it could take the total over the cap.
-      if (bytes > slots_[0].device.size() && i == 0)
-        std::ranges::for_each(slots_, [](ChunkSlot& slot) { slot.device = Buffer(); });
-      slot_of(i).device.reserve(bytes);
-      slot_of(i).host.reserve(bytes);
-    }
     const auto upload = [&](Index i) {
       ChunkSlot& slot = slot_of(i);
       const PackedJob staged = packed(i, slot.host);
@@ -256,18 +291,25 @@ class GpuEngine final : public Engine {
 
     upload(0);
     for (Index i = 0; i < chunks; ++i) {
-      tell();
-      if (i + 1 < chunks) upload(i + 1);
+      tell(delivered);
       ChunkSlot& slot = slot_of(i);
       const PackedJob resident = packed(i, slot.device);
       check(cudaStreamWaitEvent(stream_, slot.uploaded.get(), 0), "waiting for an event");
-      const Job part = launch(resident.job, tell);
+      bool has_waited = false;
+      const auto meanwhile = [&](Index done) {
+        if (!std::exchange(has_waited, true)) {
+          if (i > 0) deliver(i - 1);
+          if (i + 1 < chunks) upload(i + 1);
+        }
+        tell(i * chunk + done);
+      };
+      const Job part = launch(resident.job, std::ref(meanwhile));
+      meanwhile(0);
       order_after(download_.get(), stream_, slot.computed);
       check(cudaMemcpyAsync(slot.host.as(), slot.device.as(), resident.written_bytes,
                             cudaMemcpyDeviceToHost, download_.get()),
             "copying systems out");
       check(cudaEventRecord(slot.downloaded.get(), download_.get()), "recording an event");
-      if (i > 0) deliver(i - 1);
       report.append(primitives_.sum(part));
     }
     deliver(chunks - 1);
@@ -279,7 +321,9 @@ class GpuEngine final : public Engine {
       cudaStreamSynchronize(stream);
   }
 
+  std::optional<DeviceScope> while_destroyed_;
   int device_;
+  void* callers_stream_;
   Problem problem_;
   Stream own_stream_, upload_ = make_stream(), download_ = make_stream();
   cudaStream_t stream_;
@@ -289,6 +333,7 @@ class GpuEngine final : public Engine {
   std::unique_ptr<GpuDriver> driver_, routine_driver_;
   GpuDriver* running_ = nullptr;
   bool may_cancel_ = false;
+  std::size_t free_ = 0;
   std::size_t budget_ = 0;  ///< For the systems' data.
   Buffer taken_, outcomes_, diagnoses_, order_, save_times_;
   std::vector<double> host_save_times_;
@@ -297,26 +342,8 @@ class GpuEngine final : public Engine {
 
 }  // namespace
 
-Index DriverContext::affordable(std::size_t group_bytes) const {
-  if (budget < group_bytes) {
-    throw BackendError(
-        fmt::format("out of device memory: the fewest lanes need {} bytes, but {} are allowed for "
-                    "them; raise max-workspace, or free some",
-                    group_bytes, budget));
-  }
-  return Index(budget / group_bytes);
-}
-
-Index DriverContext::resident_blocks(GpuKernel kernel, int threads, std::size_t shared_bytes, std::size_t block_bytes) const {
-  int resident = 0;
-  check(cudaOccupancyMaxActiveBlocksPerMultiprocessor(&resident, kernel, threads, shared_bytes),
-        "finding the kernel's occupancy");
-  const Index blocks = Index{std::max(resident, 1)} * device_attribute(cudaDevAttrMultiProcessorCount);
-  return block_bytes > 0 ? std::min(blocks, affordable(block_bytes)) : blocks;
-}
-
-std::unique_ptr<Engine> make_gpu_engine(Problem problem, const Options& options) {
-  const DeviceScope scope(options.device >= 0 ? options.device : current_device());
+std::unique_ptr<DeviceEngine> make_gpu_engine(Problem problem, const Options& options) {
+  const DeviceScope scope(options.device);
   return std::make_unique<GpuEngine>(std::move(problem), options);
 }
 

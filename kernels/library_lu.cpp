@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "shared_library.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
@@ -13,7 +14,7 @@ namespace {
 constexpr int solver_streams = 8;
 
 struct Cublas {
-  SharedLibrary library{LOCKSTEP_CUBLAS_LIBRARY};
+  SharedLibrary library{{"cublas", 13, 12, "cublas"}};
   LOCKSTEP_IMPORT(cublasCreate_v2);
   LOCKSTEP_IMPORT(cublasDestroy_v2);
   LOCKSTEP_IMPORT(cublasSetStream_v2);
@@ -25,7 +26,7 @@ struct Cublas {
 };
 
 struct Cusolver {
-  SharedLibrary library{LOCKSTEP_CUSOLVER_LIBRARY};
+  SharedLibrary library{{"cusolver", 12, 11, "cusolver"}};
   LOCKSTEP_IMPORT(cusolverDnCreate);
   LOCKSTEP_IMPORT(cusolverDnDestroy);
   LOCKSTEP_IMPORT(cusolverDnSetStream);

@@ -6,6 +6,8 @@
 #include "model/cache.hpp"
 #include "model/compile.hpp"
 #include "runtime.hpp"
+#include "shared_library.hpp"
+#include "solve/notices.hpp"
 #include "support/embedded.hpp"
 #include "support/text.hpp"
 
@@ -13,7 +15,8 @@ namespace lockstep::detail {
 namespace {
 
 struct Nvrtc {
-  SharedLibrary library{LOCKSTEP_NVRTC_LIBRARY};
+  SharedLibrary library{{"nvrtc", 13, 12, "cuda_nvrtc"}};
+  LOCKSTEP_IMPORT(nvrtcVersion);
   LOCKSTEP_IMPORT(nvrtcGetErrorString);
   LOCKSTEP_IMPORT(nvrtcGetNumSupportedArchs);
   LOCKSTEP_IMPORT(nvrtcGetSupportedArchs);
@@ -26,6 +29,8 @@ struct Nvrtc {
   LOCKSTEP_IMPORT(nvrtcGetLoweredName);
   LOCKSTEP_IMPORT(nvrtcGetPTXSize);
   LOCKSTEP_IMPORT(nvrtcGetPTX);
+  LOCKSTEP_IMPORT(nvrtcGetCUBINSize);
+  LOCKSTEP_IMPORT(nvrtcGetCUBIN);
 
   void check(nvrtcResult status) const {
     if (status != NVRTC_SUCCESS)
@@ -42,7 +47,7 @@ struct Nvrtc {
     return targets.empty() ? capability : std::ranges::max(targets);
   }
 
-  /// The kernel's symbol, a newline, and the PTX.
+  /// A line with the kernel's symbol and the size of its machine code; that code; and the PTX.
   std::string compile(const std::string& text, const std::string& kernel, int capability) const {
     std::vector<const char*> names, headers;
     for (const EmbeddedFile& header : kernel_headers()) {
@@ -55,8 +60,9 @@ struct Nvrtc {
     const std::unique_ptr<nvrtcProgram, decltype(nvrtcDestroyProgram)> owner(&program,
                                                                              nvrtcDestroyProgram);
     check(nvrtcAddNameExpression(program, kernel.c_str()));
-    const std::string architecture =
-        fmt::format("--gpu-architecture=compute_{}", target(capability));
+    const std::string architecture = fmt::format(
+        "--gpu-architecture={}_{}", target(capability) / 10 == capability / 10 ? "sm" : "compute",
+        target(capability));
     const char* options[] = {"-std=c++20", architecture.c_str(), "-default-device", "-w"};
     std::size_t size = 0;
     if (const nvrtcResult status = nvrtcCompileProgram(program, int(std::size(options)), options);
@@ -72,37 +78,62 @@ struct Nvrtc {
     check(nvrtcGetPTXSize(program, &size));
     std::string ptx(size, '\0');
     check(nvrtcGetPTX(program, ptx.data()));
-    return fmt::format("{}\n{}", symbol, ptx.c_str());
+    check(nvrtcGetCUBINSize(program, &size));
+    std::string code(size, '\0');
+    if (size > 0) check(nvrtcGetCUBIN(program, code.data()));
+    return fmt::format("{} {}\n{}{}", symbol, size, code, ptx.c_str());
   }
 };
 
 }  // namespace
 
-GpuKernel compile_for_gpu(const ModelSource& source, GpuForm form, std::shared_ptr<void>& code) {
+GpuKernel compile_for_gpu(const ModelSource& source, GpuForm form, const Options& options,
+                          std::shared_ptr<void>& code) {
   const std::string text = "#include \"lockstep/detail/solve/gpu_kernels.hpp\"\n" + source.text;
   const std::string name = fmt::format(
       "lockstep::detail::{}_kernel<lockstep::detail::System, lockstep::detail::Real, "
       "lockstep::detail::family{}>",
-      form == GpuForm::thread ? "fused" : form == GpuForm::staged ? "staged" : "team",
+      form == GpuForm::thread   ? "fused"
+      : form == GpuForm::staged ? "staged"
+                                : "team",
       form < GpuForm::team ? "" : fmt::format(", lockstep::detail::GpuForm({})", int(form)));
-  const int capability = 10 * device_attribute(cudaDevAttrComputeCapabilityMajor) +
-                         device_attribute(cudaDevAttrComputeCapabilityMinor);
+  const int capability = device_capability();
+  static const Nvrtc nvrtc;
+  int major = 0, minor = 0;
+  nvrtc.check(nvrtc.nvrtcVersion(&major, &minor));
   const auto build = [&](const std::filesystem::path& /*scratch*/) {
-    static const Nvrtc nvrtc;
     return nvrtc.compile(text, name, capability);
   };
   cudaKernel_t kernel = nullptr;
-  with_cached(fmt::format("CUDA {} sm_{} {}\n{}", CUDART_VERSION, capability, name, text), build,
-              [&](const std::filesystem::path& /*file*/, const std::string& bytes) {
-                const std::size_t newline = bytes.find('\n');
-                cudaLibrary_t library = nullptr;
-                check(cudaLibraryLoadData(&library, bytes.c_str() + newline + 1, nullptr, nullptr,
-                                          0, nullptr, nullptr, 0),
-                      "loading the compiled model");
-                code = {library, cudaLibraryUnload};
-                check(cudaLibraryGetKernel(&kernel, library, bytes.substr(0, newline).c_str()),
-                      "finding the model's kernel");
-              });
+  const auto load = [&](const std::filesystem::path& /*file*/, const std::string& bytes) {
+    const std::size_t space = bytes.find(' '), newline = bytes.find('\n');
+    const std::size_t machine_bytes = std::stoul(bytes.substr(space, newline - space));
+    // A copy, since machine code must be aligned.
+    const std::string images = bytes.substr(newline + 1);
+    cudaLibrary_t library = nullptr;
+    const auto open = [&](std::size_t offset) {
+      return cudaLibraryLoadData(&library, images.c_str() + offset, nullptr, nullptr, 0, nullptr,
+                                 nullptr, 0);
+    };
+    // Machine code comes first: a driver that is older than NVRTC refuses its PTX.
+    cudaError_t status = machine_bytes > 0 ? open(0) : cudaErrorNoKernelImageForDevice;
+    if (status == cudaErrorNoKernelImageForDevice) {
+      cudaGetLastError();
+      notify(
+          options,
+          {false,
+           fmt::format(
+               "NVRTC {}.{} has no machine code for this GPU, so the driver now compiles the model",
+               major, minor)});
+      status = open(machine_bytes);
+    }
+    check(status, "loading the compiled model");
+    code = {library, cudaLibraryUnload};
+    check(cudaLibraryGetKernel(&kernel, library, bytes.substr(0, space).c_str()),
+          "finding the model's kernel");
+  };
+  with_cached(fmt::format("NVRTC {}.{} sm_{} {}\n{}", major, minor, capability, name, text), build,
+              load);
   return kernel;
 }
 

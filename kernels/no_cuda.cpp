@@ -13,9 +13,13 @@ constexpr const char* reason = "this copy of Lockstep was built without CUDA";
 }  // namespace
 
 void find_gpus(Machine& machine) { machine.why_no_gpu = reason; }
+int callers_device() { return 0; }
+bool forked_from_cuda() { return false; }
+bool is_device_pointer(const void* /*pointer*/) { return false; }
+void wait_for_stream(void* /*stream*/) {}
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): the signature is the GPU engine's.
-std::unique_ptr<Engine> make_gpu_engine(Problem /*problem*/, const Options& /*options*/) {
+std::unique_ptr<DeviceEngine> make_gpu_engine(Problem /*problem*/, const Options& /*options*/) {
   throw BackendError(reason);
 }
 
@@ -26,7 +30,7 @@ GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, GpuForm /*
 GpuKernel temperature_gpu_kernel(Precision /*precision*/) { throw BackendError(reason); }
 
 GpuKernel compile_for_gpu(const ModelSource& /*source*/, GpuForm /*form*/,
-                          std::shared_ptr<void>& /*code*/) {
+                          const Options& /*options*/, std::shared_ptr<void>& /*code*/) {
   throw BackendError(reason);
 }
 

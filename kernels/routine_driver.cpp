@@ -13,13 +13,14 @@ class RoutineDriver final : public GpuDriver {
     if (kernel_ == nullptr) kernel_ = context_.problem.routine.gpu_kernel();
   }
 
-  void run(const Job& job, GpuQueue /*queue*/, const std::function<void()>& /*on_wait*/) override {
+  void run(const Job& job, GpuQueue /*queue*/, const OnWait& on_wait) override {
     Job own = job;
     void* arguments[] = {context_.setup.system.storage.data(), &own};
     const auto blocks = unsigned((job.count + block_threads - 1) / block_threads);
     check(
         cudaLaunchKernel(kernel_, dim3(blocks), dim3(block_threads), arguments, 0, context_.stream),
         "launching a routine");
+    on_wait(0);
   }
 
  private:

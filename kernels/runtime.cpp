@@ -1,8 +1,10 @@
 #include "runtime.hpp"
 
-#include <dlfcn.h>
+#include <cuda.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cstdlib>
 
 #include "solve/gpu_probe.hpp"
@@ -17,10 +19,70 @@ void check(cudaError_t status, std::string_view doing) {
   throw BackendError(fmt::format("CUDA failed while {}: {}", doing, cudaGetErrorString(status)));
 }
 
-DeviceScope::DeviceScope(int device) : previous_(current_device()) {
+namespace {
+
+/// A function of the driver's interface, which is not linked.
+template <class Function>
+Function* driver_function(const char* name) {
+  void* address = nullptr;
+  check(cudaGetDriverEntryPointByVersion(name, &address, 12000, cudaEnableDefault),
+        "finding a function of the driver");
+  if (address == nullptr) throw BackendError(fmt::format("the driver has no function {}", name));
+  return reinterpret_cast<Function*>(address);
+}
+
+CUctx_st* current_context() {
+  static auto* const get = driver_function<decltype(cuCtxGetCurrent)>("cuCtxGetCurrent");
+  CUcontext context = nullptr;
+  return get(&context) == CUDA_SUCCESS ? context : nullptr;
+}
+
+/// The process that first used CUDA, or 0.
+std::atomic<pid_t> cuda_process = 0;
+
+}  // namespace
+
+// The caller's context is put back, and not its device: cudaSetDevice would open a context there.
+DeviceScope::DeviceScope(int device) : previous_(current_context()) {
+  static auto* const set = driver_function<decltype(cuCtxSetCurrent)>("cuCtxSetCurrent");
+  restore_ = [](CUctx_st* context) { set(context); };
   check(cudaSetDevice(device), fmt::format("selecting device {}", device));
 }
-DeviceScope::~DeviceScope() { cudaSetDevice(previous_); }
+DeviceScope::~DeviceScope() { restore_(previous_); }
+
+int callers_device() { return current_context() != nullptr ? current_device() : 0; }
+
+bool forked_from_cuda() { return cuda_process != 0 && cuda_process != getpid(); }
+
+bool is_device_pointer(const void* pointer) {
+  cudaPointerAttributes attributes{};
+  if (!forked_from_cuda() && cudaPointerGetAttributes(&attributes, pointer) != cudaSuccess)
+    cudaGetLastError();
+  return attributes.type == cudaMemoryTypeDevice;
+}
+
+void wait_for_stream(void* stream) {
+  check(cudaStreamSynchronize(stream != nullptr ? static_cast<cudaStream_t>(stream)
+                                                : cudaStreamLegacy),
+        "waiting for the caller's stream");
+}
+
+int processes_on_device() {
+  int devices = 1;
+  check(cudaGetDeviceCount(&devices), "counting the devices");
+  for (const char* variable : {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS",
+                               "MV2_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE"}) {
+    const char* text = std::getenv(variable);
+    const double ranks = parse_number(text != nullptr ? text : "").value_or(0);
+    if (ranks >= 1 && ranks <= 1e6) return (int(ranks) + devices - 1) / devices;
+  }
+  return 1;
+}
+
+int device_capability() {
+  return 10 * device_attribute(cudaDevAttrComputeCapabilityMajor) +
+         device_attribute(cudaDevAttrComputeCapabilityMinor);
+}
 
 int current_device() {
   int device = 0;
@@ -64,33 +126,20 @@ void order_after(cudaStream_t waiting, cudaStream_t first, const Event& event) {
   check(cudaStreamWaitEvent(waiting, event.get(), 0), "waiting for an event");
 }
 
-SharedLibrary::SharedLibrary(const char* name)
-    : name_(name), handle_(dlopen(name, RTLD_NOW | RTLD_LOCAL)) {
-  if (handle_ != nullptr) return;
-  const std::string reason = dlerror();
-  for (const char* variable : {"CUDA_HOME", "CUDA_PATH"}) {
-    const char* toolkit = std::getenv(variable);
-    if (handle_ == nullptr)
-      handle_ =
-          dlopen(fmt::format("{}/lib64/{}", toolkit != nullptr ? toolkit : "/usr/local/cuda", name)
-                     .c_str(),
-                 RTLD_NOW | RTLD_LOCAL);
-  }
-  if (handle_ == nullptr)
-    throw BackendError(fmt::format(
-        "cannot load {}; install the CUDA Toolkit, or set CUDA_HOME to it ({})", name, reason));
-}
-
-void* SharedLibrary::find(const char* symbol) const {
-  void* address = dlsym(handle_, symbol);
-  if (address == nullptr) throw BackendError(fmt::format("{} has no function {}", name_, symbol));
-  return address;
-}
-
 void find_gpus(Machine& machine) {
-  constexpr int least_capability = 75;
+  if (forked_from_cuda()) {
+    machine.why_no_gpu = why_not_after_fork;
+    return;
+  }
   int count = 0;
   cudaError_t status = cudaGetDeviceCount(&count);
+  if (status == cudaSuccess) cuda_process = getpid();
+  // As when another library used CUDA before a fork.
+  if (status == cudaErrorInitializationError) {
+    cudaGetLastError();
+    machine.why_no_gpu = why_not_after_fork;
+    return;
+  }
   for (int device = 0; status == cudaSuccess && device < count; ++device) {
     cudaDeviceProp properties{};
     status = cudaGetDeviceProperties(&properties, device);

@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+struct CUctx_st;
+
 namespace lockstep::detail {
 
 /// Throws BackendError.
@@ -22,11 +24,15 @@ class DeviceScope {
   ~DeviceScope();
 
  private:
-  int previous_ = 0;
+  CUctx_st* previous_;
+  void (*restore_)(CUctx_st*) = nullptr;
 };
 
 int current_device();
 int device_attribute(cudaDeviceAttr attribute);
+int device_capability();
+/// The ranks of a launcher that share each device, if they take them in turn.
+int processes_on_device();
 
 /// Memory that only grows, so that a warm call allocates nothing.
 class Buffer {
@@ -56,24 +62,5 @@ Event make_event();
 
 /// Makes later work on `waiting` follow the work now on `first`.
 void order_after(cudaStream_t waiting, cudaStream_t first, const Event& event);
-
-/// A library that is loaded on first use, because loading takes longer than many whole runs.
-class SharedLibrary {
- public:
-  explicit SharedLibrary(const char* name);
-  template <class Function>
-  Function* get(const char* symbol) const {
-    return reinterpret_cast<Function*>(find(symbol));
-  }
-
- private:
-  void* find(const char* symbol) const;
-  const char* name_;
-  void* handle_;  // Never closed: NVIDIA's libraries keep state until the process ends.
-};
-
-/// A member that points to a function of `library`, with the type that its header declares.
-#define LOCKSTEP_IMPORT(function) \
-  decltype(::function)* function = library.get<decltype(::function)>(#function)
 
 }  // namespace lockstep::detail

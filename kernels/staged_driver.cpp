@@ -74,7 +74,7 @@ class StagedDriver final : public GpuDriver {
  public:
   StagedDriver(const DriverContext& context, Lu library)
       : context_(context),
-        kernel_(context.problem.gpu_kernel(context.setup.family, GpuForm::staged)),
+        kernel_(context_.load(GpuForm::staged)),
         lu_(library, context.problem.precision, context.problem.size, context.stream) {
     context_.budget -= std::min(context_.budget, lu_.bytes());
     max_slots_ =
@@ -89,6 +89,7 @@ class StagedDriver final : public GpuDriver {
   void reserve(Index systems) override {
     if (slots(systems) <= capacity_) return;
     capacity_ = 0;
+    host_tally_.reserve(sizeof(GpuTally));
     buffer_.reserve(bytes(systems) - lu_.bytes());
     host_votes_.reserve(sizeof(Votes) + slots(systems) * sizeof(int));
     memory_ = Memory(context_, slots(systems), buffer_.as());
@@ -100,7 +101,7 @@ class StagedDriver final : public GpuDriver {
     capacity_ = slots(systems);
   }
 
-  void run(const Job& job, GpuQueue queue, const std::function<void()>& on_wait) override {
+  void run(const Job& job, GpuQueue queue, const OnWait& on_wait) override {
     job_ = job;
     queue_ = queue;
     program_.length = 0;
@@ -111,7 +112,8 @@ class StagedDriver final : public GpuDriver {
     const Plan& plan = context_.setup.plan;
     const bool may_interpolate = job.save_count > 0 || context_.setup.system.shape.events > 0;
     while (refill()) {
-      on_wait();
+      on_wait(std::min(Index(host_tally_.as<GpuTally>()->taken), job.count) -
+              memory_.lanes.live_count);
       if (context_.setup.family == Family::rosenbrock)
         attempt<Family::rosenbrock>(*this, plan, may_interpolate);
       else attempt<Family::runge_kutta>(*this, plan, may_interpolate);
@@ -191,6 +193,10 @@ class StagedDriver final : public GpuDriver {
       check(cudaMemcpyAsync(host_votes_.as(), memory_.lanes.votes, bytes, cudaMemcpyDeviceToHost,
                             context_.stream),
             "reading the votes");
+      if (std::exchange(refilling_, false))
+        check(cudaMemcpyAsync(host_tally_.as(), queue_.tally, sizeof(GpuTally),
+                              cudaMemcpyDeviceToHost, context_.stream),
+              "reading the queue");
       check(cudaStreamSynchronize(context_.stream), "running a staged kernel");
     }
     return *host_votes_.as<Votes>();
@@ -200,6 +206,7 @@ class StagedDriver final : public GpuDriver {
   bool refill() {
     push(Action::refill);
     voted_ = false;
+    refilling_ = true;
     int& count = memory_.lanes.live_count;
     if (vote().live_count == count) return true;
     count = context_.primitives.keep_flagged(memory_.live, count, memory_.lanes.is_live,
@@ -213,12 +220,12 @@ class StagedDriver final : public GpuDriver {
   GpuKernel kernel_;
   LibraryLu lu_;
   Index max_slots_ = 0, capacity_ = 0;
-  Buffer buffer_, host_votes_{Buffer::Place::pinned};
+  Buffer buffer_, host_votes_{Buffer::Place::pinned}, host_tally_{Buffer::Place::pinned};
   Memory memory_;
   Job job_;
   GpuQueue queue_{};
   Program program_{};
-  bool voted_ = false, gathered_ = false;
+  bool voted_ = false, refilling_ = false, gathered_ = false;
 };
 
 }  // namespace

@@ -5,7 +5,8 @@ add_library(lockstep_host OBJECT
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
   chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
   chemistry/team_tables.cpp chemistry/thermo_tables.cpp
-  solve/host_engine.cpp solve/machine.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
+  solve/choice.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/machine.cpp solve/notices.cpp
+  solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
   study/cells.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
   support/input_file.cpp support/text.cpp support/yaml.cpp)
@@ -33,7 +34,7 @@ file(GLOB kernel_headers RELATIVE ${headers} CONFIGURE_DEPENDS
   ${headers}/lockstep/detail/method/*.hpp ${headers}/lockstep/detail/step/*.hpp)
 lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
   lockstep/math.hpp lockstep/outcome_counters.h lockstep/status.hpp lockstep/detail/solve/functor_system.hpp
-  lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp
+  lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp lockstep/detail/solve/gpu_queue.hpp
   lockstep/detail/solve/host_driver.hpp lockstep/detail/solve/switch_search.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
 set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_readers>)

@@ -66,6 +66,7 @@ if(NOT CMAKE_CXX_FLAGS MATCHES sanitize)
 endif()
 
 add_library(test_functors OBJECT backends/functors.cu)
+target_compile_options(test_functors PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-lineinfo>)
 lockstep_test_code(test_functors)
 if(LOCKSTEP_HAS_CUDA)
   add_subdirectory(gpusim)

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <limits>
 #include <optional>
 #include <string>
@@ -18,6 +19,12 @@ enum class Precision { f64, f32 };
 /// `automatic` is PI for explicit methods and Gustafsson's for the others.
 enum class Controller { automatic, i, pi, pid, gustafsson };
 enum class Iteration { newton, fixed_point };
+
+/// Something that a solver has to say at once, and that belongs to no one system.
+struct Notice {
+  bool is_warning;  ///< Else it only explains a wait.
+  std::string text;
+};
 
 /// How to integrate. Fixed for the life of a solver.
 struct Options {
@@ -52,11 +59,20 @@ struct Options {
   int threads = 0;   ///< 0 takes OpenMP's default.
   bool simd = true;  ///< False runs a mechanism or a model one system at a time, for comparison.
   Lu lu = Lu::automatic;
-  int device = -1;         ///< -1 takes the current device.
+  static constexpr int all_devices = -2;
+  int device = -1;  ///< -1 takes the current device; `all_devices` shares host arrays among all.
   void* stream = nullptr;  ///< A cudaStream_t of the caller's. Null gives the solver its own.
   std::size_t max_workspace = 0;  ///< Bytes of device memory. 0 allows most of what is free.
-  /// The GPU threads that share each system: 1, or a power of two from 4 to 128. 0 goes by its size.
+  /// The GPU threads that share each system: 1, or a power of two from 4 to 128. 0 goes by its
+  /// size.
   int team = 0;
+  /// Compare a few systems of the first call with the CPU's results before trusting a GPU.
+  bool gpu_check = true;
+  /// How many systems the solver will advance in all, if that is known. With too few to repay
+  /// starting a GPU, the automatic back end is the CPU.
+  double expected_systems = 0;
+  /// If it is not set, each notice goes to standard error, once in a process.
+  std::function<void(const Notice&)> notify{};
 
   /// Sets an option from text, by its name on the command line without the dashes: `rtol`,
   /// `max-steps`, `backend` and so on. Throws InputError for an unknown name or a bad value.

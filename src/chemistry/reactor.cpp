@@ -73,6 +73,7 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.size = int(n) + 2;
   problem.analysis = data->analysis;
   problem.saves = false;
+  problem.is_precompiled = true;
   problem.usual_team = cell_team(data->tables);
   problem.atol =
       options.component_atol.empty() ? std::vector(n + 1, options.atol) : options.component_atol;
@@ -92,7 +93,8 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.atol.push_back(infinity);
   if (problem.precision == Precision::f32) set_kernels<float>(problem, data, reactor);
   else set_kernels<double>(problem, data, reactor);
-  problem.gpu_kernel = [precision = problem.precision, general = data->tables.general_count > 0](Family family, GpuForm form) {
+  problem.gpu_kernel = [precision = problem.precision, general = data->tables.general_count > 0](
+                           Family family, GpuForm form) {
     if (general && form > GpuForm::team) form = GpuForm::team;
     return cell_gpu_kernel(precision, family, form);
   };

@@ -12,7 +12,8 @@ namespace {
 template <class Real, class Record>
 Interleaved<Record, Real> interleave(const std::vector<Record>& records, TableStore& store) {
   using Table = Interleaved<Record, Real>;
-  std::vector<Word<Real>> words((records.size() + warp_size - 1) / warp_size * warp_size * Table::words);
+  std::vector<Word<Real>> words((records.size() + warp_size - 1) / warp_size * warp_size *
+                                Table::words);
   for (std::size_t j = 0; j < records.size(); ++j) {
     Word<Real> own[Table::words] = {};
     std::memcpy(own, &records[j], sizeof(Record));
@@ -24,9 +25,15 @@ Interleaved<Record, Real> interleave(const std::vector<Record>& records, TableSt
 template <class Real>
 class TeamBuilder {
  public:
-  TeamBuilder(const TableData<Real>& data, const Tables<Real>& tables, const Binding& binding, TableStore& store)
-      : d_(data), binding_(binding), store_(store), n_(tables.species), width_(binding.team),
-        buffer_(ScratchLayout(tables, false).reverse), elementary_(int(data.elementary.size())) {
+  TeamBuilder(const TableData<Real>& data, const Tables<Real>& tables, const Binding& binding,
+              TableStore& store)
+      : d_(data),
+        binding_(binding),
+        store_(store),
+        n_(tables.species),
+        width_(binding.team),
+        buffer_(ScratchLayout(tables, false).reverse),
+        elementary_(int(data.elementary.size())) {
     // The commonest share a line of memory.
     for (const int value : {0, 1, -1, 2, -2, 3, -3}) constant(Real(value));
   }
@@ -39,7 +46,8 @@ class TeamBuilder {
     t_.pairs = pairs % crew <= (crew - others % crew) % crew ? pairs / crew * crew : pairs;
     deal_pairs(crew);
     t_.buffer = std::max(elementary_ + int(d_.general.size()), pair_values * std::max(width_, 16));
-    for (const General& r : d_.general) t_.buffer = std::max(t_.buffer, int(general_targets(r).size()));
+    for (const General& r : d_.general)
+      t_.buffer = std::max(t_.buffer, int(general_targets(r).size()));
     const auto batch = [this](int values) {
       const int most = t_.buffer / values;
       return most < width_ ? most : most / width_ * width_;
@@ -95,10 +103,11 @@ class TeamBuilder {
 
   /// The warps that work out falloffs meanwhile get fewer.
   void deal_pairs(int crew) {
-    const double falloff_time = knob("FALL",4);
+    constexpr double falloff_time = 4;  // In rounds of pairs.
     std::vector<double> times(width_ / crew);
     std::vector<int> counts(times.size());
-    for (int round = 0; round * crew < std::ssize(d_.falloffs); ++round) times[round % times.size()] += falloff_time;
+    for (int round = 0; round * crew < std::ssize(d_.falloffs); ++round)
+      times[round % times.size()] += falloff_time;
     for (int j = 0; j < t_.pairs; j += crew) {
       const auto idlest = std::ranges::min_element(times);
       *idlest += 1;
@@ -110,11 +119,13 @@ class TeamBuilder {
 
   void place_records() {
     t_.range_stride = (n_ + warp_size - 1) / warp_size * warp_size;
-    for (int k = 0; k < n_; ++k) t_.most_ranges = std::max(t_.most_ranges, d_.first_range[k + 1] - d_.first_range[k]);
+    for (int k = 0; k < n_; ++k)
+      t_.most_ranges = std::max(t_.most_ranges, d_.first_range[k + 1] - d_.first_range[k]);
     std::vector<ThermoRange<Real>> ranges(std::size_t(t_.most_ranges) * t_.range_stride);
     std::vector<Real> above(ranges.size(), Real(infinity));
     for (int k = 0; k < n_; ++k) {
-      for (int r = d_.first_range[k], record = k; r < d_.first_range[k + 1]; ++r, record += t_.range_stride)
+      for (int r = d_.first_range[k], record = k; r < d_.first_range[k + 1];
+           ++r, record += t_.range_stride)
         above[record] = (ranges[record] = d_.ranges[r]).above;
     }
     std::vector<PackedReaction<Real>> reactions;
@@ -122,7 +133,8 @@ class TeamBuilder {
       const auto both = [](unsigned lower, unsigned upper) { return lower | upper << 16; };
       reactions.push_back({d_.exponents[r.exponent], r.a, both(r.reactants[0], r.reactants[1]),
                            both(r.reversible ? r.products[0] : n_ + 1, r.products[1]), r.log2_a,
-                           both(r.reactants[2], r.products[2]), both(r.multiplier, unsigned(r.reversible))});
+                           both(r.reactants[2], r.products[2]),
+                           both(r.multiplier, unsigned(r.reversible))});
     }
     t_.range_above = store_.place(above);
     t_.ranges = interleave<Real>(ranges, store_);
@@ -160,7 +172,8 @@ class TeamBuilder {
     Sums sums;
     for (int k = 0; k < n_; ++k) sums[k];
     for (int j = 0; j < elementary_ + std::ssize(d_.general); ++j) {
-      for (const auto& [k, coefficient] : net(j)) sums[k].push_back(times(buffer_ + j, coefficient));
+      for (const auto& [k, coefficient] : net(j))
+        sums[k].push_back(times(buffer_ + j, coefficient));
     }
     add_with_constants(schedule, sums);
     return schedule;
@@ -171,9 +184,11 @@ class TeamBuilder {
     std::vector<std::vector<Column>> values{{{vary_nothing}}, {{vary_temperature}}};
     if (!pair) {
       const int falloff = r.multiplier - int(d_.colliders.size());
-      const Collider<Real>& collider = d_.colliders[falloff < 0 ? r.multiplier : d_.falloffs[falloff].collider];
+      const Collider<Real>& collider =
+          d_.colliders[falloff < 0 ? r.multiplier : d_.falloffs[falloff].collider];
       values.push_back({{vary_total, collider.base}});
-      for (const Term<Real>& term : terms(collider.terms)) values.back().push_back({term.species, term.value});
+      for (const Term<Real>& term : terms(collider.terms))
+        values.back().push_back({term.species, term.value});
     }
     for (const int* side : {r.reactants, r.products}) {
       for (int i = 0; i < (pair ? 2 : 3); ++i) values.push_back({{side[i]}});
@@ -193,15 +208,18 @@ class TeamBuilder {
   void add_terms(Sums& sums, int reaction, int offset, Column target) {
     if (target.column == n_ || target.factor == 0) return;
     const auto add = [&](int index, Real coefficient) {
-      if (coefficient != 0) sums[index].push_back(times(buffer_ + offset, coefficient * target.factor));
+      if (coefficient != 0)
+        sums[index].push_back(times(buffer_ + offset, coefficient * target.factor));
     };
     Real moles = 0;
     for (const auto& [k, coefficient] : net(reaction)) {
       moles += coefficient;
-      add(target.column >= 0 ? binding_.position({k, target.column})
-                             : binding_.entries + (target.column == vary_nothing       ? place(k, At::rate)
-                                                   : target.column == vary_temperature ? place(k, At::rate_by_temperature)
-                                                                                       : place(k, At::rate_by_total)),
+      add(target.column >= 0
+              ? binding_.position({k, target.column})
+              : binding_.entries + (target.column == vary_nothing ? place(k, At::rate)
+                                    : target.column == vary_temperature
+                                        ? place(k, At::rate_by_temperature)
+                                        : place(k, At::rate_by_total)),
           coefficient);
     }
     if (target.column >= 0) add(binding_.position({n_ + 1, target.column}), moles);
@@ -241,8 +259,10 @@ class TeamBuilder {
 
   ScheduleBuilder derivatives() {
     ScheduleBuilder schedule = starting_with_colliders();
-    for (int j = 0; j < std::max(t_.pairs, 1); j += t_.pair_batch) add_batch(schedule, j, t_.pairs, true);
-    for (int j = t_.pairs; j < elementary_; j += t_.other_batch) add_batch(schedule, j, elementary_, false);
+    for (int j = 0; j < std::max(t_.pairs, 1); j += t_.pair_batch)
+      add_batch(schedule, j, t_.pairs, true);
+    for (int j = t_.pairs; j < elementary_; j += t_.other_batch)
+      add_batch(schedule, j, elementary_, false);
     add_general_batches(schedule);
     // The sums of ReactorEquations::add_rows.
     Sums by_column, by_row;
@@ -269,11 +289,14 @@ class TeamBuilder {
 }  // namespace
 
 template <class Real>
-TeamTables<Real> place_for_team(const TableData<Real>& data, const Tables<Real>& tables, const Binding& binding, TableStore& store) {
+TeamTables<Real> place_for_team(const TableData<Real>& data, const Tables<Real>& tables,
+                                const Binding& binding, TableStore& store) {
   return TeamBuilder<Real>(data, tables, binding, store).build();
 }
 
-template TeamTables<double> place_for_team(const TableData<double>&, const Tables<double>&, const Binding&, TableStore&);
-template TeamTables<float> place_for_team(const TableData<float>&, const Tables<float>&, const Binding&, TableStore&);
+template TeamTables<double> place_for_team(const TableData<double>&, const Tables<double>&,
+                                           const Binding&, TableStore&);
+template TeamTables<float> place_for_team(const TableData<float>&, const Tables<float>&,
+                                          const Binding&, TableStore&);
 
 }  // namespace lockstep::detail

@@ -3,6 +3,7 @@
 #include "cli/commands.hpp"
 #include "lockstep/machine.hpp"
 #include "mechanism/data.hpp"
+#include "solve/notices.hpp"
 #include "study/tolerances.hpp"
 #include "support/text.hpp"
 #include "table/output_file.hpp"
@@ -19,8 +20,12 @@ double number_option(std::string_view option, const std::string& text) {
 }
 
 Options solver_options(const Arguments& arguments, const std::vector<std::string>& components,
-                       const Ranks& ranks) {
+                       const Ranks& ranks, Index systems) {
   Options options;
+  options.expected_systems = double(systems);
+  options.notify = [quiet = arguments.quiet](const Notice& notice) {
+    if (notice.is_warning || !quiet) print_once(notice);
+  };
   for (const auto& [name, value] : arguments.options) {
     if (value.empty()) continue;
     options.set(name, value);
@@ -31,7 +36,7 @@ Options solver_options(const Arguments& arguments, const std::vector<std::string
   if (ranks.size() > 1) {
     // Ranks on one node take a GPU each, and share its cores unless told otherwise.
     const Machine found = options.backend == Backend::cpu ? Machine{} : machine();
-    if (options.device < 0 && !found.gpus.empty())
+    if (options.device == -1 && !found.gpus.empty())
       options.device = ranks.local_rank() % int(found.gpus.size());
     if (options.threads == 0) options.threads = ranks.threads();
   }

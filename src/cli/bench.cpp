@@ -105,6 +105,7 @@ std::vector<std::pair<std::string, Options>> back_ends(Options options) {
     options.backend = Backend::cuda;
     options.set("lu", lu);
     if (found.why_no_gpu.empty()) list.emplace_back(fmt::format("GPU, {}", lu), options);
+    options.team = 0;
   }
   return list;
 }

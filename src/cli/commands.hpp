@@ -25,7 +25,7 @@ int info();
 double number_option(std::string_view option, const std::string& text);
 /// `components` are the names that --atol NAME=X may use.
 Options solver_options(const Arguments& arguments, const std::vector<std::string>& components,
-                       const Ranks& ranks);
+                       const Ranks& ranks, Index systems = 0);
 /// Refuses an output that is also an input, and a plot that is not SVG.
 void check_outputs(const Arguments& arguments);
 /// Writes a whole file, or standard output if the path is empty.

@@ -135,7 +135,8 @@ class Grammar {
     option("threads", "N", "default: all");
     option("lu", "NAME", "on a GPU: auto, fused, cublas or cusolver");
     option("team", "N", "GPU threads for each system: auto, 1, 4, 8 ... 128");
-    option("device", "N", "which GPU");
+    option("device", "N", "which GPU, or all");
+    option("gpu-check", "BOOL", "false trusts a GPU without comparing it with the CPU");
     option("max-workspace", "BYTES", "of device memory");
   }
   void add_method() {

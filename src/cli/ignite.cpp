@@ -25,8 +25,8 @@ class Ignite final : public Task {
       : arguments_(arguments),
         mechanism_(arguments.file, arguments.phase),
         ensemble_(arguments.ensemble, {{"T", "P", "phi"}}),
-        reactor_(
-            make_reactor(mechanism_, arguments, ranks, positive_option("--rise", arguments.rise))),
+        reactor_(make_reactor(mechanism_, arguments, ranks, ensemble_.size(),
+                              positive_option("--rise", arguments.rise))),
         end_(arguments.t_end.empty() ? default_end : positive_option("--t-end", arguments.t_end)),
         warnings_(mechanism_.warnings()) {
     mechanism_.premixed(arguments.fuel, arguments.oxidizer, 1);

@@ -16,7 +16,7 @@ class React final : public Task {
       : mechanism_(arguments.file, arguments.phase),
         n_(mechanism_.species_count()),
         ensemble_(arguments.ensemble, cell_variables(mechanism_)),
-        reactor_(make_reactor(mechanism_, arguments, ranks)),
+        reactor_(make_reactor(mechanism_, arguments, ranks, ensemble_.size())),
         warnings_(mechanism_.warnings()) {
     const std::string& table = arguments.ensemble.table;
     const auto any_given = [this](int first) {

@@ -138,7 +138,7 @@ class Solve final : public Task {
   }
 
   Options checked_options(const Ranks& ranks) const {
-    Options options = solver_options(arguments_, model_.states(), ranks);
+    Options options = solver_options(arguments_, model_.states(), ranks, ensemble_.size());
     const Index event_values = model_.events().empty() ? 0 : Index{options.max_events} * (n_ + 2);
     if (times_.size() > limits::save_times)
       refuse("there are more than the limit of {} save times", limits::save_times);

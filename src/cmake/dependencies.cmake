@@ -32,16 +32,16 @@ set(LOCKSTEP_YAML "$<IF:$<TARGET_EXISTS:yaml-cpp::yaml-cpp>,yaml-cpp::yaml-cpp,y
 include(CheckLanguage)
 
 if(LOCKSTEP_CUDA)
-  find_package(CUDAToolkit 13 QUIET)
+  # 12.8 brought cudaLibraryLoadData, which loads models.
+  find_package(CUDAToolkit 12.8 QUIET)
 endif()
-lockstep_optional(CUDA CUDAToolkit_FOUND "install the CUDA Toolkit, version 13 or later (cuda-toolkit)")
+lockstep_optional(CUDA CUDAToolkit_FOUND "install the CUDA Toolkit, version 12.8 or later (cuda-toolkit)")
 if(LOCKSTEP_HAS_CUDA)
   if(NOT CMAKE_CUDA_COMPILER)
     set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE})
   endif()
   if(NOT CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-    # PTX alone, which the driver compiles, once, for whatever device it finds.
-    set(CMAKE_CUDA_ARCHITECTURES 75-virtual)
+    include(${CMAKE_CURRENT_LIST_DIR}/architectures.cmake)
   endif()
   enable_language(CUDA)
 endif()

@@ -15,6 +15,7 @@ struct ModelSource {
 /// Each loads the kernel, and keeps it alive through `code`. They throw BackendError.
 HostKernel compile_for_host(const ModelSource& source, bool simd, std::shared_ptr<void>& code);
 /// Defined in kernels/.
-GpuKernel compile_for_gpu(const ModelSource& source, GpuForm form, std::shared_ptr<void>& code);
+GpuKernel compile_for_gpu(const ModelSource& source, GpuForm form, const Options& options,
+                          std::shared_ptr<void>& code);
 
 }  // namespace lockstep::detail

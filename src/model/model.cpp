@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <deque>
 
 #include "model/compile.hpp"
 #include "model/data.hpp"
@@ -43,15 +44,15 @@ Problem model_problem(const ModelData& m, const Options& options) {
         fmt::format("{}constexpr Family family = Family({});\n}}\n", common, int(family))};
   };
   // The engine keeps the problem, and with it the loaded code.
-  const auto code = std::make_shared<std::shared_ptr<void>>();
+  const auto code = std::make_shared<std::deque<std::shared_ptr<void>>>();
   problem.host_kernel = [source, code](Family family) {
-    return compile_for_host(source(family), true, *code);
+    return compile_for_host(source(family), true, code->emplace_back());
   };
   problem.scalar_kernel = [source, code](Family family) {
-    return compile_for_host(source(family), false, *code);
+    return compile_for_host(source(family), false, code->emplace_back());
   };
-  problem.gpu_kernel = [source, code](Family family, GpuForm form) {
-    return compile_for_gpu(source(family), form, *code);
+  problem.gpu_kernel = [source, code, options](Family family, GpuForm form) {
+    return compile_for_gpu(source(family), form, options, code->emplace_back());
   };
   return problem;
 }

@@ -14,6 +14,7 @@
 #include <optional>
 
 #include "chemistry/reactor_access.hpp"
+#include "solve/notices.hpp"
 #include "study/tolerances.hpp"
 #include "support/text.hpp"
 
@@ -33,8 +34,8 @@ using Outcomes = nb::ndarray<std::uint8_t, nb::ndim<1>, nb::c_contig, nb::device
 /// The arrays of one call, by name. They are used where they lie, and held until it ends.
 class Arrays {
  public:
-  Arrays(nb::dict given, const SolverInfo& info)
-      : given_(std::move(given)), gpu_(info.backend == "cuda") {}
+  Arrays(nb::dict given, const SolverInfo& info, std::uintptr_t stream)
+      : given_(std::move(given)), gpu_(info.backend == "cuda"), stream_(stream) {}
 
   /// A row of `components` values for each system; without them, one value or a plain number.
   View read(const char* name, std::optional<Index> components = {}) {
@@ -45,14 +46,28 @@ class Arrays {
   }
 
  private:
+  /// By DLPack's protocol, the producer makes the stream that it is given wait for its own work.
+  nb::object exported(const nb::object& object) const {
+    if (!nb::hasattr(object, "__dlpack_device__")) return object;
+    const int device = nb::cast<int>(nb::int_(object.attr("__dlpack_device__")()[0]));
+    if (device != nb::device::cuda::value && device != nb::device::cuda_managed::value)
+      return object;
+    constexpr std::uintptr_t default_stream = 1;
+    return object.attr("__dlpack__")(nb::arg("stream") = stream_ != 0 ? stream_ : default_stream);
+  }
+
   View view(const char* name, std::optional<Index> components, bool written) {
     if (!given_.contains(name) || given_[name].is_none()) return {};
-    const nb::object object = given_[name];
+    nb::object object = given_[name];
     if (!written && (nb::isinstance<nb::float_>(object) || nb::isinstance<nb::int_>(object)))
       return nb::cast<double>(object);
+    object = exported(object);
     nb::ndarray<nb::ro> array;
-    if (nb::ndarray<> writable; !nb::try_cast(object, array, false) ||
-                                (written && !nb::try_cast(object, writable, false))) {
+    nb::ndarray<> writable;
+    // A capsule can be taken only once.
+    if (written ? nb::try_cast(object, writable, false) : nb::try_cast(object, array, false)) {
+      if (written) array = nb::ndarray<nb::ro>(writable);
+    } else {
       throw nb::type_error(fmt::format("{} must be a {}array, from NumPy or with DLPack", name,
                                        written ? "writable " : "")
                                .c_str());
@@ -82,6 +97,7 @@ class Arrays {
 
   nb::dict given_;
   bool gpu_;
+  std::uintptr_t stream_;
   std::vector<nb::ndarray<nb::ro>> held_;
 };
 
@@ -125,6 +141,11 @@ inline Options make_options(const Settings& settings, std::span<const std::strin
   const auto& [texts, named_atol, each_atol, stream] = settings;
   Options options{.component_atol = each_atol,
                   .stream = reinterpret_cast<void*>(stream)};  // NOLINT(performance-no-int-to-ptr)
+  options.notify = [](const Notice& notice) {
+    if (!notice.is_warning) return print_once(notice);
+    const nb::gil_scoped_acquire gil;
+    if (PyErr_WarnEx(PyExc_RuntimeWarning, notice.text.c_str(), 3) != 0) throw nb::python_error();
+  };
   for (const auto& [name, value] : texts) {
     if (reactor == nullptr || !set_reactor_option(*reactor, name, value)) options.set(name, value);
   }

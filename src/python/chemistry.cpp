@@ -12,10 +12,10 @@ Reactor make_reactor(const Mechanism& mechanism, const Settings& settings) {
 
 struct BoundReactor {
   BoundReactor(const Mechanism& mechanism, const Settings& settings)
-      : solver(make_reactor(mechanism, settings)) {}
+      : solver(make_reactor(mechanism, settings)), stream(std::get<3>(settings)) {}
 
   Remarks run(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
-    Arrays a(given, solver.info());
+    Arrays a(given, solver.info(), stream);
     const Index n = solver.mechanism().species_count();
     const View energy = a.read("energy"), enthalpy = a.read("enthalpy"), dt = a.read("dt");
     const Cells cells{a.write("T"),
@@ -54,6 +54,7 @@ struct BoundReactor {
   }
 
   Reactor solver;
+  std::uintptr_t stream;
   std::mutex in_use;
 };
 

@@ -23,10 +23,12 @@ Runs as_runs(const Model& model, const RunArrays& arrays) {
 
 struct BoundSolver {
   BoundSolver(const Model& model, const Settings& settings)
-      : model(model), solver(model, make_options(settings, model.states())) {}
+      : model(model),
+        solver(model, make_options(settings, model.states())),
+        stream(std::get<3>(settings)) {}
 
   Remarks advance(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
-    Arrays a(given, solver.info());
+    Arrays a(given, solver.info(), stream);
     const View states = a.write("y", std::ssize(model.states())),
                parameters = a.read("parameters", std::ssize(model.parameters()));
     const TimeSpan span{a.read("t_start"), a.read("t_end")};
@@ -49,6 +51,7 @@ struct BoundSolver {
 
   Model model;
   TrajectorySolver solver;
+  std::uintptr_t stream;
   std::mutex in_use;
 };
 

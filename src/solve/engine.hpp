@@ -14,11 +14,14 @@ namespace lockstep::detail {
 struct Setup {
   Setup(const Problem& problem, const Options& options, TableStore& store, bool on_gpu = false);
 
-  Layout layout() const { return {system.shape, family, entries, plan.most_stages, plan.team.far_vectors, plan.team.width}; }
+  Layout layout() const {
+    return {system.shape,          family,         entries, plan.most_stages,
+            plan.team.far_vectors, plan.team.width};
+  }
 
   Plan plan{};
   Family family;
-  int entries;  ///< Of the matrix that each lane holds.
+  int entries;        ///< Of the matrix that each lane holds.
   Lu lu = Lu::fused;  ///< On a GPU.
   std::string method;
   SystemImage system;
@@ -44,11 +47,20 @@ class Engine {
   Engine() = default;
 };
 
+class DeviceEngine : public Engine {
+ public:
+  /// Takes the memory that the job will need.
+  virtual void reserve(Request request, const Job& job) = 0;
+  /// Copies a system, wherever it is, to a job in host memory.
+  virtual void fetch_row(const Job& to, Index to_system, const Job& from, Index system) = 0;
+};
+
+/// Chooses the back end.
 std::unique_ptr<Engine> make_engine(Problem problem, const Options& options);
 std::unique_ptr<Engine> make_host_engine(Problem problem, const Options& options);
 
-/// Defined in kernels/.
-std::unique_ptr<Engine> make_gpu_engine(Problem problem, const Options& options);
+/// Defined in kernels/. The options name the device.
+std::unique_ptr<DeviceEngine> make_gpu_engine(Problem problem, const Options& options);
 
 /// Tables in host memory.
 class HostStore final : public TableStore {

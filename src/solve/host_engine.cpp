@@ -1,5 +1,6 @@
 // The host driver: OpenMP threads, each with a group of SIMD lanes, that share one queue.
 #include <omp.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
@@ -18,6 +19,12 @@ namespace {
 struct alignas(64) CacheLine {
   std::byte bytes[64];
 };
+
+/// OpenMP's threads do not survive a fork, and the child would wait for them for ever.
+bool may_use_threads() {
+  static const pid_t first_to_use_them = getpid();
+  return getpid() == first_to_use_them;
+}
 
 /// What the threads of one call share.
 struct Call {
@@ -94,7 +101,8 @@ class HostEngine final : public Engine {
 
   Report run(Request request, const Job& job, const Progress& progress) override {
     if (progress) mark_untouched(job.fields[slot::outcome], job.count);
-    const int threads = threads_for(job.count);
+    const int threads =
+        threads_for(job.count) > 1 && may_use_threads() ? threads_for(job.count) : 1;
     if (workspace_.size() < threads * thread_lines_) workspace_.resize(threads * thread_lines_);
     // Blocks keep threads off each other's cache lines; polls come about once a millisecond.
     Call call{.function = request == Request::steps ? kernel_.run : problem_.routine.on_host,

@@ -46,7 +46,9 @@ void Options::set(std::string_view name, std::string_view value) {
       {"simd", [&] { simd = choice({"false", "true"}) == 1; }},
       {"lu", [&] { lu = Lu(choice({"auto", "fused", "cublas", "cusolver"})); }},
       {"team", [&] { team = value == "auto" ? 0 : int(whole()); }},
-      {"device", [&] { device = int(whole()); }},
+      {"device", [&] { device = value == "all" ? all_devices : int(whole()); }},
+      {"gpu-check", [&] { gpu_check = choice({"false", "true"}) == 1; }},
+      {"expected-systems", [&] { expected_systems = whole(1e15); }},
       {"max-workspace", [&] { max_workspace = std::size_t(whole(1e15)); }},
   };
   if (const auto setter = setters.find(name); setter != setters.end()) {

@@ -46,19 +46,27 @@ struct PackedJob {
   }
 };
 
-inline void copy_row(const Job& to, Index to_system, const Job& from, Index from_system,
-                     bool written_only) {
+template <class Copy>
+void copy_row(const Job& to, Index to_system, const Job& from, Index from_system, bool written_only,
+              Copy copy) {
   for (int slot = 0; slot < slot::count; ++slot) {
     const Field &source = from.fields[slot], &target = to.fields[slot];
     if (!source || !target || (written_only && !source.written)) continue;
     const int bytes = source.element_bytes();
     if (source.component_stride == bytes && target.component_stride == bytes) {
-      std::memcpy(&target.as<char>(to_system), &source.as<char>(from_system), row_bytes(source));
+      copy(&target.as<char>(to_system), &source.as<char>(from_system), row_bytes(source));
       continue;
     }
     for (int i = 0; i < source.components; ++i)
-      std::memcpy(&target.as<char>(to_system, i), &source.as<char>(from_system, i), bytes);
+      copy(&target.as<char>(to_system, i), &source.as<char>(from_system, i), bytes);
   }
+}
+inline void copy_row(const Job& to, Index to_system, const Job& from, Index from_system,
+                     bool written_only) {
+  copy_row(to, to_system, from, from_system, written_only,
+           [](void* target, const void* source, std::size_t bytes) {
+             std::memcpy(target, source, bytes);
+           });
 }
 
 }  // namespace lockstep::detail

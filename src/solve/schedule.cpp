@@ -11,11 +11,13 @@ namespace lockstep::detail {
 namespace {
 
 /// Rough times, as shares of a slice's.
-const double fold_time = knob("FOLD",0.6), finish_time = knob("FIN",0.7);
+constexpr double fold_time = 0.6, finish_time = 0.7;
 /// What all warps' work counts for, beside the time of the slowest.
-const double work_share = knob("WORK",2);
+constexpr double work_share = 2;
 
-int slices_for(std::size_t terms) { return std::max(int(terms + Schedule::terms - 1) / Schedule::terms, 1); }
+int slices_for(std::size_t terms) {
+  return std::max(int(terms + Schedule::terms - 1) / Schedule::terms, 1);
+}
 
 /// The addresses that half a warp reads at once. Those in one pair of banks are served in turn.
 class Banks {
@@ -41,7 +43,8 @@ class Banks {
 ScheduleBuilder::ScheduleBuilder(int width)
     : width_(width), crew_(std::min(width, warp_size)), streams_(width / crew_) {}
 
-std::vector<ScheduleBuilder::Round> ScheduleBuilder::cut(const Sums& sums, int depth, bool with_terms) const {
+std::vector<ScheduleBuilder::Round> ScheduleBuilder::cut(const Sums& sums, int depth,
+                                                         bool with_terms) const {
   struct Cut {
     const Sums::value_type* sum;
     int threads, depth, turn;
@@ -50,13 +53,15 @@ std::vector<ScheduleBuilder::Round> ScheduleBuilder::cut(const Sums& sums, int d
   std::map<std::array<int, 3>, int> seen;
   for (const auto& sum : sums) {
     const std::size_t count = sum.second.size();
-    const int threads = std::min(int(std::bit_ceil(unsigned((slices_for(count) + depth - 1) / depth))), crew_);
+    const int threads =
+        std::min(int(std::bit_ceil(unsigned((slices_for(count) + depth - 1) / depth))), crew_);
     const int slices = slices_for((count + threads - 1) / threads);
     // Neighbours get targets in different banks.
     cuts.push_back({&sum, threads, slices, seen[{threads, slices, sum.first % 16}]++});
   }
   // Falling powers of two keep the threads of each sum aligned for its fold.
-  std::ranges::stable_sort(cuts, std::greater(), [](const Cut& c) { return std::tuple(c.threads, c.depth, -c.turn); });
+  std::ranges::stable_sort(cuts, std::greater(),
+                           [](const Cut& c) { return std::tuple(c.threads, c.depth, -c.turn); });
   std::vector<Round> rounds(1);
   int used = 0;
   for (const Cut& c : cuts) {
@@ -66,8 +71,10 @@ std::vector<ScheduleBuilder::Round> ScheduleBuilder::cut(const Sums& sums, int d
     round.depth = std::max(round.depth, c.depth);
     round.most_threads = std::max(round.most_threads, c.threads);
     for (int thread = 0; with_terms && thread < c.threads; ++thread) {
-      Piece& piece = round.pieces.emplace_back(Piece{thread == 0 ? c.sum->first : -1, c.threads, {}});
-      for (std::size_t k = thread; k < c.sum->second.size(); k += c.threads) piece.terms.push_back(c.sum->second[k]);
+      Piece& piece =
+          round.pieces.emplace_back(Piece{thread == 0 ? c.sum->first : -1, c.threads, {}});
+      for (std::size_t k = thread; k < c.sum->second.size(); k += c.threads)
+        piece.terms.push_back(c.sum->second[k]);
     }
   }
   return rounds;
@@ -78,24 +85,30 @@ std::pair<std::vector<int>, double> ScheduleBuilder::deal(const std::vector<Roun
   std::vector<double> times(streams_.size());
   for (const Round& round : rounds) {
     const auto idlest = std::ranges::min_element(times);
-    *idlest += round.depth + finish_time + fold_time * std::countr_zero(unsigned(round.most_threads));
+    *idlest +=
+        round.depth + finish_time + fold_time * std::countr_zero(unsigned(round.most_threads));
     warps.push_back(int(idlest - times.begin()));
   }
-  return {warps, std::ranges::max(times) + work_share * std::accumulate(times.begin(), times.end(), 0.0)};
+  return {warps,
+          std::ranges::max(times) + work_share * std::accumulate(times.begin(), times.end(), 0.0)};
 }
 
-void ScheduleBuilder::append(Round round, Product zero, Rights kind, std::vector<Slice>& stream) const {
+void ScheduleBuilder::append(Round round, Product zero, Rights kind,
+                             std::vector<Slice>& stream) const {
   constexpr std::ptrdiff_t candidates = 24;
   round.pieces.resize(crew_);
-  for (Piece& piece : round.pieces) piece.terms.resize(std::size_t(round.depth) * Schedule::terms, zero);
+  for (Piece& piece : round.pieces)
+    piece.terms.resize(std::size_t(round.depth) * Schedule::terms, zero);
   Banks lefts, rights;
   for (int s = 0; s < round.depth; ++s) {
     const std::size_t first = stream.size();
     for (const Piece& piece : round.pieces) {
       unsigned control = kind == Rights::subtracted ? Schedule::differences : 0;
       if (s + 1 == round.depth) {
-        control |= Schedule::ends_sum | (round.most_threads > 1 ? Schedule::folds : 0) | (piece.target >= 0 ? Schedule::has_target : 0) |
-                   (piece.threads - 1) << Schedule::own_shift | (round.most_threads - 1) << Schedule::most_shift;
+        control |= Schedule::ends_sum | (round.most_threads > 1 ? Schedule::folds : 0) |
+                   (piece.target >= 0 ? Schedule::has_target : 0) |
+                   (piece.threads - 1) << Schedule::own_shift |
+                   (round.most_threads - 1) << Schedule::most_shift;
       }
       stream.push_back({{}, std::max(piece.target, 0), control});
     }
@@ -109,14 +122,19 @@ void ScheduleBuilder::append(Round round, Product zero, Rights kind, std::vector
       std::vector<Product>& terms = round.pieces[thread].terms;
       const std::span near(terms.begin(), std::min(std::ssize(terms), candidates));
       // A thread's padding is kept for when its terms would conflict.
-      const auto price = [](const Banks& banks, int index, int padding) { return 2 * banks.conflicts(index) + int(index == padding); };
+      const auto price = [](const Banks& banks, int index, int padding) {
+        return 2 * banks.conflicts(index) + int(index == padding);
+      };
       const auto by_left = [&](Product p) { return price(lefts, p.left, zero.left); };
-      const auto by_right = [&](Product p) { return kind == Rights::constants ? 0 : price(rights, p.right, zero.right); };
+      const auto by_right = [&](Product p) {
+        return kind == Rights::constants ? 0 : price(rights, p.right, zero.right);
+      };
       const auto best = std::ranges::min_element(near, {}, [&](Product p) {
         return by_left(p) + (kind == Rights::subtracted ? 0 : by_right(p));
       });
       // What is added and what is subtracted need not stay in their pairs.
-      if (kind == Rights::subtracted) std::swap(best->right, std::ranges::min_element(near, {}, by_right)->right);
+      if (kind == Rights::subtracted)
+        std::swap(best->right, std::ranges::min_element(near, {}, by_right)->right);
       const Product chosen = *best;
       terms.erase(terms.begin() + (best - near.begin()));
       lefts.add(chosen.left);
@@ -137,9 +155,11 @@ void ScheduleBuilder::add_phase(const Sums& sums, Product zero, Rights rights) {
   // Every warp has a round, if only to be told that the phase has ended.
   rounds.resize(std::max(rounds.size(), streams_.size()));
   const std::vector<int> warps = deal(rounds).first;
-  for (std::size_t r = 0; r < rounds.size(); ++r) append(std::move(rounds[r]), zero, rights, streams_[warps[r]]);
+  for (std::size_t r = 0; r < rounds.size(); ++r)
+    append(std::move(rounds[r]), zero, rights, streams_[warps[r]]);
   for (std::vector<Slice>& stream : streams_) {
-    for (auto slice = stream.end() - crew_; slice != stream.end(); ++slice) slice->control |= Schedule::ends_phase;
+    for (auto slice = stream.end() - crew_; slice != stream.end(); ++slice)
+      slice->control |= Schedule::ends_phase;
   }
 }
 

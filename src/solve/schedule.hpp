@@ -8,7 +8,6 @@
 
 namespace lockstep::detail {
 
-inline double knob(const char* n, double d) { const char* v = std::getenv(n); return v ? std::atof(v) : d; }
 /// The indices of two factors.
 struct Product {
   int left, right;

@@ -4,7 +4,7 @@
 
 #include "method/analysis.hpp"
 #include "solve/engine.hpp"
-#include "solve/gpu_probe.hpp"
+
 #include "solve/team_analysis.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
@@ -32,11 +32,14 @@ void check_options(const Options& o, Precision precision) {
     refuse("fixed-step ({}) contradicts first-step, min-step or max-step", o.fixed_step);
   }
   if (o.max_steps < 1) refuse("max-steps must be at least 1, but is {}", o.max_steps);
+  if (o.device < Options::all_devices) refuse("there is no device {}", o.device);
   if (o.max_events < 1) refuse("max-events must be at least 1, but is {}", o.max_events);
   if (o.threads < 0 || o.threads > 4096)
     refuse("threads must be from 0 to 4096, but is {}", o.threads);
-  if (o.team != 0 && o.team != 1 && (o.team < narrowest_team || o.team > widest_team || !std::has_single_bit(unsigned(o.team))))
-    refuse("team must be auto, 1, or a power of two from {} to {}, but is {}", narrowest_team, widest_team, o.team);
+  if (o.team != 0 && o.team != 1 &&
+      (o.team < narrowest_team || o.team > widest_team || !std::has_single_bit(unsigned(o.team))))
+    refuse("team must be auto, 1, or a power of two from {} to {}, but is {}", narrowest_team,
+           widest_team, o.team);
   if (!(o.stable_fraction > 0 && std::isfinite(o.stable_fraction)))
     refuse("stable-fraction must be positive, but is {}", o.stable_fraction);
   if (!(o.relaxation > 0 && o.relaxation <= 1))
@@ -127,13 +130,17 @@ Lu choose_lu(const Options& options, const Problem& problem, bool factors, bool 
   return problem.size <= most_batched ? Lu::cublas : Lu::cusolver;
 }
 
-int choose_team(const Options& options, const Problem& problem, Lu lu, bool factors, const SparseAnalysis* analysis) {
+int choose_team(const Options& options, const Problem& problem, Lu lu, bool factors,
+                const SparseAnalysis* analysis) {
   const char* obstacle = nullptr;
   if (lu != Lu::fused) obstacle = "needs the fused driver, not the LU of cuBLAS or cuSOLVER";
-  else if (problem.in_registers) obstacle = "has nothing to share: this system fits one thread's registers";
+  else if (problem.in_registers)
+    obstacle = "has nothing to share: this system fits one thread's registers";
   else if (problem.usual_team == 0) obstacle = "needs a functor with static sizes";
-  else if (!factors) obstacle = "needs a method that factors: a Rosenbrock method, or Newton's iteration";
-  else if (analysis != nullptr && analysis->operations > limits::team_operations) obstacle = "cannot factor so large a Jacobian";
+  else if (!factors)
+    obstacle = "needs a method that factors: a Rosenbrock method, or Newton's iteration";
+  else if (analysis != nullptr && analysis->operations > limits::team_operations)
+    obstacle = "cannot factor so large a Jacobian";
   if (obstacle != nullptr && options.team > 1) refuse("a team of threads {}", obstacle);
   return obstacle != nullptr ? 1 : options.team > 0 ? options.team : problem.usual_team;
 }
@@ -141,15 +148,21 @@ int choose_team(const Options& options, const Problem& problem, Lu lu, bool fact
 /// Leaves out the vectors that this solve never uses, since shared memory limits how many run.
 void lay_out_team(Plan& plan, const Problem& problem, const Shape& shape, Family family) {
   TeamPlan& team = plan.team;
-  team.near_vectors = int(plan.sparse.size == 0 ? Near::count : family == Family::rosenbrock ? Near::anchor : Near::pivot_rows);
+  team.near_vectors = int(plan.sparse.size == 0          ? Near::count
+                          : family == Family::rosenbrock ? Near::anchor
+                                                         : Near::pivot_rows);
   if (plan.tableaus[0].doubling || plan.tableaus[1].doubling) team.far_vectors = int(Far::count);
   else if (problem.floors.empty()) team.far_vectors = int(Far::start);
   else if (problem.saves || shape.events > 0) team.far_vectors = int(Far::previous);
   else team.far_vectors = int(Far::trace_scale) + 1;
-  const auto aligned = [before = team.near_vectors * shape.size](int offset) { return (before + offset + 3) / 4 * 4 - before; };
+  const auto aligned = [before = team.near_vectors * shape.size](int offset) {
+    return (before + offset + 3) / 4 * 4 - before;
+  };
   team.scratch = aligned(shape.own - shape.scratch);
   team.parking = aligned(std::max(shape.own, team.scratch + team.lu.scratch()));
-  team.end = team.parking + int(problem.precision == Precision::f32 ? sizeof(IdleControl<float>) / 4 : sizeof(IdleControl<double>) / 8);
+  team.end =
+      team.parking + int(problem.precision == Precision::f32 ? sizeof(IdleControl<float>) / 4
+                                                             : sizeof(IdleControl<double>) / 8);
 }
 
 }  // namespace
@@ -202,7 +215,8 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
     plan.team.width = choose_team(options, problem, lu, plan.factors, analysis.get());
   }
   const int n = problem.size;
-  Binding binding{0, [n](Entry entry) { return entry.row * n + entry.column; }, nullptr, plan.team.width};
+  Binding binding{0, [n](Entry entry) { return entry.row * n + entry.column; }, nullptr,
+                  plan.team.width};
   if (analysis && plan.team.width > 1) {
     const auto shared = std::make_shared<TeamAnalysis>(*analysis, plan.team.width);
     shared->place(store, plan.sparse, plan.team.lu);
@@ -226,22 +240,6 @@ const void* HostStore::place_bytes(const void* data, std::size_t bytes) {
   auto& table = tables_.emplace_back(bytes / sizeof(Block) + 1);
   if (bytes > 0) std::memcpy(table.data(), data, bytes);
   return table.data();
-}
-
-std::unique_ptr<Engine> make_engine(Problem problem, const Options& options) {
-  const bool library_lu = options.lu == Lu::cublas || options.lu == Lu::cusolver;
-  if (options.backend == Backend::cpu) {
-    if (options.team > 1) refuse("a team of threads needs the cuda back end, not the cpu");
-    if (library_lu) refuse("the LU of cuBLAS or cuSOLVER needs the cuda back end, not the cpu");
-    return make_host_engine(std::move(problem), options);
-  }
-  Machine found{};
-  if (problem.gpu_kernel) find_gpus(found);
-  else found.why_no_gpu = "the file that constructs this solver was not compiled by nvcc";
-  if (found.why_no_gpu.empty()) return make_gpu_engine(std::move(problem), options);
-  if (options.backend == Backend::cuda || library_lu)
-    throw BackendError("cannot use the cuda back end: " + found.why_no_gpu);
-  return make_host_engine(std::move(problem), options);
 }
 
 }  // namespace lockstep::detail

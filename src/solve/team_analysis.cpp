@@ -14,16 +14,18 @@ namespace {
 /// Inverting takes three times the operations of factoring, which only a small tail repays.
 constexpr int largest_tail = 64;
 /// A level takes pivots of up to this many times the least Markowitz cost, and a little more.
-const long long cost_spread = knob("SPREAD",3), cost_allowance = knob("ALLOW",100);
+constexpr long long cost_spread = 3, cost_allowance = 100;
 
 // Rough cycles in a step of eight solves, from the simulator's profile.
-const double level_cycles = knob("LEVEL",4000), product_cycles = knob("PROD",30), step_cycles = 400, pivot_cycles = 100, update_cycles = 25, solve_cycles = 8 * 8;
+constexpr double level_cycles = 4000, product_cycles = 30, step_cycles = 400, pivot_cycles = 100,
+                 update_cycles = 25, solve_cycles = 8 * 8;
 
 double tail_cycles(int size, int width) {
   const TeamLuPlan plan = dense_team_plan(size, size, width);
   const double passes = std::ceil(double(size) / (1 << plan.log_row_threads));
   const int steps = size / plan.block + size % plan.block;
-  return steps * (step_cycles + passes * update_cycles * plan.column_share) + size * (pivot_cycles + passes * solve_cycles);
+  return steps * (step_cycles + passes * update_cycles * plan.column_share) +
+         size * (pivot_cycles + passes * solve_cycles);
 }
 
 }  // namespace
@@ -92,17 +94,18 @@ void TeamAnalysis::choose_tail() {
   double least = infinity, head_cycles = 0;
   for (std::size_t count = 0; count <= head_.size(); ++count) {
     const int tail = size_ - int(count);
-    if (const double cycles = head_cycles + tail_cycles(tail, width_); tail <= largest_tail && cycles < least)
+    if (const double cycles = head_cycles + tail_cycles(tail, width_);
+        tail <= largest_tail && cycles < least)
       std::tie(best, least) = std::pair(count, cycles);
     if (count == head_.size()) break;
     const Pivot& pivot = head_[count];
-    const std::size_t products = pivot.rows.size() * pivot.columns.size() + 8 * (pivot.rows.size() + pivot.columns.size());
+    const std::size_t products =
+        pivot.rows.size() * pivot.columns.size() + 8 * (pivot.rows.size() + pivot.columns.size());
     head_cycles += product_cycles * double(products) / width_;
     if (count == 0 || pivot.level != head_[count - 1].level) head_cycles += level_cycles;
   }
   head_.resize(best);
   levels_ = head_.empty() ? 0 : head_.back().level + 1;
- if (knob("V",0)) { for (auto& p: head_) if (size_<60) fprintf(stderr,"%d:%zux%zu ",p.level,p.rows.size(),p.columns.size()); fprintf(stderr,"levels %d tail %d\n", levels_, size_-int(best)); }
 }
 
 int TeamAnalysis::level_of(int unknown) const {
@@ -110,13 +113,15 @@ int TeamAnalysis::level_of(int unknown) const {
 }
 
 int TeamAnalysis::position(Entry entry) const {
-  const int head = int(head_.size()), row = rank_[entry.row] - head, column = rank_[entry.column] - head;
+  const int head = int(head_.size()), row = rank_[entry.row] - head,
+            column = rank_[entry.column] - head;
   if (std::min(row, column) >= 0) return tail_begin_ + column * tail_stride_ + row;
   return head_positions_.at(Index{entry.row} * size_ + entry.column);
 }
 
 void TeamAnalysis::place(TableStore& store, SparsePlan& sparse, TeamLuPlan& plan) const {
-  const int head = int(head_.size()), tail = size_ - head, zero = tail_begin_ + tail * tail_stride_ + 1;
+  const int head = int(head_.size()), tail = size_ - head,
+            zero = tail_begin_ + tail * tail_stride_ + 1;
   std::vector<Division> divisions;
   std::vector<int> level_begin(levels_ + 1);
   // By the level of the target, where the tail comes last.
@@ -132,19 +137,26 @@ void TeamAnalysis::place(TableStore& store, SparsePlan& sparse, TeamLuPlan& plan
       divisions.push_back({multiplier, diagonal});
       forward[level][level == levels_ ? rank_[row] - head : row].push_back({multiplier, k});
       for (const auto [entry, column] : row_of_u)
-        updates[std::min(level, level_of(column))][position({row, column})].push_back({multiplier, entry});
+        updates[std::min(level, level_of(column))][position({row, column})].push_back(
+            {multiplier, entry});
     }
     level_begin[pivot.level + 1] = int(divisions.size());
   }
   ScheduleBuilder factor(width_), solve(width_);
   for (int level = 1; level <= levels_; ++level) factor.add_phase(updates[level], {zero, zero});
-  for (int level = std::min(levels_, 1); level <= levels_; ++level) solve.add_phase(forward[level], {zero, order_.front()});
-  for (int level = levels_ - 1; level >= 0; --level) solve.add_phase(backward[level], {zero, order_.back()});
+  for (int level = std::min(levels_, 1); level <= levels_; ++level)
+    solve.add_phase(forward[level], {zero, order_.front()});
+  for (int level = levels_ - 1; level >= 0; --level)
+    solve.add_phase(backward[level], {zero, order_.back()});
 
   std::vector<int> diagonal(size_);
   for (int k = 0; k < size_; ++k) diagonal[k] = position({k, k});
-  sparse = {.size = size_, .head = head, .tail_begin = tail_begin_, .entries = zero + 1,
-            .order = store.place(order_), .diagonal = store.place(diagonal)};
+  sparse = {.size = size_,
+            .head = head,
+            .tail_begin = tail_begin_,
+            .entries = zero + 1,
+            .order = store.place(order_),
+            .diagonal = store.place(diagonal)};
   plan = dense_team_plan(tail, tail_stride_, width_);
   plan.levels = levels_;
   plan.level_begin = store.place(level_begin);

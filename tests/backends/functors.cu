@@ -24,7 +24,39 @@ struct Linear {
   }
 };
 
+struct Chain {
+  static constexpr int states = 9, parameters = 2, events = 1;
+  template <class T>
+  LOCKSTEP_FN void operator()(T /*t*/, const T* y, const T* p, T* f) const {
+    for (int i = 0; i < states; ++i) f[i] = (i > 0 ? p[1] * y[i - 1] : T(0)) - 2 * p[0] * y[i];
+  }
+  template <class T>
+  LOCKSTEP_FN void jacobian(T /*t*/, const T* /*y*/, const T* p, T* out) const {
+    for (int i = 0; i < states; ++i) {
+      out[i * states + i] = -2 * p[0];
+      if (i > 0) out[i * states + i - 1] = p[1];
+    }
+  }
+  template <class T>
+  LOCKSTEP_FN void explicit_terms(T /*t*/, const T* y, const T* p, T* f) const {
+    for (int i = 0; i < states; ++i) f[i] = p[0] * y[i];
+  }
+  template <class T>
+  LOCKSTEP_FN void when(T /*t*/, const T* y, const T* /*p*/, T* out) const {
+    out[0] = y[0] - 0.5;
+  }
+  static LOCKSTEP_FN lockstep::EventRule rule(int /*event*/) { return {.changes_state = true}; }
+  template <class T>
+  LOCKSTEP_FN void apply(int /*event*/, T /*t*/, T* y, const T* /*p*/) const {
+    for (int i = 0; i < states; ++i) y[i] = 2 * y[i];
+  }
+};
+
 }  // namespace
+
+lockstep::BasicSolver chain_solver(const lockstep::Options& options) {
+  return lockstep::Solver(Chain{}, options);
+}
 
 lockstep::BasicSolver robertson_solver(const lockstep::Options& options) {
   if (options.precision == lockstep::Precision::f32)

@@ -7,3 +7,7 @@
 lockstep::BasicSolver robertson_solver(const lockstep::Options& options);
 /// y' = A y, with A in the parameters and a size chosen at run time.
 lockstep::BasicSolver linear_solver(int states, const lockstep::Options& options);
+/// Nine states with y_i' = c y_(i-1) - k y_i, for the parameters k and c, which all double whenever
+/// the first falls to 1/2. Some of its derivatives are supplied, and the rest come from dual
+/// numbers.
+lockstep::BasicSolver chain_solver(const lockstep::Options& options);

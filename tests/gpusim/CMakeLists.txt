@@ -17,12 +17,13 @@ add_library(gpusim_libraries OBJECT libraries.cpp)
 lockstep_warnings(gpusim_libraries)
 set_target_properties(gpusim_libraries PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_link_libraries(gpusim_libraries PUBLIC gpusim LAPACK::LAPACK)
+set(major_of_cublas ${CUDAToolkit_VERSION_MAJOR})
+math(EXPR major_of_cusolver "${CUDAToolkit_VERSION_MAJOR} - 1")
 foreach(name cublas cusolver)
-  string(TOUPPER ${name} upper)
   add_library(gpusim_${name} SHARED)
   target_link_libraries(gpusim_${name} PRIVATE gpusim_libraries)
   set_target_properties(gpusim_${name} PROPERTIES
-    OUTPUT_NAME ${name} SOVERSION ${LOCKSTEP_${upper}_MAJOR} LINKER_LANGUAGE CXX)
+    OUTPUT_NAME ${name} SOVERSION ${major_of_${name}} LINKER_LANGUAGE CXX)
 endforeach()
 
 # The product's own objects, with the simulator in place of the CUDA runtime.

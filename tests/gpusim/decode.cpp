@@ -226,6 +226,11 @@ class Decoder {
     } else if (opcode.base == "call") {
       result.flow = Flow::call;
       call(result);
+    } else if (opcode.base == "mov" && in_.peek(2) == "%clock64") {
+      result.operands.push_back(operand(result));
+      in_.expect(",");
+      in_.take();
+      result.handler = read_clock;
     } else {
       operand_list(result);
       if (!bind_memory(result, opcode) && !bind_exchange(result, opcode) &&

@@ -39,6 +39,7 @@ void Stream::run_until(std::uint64_t position) {
 
 Device::Device() {
   from_environment("GPUSIM_SEED", hardware.seed);
+  from_environment("GPUSIM_CYCLES", hardware.cycles_per_instruction);
   from_environment("GPUSIM_MEMORY", hardware.memory);
   from_environment("GPUSIM_SHARED", hardware.shared_bytes);
   if (const char* text = std::getenv("GPUSIM_DEVICES")) {

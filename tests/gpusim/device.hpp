@@ -34,6 +34,7 @@ struct Event {
 
 inline constexpr int max_devices = 8;
 inline thread_local int current_device = 0;
+inline thread_local bool has_context = false;  ///< One is current, and it is that device's.
 
 struct Device {
   Device();

@@ -42,6 +42,12 @@ void vote(Warp& warp, const Instruction& instruction, Mask mask) {
 
 }  // namespace
 
+void read_clock(Warp& warp, const Instruction& instruction, Mask mask) {
+  const std::uint64_t cycles =
+      warp.executed() * warp.block().device.hardware.cycles_per_instruction;
+  for_each_lane(mask, [&](int lane) { warp[instruction.operands[0]][lane] = cycles; });
+}
+
 bool bind_exchange(Instruction& instruction, const Opcode& opcode) {
   using Flow = Instruction::Flow;
   if (instruction.name == "bar.warp.sync") {

@@ -9,6 +9,7 @@
 //   GPUSIM_SEED=N         the order in which warps and diverged threads take turns
 //   GPUSIM_DEVICES=75,80  the compute capability of each device
 //   GPUSIM_MEMORY=BYTES   of each device
+//   GPUSIM_CYCLES=N        that a kernel's clock counts for each instruction
 //   GPUSIM_SHARED=BYTES   the most shared memory that a block can ask for
 #pragma once
 
@@ -76,6 +77,7 @@ struct Hardware {
   bool loads_machine_code = true;
   /// Every multiplication in double precision is off by this factor, like a miscompiled kernel's.
   double product_error = 1;
+  std::uint64_t cycles_per_instruction = 1;  ///< As a kernel's clock sees them.
   std::uint64_t seed = 1;
 };
 Hardware hardware();

@@ -156,6 +156,7 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, const void* ha
   attributes->ptxVersion = attributes->binaryVersion = kernel.module->target;
   attributes->maxThreadsPerBlock = kernel.max_threads;
   attributes->sharedSizeBytes = kernel.shared_bytes;
+  attributes->localSizeBytes = kernel.frame_bytes;
   return cudaSuccess;
 }
 

@@ -152,6 +152,7 @@ bool bind_arithmetic(Instruction& instruction, const Opcode& opcode);
 bool bind_memory(Instruction& instruction, const Opcode& opcode);
 bool bind_exchange(Instruction& instruction, const Opcode& opcode);
 
+void read_clock(Warp& warp, const Instruction& instruction, Mask mask);
 void bind_cost(Instruction& instruction, const Opcode& opcode);
 
 /// Sets each branch's reconvergence to its immediate post-dominator.

@@ -46,6 +46,7 @@ cudaError_t about(int index, Call call) {
 template <class Call>
 cudaError_t wait(Call call) {
   return runtime_call([&](Device& device) {
+    device.contexts.insert(current_device);
     call(device);
     device.faulted = device.should_fail() || device.faulted;
     return device.faulted ? cudaErrorLaunchFailure : cudaSuccess;
@@ -124,7 +125,34 @@ cudaError_t cudaGetDevice(int* device) {
 cudaError_t cudaSetDevice(int device) {
   return about(device, [&](const Hardware& /*hardware*/, int /*capability*/) {
     Locked()->contexts.insert(current_device = device);
+    has_context = true;
   });
+}
+
+cudaError_t cudaDriverGetVersion(int* version) {
+  *version = CUDART_VERSION;
+  return cudaSuccess;
+}
+
+/// A context is its device's number, plus one.
+cudaError_t cudaGetDriverEntryPointByVersion(const char* symbol, void** address,
+                                             unsigned /*version*/, unsigned long long /*flags*/,
+                                             cudaDriverEntryPointQueryResult* /*status*/) {
+  int (*const get)(std::intptr_t*) = [](std::intptr_t* context) {
+    *context = has_context ? current_device + 1 : 0;
+    return 0;
+  };
+  int (*const set)(std::intptr_t) = [](std::intptr_t context) {
+    has_context = context != 0;
+    current_device = std::max(int(context) - 1, 0);
+    return 0;
+  };
+  const std::string_view name = symbol;
+  if (name != "cuCtxGetCurrent" && name != "cuCtxSetCurrent")
+    fault("the driver's {} is not simulated", name);
+  *address =
+      name == "cuCtxGetCurrent" ? reinterpret_cast<void*>(get) : reinterpret_cast<void*>(set);
+  return cudaSuccess;
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {

@@ -26,6 +26,7 @@ template <class Call>
 cudaError_t fallible(Call call) {
   return runtime_call([&](Device& device) {
     device.contexts.insert(current_device);
+    has_context = true;
     return device.should_fail() ? cudaErrorUnknown : call(device);
   });
 }

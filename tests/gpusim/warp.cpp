@@ -265,6 +265,7 @@ void Warp::follow(std::uint64_t& instructions) {
     const Instruction& instruction = code[path.next++];
     const Mask mask = instruction.guard ? path.mask & true_in(*instruction.guard) : path.mask;
     ++device.counts.warp_instructions;
+    ++executed_;
     device.counts.thread_instructions += threads;
     if (instruction.flow == Flow::next && mask != 0) {
       if (instruction.flops > 0)

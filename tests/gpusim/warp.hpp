@@ -93,6 +93,7 @@ class Warp {
   Block& block() const { return *block_; }
   const Order& order() const { return order_; }
   Clock& clock() { return clock_; }
+  std::uint64_t executed() const { return executed_; }
   [[noreturn]] void fail(const Instruction& instruction, int lane,
                          const std::string& problem) const;
 
@@ -138,6 +139,7 @@ class Warp {
 
   Block* block_ = nullptr;
   unsigned index_ = 0;
+  std::uint64_t executed_ = 0;
   State state_ = State::ended;
   Mask alive_ = 0;
   const Frame* frame_ = nullptr;

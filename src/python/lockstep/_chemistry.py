@@ -1,3 +1,4 @@
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -111,12 +112,13 @@ class Reactor:
         return self._run({"T": T, "Y": Y, "energy": energy, "enthalpy": enthalpy, "mask": mask})
 
     def _react(
-        self, given: Mapping[str, Array], fractions: Array, by_moles: bool, progress: bool
+        self,
+        given: Mapping[str, Array],
+        fractions: Array,
+        shape: tuple[int, ...],
+        by_moles: bool,
+        progress: bool,
     ) -> ReactResult:
-        shape = common_shape(
-            {name: value.shape for name, value in given.items()}
-            | {"the composition": fractions.shape[:-1]}
-        )
         state = {name: spread(given.get(name, 0), shape) for name in ("dt", "T", "P", "density")}
         arrays: dict[str, Array] = {name: value.reshape(-1) for name, value in state.items()}
         state["Y"] = spread(fractions, (*shape, fractions.shape[-1]))
@@ -180,13 +182,13 @@ def react(
     Warns:
         FailureWarning: once, if any cell failed.
     """
-    reactor = Reactor(mechanism, **options)
+    mechanism = as_mechanism(mechanism)
     if cells is not None:
         if not hasattr(cells, "TDY") or any(value is not None for value in (T, P, density, Y, X)):
             raise TypeError(
                 "cells must be a cantera.SolutionArray, given without T, P, density, Y and X"
             )
-        _check_species(cells, reactor.mechanism)
+        _check_species(cells, mechanism)
         T, density, Y = cells.TDY
     composition = Y if X is None else X
     if (
@@ -196,14 +198,15 @@ def react(
         or (Y is not None and X is not None)
     ):
         raise TypeError("give T, one of P and density, and one of Y and X")
-    fractions = _by_species(composition, reactor.mechanism, "Y" if X is None else "X")
+    fractions = _by_species(composition, mechanism, "Y" if X is None else "X")
     given = {"dt": dt, "T": T, "P": P, "density": density}
-    return reactor._react(
-        {name: floats(v, name) for name, v in given.items() if v is not None},
-        fractions,
-        X is not None,
-        progress,
+    values = {name: floats(v, name) for name, v in given.items() if v is not None}
+    shape = common_shape(
+        {name: value.shape for name, value in values.items()}
+        | {"the composition": fractions.shape[:-1]}
     )
+    reactor = Reactor(mechanism, **{"expected_systems": math.prod(shape)} | options)
+    return reactor._react(values, fractions, shape, X is not None, progress)
 
 
 def ignition_delay(
@@ -225,11 +228,11 @@ def ignition_delay(
     """
     if not rise > 0:
         raise ValueError(f"rise must be positive, not {rise}")
-    reactor = Reactor(mechanism, rise=rise, **options)
     given = {
         name: floats(v, name) for name, v in {"T": T, "P": P, "phi": phi, "t_end": t_end}.items()
     }
     shape = common_shape({name: value.shape for name, value in given.items()})
+    reactor = Reactor(mechanism, rise=rise, **{"expected_systems": math.prod(shape)} | options)
     # A mixture that cannot be is a mistake in the call, and not one failed system.
     reactor.mechanism.premixed(
         fuel, oxidizer, [given["phi"].min(initial=1), given["phi"].max(initial=1)]

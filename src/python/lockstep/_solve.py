@@ -133,7 +133,9 @@ def solve(
     saved, records = np.empty((count, len(ascending), n)), new_records(count)
     runs = Runs(y, p, starts, ends, ascending, saved, records.view(np.uint8))
 
-    text, named, each, stream = settings(options)
+    # Rounded up, so that calls of about one size share a solver.
+    expected = 4 ** ((count.bit_length() + 1) // 2)
+    text, named, each, stream = settings({"expected_systems": expected} | options)
     solver = _kept_solver(
         model._core, tuple(text.items()), tuple(named), tuple(each), stream, threading.get_ident()
     )

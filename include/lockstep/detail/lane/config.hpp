@@ -48,11 +48,13 @@
 #else
 #define LOCKSTEP_UNROLL _Pragma("GCC unroll 8")
 #endif
-// A team's loops, which mostly run once or twice.
+// On the device: a team's loops, which mostly run once or twice; and long ones over registers.
 #ifdef __CUDA_ARCH__
 #define LOCKSTEP_ROLLED _Pragma("unroll 1")
+#define LOCKSTEP_UNROLL_ALL _Pragma("unroll")
 #else
 #define LOCKSTEP_ROLLED
+#define LOCKSTEP_UNROLL_ALL
 #endif
 
 namespace lockstep::detail {

@@ -157,7 +157,7 @@ struct FunctorSystem {
     static constexpr bool copied = Team::stride > 1 || !Team::alone;
     L local[copied && Fixed > 0 ? Fixed : 1];
     L* data;
-    LOCKSTEP_FN Plain(Vec<L, Team> vector, bool read = true) : data(copied ? local : vector.data) {
+    LOCKSTEP_FN Plain(Vec<L, Team> vector, bool read = true) : data(copied ? local : &vector[0]) {
       if constexpr (copied) {
         for (int i = 0; read && i < Fixed; ++i) local[i] = vector[i];
       }
@@ -258,8 +258,9 @@ struct FunctorSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN void add_supplied_derivatives([[maybe_unused]] Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
-                                            Vec<L, Team> dfdt, Vec<L, Team> jacobian) const {
+  LOCKSTEP_FN void add_supplied_derivatives([[maybe_unused]] Terms wanted, const L& t,
+                                            Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> dfdt,
+                                            Vec<L, Team> jacobian) const {
     const States<L, Team> state(y);
     const Parameters<L, Team> p(own);
     if constexpr (!autonomous && HasTimeDerivative<F>) {
@@ -268,13 +269,15 @@ struct FunctorSystem {
       out.write_to(dfdt);
     }
     if constexpr (HasJacobian<F> && Team::stride == 1 && !HasPattern<F>) {
-      functor.jacobian(t, state.data, p.data, jacobian.data);
+      functor.jacobian(t, state.data, p.data, &jacobian[0]);
     } else if constexpr (HasJacobian<F>) {
-      add_supplied([&](L* values) { functor.jacobian(t, state.data, p.data, values); }, own, jacobian);
+      add_supplied([&](L* values) { functor.jacobian(t, state.data, p.data, values); }, own,
+                   jacobian);
     }
     if constexpr (HasExplicitTerms<F> && HasExplicitJacobian<F>) {
       if (wanted == Terms::both) {
-        add_supplied([&](L* values) { functor.explicit_jacobian(t, state.data, p.data, values); }, own, jacobian);
+        add_supplied([&](L* values) { functor.explicit_jacobian(t, state.data, p.data, values); },
+                     own, jacobian);
       }
     }
   }

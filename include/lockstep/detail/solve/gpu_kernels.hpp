@@ -4,34 +4,9 @@
 // without a global symbol, so solvers with different methods can run at once.
 #pragma once
 
-#include "lockstep/detail/lane/gpu_team.hpp"
-#include "lockstep/detail/solve/gpu_launch.hpp"
+#include "lockstep/detail/solve/gpu_queue.hpp"
 
 namespace lockstep::detail {
-
-struct DeviceQueue {
-  GpuQueue shared;
-  Index count;
-  bool empty = false;
-
-  LOCKSTEP_FN Index take() {
-#ifdef __CUDA_ARCH__
-    if (empty) return -1;
-    const auto position = Index(atomicAdd(shared.taken, 1ULL));
-    empty = position >= count;
-    if (!empty) return shared.order != nullptr ? shared.order[position] : position;
-#endif
-    return -1;
-  }
-  LOCKSTEP_FN void record(Index /*system*/, const Outcome& /*outcome*/, Diagnosis /*diagnosis*/) {}
-  /// The vote brings the warp together before each attempt.
-  LOCKSTEP_FN bool goes_on(bool live) {
-#ifdef __CUDA_ARCH__
-    live = __any_sync(0xffffffffU, live);
-#endif
-    return live;
-  }
-};
 
 template <class System>
 using ThreadOf = SoloFor<System, System::interleaved ? warp_size : 1>;
@@ -51,36 +26,35 @@ __device__ __forceinline__ auto lane_memory(const GpuWorkspace& workspace, int l
 template <class System, class Real, Family F>
 __global__ void __launch_bounds__(block_threads)
     fused_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
-                 const __grid_constant__ Job job, GpuQueue shared, GpuWorkspace workspace) {
-  DeviceQueue queue{shared, job.count};
+                 const __grid_constant__ Job job, const __grid_constant__ GpuQueue shared,
+                 GpuWorkspace workspace) {
+  SolveQueue<Real, Solo<>> queue{{shared, job.count}};
   run_lanes<F>(system, plan, job, queue,
                lane_memory<System, Real>(workspace, int(blockIdx.x * blockDim.x + threadIdx.x)));
 }
-
-/// The leader takes each system, and tells the others.
-template <class Team>
-struct TeamQueue : DeviceQueue {
-  LOCKSTEP_FN Index take() { return Index(Team::sum(Team::leads() ? double(DeviceQueue::take()) : 0.0)); }
-};
 
 /// The same as the fused kernel, with a team of threads for each system.
 template <class System, class Real, Family F, GpuForm Form>
 __global__ void __launch_bounds__(widest_team, widest_teams_resident)
     team_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
-                const __grid_constant__ Job job, GpuQueue shared, TeamWorkspace workspace) {
+                const __grid_constant__ Job job, const __grid_constant__ GpuQueue shared,
+                TeamWorkspace workspace) {
   using Team = GpuTeam<Form>;
-  
+
   Real* const chip = reinterpret_cast<Real*>(chip_memory) + threadIdx.y * workspace.chip_values;
-  Real* const device = static_cast<Real*>(workspace.data) + (blockIdx.x * blockDim.y + threadIdx.y) * workspace.device_values;
+  Real* const device = static_cast<Real*>(workspace.data) +
+                       (blockIdx.x * blockDim.y + threadIdx.y) * workspace.device_values;
   const auto place = [&](TeamWorkspace::Region region) {
-    if constexpr (Team::on_chip) return Vec<Real, Team>{{unsigned(__cvta_generic_to_shared(chip))}} + region.offset;
+    if constexpr (Team::on_chip)
+      return Vec<Real, Team>{{unsigned(__cvta_generic_to_shared(chip))}} + region.offset;
     else return Vec<Real, Team>{(region.on_chip ? chip : device) + region.offset};
   };
   Control<Real> control = Control<Real>::idle();
-  TeamQueue<Team> queue{{shared, job.count}};
-  run_queue<F, TeamLu>(Stepper<System, Real, Team>{system, plan, job, F, control, place(workspace.near),
-                                                   place(workspace.far), place(workspace.matrices)},
-                       queue);
+  SolveQueue<Real, Team> queue{{shared, job.count}, chip, workspace.chip_values};
+  run_queue<F, TeamLu>(
+      Stepper<System, Real, Team>{system, plan, job, F, control, place(workspace.near),
+                                  place(workspace.far), place(workspace.matrices)},
+      queue);
 }
 
 /// One thread for each system; see Problem::routine.
@@ -101,8 +75,9 @@ __device__ __forceinline__ void dispatch_phase(const S& s, const Lu& lu, Phase p
 template <class System, class Real, Family F>
 __global__ void __launch_bounds__(block_threads)
     staged_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
-                  const __grid_constant__ Job job, GpuQueue shared, GpuWorkspace workspace,
-                  StagedLanes lanes, const __grid_constant__ Program program) {
+                  const __grid_constant__ Job job, const __grid_constant__ GpuQueue shared,
+                  GpuWorkspace workspace, StagedLanes lanes,
+                  const __grid_constant__ Program program) {
   const int thread = int(blockIdx.x * blockDim.x + threadIdx.x);
   if (thread >= lanes.live_count) return;
   const int lane = lanes.live[thread], n = system.shape().size;

@@ -7,9 +7,26 @@ namespace lockstep::detail {
 
 inline constexpr int block_threads = 64;
 
+struct GpuTally {
+  unsigned long long taken;       ///< From the queue. It passes the number of systems.
+  unsigned long long unfinished;  ///< When this launch ended.
+};
+
 struct GpuQueue {
-  unsigned long long* taken;
+  GpuTally* tally;
   const int* order;  ///< The systems by falling cost, or null.
+
+  /// A launch ends at the first step after so many cycles, and the next goes on from there. Each
+  /// lane has `lane_bytes` for that: a Paused, and then its values that are on the chip.
+  unsigned cycles = 0;
+  bool resumes = false;
+  char* paused = nullptr;
+  Index lane_bytes = 0;
+};
+
+template <class L>
+struct alignas(16) Paused {
+  Control<L> control;
 };
 
 /// The lanes' vectors. Each warp has a tile, in which the lane index runs fastest.

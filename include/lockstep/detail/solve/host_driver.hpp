@@ -7,6 +7,7 @@ namespace lockstep::detail {
 
 /// A thread's access to the shared queue. The functions are compiled once, in the library.
 struct HostQueue {
+  static constexpr bool pauses = false;
   Index next, end;  ///< The systems that this thread has claimed and not yet begun.
   int until_poll;
   void* context;

@@ -73,7 +73,8 @@ struct Problem {
   Precision precision = Precision::f64;
   int size = 0, parameters = 0;
   bool in_registers = false;
-  bool saves = true;  ///< Whether a job can have save times.
+  bool is_precompiled = false;  ///< Its GPU kernels are part of the library.
+  bool saves = true;            ///< Whether a job can have save times.
   /// The Jacobian's pattern; empty if it is dense.
   std::vector<Entry> pattern;
   /// Set if the system writes its Jacobian for one factorisation only.
@@ -113,7 +114,9 @@ inline constexpr std::uint64_t kernel_interface = [] {
 }();
 
 /// The team for a functor of this size; docs/gpu.md has the counts behind it.
-inline int functor_team(int states) { return states < 12 ? 1 : states <= 16 ? 8 : states <= 32 ? 16 : 1; }
+inline int functor_team(int states) {
+  return states < 12 ? 1 : states <= 16 ? 8 : states <= 32 ? 16 : 1;
+}
 
 enum class InstructionSet { baseline, avx2, avx512 };
 /// The widest that the processor has, unless the environment variable LOCKSTEP_ISA names less.

@@ -162,16 +162,19 @@ struct DirectDriver {
   LOCKSTEP_FN void solve() const { Lu::solve(s); }
 };
 
-/// Runs systems from a queue until it is empty and every lane has ended.
+/// Runs systems from a queue until it is empty and every lane has ended, or until it says to stop.
+/// A queue that can take up the work again keeps the lanes meanwhile.
 template <Family F, class Lu = OwnLu, class S, class Queue>
 LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
   DirectDriver<F, S, Lu> driver{s};
   const bool may_interpolate = s.job.save_count > 0 || s.events() > 0;
+  if constexpr (Queue::pauses) queue.template resume<F>(s);
   for (;;) {
     call_shared<refill<S, Queue>>(s, queue);
-    if (!queue.goes_on(any(s.c.live))) return;
+    if (!queue.goes_on(any(s.c.live))) break;
     if (any(s.c.live)) attempt<F>(driver, s.plan, may_interpolate);
   }
+  if constexpr (Queue::pauses) queue.template pause<F>(s);
 }
 
 /// The same with the lanes' memory set up: local arrays for a small system, else `workspace`.
