@@ -1,113 +1,183 @@
-"""Each kernel's registers and spills, from ptxas, and the simulator's counts, as Markdown.
+"""The fused kernels' resources, counts and estimated times, as Markdown.
 
-Fails if the Robertson kernel spills, or if warps or sectors are poorly used.
+Fails if a default kernel spills, if a team is estimated slower than a thread on an A100, or if the
+thread kernel uses its warps or sectors poorly.
 """
 
 import argparse
+import functools
+import json
+import os
 import re
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from workloads import GRI, HYDROGEN, ROOT, cells
-
-SYSTEMS = {"Robertson": "Robertson", "CellSystem": "chemistry"}
-USAGE = re.compile(
-    r"Function properties for (\w+_kernel\w+)\n\s*(\d+) bytes stack frame, (\d+) bytes spill stores.*\n.*Used (\d+) registers"
+from gpu_estimate import GPUS, Gpu, bounds, resident_blocks
+from workloads import (
+    AMMONIA,
+    DODECANE,
+    GRI,
+    HEXANE,
+    HYDROGEN,
+    OUTPUT,
+    ROOT,
+    Chemistry,
+    cells,
+    submechanism,
 )
 
+BUILD = ROOT / "build"
+DT = 1e-10
+A100 = next(gpu for gpu in GPUS if gpu.name == "A100")
 
-def usage(source: Path, architecture: str, folder: str) -> dict[str, tuple[int, int, int]]:
-    """By kernel: registers, bytes of stack, and bytes spilled."""
-    options = [
-        "-std=c++20",
-        f"-I{ROOT}/include",
-        f"-I{ROOT}/src",
-        f"-arch={architecture}",
-        "-cubin",
-        "-Xptxas",
-        "-v",
-    ]
-    done = subprocess.run(
-        ["nvcc", *options, source, "-o", Path(folder, source.stem + architecture)],
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    found = {}
-    for symbol, stack, spilled, registers in USAGE.findall(done.stderr):
-        name = subprocess.check_output(["c++filt", symbol], text=True)
-        parts = re.search(
-            r"(fused|staged)_kernel<.*?(Robertson|CellSystem).*?, (double|float), \(\S+\)(\d)>",
-            name,
+
+@dataclass(frozen=True)
+class Resources:
+    registers: int
+    spilled: int
+    seconds: float
+
+
+def object_with(kernel: str) -> Path:
+    files = [*BUILD.glob("kernels/**/cell_double_rosenbrock_*.o"), *BUILD.glob("tests/**/functors.cu.o")]
+    return next(file for file in files if f".entry {kernel}".encode() in file.read_bytes())
+
+
+@functools.cache
+def resources(kernel: str, architecture: str) -> Resources:
+    """Assembles the PTX that the library holds, as the driver would."""
+    binary = object_with(kernel).read_bytes()
+    start = binary.index(b"\n.version")
+    with tempfile.NamedTemporaryFile(suffix=".ptx") as ptx:
+        ptx.write(binary[start : binary.index(b"\0", start)])
+        ptx.flush()
+        began = time.perf_counter()
+        command = ["ptxas", "-v", f"-arch={architecture}", "-e", kernel, "-o", os.devnull, ptx.name]
+        said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    found = re.search(rf"{kernel}\n.* (\d+) bytes spill stores.*\n.*Used (\d+) registers", said)
+    assert found, said
+    return Resources(int(found[2]), int(found[1]), time.perf_counter() - began)
+
+
+def run(program: str, *arguments: object, **environment: str) -> list[float]:
+    command = [BUILD / "bin" / program, *map(str, arguments)]
+    return [float(word) for word in subprocess.check_output(command, env=os.environ | environment).split()]
+
+
+def simulate(shared_bytes: int, *arguments: object) -> dict[str, Any]:
+    with tempfile.NamedTemporaryFile() as file:
+        attempts, _, active, useful = run(
+            "gpu_counts", *arguments, GPUSIM_COUNTS=file.name, GPUSIM_SHARED=str(shared_bytes), GPUSIM_MEMORY="4e9"
         )
-        if parts:
-            family = "Rosenbrock" if parts[4] == "1" else "Runge-Kutta"
-            found[f"{SYSTEMS[parts[2]]}, {parts[1]}, {family}, {parts[3]}"] = (
-                int(registers),
-                int(stack),
-                int(spilled),
-            )
+        return json.load(file) | {"attempts": attempts, "active": active, "useful": useful}
+
+
+def write_cells(name: str, rows: Any) -> Path:
+    path = OUTPUT / "cache" / f"{name}.bin"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.asarray(rows).tofile(path)
+    return path
+
+
+def like_cells(chemistry: Chemistry, count: int) -> Path:
+    """Copies of one cell with a little of every species, which keep a warp's threads together."""
+    gas = chemistry.gas()
+    gas.TP = 1500, 3e5
+    gas.set_equivalence_ratio(1, chemistry.fuel, "O2:1,N2:3.76")
+    gas.Y = gas.Y + 1e-7
+    return write_cells(f"{chemistry.name}-{count}", np.tile([gas.density, gas.T, *gas.Y], (count, 1)))
+
+
+def count_on(gpus: list[Gpu], chemistry: Chemistry, team: str, file: Path) -> dict[Gpu, dict[str, Any]]:
+    """Runs again only for a GPU on whose chip less would fit."""
+    found: dict[Gpu, dict[str, Any]] = {}
+    counts = None
+    for gpu in sorted(gpus, key=lambda gpu: -gpu.shared_kilobytes):
+        if counts is None or counts["longest_launch"]["shared_bytes"] > gpu.shared_for_a_block - 512:
+            counts = simulate(gpu.shared_for_a_block, chemistry.file, chemistry.phase, file, DT, team)
+        found[gpu] = counts
     return found
 
 
-def counts(*arguments: object) -> list[float]:
-    return [
-        float(word)
-        for word in subprocess.check_output(
-            [ROOT / "build/bin/gpu_counts", *map(str, arguments)]
-        ).split()
-    ]
+def table(header: list[str], rows: list[list[str]]) -> None:
+    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def kernel_of(counts: dict[str, Any]) -> str:
+    return str(counts["longest_launch"]["kernel"])
+
+
+def estimate(gpu: Gpu, counts: dict[str, Any], architecture: str) -> tuple[float, str]:
+    limits = bounds(gpu, counts, resources(kernel_of(counts), architecture).registers)
+    return max(limits.values()) / counts["attempts"], max(limits, key=lambda name: limits[name])
+
+
+def measured(chemistry: Chemistry, team: str) -> str:
+    count = 20_000_000 // chemistry.gas().n_species ** 2 * 8
+    attempts, seconds = run("gpu_times", chemistry.file, chemistry.phase, like_cells(chemistry, max(count, 16384)), 1e-7, team)
+    return f"{1e9 * seconds / attempts:,.0f}"
+
+
+def report_steps(mechanisms: list[Chemistry], pool: ThreadPoolExecutor, quick: bool, measure: bool) -> bool:
+    cases = [(chemistry, team) for chemistry in mechanisms for team in ("1", "auto")]
+    files = [like_cells(chemistry, 32 if team == "1" else 2) for chemistry, team in cases]
+    counted = list(pool.map(lambda case, file: count_on(GPUS, *case, file), cases, files))
+    architecture = {gpu: A100.architecture if quick else gpu.architecture for gpu in GPUS}
+    wanted = {(kernel_of(counts), architecture[gpu]) for by_gpu in counted for gpu, counts in by_gpu.items()}
+    list(pool.map(lambda pair: resources(*pair), wanted))
+
+    costs, times = [], []
+    keys = ("private_bytes", "table_bytes", "warp_instructions", "wavefronts")
+    for (chemistry, team), by_gpu in zip(cases, counted, strict=True):
+        counts = by_gpu[A100]
+        launch, used = counts["longest_launch"], resources(kernel_of(counts), A100.architecture)
+        in_block = launch["threads"] if team == "1" else launch["block_rows"]
+        name = f"{chemistry.name} ({chemistry.gas().n_species}), " + ("thread" if team == "1" else f"team of {launch['threads'] // in_block}")
+        resident = in_block * resident_blocks(A100, launch, used.registers)
+        costs.append([name, *(f"{counts[key] / counts['attempts']:,.0f}" for key in keys), str(used.registers), str(used.spilled), str(resident), f"{used.seconds:.0f}"])
+        times.append([name, *("{:,.0f} {}".format(*estimate(gpu, by_gpu[gpu], architecture[gpu])) for gpu in GPUS)])
+        times[-1] += [measured(chemistry, team)] if measure else []
+    table(["For each cell and step, sm_80", "Private bytes", "Table bytes", "Warp instructions", "Wavefronts", "Registers", "Spilled bytes", "Cells resident", "ptxas, s"], costs)
+    table(["Estimated ns, and what binds", *(gpu.name for gpu in GPUS), *["Measured here"] * measure], times)
+
+    on_a100 = [estimate(A100, by_gpu[A100], A100.architecture)[0] for by_gpu in counted]
+    lean = [kernel_of(counted[cases.index((chemistry, "auto"))][A100]) for chemistry in (HYDROGEN, GRI)]
+    spills = list(pool.map(lambda pair: resources(*pair).spilled, [(k, a) for k in lean for a in ("sm_80", "sm_90")]))
+    print(f"Bytes spilled by the narrow and the wide team on sm_80 and sm_90: {spills}")
+    return not any(spills) and all(team < thread for thread, team in zip(on_a100[::2], on_a100[1::2], strict=True))
+
+
+def report_threads(pool: ThreadPoolExecutor) -> bool:
+    work = cells(HYDROGEN, "mixing", 1e-6, 256)
+    file = write_cells("mixing", np.column_stack([work.parameters, work.states]))
+    runs = [("robertson", 512), (HYDROGEN.file, "", file, 1e-6, 1)]
+    robertson, hydrogen = pool.map(lambda arguments: simulate(1 << 16, *arguments), runs)
+    used = resources(kernel_of(robertson), A100.architecture)
+    print(f"Robertson: {used.registers} registers, {used.spilled} bytes spilled, {robertson['private_bytes'] / robertson['attempts']:.0f} private bytes a step")
+    print(f"Unlike hydrogen cells, a thread each: {hydrogen['active']:.1%} of threads active, {hydrogen['useful']:.1%} of each sector used")
+    return bool(used.spilled == 0 and hydrogen["active"] >= 0.85 and hydrogen["useful"] >= 0.9)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one architecture, and no GRI-Mech")
-    quick = parser.parse_args().quick
-    architectures = ["sm_80"] if quick else ["sm_75", "sm_80", "sm_90", "sm_120"]
-    sources = [ROOT / "tests/backends/functors.cu", ROOT / "kernels/cell_kernels.cu"]
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
-        started = {
-            a: [pool.submit(usage, source, a, folder) for source in sources] for a in architectures
-        }
-        kernels = {a: first.result() | second.result() for a, (first, second) in started.items()}
-        print(
-            f"| Registers / stack / spilled bytes | {' | '.join(architectures)} |\n|---{'|--:' * len(architectures)}|"
-        )
-        for name in sorted(kernels["sm_80"]):
-            print(
-                f"| {name} | "
-                + " | ".join(" / ".join(map(str, kernels[a][name])) for a in architectures)
-                + " |"
-            )
-        good = all(
-            kernels[a][f"Robertson, fused, {family}, double"][2] == 0
-            for a in architectures
-            for family in ("Rosenbrock", "Runge-Kutta")
-        )
-
-        running = {"Robertson": pool.submit(counts, "robertson", 512)}
-        for chemistry in [HYDROGEN] if quick else [HYDROGEN, GRI]:
-            work, file = (
-                cells(chemistry, "mixing", 1e-6, 256),
-                Path(folder, chemistry.file + ".bin"),
-            )
-            np.column_stack([work.parameters, work.states]).tofile(file)
-            running[work.name] = pool.submit(counts, chemistry.file, file, work.duration)
-        print(
-            "\n| Fused kernel, for each step | Instructions | Flops | Global bytes | Active threads | Useful bytes |\n|---|--:|--:|--:|--:|--:|"
-        )
-        for name, job in running.items():
-            instructions, flops, traffic, active, useful = job.result()
-            in_workspace = name != "Robertson"
-            print(
-                f"| {name} | {instructions:,.0f} | {flops:,.0f} | {traffic:,.0f} | {active:.1%} | {f'{useful:.1%}' if in_workspace else 'no workspace'} |"
-            )
-            good = good and (not in_workspace or (active >= 0.85 and useful >= 0.9))
-    return 0 if good else 1
+    parser.add_argument("--quick", action="store_true", help="two mechanisms, and one architecture's registers")
+    parser.add_argument("--measure", action="store_true", help="also time each on this machine's GPU")
+    given = parser.parse_args()
+    mechanisms = [HYDROGEN, GRI]
+    if not given.quick:
+        mechanisms = [HYDROGEN, submechanism(GRI, 20), AMMONIA, GRI, DODECANE, submechanism(HEXANE, 150), HEXANE]
+    with ThreadPoolExecutor(2) as pool:
+        good = [report_steps(mechanisms, pool, given.quick, given.measure), report_threads(pool)]
+    return 0 if all(good) else 1
 
 
 if __name__ == "__main__":

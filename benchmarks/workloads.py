@@ -28,6 +28,25 @@ class Chemistry:
 HYDROGEN = Chemistry("hydrogen", "h2o2.yaml", "H2")
 GRI = Chemistry("GRI-Mech 3.0", "gri30.yaml", "CH4")
 DODECANE = Chemistry("n-dodecane", "nDodecane_Reitz.yaml", "c12h26", "nDodecane_IG")
+HEXANE = Chemistry("n-hexane", "example_data/n-hexane-NUIG-2015.yaml", "NC6H14")
+AMMONIA = Chemistry("ammonia", "example_data/ammonia-CO-H2-Alzueta-2023.yaml", "NH3")
+
+
+def submechanism(whole: Chemistry, count: int) -> Chemistry:
+    """Methane and air, the first of the other species, and the reactions among them."""
+    path = OUTPUT / "cache" / f"{Path(whole.file).stem}-{count}.yaml"
+    if not path.exists():
+        gas = whole.gas()
+        names = list(dict.fromkeys(["CH4", "O2", "N2", *gas.species_names]))[:count]
+        reactions = [
+            reaction
+            for reaction in gas.reactions()
+            if {*reaction.reactants, *reaction.products} <= set(names) and reaction.third_body_name in (None, "M", *names)
+        ]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        species = [gas.species(name) for name in names]
+        ct.Solution(thermo="ideal-gas", kinetics="gas", species=species, reactions=reactions).write_yaml(path)
+    return Chemistry(f"part of {whole.name}", str(path), "CH4")
 
 
 @dataclass(frozen=True)

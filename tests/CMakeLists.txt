@@ -70,15 +70,20 @@ target_compile_options(test_functors PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-lineinf
 lockstep_test_code(test_functors)
 if(LOCKSTEP_HAS_CUDA)
   add_subdirectory(gpusim)
-  add_library(test_paths OBJECT backends/device_test.cpp backends/path_test.cpp)
+  add_library(test_paths OBJECT backends/device_test.cpp backends/path_test.cpp backends/team_test.cpp)
   lockstep_test_code(test_paths)
-  lockstep_test(backend_tests SIMULATED backends/counts_test.cpp backends/races_test.cu backends/simulator_test.cu
+  lockstep_test(backend_tests SIMULATED backends/barrier_test.cpp backends/counts_test.cpp
+    backends/first_run_test.cpp backends/races_test.cu backends/simulator_test.cu
     LINK test_paths test_functors lockstep_gpusim)
   lockstep_test(backend_tests_on_device UNLISTED LINK test_paths test_functors lockstep CUDA::cudart_static)
 
   add_executable(gpu_counts backends/gpu_counts.cpp)
   lockstep_test_code(gpu_counts)
+  target_compile_definitions(gpu_counts PRIVATE LOCKSTEP_SIMULATED)
   target_link_libraries(gpu_counts PRIVATE test_functors lockstep_gpusim)
+  add_executable(gpu_times backends/gpu_counts.cpp)
+  lockstep_test_code(gpu_times)
+  target_link_libraries(gpu_times PRIVATE test_functors lockstep CUDA::cudart_static)
 else()
   set_source_files_properties(backends/functors.cu PROPERTIES LANGUAGE CXX)
   lockstep_test(backend_tests backends/path_test.cpp LINK test_functors lockstep)

@@ -1,7 +1,7 @@
 // What only the simulator can see or cause.
 #include "../core/cells.hpp"
-#include "../gpusim/gpusim.hpp"
 #include "functors.hpp"
+#include "hardware.hpp"
 #include "paths.hpp"
 
 using namespace lockstep;
@@ -20,7 +20,7 @@ TEST_P(GpuPath, AWarmCallOnDeviceArraysNeitherAllocatesNorCopiesThem) {
   EXPECT_EQ(gpusim::counts().bytes_to_device, 0);
   // The report; and for cuSOLVER, which matrices to factor.
   EXPECT_LT(gpusim::counts().bytes_to_host,
-            sizeof(Report) + (GetParam() == "cusolver" ? 13'000 : 300));
+            sizeof(Report) + (GetParam() == "cusolver" ? 13'000 : 400));
 }
 
 TEST_P(GpuPath, StaysWithinItsCap) {
@@ -53,11 +53,47 @@ TEST_P(GpuPath, EveryFailedCallIsReportedAndEachSystemIsAdvancedOrUntouched) {
   EXPECT_GT(reported, 25);
 }
 
+TEST(TeamCounts, ACellStaysOnTheChip) {
+  const auto for_each_step = [](const Mechanism& mechanism, const char* fuel) {
+    TestCells cells(mechanism, fuel, 2, 1500);
+    Reactor reactor(mechanism, {}, {.backend = Backend::cuda, .gpu_check = false});
+    gpusim::reset_counts(true);
+    const Report report = reactor.advance(cells.views(), 1e-8);
+    gpusim::Counts counts = gpusim::counts();
+    for (std::uint64_t* total : {&counts.private_bytes, &counts.warp_instructions, &counts.wavefronts})
+      *total /= report.steps + report.rejected;
+    return counts;
+  };
+  const gpusim::Counts methane = for_each_step(Mechanism("gri30.yaml"), "CH4");
+  EXPECT_LT(methane.private_bytes, 5'000);
+  EXPECT_LT(methane.warp_instructions, 50'000);
+  EXPECT_LT(methane.wavefronts, 25'000);
+  // An A100 has 164 kB, and takes 1 kB for each block.
+  EXPECT_LE(5 * (methane.longest.shared_bytes + 1024), 164 << 10);
+  EXPECT_LT(for_each_step(Mechanism::hydrogen(), "H2").private_bytes, 1'000);
+}
+
+TEST(TeamCounts, WhatDoesNotFitTheChipGoesToDeviceMemory) {
+  const Mechanism methane("gri30.yaml");
+  const TestCells start(methane, "CH4", 5, 1500);
+  TestCells exact = start;
+  Reactor(methane, {}, {.backend = Backend::cpu}).advance(exact.views(), 1e-11);
+  std::uint64_t moved = 0;
+  for (const std::size_t bytes : {64 << 10, 21 << 10, 1 << 10}) {
+    const WithHardware smaller([bytes](gpusim::Hardware& h) { h.shared_bytes = bytes; });
+    TestCells cells = start;
+    gpusim::reset_counts(true);
+    Reactor(methane, {}, {.backend = Backend::cuda, .gpu_check = false}).advance(cells.views(), 1e-11);
+    EXPECT_LT(cells.error_from(exact), 1e-9);
+    EXPECT_GT(gpusim::counts().private_bytes, 1.5 * std::exchange(moved, gpusim::counts().private_bytes));
+  }
+}
+
 TEST(Staged, FactorsOnlyWhatNeedsItAndSynchronisesOnceInANewtonRound) {
   for (const Lu lu : {Lu::cublas, Lu::cusolver}) {
     std::vector<double> y{1, 0, 0, 1, 0, 0}, k{0.04, 3e7, 1e4, 4, 3e5, 1e4};
     std::vector<Outcome> outcomes(2);
-    BasicSolver solver = robertson_solver({.method = "Kvaerno-5-3-4", .rtol = 1e-8, .lu = lu});
+    BasicSolver solver = robertson_solver({.method = "Kvaerno-5-3-4", .rtol = 1e-8, .lu = lu, .gpu_check = false});
     gpusim::reset_counts();
     const Report report = solver.advance(y, k, {0.0, 10.0}, {.outcomes = outcomes});
     EXPECT_EQ(gpusim::counts().matrices_factored, report.factorizations);

@@ -60,7 +60,7 @@ TEST_P(GpuPath, UsesDeviceArraysWithAnyStridesOnTheCallersStream) {
 
 TEST_P(GpuPath, ACappedWorkspaceGivesTheSameBitsInChunks) {
   Systems systems(2500);
-  const std::size_t cap = GetParam() == "fused" ? 120'000 : 250'000;
+  const std::size_t cap = GetParam() == "fused" ? 170'000 : 250'000;
   EXPECT_GT(robertson_solver(on_path()).workspace_bytes(2500), cap);
   BasicSolver capped = robertson_solver(on_path({.rtol = loose, .max_workspace = cap}));
   EXPECT_LE(capped.workspace_bytes(2500), cap);
@@ -108,6 +108,8 @@ TEST(Gpu, AutoChoosesBySizeAndSparsity) {
   EXPECT_EQ(linear_solver(33, {}).info().driver, "cublas");
   EXPECT_EQ(linear_solver(257, {}).info().driver, "cusolver");
   EXPECT_EQ(Reactor(Mechanism("gri30.yaml")).info().driver, "fused");
+  EXPECT_THAT(Reactor(Mechanism("gri30.yaml")).info().description, HasSubstr("teams of 64"));
+  EXPECT_THAT(Reactor(Mechanism::hydrogen()).info().description, HasSubstr("teams of 16"));
   EXPECT_THAT([] { linear_solver(2, {.device = 99}); },
               ThrowsMessage<BackendError>(HasSubstr("device 99")));
 }

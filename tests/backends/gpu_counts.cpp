@@ -1,6 +1,8 @@
-// Prints the simulator's counts for the fused kernel, up to the moment when its queue runs dry.
-// usage: gpu_counts robertson COUNT, or gpu_counts MECHANISM CELLS DT
+// Runs the fused kernel, and prints the steps that it attempted and the seconds that it took. Linked
+// to the simulator, it also prints how well threads and sectors were used until the queue ran dry.
+// usage: gpu_counts robertson COUNT, or gpu_counts MECHANISM PHASE CELLS DT TEAM
 // CELLS holds rows of doubles: the density, T and the mass fractions.
+#include <chrono>
 #include <cmath>
 #include <cstring>
 #include <iostream>
@@ -11,14 +13,32 @@
 
 using namespace lockstep;
 
+namespace {
+
+template <class Run>
+int measure([[maybe_unused]] Index count, Run run) {
+#ifdef LOCKSTEP_SIMULATED
+  gpusim::reset_counts(true);
+  gpusim::watch_for_atomic(count);
+#else
+  run();
+#endif
+  const auto start = std::chrono::steady_clock::now();
+  const Report report = run();
+  std::cout << report.steps + report.rejected << ' '
+            << std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+#ifdef LOCKSTEP_SIMULATED
+  const gpusim::Counts busy = gpusim::counts_at_watch();
+  std::cout << ' ' << double(busy.thread_instructions) / double(32 * busy.warp_instructions) << ' '
+            << double(busy.largest_allocation.useful_bytes) / double(32 * busy.largest_allocation.sectors);
+#endif
+  return report.ok() ? 0 : 1;
+}
+
+}  // namespace
+
 int main(int argc, char** argv) try {
-  if (argc < 3) return 2;
-  const Options options{.backend = Backend::cuda, .lu = Lu::fused};
-  const auto start = [](Index count) {
-    gpusim::reset_counts(true);
-    gpusim::watch_for_atomic(count);
-  };
-  Report report;
+  Options options{.backend = Backend::cuda, .lu = Lu::fused, .gpu_check = false};
   if (argc == 3) {
     const int count = std::stoi(argv[2]);
     std::vector<double> y, k;
@@ -28,31 +48,22 @@ int main(int argc, char** argv) try {
                          1e4 * std::pow(10, std::sin(3 * i))});
     }
     BasicSolver solver = robertson_solver(options);
-    start(count);
-    report = solver.advance(y, k, {0.0, 1e5});
-  } else {
-    Reactor reactor(Mechanism{argv[1]}, {ReactorKind::constant_volume}, options);
-    const std::string bytes = detail::read_file(argv[2]);
-    std::vector<double> rows(bytes.size() / sizeof(double));
-    std::memcpy(rows.data(), bytes.data(), rows.size() * sizeof(double));
-    const Index width = reactor.mechanism().species_count() + 2, count = std::ssize(rows) / width;
-    const auto view = [&](int offset) { return View::strided(&rows[offset], count, width); };
-    start(count);
-    report =
-        reactor.advance({.temperature = view(1), .density = view(0), .mass_fractions = view(2)},
-                        std::stod(argv[3]));
+    return measure(count, [&] {
+      std::vector<double> own = y;
+      return solver.advance(own, k, {0.0, 1e5});
+    });
   }
-  const gpusim::Counts all = gpusim::counts(), busy = gpusim::counts_at_watch();
-  const auto per_step = [&report](std::uint64_t count) {
-    return double(count) / double(report.steps + report.rejected);
-  };
-  std::cout << per_step(all.thread_instructions) << ' ' << per_step(all.flops) << ' '
-            << per_step(all.global.useful_bytes) << ' '
-            << double(busy.thread_instructions) / double(32 * busy.warp_instructions) << ' '
-            << double(busy.largest_allocation.useful_bytes) /
-                   double(32 * busy.largest_allocation.sectors)
-            << '\n';
-  return report.ok() ? 0 : 1;
+  if (argc != 6) return 2;
+  options.set("team", argv[5]);
+  Reactor reactor(Mechanism(argv[1], argv[2]), {}, options);
+  const std::string bytes = detail::read_file(argv[3]);
+  std::vector<double> rows(bytes.size() / sizeof(double));
+  const Index width = reactor.mechanism().species_count() + 2, count = std::ssize(rows) / width;
+  const auto view = [&](int offset) { return View::strided(&rows[offset], count, width); };
+  return measure(count, [&] {
+    std::memcpy(rows.data(), bytes.data(), rows.size() * sizeof(double));
+    return reactor.advance({.temperature = view(1), .density = view(0), .mass_fractions = view(2)}, std::stod(argv[4]));
+  });
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
   return 2;

@@ -11,6 +11,9 @@ class Path : public testing::TestWithParam<std::string> {
   lockstep::Options on_path(lockstep::Options options = {}) const {
     options.set("backend", GetParam() == "host" ? "cpu" : "cuda");
     if (GetParam() != "host") options.set("lu", GetParam());
+    // The tests compare for themselves. Teams have a suite of their own.
+    options.gpu_check = false;
+    options.team = 1;
     return options;
   }
 };

@@ -2,7 +2,7 @@
 #include <numeric>
 #include <set>
 
-#include "../gpusim/gpusim.hpp"
+#include "hardware.hpp"
 #include "paths.hpp"
 
 using testing::ContainsRegex;
@@ -97,11 +97,8 @@ class Races : public testing::Test {
 };
 
 TEST_F(Races, AReadNeedsABarrierAfterAnotherThreadsWriteAndBeforeItsNext) {
-  const gpusim::Hardware usual = gpusim::hardware();
   for (const std::uint64_t seed : {1, 2, 3}) {
-    gpusim::Hardware hardware = usual;
-    hardware.seed = seed;
-    gpusim::set_hardware(hardware);
+    const WithHardware seeded([seed](gpusim::Hardware& h) { h.seed = seed; });
     for (int* memory : {static_cast<int*>(nullptr), values}) {
       const std::string race =
           memory != nullptr ? "race in device memory" : "race in shared memory";
@@ -114,7 +111,6 @@ TEST_F(Races, AReadNeedsABarrierAfterAnotherThreadsWriteAndBeforeItsNext) {
       }
     }
   }
-  gpusim::set_hardware(usual);
 }
 
 TEST_F(Races, TwoWritesToOnePlaceMustBeAtomic) {
@@ -169,11 +165,8 @@ TEST_F(Races, DynamicSharedMemoryIsPoisonedBoundedAndLimited) {
 }
 
 TEST_F(Races, TheSeedOrdersBlocksWarpsAndDivergedThreads) {
-  const gpusim::Hardware usual = gpusim::hardware();
   const auto order = [&](std::uint64_t seed) {
-    gpusim::Hardware hardware = usual;
-    hardware.seed = seed;
-    gpusim::set_hardware(hardware);
+    const WithHardware seeded([seed](gpusim::Hardware& h) { h.seed = seed; });
     const DeviceArray tickets(std::vector<int>(9));
     take_tickets<<<2, 64>>>(tickets.data());
     return tickets.read();
@@ -186,7 +179,6 @@ TEST_F(Races, TheSeedOrdersBlocksWarpsAndDivergedThreads) {
     for (const int half : {1, 2, 4}) seen.insert({half, tickets[1 + half] < tickets[1]});
   }
   EXPECT_EQ(seen.size(), 6);
-  gpusim::set_hardware(usual);
 }
 
 }  // namespace

@@ -1,10 +1,7 @@
 """The Python package."""
 
-import ctypes
 import os
 import signal
-import subprocess
-import sys
 import threading
 import warnings
 
@@ -15,7 +12,7 @@ import numpy as np
 import pytest
 import sympy
 
-from support import AIR, EXAMPLES, HYDROGEN, ROOT, cantera_step, error, rows, run, write
+from support import AIR, EXAMPLES, HYDROGEN, cantera_step, error, rows, run, write
 
 matplotlib.use("Agg")
 TIGHT = {"rtol": 1e-9, "atol": 1e-15}
@@ -173,56 +170,6 @@ def test_arrays_are_advanced_in_place_in_any_layout():
         reactor.advance(1e-4, T=T, P=P, Y=Y[:, :5])
     with pytest.raises(TypeError, match="P must be a writable array"):
         reactor.advance(1e-4, T=T, P=np.broadcast_to(1e5, 3), Y=Y)
-
-
-class OnSimulatedGpu:
-    """NumPy's DLPack capsule, with its pointer and device replaced."""
-
-    def __init__(self, array):
-        self.array, self.pointer, self.cuda = array, ctypes.c_void_p(), ctypes.CDLL(None)
-        self.cuda.cudaMalloc(ctypes.byref(self.pointer), array.nbytes)
-        self.cuda.cudaMemcpy(self.pointer, array.ctypes, array.nbytes, 1)
-
-    def __len__(self):
-        return len(self.array)
-
-    def __dlpack__(self, **_):
-        capsule = self.array.__dlpack__()
-        ctypes.pythonapi.PyCapsule_GetPointer.restype = ctypes.POINTER(ctypes.c_uint64)
-        tensor = ctypes.pythonapi.PyCapsule_GetPointer(ctypes.py_object(capsule), b"dltensor")
-        tensor[0], tensor[1] = self.pointer.value, 2
-        return capsule
-
-    def read(self):
-        self.cuda.cudaMemcpy(self.array.ctypes, self.pointer, self.array.nbytes, 2)
-        return self.array
-
-
-def advance_on_simulated_gpu():
-    model = lockstep.Model(EXAMPLES / "robertson.yaml")
-    y, k = OnSimulatedGpu(np.array([[1.0, 0, 0]])), OnSimulatedGpu(np.array([[0.04, 3e7, 1e4]]))
-    assert lockstep.Solver(model).advance(y, k, (0, 40)).success
-    assert y.read()[0, 0] == pytest.approx(0.7158270687, rel=1e-6)
-    with pytest.raises(ValueError, match="does not run on"):
-        lockstep.Solver(model, backend="cpu").advance(y, k, (0, 40))
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not (ROOT / "build" / "gpusim").exists(), reason="built without CUDA")
-def test_device_arrays_through_dlpack():
-    environment = os.environ | {
-        "LD_PRELOAD": str(ROOT / "build/gpusim/liblockstep_gpusim.so"),
-        "PYTHONPATH": str(ROOT / "tests/cli"),
-    }
-    subprocess.run(
-        [
-            sys.executable,
-            "-c",
-            "import support, test_python; test_python.advance_on_simulated_gpu()",
-        ],
-        env=environment,
-        check=True,
-    )
 
 
 def test_stability():

@@ -273,7 +273,7 @@ def test_a_plot_has_labelled_axes_and_does_not_change_the_table():
 def test_the_command_reaches_each_gpu_path():
     command = ("solve", EXAMPLES / "robertson.yaml", "--t-end", 40)
     for lu in ("auto", "cublas", "cusolver"):
-        done = run(*command, "--lu", lu, program="lockstep-gpusim")
+        done = run(*command, "--backend", "cuda", "--lu", lu, program="lockstep-gpusim")
         assert rows(done.stdout)[0]["A"] == pytest.approx(0.7158270687, rel=1e-6)
         assert f"cuda (simulated GPU, {lu.replace('auto', 'fused')})" in done.stderr
     hidden = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
