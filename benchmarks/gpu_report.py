@@ -46,7 +46,10 @@ class Resources:
 
 
 def object_with(kernel: str) -> Path:
-    files = [*BUILD.glob("kernels/**/cell_double_rosenbrock_*.o"), *BUILD.glob("tests/**/functors.cu.o")]
+    files = [
+        *BUILD.glob("kernels/**/cell_double_rosenbrock_*.o"),
+        *BUILD.glob("tests/**/functors.cu.o"),
+    ]
     return next(file for file in files if f".entry {kernel}".encode() in file.read_bytes())
 
 
@@ -68,13 +71,20 @@ def resources(kernel: str, architecture: str) -> Resources:
 
 def run(program: str, *arguments: object, **environment: str) -> list[float]:
     command = [BUILD / "bin" / program, *map(str, arguments)]
-    return [float(word) for word in subprocess.check_output(command, env=os.environ | environment).split()]
+    return [
+        float(word)
+        for word in subprocess.check_output(command, env=os.environ | environment).split()
+    ]
 
 
 def simulate(shared_bytes: int, *arguments: object) -> dict[str, Any]:
     with tempfile.NamedTemporaryFile() as file:
         attempts, _, active, useful = run(
-            "gpu_counts", *arguments, GPUSIM_COUNTS=file.name, GPUSIM_SHARED=str(shared_bytes), GPUSIM_MEMORY="4e9"
+            "gpu_counts",
+            *arguments,
+            GPUSIM_COUNTS=file.name,
+            GPUSIM_SHARED=str(shared_bytes),
+            GPUSIM_MEMORY="4e9",
         )
         return json.load(file) | {"attempts": attempts, "active": active, "useful": useful}
 
@@ -92,16 +102,25 @@ def like_cells(chemistry: Chemistry, count: int) -> Path:
     gas.TP = 1500, 3e5
     gas.set_equivalence_ratio(1, chemistry.fuel, "O2:1,N2:3.76")
     gas.Y = gas.Y + 1e-7
-    return write_cells(f"{chemistry.name}-{count}", np.tile([gas.density, gas.T, *gas.Y], (count, 1)))
+    return write_cells(
+        f"{chemistry.name}-{count}", np.tile([gas.density, gas.T, *gas.Y], (count, 1))
+    )
 
 
-def count_on(gpus: list[Gpu], chemistry: Chemistry, team: str, file: Path) -> dict[Gpu, dict[str, Any]]:
+def count_on(
+    gpus: list[Gpu], chemistry: Chemistry, team: str, file: Path
+) -> dict[Gpu, dict[str, Any]]:
     """Runs again only for a GPU on whose chip less would fit."""
     found: dict[Gpu, dict[str, Any]] = {}
     counts = None
     for gpu in sorted(gpus, key=lambda gpu: -gpu.shared_kilobytes):
-        if counts is None or counts["longest_launch"]["shared_bytes"] > gpu.shared_for_a_block - 512:
-            counts = simulate(gpu.shared_for_a_block, chemistry.file, chemistry.phase, file, DT, team)
+        if (
+            counts is None
+            or counts["longest_launch"]["shared_bytes"] > gpu.shared_for_a_block - 512
+        ):
+            counts = simulate(
+                gpu.shared_for_a_block, chemistry.file, chemistry.phase, file, DT, team
+            )
         found[gpu] = counts
     return found
 
@@ -123,16 +142,29 @@ def estimate(gpu: Gpu, counts: dict[str, Any], architecture: str) -> tuple[float
 
 def measured(chemistry: Chemistry, team: str) -> str:
     count = 20_000_000 // chemistry.gas().n_species ** 2 * 8
-    attempts, seconds = run("gpu_times", chemistry.file, chemistry.phase, like_cells(chemistry, max(count, 16384)), 1e-7, team)
+    attempts, seconds = run(
+        "gpu_times",
+        chemistry.file,
+        chemistry.phase,
+        like_cells(chemistry, max(count, 16384)),
+        1e-7,
+        team,
+    )
     return f"{1e9 * seconds / attempts:,.0f}"
 
 
-def report_steps(mechanisms: list[Chemistry], pool: ThreadPoolExecutor, quick: bool, measure: bool) -> bool:
+def report_steps(
+    mechanisms: list[Chemistry], pool: ThreadPoolExecutor, quick: bool, measure: bool
+) -> bool:
     cases = [(chemistry, team) for chemistry in mechanisms for team in ("1", "auto")]
     files = [like_cells(chemistry, 32 if team == "1" else 2) for chemistry, team in cases]
     counted = list(pool.map(lambda case, file: count_on(GPUS, *case, file), cases, files))
     architecture = {gpu: A100.architecture if quick else gpu.architecture for gpu in GPUS}
-    wanted = {(kernel_of(counts), architecture[gpu]) for by_gpu in counted for gpu, counts in by_gpu.items()}
+    wanted = {
+        (kernel_of(counts), architecture[gpu])
+        for by_gpu in counted
+        for gpu, counts in by_gpu.items()
+    }
     list(pool.map(lambda pair: resources(*pair), wanted))
 
     costs, times = [], []
@@ -141,19 +173,63 @@ def report_steps(mechanisms: list[Chemistry], pool: ThreadPoolExecutor, quick: b
         counts = by_gpu[A100]
         launch, used = counts["longest_launch"], resources(kernel_of(counts), A100.architecture)
         in_block = launch["threads"] if team == "1" else launch["block_rows"]
-        name = f"{chemistry.name} ({chemistry.gas().n_species}), " + ("thread" if team == "1" else f"team of {launch['threads'] // in_block}")
+        name = f"{chemistry.name} ({chemistry.gas().n_species}), " + (
+            "thread" if team == "1" else f"team of {launch['threads'] // in_block}"
+        )
         resident = in_block * resident_blocks(A100, launch, used.registers)
-        costs.append([name, *(f"{counts[key] / counts['attempts']:,.0f}" for key in keys), str(used.registers), str(used.spilled), str(resident), f"{used.seconds:.0f}"])
-        times.append([name, *("{:,.0f} {}".format(*estimate(gpu, by_gpu[gpu], architecture[gpu])) for gpu in GPUS)])
+        costs.append(
+            [
+                name,
+                *(f"{counts[key] / counts['attempts']:,.0f}" for key in keys),
+                str(used.registers),
+                str(used.spilled),
+                str(resident),
+                f"{used.seconds:.0f}",
+            ]
+        )
+        times.append(
+            [
+                name,
+                *(
+                    "{:,.0f} {}".format(*estimate(gpu, by_gpu[gpu], architecture[gpu]))
+                    for gpu in GPUS
+                ),
+            ]
+        )
         times[-1] += [measured(chemistry, team)] if measure else []
-    table(["For each cell and step, sm_80", "Private bytes", "Table bytes", "Warp instructions", "Wavefronts", "Registers", "Spilled bytes", "Cells resident", "ptxas, s"], costs)
-    table(["Estimated ns, and what binds", *(gpu.name for gpu in GPUS), *["Measured here"] * measure], times)
+    table(
+        [
+            "For each cell and step, sm_80",
+            "Private bytes",
+            "Table bytes",
+            "Warp instructions",
+            "Wavefronts",
+            "Registers",
+            "Spilled bytes",
+            "Cells resident",
+            "ptxas, s",
+        ],
+        costs,
+    )
+    table(
+        ["Estimated ns, and what binds", *(gpu.name for gpu in GPUS), *["Measured here"] * measure],
+        times,
+    )
 
     on_a100 = [estimate(A100, by_gpu[A100], A100.architecture)[0] for by_gpu in counted]
-    lean = [kernel_of(counted[cases.index((chemistry, "auto"))][A100]) for chemistry in (HYDROGEN, GRI)]
-    spills = list(pool.map(lambda pair: resources(*pair).spilled, [(k, a) for k in lean for a in ("sm_80", "sm_90")]))
+    lean = [
+        kernel_of(counted[cases.index((chemistry, "auto"))][A100]) for chemistry in (HYDROGEN, GRI)
+    ]
+    spills = list(
+        pool.map(
+            lambda pair: resources(*pair).spilled,
+            [(k, a) for k in lean for a in ("sm_80", "sm_90")],
+        )
+    )
     print(f"Bytes spilled by the narrow and the wide team on sm_80 and sm_90: {spills}")
-    return not any(spills) and all(team < thread for thread, team in zip(on_a100[::2], on_a100[1::2], strict=True))
+    return not any(spills) and all(
+        team < thread for thread, team in zip(on_a100[::2], on_a100[1::2], strict=True)
+    )
 
 
 def report_threads(pool: ThreadPoolExecutor) -> bool:
@@ -162,19 +238,35 @@ def report_threads(pool: ThreadPoolExecutor) -> bool:
     runs = [("robertson", 512), (HYDROGEN.file, "", file, 1e-6, 1)]
     robertson, hydrogen = pool.map(lambda arguments: simulate(1 << 16, *arguments), runs)
     used = resources(kernel_of(robertson), A100.architecture)
-    print(f"Robertson: {used.registers} registers, {used.spilled} bytes spilled, {robertson['private_bytes'] / robertson['attempts']:.0f} private bytes a step")
-    print(f"Unlike hydrogen cells, a thread each: {hydrogen['active']:.1%} of threads active, {hydrogen['useful']:.1%} of each sector used")
+    print(
+        f"Robertson: {used.registers} registers, {used.spilled} bytes spilled, {robertson['private_bytes'] / robertson['attempts']:.0f} private bytes a step"
+    )
+    print(
+        f"Unlike hydrogen cells, a thread each: {hydrogen['active']:.1%} of threads active, {hydrogen['useful']:.1%} of each sector used"
+    )
     return bool(used.spilled == 0 and hydrogen["active"] >= 0.85 and hydrogen["useful"] >= 0.9)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two mechanisms, and one architecture's registers")
-    parser.add_argument("--measure", action="store_true", help="also time each on this machine's GPU")
+    parser.add_argument(
+        "--quick", action="store_true", help="two mechanisms, and one architecture's registers"
+    )
+    parser.add_argument(
+        "--measure", action="store_true", help="also time each on this machine's GPU"
+    )
     given = parser.parse_args()
     mechanisms = [HYDROGEN, GRI]
     if not given.quick:
-        mechanisms = [HYDROGEN, submechanism(GRI, 20), AMMONIA, GRI, DODECANE, submechanism(HEXANE, 150), HEXANE]
+        mechanisms = [
+            HYDROGEN,
+            submechanism(GRI, 20),
+            AMMONIA,
+            GRI,
+            DODECANE,
+            submechanism(HEXANE, 150),
+            HEXANE,
+        ]
     with ThreadPoolExecutor(2) as pool:
         good = [report_steps(mechanisms, pool, given.quick, given.measure), report_threads(pool)]
     return 0 if all(good) else 1

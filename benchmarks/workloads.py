@@ -41,11 +41,14 @@ def submechanism(whole: Chemistry, count: int) -> Chemistry:
         reactions = [
             reaction
             for reaction in gas.reactions()
-            if {*reaction.reactants, *reaction.products} <= set(names) and reaction.third_body_name in (None, "M", *names)
+            if {*reaction.reactants, *reaction.products} <= set(names)
+            and reaction.third_body_name in (None, "M", *names)
         ]
         path.parent.mkdir(parents=True, exist_ok=True)
         species = [gas.species(name) for name in names]
-        ct.Solution(thermo="ideal-gas", kinetics="gas", species=species, reactions=reactions).write_yaml(path)
+        ct.Solution(
+            thermo="ideal-gas", kinetics="gas", species=species, reactions=reactions
+        ).write_yaml(path)
     return Chemistry(f"part of {whole.name}", str(path), "CH4")
 
 

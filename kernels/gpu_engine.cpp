@@ -88,8 +88,9 @@ class GpuEngine final : public DeviceEngine {
   ~GpuEngine() override {
     try {
       while_destroyed_.emplace(device_);
-    } catch (
-        const BackendError&) {  // NOLINT(bugprone-empty-catch): a lost device has nothing to free.
+    } catch (const BackendError&) {
+      // A device that is lost has nothing to free.
+      return;
     }
   }
 
@@ -150,7 +151,8 @@ class GpuEngine final : public DeviceEngine {
     Report report;
     Index delivered = 0;
     auto tell = [&, most = Index{0}](Index done) mutable {
-      if (progress && !progress(most = std::max(most, done))) throw Cancelled();
+      most = std::max(most, done);
+      if (progress && !progress(most)) throw Cancelled();
     };
     try {
       // Work on the caller's stream may still be writing a pinned array.

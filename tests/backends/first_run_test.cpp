@@ -42,17 +42,20 @@ class FirstRun : public testing::Test {
     EXPECT_EQ(solve(solver), solve(solver));
     EXPECT_EQ(solver.info().backend, "cpu");
     EXPECT_THAT(warnings, ElementsAre(HasSubstr(reason)));
-    EXPECT_THAT([] {
+    EXPECT_THAT(
+        [] {
           BasicSolver insisting = robertson_solver({.backend = Backend::cuda});
           solve(insisting);
-        }, ThrowsMessage<BackendError>(HasSubstr(reason)));
+        },
+        ThrowsMessage<BackendError>(HasSubstr(reason)));
   }
 
   std::vector<std::string> warnings;
 };
 
 TEST_F(FirstRun, AutoTakesTheCpuIfTheGpuIsOldFullOrWrong) {
-  for (const auto& [change, reason] : std::initializer_list<std::pair<void (*)(Hardware&), const char*>>{
+  for (const auto& [change, reason] :
+       std::initializer_list<std::pair<void (*)(Hardware&), const char*>>{
            {[](Hardware& h) { h.capabilities = {70}; }, "older than compute capability 7.5"},
            {[](Hardware& h) { h.capabilities = {61, 80}; }, "device 0 (simulated GPU) is older"},
            {[](Hardware& h) { h.memory = 30'000; }, "memory"},
@@ -110,10 +113,13 @@ TEST_F(FirstRun, TheCheckReadsDeviceArraysChangesNoBitsAndCanBeSkipped) {
   {
     const WithHardware wrong([](Hardware& h) { h.product_error = 1.000001; });
     EXPECT_THAT([&] { Reactor(hydrogen).advance(on_device, 1e-6); },
-                ThrowsMessage<BackendError>(testing::ContainsRegex("Lockstep .* teams of 16.*Rodas5P.*component . of system")));
+                ThrowsMessage<BackendError>(testing::ContainsRegex(
+                    "Lockstep .* teams of 16.*Rodas5P.*component . of system")));
     EXPECT_EQ(y.read(), cells.fractions);
     TestCells trusting = cells;
-    EXPECT_NO_THROW(Reactor(hydrogen, {}, {.max_steps = 5, .backend = Backend::cuda, .gpu_check = false}).advance(trusting.views(), 1e-9));
+    EXPECT_NO_THROW(
+        Reactor(hydrogen, {}, {.max_steps = 5, .backend = Backend::cuda, .gpu_check = false})
+            .advance(trusting.views(), 1e-9));
   }
   Reactor(hydrogen).advance(on_device, 1e-6);
   Reactor(hydrogen, {}, {.gpu_check = false}).advance(cells.views(), 1e-6);
@@ -121,10 +127,12 @@ TEST_F(FirstRun, TheCheckReadsDeviceArraysChangesNoBitsAndCanBeSkipped) {
 }
 
 TEST_F(FirstRun, AChaoticModelPassesTheCheckAsMachineCode) {
-  const Model lorenz = Model::from_yaml("states: {x: 1, y: 1, z: 1}\nequations: {x: 10*(y - x), y: x*(28 - z) - y, z: x*y - 8/3*z}");
+  const Model lorenz = Model::from_yaml(
+      "states: {x: 1, y: 1, z: 1}\nequations: {x: 10*(y - x), y: x*(28 - z) - y, z: x*y - 8/3*z}");
   const Options options = heard({.method = "Tsitouras-7-4-5", .rtol = 1e-3});
   for (const bool by_driver : {false, true}) {
-    const WithHardware driver([by_driver](Hardware& h) { h.loads_machine_code = !(h.loads_ptx = by_driver); });
+    const WithHardware driver(
+        [by_driver](Hardware& h) { h.loads_machine_code = !(h.loads_ptx = by_driver); });
     std::vector<double> y{1, 1, 1};
     gpusim::reset_counts();
     ModelSolver solver(lorenz, options);
@@ -175,7 +183,8 @@ TEST_F(FirstRun, PinnedArraysAreReadAfterTheCallersStream) {
       double* pinned = nullptr;
       ASSERT_EQ(cudaMallocHost(reinterpret_cast<void**>(&pinned), 3 * sizeof(double)), cudaSuccess);
       const DeviceArray initial(std::vector{1.0, 0.0, 0.0});
-      BasicSolver solver = robertson_solver({.backend = Backend::cuda, .stream = stream, .gpu_check = checks});
+      BasicSolver solver =
+          robertson_solver({.backend = Backend::cuda, .stream = stream, .gpu_check = checks});
       cudaMemcpyAsync(pinned, initial.data(), 3 * sizeof(double), cudaMemcpyDeviceToHost, stream);
       EXPECT_TRUE(solver.advance({pinned, 3}, std::vector{0.04, 3e7, 1e4}, {0.0, 40.0}).ok());
       EXPECT_NEAR(pinned[0], 0.7158270687, 1e-5);
@@ -185,10 +194,10 @@ TEST_F(FirstRun, PinnedArraysAreReadAfterTheCallersStream) {
 }
 
 TEST_F(FirstRun, AllDevicesShareABatchWithTheSameBits) {
-  BasicSolver one = robertson_solver({.device = 0});
-  const std::vector<double> expected = solve(one, 9);
   for (const int second : {75, 86}) {
     const WithHardware three([second](Hardware& h) { h.capabilities = {75, 70, second}; });
+    BasicSolver one = robertson_solver({.device = 0});
+    const std::vector<double> expected = solve(one, 9);
     Options options = heard();
     options.set("device", "all");
     BasicSolver all = robertson_solver(options);
@@ -203,13 +212,13 @@ TEST_F(FirstRun, AllDevicesShareABatchWithTheSameBits) {
 }
 
 TEST_F(FirstRun, RanksThatShareADeviceShareItsMemory) {
-  const WithHardware small([](Hardware& h) { h.memory = 4'000'000; });
+  const WithHardware small([](Hardware& h) { h.memory = 40'000'000; });
   const std::size_t alone = robertson_solver({}).workspace_bytes(1'000'000);
   setenv("OMPI_COMM_WORLD_LOCAL_SIZE", "8", 1);
   const std::size_t among_four = robertson_solver({}).workspace_bytes(1'000'000);
   unsetenv("OMPI_COMM_WORLD_LOCAL_SIZE");
-  EXPECT_GT(alone, 2'000'000);
-  EXPECT_LT(among_four, 1'000'000);
+  EXPECT_GT(alone, 20'000'000);
+  EXPECT_THAT(among_four, testing::AllOf(testing::Gt(2'000'000), testing::Lt(10'000'000)));
 }
 
 TEST_F(FirstRun, LaunchesAreBoundedAndChangeNoBits) {
@@ -243,8 +252,10 @@ TEST_F(FirstRun, ProgressMovesAndCanCancelWithinOneChunk) {
     BasicSolver solver = robertson_solver({.backend = Backend::cuda, .lu = lu, .gpu_check = false});
     std::vector<double> y{1, 0, 0, 1, 0, 0, 1, 0, 0};
     std::vector<Outcome> outcomes(3);
-    EXPECT_THROW(solver.advance(y, std::vector{0.04, 3e7, 1e4}, {0.0, std::vector{1e-4, 1.0, 1e9}},
-                                {.outcomes = outcomes, .progress = [](Index done) { return done != 2; }}), Cancelled);
+    EXPECT_THROW(
+        solver.advance(y, std::vector{0.04, 3e7, 1e4}, {0.0, std::vector{1e-4, 1.0, 1e9}},
+                       {.outcomes = outcomes, .progress = [](Index done) { return done != 2; }}),
+        Cancelled);
     EXPECT_EQ(outcomes[2].status, Status::skipped);
     EXPECT_EQ(y[6], 1);
   }

@@ -24,8 +24,11 @@ struct Linear {
   }
 };
 
+}  // namespace
+
 struct Chain {
   static constexpr int states = 9, parameters = 2, events = 1;
+  static constexpr bool autonomous = true;
   template <class T>
   LOCKSTEP_FN void operator()(T /*t*/, const T* y, const T* p, T* f) const {
     for (int i = 0; i < states; ++i) f[i] = (i > 0 ? p[1] * y[i - 1] : T(0)) - 2 * p[0] * y[i];
@@ -51,8 +54,6 @@ struct Chain {
     for (int i = 0; i < states; ++i) y[i] = 2 * y[i];
   }
 };
-
-}  // namespace
 
 lockstep::BasicSolver chain_solver(const lockstep::Options& options) {
   return lockstep::Solver(Chain{}, options);

@@ -47,7 +47,13 @@ def simulated(*arguments, status=0, **environment):
 
 @pytest.mark.parametrize(
     ("whole", "species", "dt"),
-    [(GRI, 20, 1e-6), (AMMONIA, 42, 1e-7), (DODECANE, 100, 1e-8), (HEXANE, 150, 1e-9), (HEXANE, 1268, 1e-10)],
+    [
+        (GRI, 20, 1e-6),
+        (AMMONIA, 42, 1e-7),
+        (DODECANE, 100, 1e-8),
+        (HEXANE, 150, 1e-9),
+        (HEXANE, 1268, 1e-10),
+    ],
 )
 def test_teams_agree_with_cantera(whole, species, dt):
     chemistry = submechanism(whole, species) if species in (20, 150) else whole
@@ -59,7 +65,19 @@ def test_teams_agree_with_cantera(whole, species, dt):
     state = [gas.T, gas.P, *gas.Y]
     write_cells("cells.csv", gas, [state])
     phase = ("--phase", chemistry.phase) if chemistry.phase else ()
-    done = simulated("react", chemistry.file, *phase, "--cells", "cells.csv", "--dt", dt, "--backend", "cuda", "--gpu-check", "false")
+    done = simulated(
+        "react",
+        chemistry.file,
+        *phase,
+        "--cells",
+        "cells.csv",
+        "--dt",
+        dt,
+        "--backend",
+        "cuda",
+        "--gpu-check",
+        "false",
+    )
     assert "teams of" in done.stderr
     exact = cantera_step(gas, state, dt, rtol=1e-9)
     assert error(exact, np.array([state[0], *state[2:]])) > 0.01
@@ -72,14 +90,30 @@ def test_a_model_of_middle_size_gets_a_team():
     states = ", ".join(f"y{i}: {int(i == 0)}" for i in range(count))
     equations = ", ".join(f"y{i}: {f'y{i - 1} ' if i else ''}-y{i}" for i in range(count))
     write("chain.yaml", f"states: {{{states}}}\nequations: {{{equations}}}")
-    done = simulated("solve", "chain.yaml", "--t-end", 2, "--atol", 1e-8, "--backend", "cuda", "--team", 16)
+    done = simulated("solve", "chain.yaml", "--t-end", 2, "--atol", 1e-8, "--backend", "cuda")
     assert "teams of 16" in done.stderr
     assert rows(done.stdout)[0]["y5"] == pytest.approx(np.exp(-2) * 2**5 / 120, abs=1e-6)
 
 
 def test_a_first_call_loads_one_kernel_and_says_once_that_the_driver_compiles():
-    command = ("ignite", HYDROGEN, "--fuel", "H2", "--set", "T=1500", "--rtol", 1e-3, "--backend", "cuda")
-    first, second = (simulated(*command, LOCKSTEP_CACHE=str(Path("cache").resolve()), GPUSIM_COUNTS="counts.json") for _ in range(2))
+    command = (
+        "ignite",
+        HYDROGEN,
+        "--fuel",
+        "H2",
+        "--set",
+        "T=1500",
+        "--rtol",
+        1e-3,
+        "--backend",
+        "cuda",
+    )
+    first, second = (
+        simulated(
+            *command, LOCKSTEP_CACHE=str(Path("cache").resolve()), GPUSIM_COUNTS="counts.json"
+        )
+        for _ in range(2)
+    )
     built_for_it = "75-real" in (ROOT / "build" / "CMakeCache.txt").read_text()
     assert built_for_it or "the driver now compiles" in first.stderr
     assert "compiles" not in second.stderr
@@ -98,7 +132,10 @@ def test_a_small_run_stays_on_the_cpu_and_a_large_one_falls_back_without_nvrtc()
     assert done.stderr.count("warning: running on the CPU") == 1
     assert "libnvrtc" in done.stderr
     assert rows(done.stdout)[0]["A"] == A_AT_40
-    assert "libnvrtc" in simulated(*large, "--backend", "cuda", status=2, LOCKSTEP_CUDA_LIBRARIES=".").stderr
+    assert (
+        "libnvrtc"
+        in simulated(*large, "--backend", "cuda", status=2, LOCKSTEP_CUDA_LIBRARIES=".").stderr
+    )
 
 
 def test_nvrtc_12_compiles_a_model_from_a_folder_that_the_loader_does_not_know():
@@ -108,7 +145,7 @@ def test_nvrtc_12_compiles_a_model_from_a_folder_that_the_loader_does_not_know()
         done = simulated(*command, LOCKSTEP_CUDA_LIBRARIES=folder, LOCKSTEP_CACHE=str(cache))
         assert rows(done.stdout)[0]["A"] == A_AT_40
         assert "2 devices" in done.stderr
-    assert sum(b"NVRTC 12.8" in entry.read_bytes() for entry in cache.iterdir()) == 1
+    assert sum(b"NVRTC 12.8" in entry.read_bytes() for entry in cache.glob("*/*")) == 1
 
 
 @pytest.mark.parametrize("form", ["wide_team", "thread"])
@@ -120,11 +157,15 @@ def test_nvrtc_12_compiles_the_chemistry_kernels(form):
                  #include "lockstep/detail/chemistry/cell_system.hpp"
                  using namespace lockstep::detail;"""
     common = "CellSystem<double>, double, Family::rosenbrock"
-    kernel = f"fused_kernel<{common}>" if form == "thread" else f"team_kernel<{common}, GpuForm::{form}>"
+    kernel = (
+        f"fused_kernel<{common}>" if form == "thread" else f"team_kernel<{common}, GpuForm::{form}>"
+    )
     nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"cells.cu", 0, None, None)
     nvrtc.nvrtcAddNameExpression(program, kernel.encode())
     options = [b"-std=c++20", b"-arch=compute_80", b"-default-device", f"-I{ROOT}/include".encode()]
-    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))
+    status = nvrtc.nvrtcCompileProgram(
+        program, len(options), (ctypes.c_char_p * len(options))(*options)
+    )
     log = ctypes.create_string_buffer(1 << 22)
     nvrtc.nvrtcGetProgramLog(program, log)
     assert status == 0, log.value.decode()[:3000]
@@ -133,16 +174,43 @@ def test_nvrtc_12_compiles_the_chemistry_kernels(form):
 
 
 def test_the_engine_compiles_against_the_headers_of_cuda_12():
-    includes = [ROOT / "include", ROOT / "src", *(CUDA_12 / part / "include" for part in ("cuda_runtime", "cuda_nvcc", "cuda_nvrtc"))]
-    files = [file for file in (ROOT / "kernels").glob("*.cpp") if file.stem not in ("library_lu", "no_cuda")]
-    write("all.cpp", "".join(f'#include "{file}"\n' for file in files) + "static_assert(CUDART_VERSION == 12080);")
-    subprocess.run(["c++", "-std=c++20", "-fsyntax-only", "-DLOCKSTEP_MACHINE_CODE=", *(f"-I{path}" for path in includes), "all.cpp"], check=True)
+    includes = [
+        ROOT / "include",
+        ROOT / "src",
+        *(CUDA_12 / part / "include" for part in ("cuda_runtime", "cuda_nvcc", "cuda_nvrtc")),
+    ]
+    files = [
+        file
+        for file in (ROOT / "kernels").glob("*.cpp")
+        if file.stem not in ("library_lu", "no_cuda")
+    ]
+    write(
+        "all.cpp",
+        "".join(f'#include "{file}"\n' for file in files)
+        + "static_assert(CUDART_VERSION == 12080);",
+    )
+    subprocess.run(
+        [
+            "c++",
+            "-std=c++20",
+            "-fsyntax-only",
+            "-DLOCKSTEP_MACHINE_CODE=",
+            *(f"-I{path}" for path in includes),
+            "all.cpp",
+        ],
+        check=True,
+    )
 
 
 def test_machine_code_is_built_for_the_gpus_that_are_present():
     Path(write("nvidia-smi", "#!/bin/sh\nprintf '8.6\\n6.1\\n8.6\\n9.0\\n'")).chmod(0o755)
     said = subprocess.check_output(
-        ["cmake", f"-DCMAKE_CUDA_COMPILER={shutil.which('nvcc')}", "-P", ROOT / "src/cmake/architectures.cmake"],
+        [
+            "cmake",
+            f"-DCMAKE_CUDA_COMPILER={shutil.which('nvcc')}",
+            "-P",
+            ROOT / "src/cmake/architectures.cmake",
+        ],
         env=os.environ | {"PATH": f"{Path.cwd()}:{os.environ['PATH']}"},
         text=True,
     )
@@ -154,7 +222,11 @@ class OnSimulatedGpu:
 
     def __init__(self, array):
         self.array, self.cuda = array, ctypes.CDLL(None)
-        self.pointer, self.stream, self.ready = ctypes.c_void_p(), ctypes.c_void_p(), ctypes.c_void_p()
+        self.pointer, self.stream, self.ready = (
+            ctypes.c_void_p(),
+            ctypes.c_void_p(),
+            ctypes.c_void_p(),
+        )
         self.cuda.cudaMalloc(ctypes.byref(self.pointer), array.nbytes)
         self.cuda.cudaStreamCreateWithFlags(ctypes.byref(self.stream), 1)
         self.cuda.cudaEventCreateWithFlags(ctypes.byref(self.ready), 0)
@@ -197,6 +269,9 @@ def use_the_simulated_gpu():
 
 
 def test_python_honours_dlpacks_streams_and_warns_of_a_fallback():
-    environment = {"LD_PRELOAD": str(ROOT / "build/gpusim/liblockstep_gpusim.so"), "PYTHONPATH": str(ROOT / "tests/cli")}
+    environment = {
+        "LD_PRELOAD": str(ROOT / "build/gpusim/liblockstep_gpusim.so"),
+        "PYTHONPATH": str(ROOT / "tests/cli"),
+    }
     program = "import support, test_gpu; test_gpu.use_the_simulated_gpu()"
     subprocess.run([sys.executable, "-c", program], env=os.environ | environment, check=True)

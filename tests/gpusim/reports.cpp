@@ -24,9 +24,9 @@ void write_counts(std::ostream& out, const Counts& c) {
       {"modules_compiled", c.modules_compiled}};
   out << "{\n";
   for (const auto& [name, value] : totals) out << fmt::format("  \"{}\": {},\n", name, value);
-  std::vector<std::string> cycles;
+  std::array<std::string, double_latencies.size()> cycles;
   for (std::size_t i = 0; i < c.cycles.size(); ++i)
-    cycles.push_back(fmt::format("\"{}\": {}", double_latencies[i], c.cycles[i]));
+    cycles[i] = fmt::format("\"{}\": {}", double_latencies[i], c.cycles[i]);
   out << fmt::format("  \"cycles_by_double_latency\": {{{}}},\n", fmt::join(cycles, ", "));
   out << fmt::format(
       "  \"longest_launch\": {{\"kernel\": \"{}\", \"warp_instructions\": {}, \"threads\": {}, "

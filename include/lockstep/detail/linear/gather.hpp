@@ -6,6 +6,10 @@
 // neighbouring threads. The sums that may be formed together are a phase.
 #pragma once
 
+#ifndef __CUDACC_RTC__
+#include <cstring>
+#endif
+
 #include "lockstep/detail/lane/vec.hpp"
 
 namespace lockstep::detail {
@@ -51,20 +55,24 @@ using Target = Operand<0>;
 template <class Team>
 class Gather {
  public:
-  LOCKSTEP_FN explicit Gather(const Schedule& schedule) : schedule_(schedule), next_(schedule.slices + Team::rank()) {
+  LOCKSTEP_FN explicit Gather(const Schedule& schedule)
+      : schedule_(schedule), next_(schedule.slices + Team::rank()) {
     prefetch();
   }
 
   template <class L, class Finish>
   LOCKSTEP_FN void operator()(Vec<L, Team> left, Vec<L, Team> right, Finish finish) {
-    run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left) * b.in(right); }, finish);
+    run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left)*b.in(right); }, finish);
   }
   /// The right factors are constants. Where all are small whole numbers, no table is needed.
   template <class L, class Finish>
   LOCKSTEP_FN void operator()(Vec<L, Team> left, const L* constants, Finish finish) {
     if ((lower_.parts[Schedule::terms] & Schedule::differences) != 0)
-      run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left) - b.in(left); }, finish);
-    else run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left) * Team::fetch(constants + b.index()); }, finish);
+      run<L>([=](Operand<0> a, Operand<1> b) { return a.in(left)-b.in(left); }, finish);
+    else
+      run<L>(
+          [=](Operand<0> a, Operand<1> b) { return a.in(left)*Team::fetch(constants + b.index()); },
+          finish);
   }
 
  private:
@@ -82,7 +90,8 @@ class Gather {
         prefetch();
       } while (last.lower < Schedule::ends_sum);
       if (last.lower >= (Schedule::ends_sum | Schedule::folds)) {
-        const unsigned own = last.lower >> Schedule::own_shift, most = last.lower >> Schedule::most_shift & 31;
+        const unsigned own = last.lower >> Schedule::own_shift,
+                       most = last.lower >> Schedule::most_shift & 31;
         unsigned distance = 1;
         do {
           const L other = Team::across(sum, int(distance));
@@ -97,7 +106,8 @@ class Gather {
   LOCKSTEP_FN void prefetch() {
     lower_ = Team::fetch(next_);
     if constexpr (!Team::on_chip) {
-      if (schedule_.upper != nullptr) upper_ = Team::fetch(schedule_.upper + (next_ - schedule_.slices));
+      if (schedule_.upper != nullptr)
+        upper_ = Team::fetch(schedule_.upper + (next_ - schedule_.slices));
     }
   }
 
@@ -122,7 +132,7 @@ struct Interleaved {
     Word<Real> all[words];
     fetch<Team>(first, all);
     Record result;
-    __builtin_memcpy(&result, all, sizeof result);
+    memcpy(&result, all, sizeof result);
     return result;
   }
 

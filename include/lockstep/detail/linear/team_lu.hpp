@@ -14,8 +14,8 @@ struct alignas(8) Division {
   int entry, pivot;
 };
 
-/// Goes with a SparsePlan's size, head, tail_begin, entries, order and diagonal. The last two entries
-/// are -1 and 0, for the schedules to use as factors.
+/// Goes with a SparsePlan's size, head, tail_begin, entries, order and diagonal. The last two
+/// entries are -1 and 0, for the schedules to use as factors.
 struct TeamLuPlan {
   static constexpr int block = 4;  ///< The tail's pivots are taken so many at a time.
 
@@ -51,8 +51,8 @@ struct TeamTail {
     using Values = Bundle<L, Size>;
     const TeamTail& a = *this;
     const Vec<Values, Team> rows = scratch_as<Values>(), columns = rows + plan.tail;
-    // The pivots' rows and negated columns move to the scratch, in a form that lets one update serve
-    // for every entry. The columns go to the last threads, since the first ones invert.
+    // The pivots' rows and negated columns move to the scratch, in a form that lets one update
+    // serve for every entry. The columns go to the last threads, since the first ones invert.
     LOCKSTEP_ROLLED
     for (int x = Team::width() - 1 - Team::rank(); x < plan.tail; x += Team::width()) {
       if (unsigned(x - k) < Size) continue;
@@ -99,7 +99,8 @@ struct TeamTail {
     });
     Team::sync();
     const int row_threads = 1 << plan.log_row_threads;
-    const int first = (Team::rank() >> plan.log_row_threads) * plan.column_share, end = min(first + plan.column_share, plan.tail);
+    const int first = (Team::rank() >> plan.log_row_threads) * plan.column_share,
+              end = min(first + plan.column_share, plan.tail);
     LOCKSTEP_ROLLED
     for (int i = Team::rank() & (row_threads - 1); i < plan.tail; i += row_threads) {
       const Values negated = columns[i];
@@ -156,14 +157,16 @@ struct TeamTail {
         if (i == k) continue;
         const L factor = -a[i][k];
         LOCKSTEP_UNROLL
-        for (int j = 0; j < Size; ++j) a[i][j] = j == k ? factor * reciprocal : a[i][j] + factor * a[k][j];
+        for (int j = 0; j < Size; ++j)
+          a[i][j] = j == k ? factor * reciprocal : a[i][j] + factor * a[k][j];
       }
     }
   }
 
   /// `Count` columns at a time, whose loads come first so that they overlap.
   template <int Count, int Size>
-  LOCKSTEP_FN void update(int i, int& j, int end, Bundle<L, Size> negated, Vec<Bundle<L, Size>, Team> rows) const {
+  LOCKSTEP_FN void update(int i, int& j, int end, Bundle<L, Size> negated,
+                          Vec<Bundle<L, Size>, Team> rows) const {
     LOCKSTEP_ROLLED
     for (; j + Count <= end; j += Count) {
       const auto first_row = rows + j;
@@ -185,8 +188,9 @@ struct TeamTail {
 
 /// Factors `a`, which must be synced. `reciprocals` gets that of each unknown's pivot.
 template <class L, class Team>
-LOCKSTEP_FN void team_sparse_factor(const SparsePlan& sparse, const TeamLuPlan& plan, Vec<L, Team> a,
-                                    Vec<L, Team> reciprocals, Vec<L, Team> scratch) {
+LOCKSTEP_FN void team_sparse_factor(const SparsePlan& sparse, const TeamLuPlan& plan,
+                                    Vec<L, Team> a, Vec<L, Team> reciprocals,
+                                    Vec<L, Team> scratch) {
   Gather<Team> gather(plan.factor);
   if (Team::leads()) a[sparse.entries - 2] = -1;
   for (int level = 0; level < plan.levels; ++level) {
@@ -205,9 +209,12 @@ LOCKSTEP_FN void team_sparse_factor(const SparsePlan& sparse, const TeamLuPlan& 
   const TeamTail<L, Team> tail{a + sparse.tail_begin, scratch, plan};
   const auto keep = scratch + 2 * plan.block * plan.tail;
   int k = 0;
-  for (; k + plan.block <= plan.tail; k += plan.block) tail.template eliminate<TeamLuPlan::block>(k, keep);
+  for (; k + plan.block <= plan.tail; k += plan.block)
+    tail.template eliminate<TeamLuPlan::block>(k, keep);
   for (; k < plan.tail; ++k) tail.template eliminate<1>(k, keep);
-  Team::for_each(plan.tail, [&](int i) { reciprocals[Team::fetch(sparse.order + sparse.head + i)] = keep[i]; });
+  Team::for_each(plan.tail, [&](int i) {
+    reciprocals[Team::fetch(sparse.order + sparse.head + i)] = keep[i];
+  });
   Team::sync();
 }
 
@@ -230,7 +237,7 @@ LOCKSTEP_FN void team_sparse_solve(const SparsePlan& sparse, const TeamLuPlan& p
   });
   for (int level = 0; level < plan.levels; ++level) {
     Team::sync();
-    gather(a, x, [&](Target i, L sum) { i.in(x) = (i.in(x) - sum) * i.in(reciprocals); });
+    gather(a, x, [&](Target i, L sum) { i.in(x) = (i.in(x)-sum) * i.in(reciprocals); });
   }
   Team::sync();
 }
@@ -241,10 +248,10 @@ template <class L, class Team, class Unit>
 LOCKSTEP_FN bool team_dense_factor(const TeamTail<L, Team>& a, Vec<L, Team> pivot_row,
                                    Vec<L, Team> reciprocals, Unit unit) {
   const int n = a.plan.tail;
+  // The first search for a pivot reads only what each thread has moved itself, and then syncs.
   Team::for_each(n, [&](int i) {
     for (int j = 0; j < i; ++j) swap_where(true, a(i, j), a(j, i));
   });
-  Team::sync();
   bool exchanged = false;
   for (int k = 0; k < n; ++k) {
     const L to_beat = abs(a(k, k)) * L(pivot_gain);
@@ -272,8 +279,8 @@ LOCKSTEP_FN bool team_dense_factor(const TeamTail<L, Team>& a, Vec<L, Team> pivo
 }
 
 template <class L, class Team>
-LOCKSTEP_FN void team_dense_solve(const TeamTail<L, Team>& a, Vec<L, Team> pivot_row, bool exchanged,
-                                  Vec<L, Team> x) {
+LOCKSTEP_FN void team_dense_solve(const TeamTail<L, Team>& a, Vec<L, Team> pivot_row,
+                                  bool exchanged, Vec<L, Team> x) {
   const int n = a.plan.tail;
   Team::for_each(n, [&](int i) {
     int to = i;

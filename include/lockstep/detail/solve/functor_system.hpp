@@ -311,7 +311,6 @@ struct FunctorSystem {
     // derivative, and the error estimate judges the result.
     drop_non_finite(jacobian, entries);
     if constexpr (!autonomous) drop_non_finite(dfdt, n);
-    Team::sync();
   }
   template <class L, class Team>
   static LOCKSTEP_FN void drop_non_finite(Vec<L, Team> v, int n) {

@@ -66,7 +66,6 @@ struct SolveQueue : DeviceQueue {
     if (!shared.resumes || !kept().control.live) return;
     carry<F>(s.c, kept().control);
     for_each_kept<F>(s, [](Real& own, Real stored) { own = stored; });
-    Team::sync();
   }
   template <Family F, class S>
   LOCKSTEP_FN void pause(const S& s) const {

@@ -115,7 +115,7 @@ inline constexpr std::uint64_t kernel_interface = [] {
 
 /// The team for a functor of this size; docs/gpu.md has the counts behind it.
 inline int functor_team(int states) {
-  return states < 12 ? 1 : states <= 16 ? 8 : states <= 32 ? 16 : 1;
+  return states <= 12 ? 4 : states <= 24 ? 8 : states <= 64 ? 16 : 1;
 }
 
 enum class InstructionSet { baseline, avx2, avx512 };
