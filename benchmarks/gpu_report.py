@@ -34,7 +34,7 @@ from workloads import (
 )
 
 BUILD = ROOT / "build"
-DT = 1e-10
+
 A100 = next(gpu for gpu in GPUS if gpu.name == "A100")
 
 
@@ -113,13 +113,15 @@ def count_on(
     """Runs again only for a GPU on whose chip less would fit."""
     found: dict[Gpu, dict[str, Any]] = {}
     counts = None
+    # A few steps, but only one of the mechanism that takes a minute to simulate each.
+    dt = 1e-15 if chemistry is HEXANE else 1e-10
     for gpu in sorted(gpus, key=lambda gpu: -gpu.shared_kilobytes):
         if (
             counts is None
             or counts["longest_launch"]["shared_bytes"] > gpu.shared_for_a_block - 512
         ):
             counts = simulate(
-                gpu.shared_for_a_block, chemistry.file, chemistry.phase, file, DT, team
+                gpu.shared_for_a_block, chemistry.file, chemistry.phase, file, dt, team
             )
         found[gpu] = counts
     return found

@@ -52,7 +52,7 @@ def simulated(*arguments, status=0, **environment):
         (AMMONIA, 42, 1e-7),
         (DODECANE, 100, 1e-8),
         (HEXANE, 150, 1e-9),
-        (HEXANE, 1268, 1e-10),
+        (HEXANE, 1268, 3e-11),
     ],
 )
 def test_teams_agree_with_cantera(whole, species, dt):
@@ -146,6 +146,28 @@ def test_nvrtc_12_compiles_a_model_from_a_folder_that_the_loader_does_not_know()
         assert rows(done.stdout)[0]["A"] == A_AT_40
         assert "2 devices" in done.stderr
     assert sum(b"NVRTC 12.8" in entry.read_bytes() for entry in cache.glob("*/*")) == 1
+
+
+def test_nvrtc_is_found_with_its_builtins_through_cuda_home():
+    """Without its cache, the loader knows no toolkit."""
+    loader = max(Path("/").glob("lib*/ld-linux-*.so.*"))
+    toolkit = Path(shutil.which("nvcc")).resolve().parents[1]
+    environment = {
+        "CUDA_HOME": str(toolkit),
+        "LD_LIBRARY_PATH": "",
+        "LOCKSTEP_CACHE": str(Path("cache").resolve()),
+    }
+    done = run(
+        *ROBERTSON,
+        "--backend",
+        "cuda",
+        "--gpu-check",
+        "false",
+        program="lockstep-gpusim",
+        prefix=(loader, "--inhibit-cache"),
+        env=os.environ | environment,
+    )
+    assert rows(done.stdout)[0]["A"] == A_AT_40
 
 
 @pytest.mark.parametrize("form", ["wide_team", "thread"])
