@@ -107,13 +107,19 @@ def like_cells(chemistry: Chemistry, count: int) -> Path:
     )
 
 
+def as_whole_warp(counts: dict[str, Any]) -> dict[str, Any]:
+    """From one thread's cell to 32 like ones, which share its instructions and its reads of tables."""
+    factors = {"attempts": 32, "private_bytes": 32, "private_wavefronts": 2}
+    return counts | {key: factor * counts[key] for key, factor in factors.items()}
+
+
 def count_on(
     gpus: list[Gpu], chemistry: Chemistry, team: str, file: Path
 ) -> dict[Gpu, dict[str, Any]]:
     """Runs again only for a GPU on whose chip less would fit."""
     found: dict[Gpu, dict[str, Any]] = {}
     counts = None
-    # A few steps, but only one of the mechanism that takes a minute to simulate each.
+    # A few steps, but only one of the mechanism that is slowest to simulate.
     dt = 1e-15 if chemistry is HEXANE else 1e-10
     for gpu in sorted(gpus, key=lambda gpu: -gpu.shared_kilobytes):
         if (
@@ -123,7 +129,7 @@ def count_on(
             counts = simulate(
                 gpu.shared_for_a_block, chemistry.file, chemistry.phase, file, dt, team
             )
-        found[gpu] = counts
+        found[gpu] = as_whole_warp(counts) if team == "1" else counts
     return found
 
 
@@ -159,7 +165,7 @@ def report_steps(
     mechanisms: list[Chemistry], pool: ThreadPoolExecutor, quick: bool, measure: bool
 ) -> bool:
     cases = [(chemistry, team) for chemistry in mechanisms for team in ("1", "auto")]
-    files = [like_cells(chemistry, 32 if team == "1" else 2) for chemistry, team in cases]
+    files = [like_cells(chemistry, 1 if team == "1" else 2) for chemistry, team in cases]
     counted = list(pool.map(lambda case, file: count_on(GPUS, *case, file), cases, files))
     architecture = {gpu: A100.architecture if quick else gpu.architecture for gpu in GPUS}
     wanted = {

@@ -112,7 +112,7 @@ LOCKSTEP_FN P exp(const P& x) {
   const P k = shifted - detail::rounder<T>;
   // ln 2 in two parts, the first so short that its product with k is exact.
   const P rest = (x - k * 0.693359375) + k * 2.121944400546905827679e-4;
-  const P result = detail::exp2_near_zero(rest * detail::log2e) * detail::power_of_two(shifted);
+  const P result = detail::exp2_near_zero<T>(rest * detail::log2e) * detail::power_of_two(shifted);
   constexpr T limit = (detail::exponent_bias<T> - 2) * detail::ln2;
   return detail::patched(result, abs(x) > limit, math::exp<T>, x);
 }

@@ -53,7 +53,9 @@ struct Stepper {
   }
   LOCKSTEP_FN Layout layout() const {
     if constexpr (Team::alone) return {system.shape(), family, entries(), plan.most_stages};
-    else return {system.shape(), family, entries(), plan.most_stages, plan.team.far_vectors, plan.team.width};
+    else
+      return {system.shape(),        family,         entries(), plan.most_stages,
+              plan.team.far_vectors, plan.team.width};
   }
 
   LOCKSTEP_FN Vector operator[](Near name) const { return near + int(name) * size(); }
@@ -66,7 +68,9 @@ struct Stepper {
   LOCKSTEP_FN Vector y() const { return (*this)[Near::y]; }
   LOCKSTEP_FN Vector next() const { return (*this)[Near::next]; }
   LOCKSTEP_FN Vector point() const { return (*this)[Near::point]; }
-  LOCKSTEP_FN Vector own() const { return near + (Team::alone ? int(Near::count) : plan.team.near_vectors) * size(); }
+  LOCKSTEP_FN Vector own() const {
+    return near + (Team::alone ? int(Near::count) : plan.team.near_vectors) * size();
+  }
   LOCKSTEP_FN Vector matrix() const { return Team::alone ? near + layout().matrix : matrices; }
   LOCKSTEP_FN Vector jacobian() const { return matrix() + (layout().jacobian - layout().matrix); }
   /// The interpolant's coefficient of theta^(r + 1).
@@ -107,8 +111,8 @@ struct Stepper {
     function();
     Team::sync();
   }
-  /// For work that needs many registers, syncs, and leaves the IdleControl as it is. A team keeps one
-  /// copy of that in its memory meanwhile, where the assembler would spill one for each thread.
+  /// For work that needs many registers, syncs, and leaves the IdleControl as it is. A team keeps
+  /// one copy of that in its memory meanwhile, where the assembler would spill one for each thread.
   template <class Work>
   LOCKSTEP_FN void with_spare_registers(Work work) const {
     if constexpr (Team::alone) {
@@ -123,7 +127,9 @@ struct Stepper {
   }
   /// Evaluates the event functions.
   LOCKSTEP_FN void when(const Time& elapsed, Vector state) const {
-    in_each_thread([&]() LOCKSTEP_LAMBDA { system.when(c.clock.time(elapsed), state, own(), (*this)[ByEvent::after]); });
+    in_each_thread([&]() LOCKSTEP_LAMBDA {
+      system.when(c.clock.time(elapsed), state, own(), (*this)[ByEvent::after]);
+    });
   }
 
   /// Sets `to` to the sum of coefficients[j] * K_j over the first `count` stages, with the explicit
@@ -147,9 +153,11 @@ struct Stepper {
             LOCKSTEP_UNROLL
             for (int i = 0; i < Size; ++i) sums[i] += own * k[i];
             if constexpr (System::additive) {
-              LOCKSTEP_UNROLL
-              for (int i = 0; explicit_coefficients != nullptr && i < Size; ++i)
-                sums[i] += L(explicit_coefficients[j]) * (k + first_explicit * n)[i];
+              if (explicit_coefficients != nullptr) {
+                LOCKSTEP_UNROLL
+                for (int i = 0; i < Size; ++i)
+                  sums[i] += L(explicit_coefficients[j]) * (k + first_explicit * n)[i];
+              }
             }
             k = k + n;
           };
