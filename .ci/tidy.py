@@ -50,6 +50,11 @@ def jobs(build: Path) -> list[Job]:
     }
     # Only one of the two sides of this choice is in any one build.
     commands.setdefault(ROOT / "kernels/no_cuda.cpp", commands[ROOT / "src/solve/setup.cpp"])
+    # This one is compiled through generated files, which each name a kernel.
+    commands[ROOT / "kernels/cell_kernel.cu"] = (
+        commands[ROOT / "kernels/cell_kernels.cu"]
+        + " -DLOCKSTEP_REAL=double -DLOCKSTEP_FAMILY=rosenbrock -DLOCKSTEP_FORM=team"
+    )
     groups: dict[tuple[object, ...], list[Path]] = defaultdict(list)
     for file in (ROOT / name for name in listed.splitlines()):
         if file not in commands:

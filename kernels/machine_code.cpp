@@ -20,20 +20,25 @@ void announce_compilation(const Options& options, const Setup& setup) {
   int driver = 0;
   check(cudaDriverGetVersion(&driver), "asking for the driver's version");
   // The driver keeps what it compiles, so an empty entry in our cache notes that this was said.
-  with_cached(
-      fmt::format("announced {} {} {} {} {} {}", driver, capability, int(setup.family),
-                  setup.lu == Lu::fused, setup.plan.team.width,
-                  options.precision == Precision::f32),
-      [&](const std::filesystem::path& /*scratch*/) {
-        notify(
-            options,
-            {false,
-             fmt::format("the driver now compiles a kernel for this GPU, which takes some seconds "
-                         "once; building with -DCMAKE_CUDA_ARCHITECTURES={} would spare that",
-                         capability)});
-        return std::string();
-      },
-      [](const std::filesystem::path& /*file*/, const std::string& /*bytes*/) {});
+  try {
+    with_cached(
+        fmt::format("announced {} {} {} {} {} {}", driver, capability, int(setup.family),
+                    setup.lu == Lu::fused, setup.plan.team.width,
+                    options.precision == Precision::f32),
+        [&](const std::filesystem::path& /*scratch*/) {
+          notify(
+              options,
+              {false, fmt::format(
+                          "the driver now compiles a kernel for this GPU, which takes some seconds "
+                          "once; building with -DCMAKE_CUDA_ARCHITECTURES={} would spare that",
+                          capability)});
+          return std::string();
+        },
+        [](const std::filesystem::path& /*file*/, const std::string& /*bytes*/) {});
+  } catch (const BackendError&) {
+    // A cache that cannot be written is no reason to give up the GPU.
+    return;
+  }
 }
 
 }  // namespace lockstep::detail

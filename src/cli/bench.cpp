@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cmath>
 #include <random>
+#include <utility>
 
 #include "cli/chemistry_options.hpp"
 #include "lockstep/machine.hpp"
@@ -93,6 +94,7 @@ std::vector<std::pair<std::string, Options>> back_ends(Options options) {
   const Machine found = machine();
   const int threads = options.threads > 0 ? options.threads : found.threads;
   std::vector<std::pair<std::string, Options>> list;
+  const int team = std::exchange(options.team, 0);
   options.backend = Backend::cpu;
   options.threads = 1;
   options.simd = false;
@@ -104,8 +106,8 @@ std::vector<std::pair<std::string, Options>> back_ends(Options options) {
   for (const char* lu : {"fused", "cublas", "cusolver"}) {
     options.backend = Backend::cuda;
     options.set("lu", lu);
+    options.team = options.lu == Lu::fused ? team : 0;
     if (found.why_no_gpu.empty()) list.emplace_back(fmt::format("GPU, {}", lu), options);
-    options.team = 0;
   }
   return list;
 }
