@@ -1,6 +1,6 @@
 """The fused kernels' resources, counts and estimated times, as Markdown.
 
-Fails if a default kernel spills, if a team is estimated slower than a thread on an A100, or if the
+Fails if a default kernel spills, if a default team is estimated slower than a thread on an A100, or if the
 thread kernel uses its warps or sectors poorly.
 """
 
@@ -113,19 +113,25 @@ def as_whole_warp(counts: dict[str, Any]) -> dict[str, Any]:
     return counts | {key: factor * counts[key] for key, factor in factors.items()}
 
 
+def has_room(gpu: Gpu, counts: dict[str, Any]) -> bool:
+    """Whether a run's memory would be placed on this GPU as it was there."""
+    launch = counts["longest_launch"]
+    if launch["shared_bytes"] == 0:
+        return "fused_kernel" in launch["kernel"]
+    on_chip = counts["private_bytes"] < 100_000 * counts["attempts"]
+    return bool(on_chip and 2 * (launch["shared_bytes"] + 1024) < gpu.shared_for_a_block)
+
+
 def count_on(
     gpus: list[Gpu], chemistry: Chemistry, team: str, file: Path
 ) -> dict[Gpu, dict[str, Any]]:
-    """Runs again only for a GPU on whose chip less would fit."""
+    """Runs again only for a GPU that would place the memory otherwise."""
     found: dict[Gpu, dict[str, Any]] = {}
     counts = None
     # A few steps, but only one of the mechanism that is slowest to simulate.
     dt = 1e-15 if chemistry is HEXANE else 1e-10
     for gpu in sorted(gpus, key=lambda gpu: -gpu.shared_kilobytes):
-        if (
-            counts is None
-            or counts["longest_launch"]["shared_bytes"] > gpu.shared_for_a_block - 512
-        ):
+        if counts is None or not has_room(gpu, counts):
             counts = simulate(
                 gpu.shared_for_a_block, chemistry.file, chemistry.phase, file, dt, team
             )
@@ -164,7 +170,8 @@ def measured(chemistry: Chemistry, team: str) -> str:
 def report_steps(
     mechanisms: list[Chemistry], pool: ThreadPoolExecutor, quick: bool, measure: bool
 ) -> bool:
-    cases = [(chemistry, team) for chemistry in mechanisms for team in ("1", "auto")]
+    # The largest is left to threads by `auto`.
+    cases = [(c, team) for c in mechanisms for team in ("1", "128" if c is HEXANE else "auto")]
     files = [like_cells(chemistry, 1 if team == "1" else 2) for chemistry, team in cases]
     counted = list(pool.map(lambda case, file: count_on(GPUS, *case, file), cases, files))
     architecture = {gpu: A100.architecture if quick else gpu.architecture for gpu in GPUS}
@@ -224,7 +231,11 @@ def report_steps(
         times,
     )
 
-    on_a100 = [estimate(A100, by_gpu[A100], A100.architecture)[0] for by_gpu in counted]
+    on_a100 = [
+        estimate(A100, by_gpu[A100], A100.architecture)[0]
+        for (c, _), by_gpu in zip(cases, counted, strict=True)
+        if c is not HEXANE
+    ]
     lean = [
         kernel_of(counted[cases.index((chemistry, "auto"))][A100]) for chemistry in (HYDROGEN, GRI)
     ]

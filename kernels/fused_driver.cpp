@@ -10,6 +10,8 @@ namespace {
 constexpr unsigned launch_cycles = 1U << 27;
 /// What the team kernel itself declares, with room to spare.
 constexpr int static_shared_bytes = 256;
+/// What the driver takes for each block; and a chip too small to be shared by large systems.
+constexpr int reserved_bytes = 1024, small_chip_bytes = 64 << 10;
 
 int most_shared_bytes() {
   return device_attribute(cudaDevAttrMaxSharedMemoryPerBlockOptin) - static_shared_bytes;
@@ -20,7 +22,15 @@ TeamWorkspace place_regions(const DriverContext& context, int teams_in_block) {
   const TeamPlan& team = context.setup.plan.team;
   const Layout layout = context.setup.layout();
   const int element = int(context.element_bytes()), line = 128 / element;
-  const int room = most_shared_bytes() / (teams_in_block * element) - line;
+  const int near = team.near_vectors * context.problem.size + team.end,
+            matrices = layout.near_size - layout.matrix;
+  // A block that fills a large chip leaves nothing to hide its latencies, and does worse than three
+  // that keep their matrices outside.
+  int bytes = most_shared_bytes();
+  const Index whole = (Index{near} + layout.far_size + matrices) * teams_in_block * element;
+  if (bytes > small_chip_bytes && 2 * (whole + reserved_bytes) > bytes)
+    bytes = bytes / widest_teams_resident - reserved_bytes;
+  const int room = bytes / (teams_in_block * element) - line;
   TeamWorkspace workspace{};
   const auto place = [&](int values) -> TeamWorkspace::Region {
     values = (values + 3) / 4 * 4;
@@ -30,9 +40,9 @@ TeamWorkspace place_regions(const DriverContext& context, int teams_in_block) {
     return {false,
             int(std::exchange(workspace.device_values, workspace.device_values + whole_lines))};
   };
-  workspace.near = place(team.near_vectors * context.problem.size + team.end);
+  workspace.near = place(near);
   workspace.far = place(layout.far_size);
-  workspace.matrices = place(layout.near_size - layout.matrix);
+  workspace.matrices = place(matrices);
   // Narrow teams that share a wavefront start in different banks.
   while (team.width < line && workspace.chip_values % line != team.width)
     workspace.chip_values += 4;

@@ -57,6 +57,8 @@ void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& d
 int cell_team(const Tables<double>& tables) {
   if (tables.collider_count + tables.falloff_count > 0xFFFF) return 0;
   const int size = tables.species + 2;
+  // Beyond this not even the vectors fit the chip, and a team moves as many bytes as a thread.
+  if (size > 400) return 1;
   return size <= 16 ? 16 : size <= 32 ? 32 : size <= 64 ? 64 : 128;
 }
 

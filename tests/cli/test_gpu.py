@@ -77,6 +77,8 @@ def test_teams_agree_with_cantera(whole, species, dt):
         "cuda",
         "--gpu-check",
         "false",
+        "--team",
+        128 if species > 400 else "auto",
     )
     assert "teams of" in done.stderr
     exact = cantera_step(gas, state, dt, rtol=1e-9)
