@@ -27,7 +27,8 @@ GpuKernel of_family(Family family, GpuForm form) {
 }  // namespace
 
 GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form) {
-  return precision == Precision::f32 ? of_family<float>(family, form) : of_family<double>(family, form);
+  return precision == Precision::f32 ? of_family<float>(family, form)
+                                     : of_family<double>(family, form);
 }
 
 GpuKernel temperature_gpu_kernel(Precision precision) {

@@ -51,8 +51,8 @@ Tables<Real> TableData<Real>::place(const Binding& binding, TableStore& store) c
   }
   std::vector<Border> border(n + 2);
   for (int k = 0; k < n + 2; ++k) {
-    border[k] = {binding.position({k, n}), binding.position({k, n + 1}),
-                 binding.position({n, k}), binding.position({n + 1, k})};
+    border[k] = {binding.position({k, n}), binding.position({k, n + 1}), binding.position({n, k}),
+                 binding.position({n + 1, k})};
   }
   std::vector<JacobianEntry> column_entries;
   for (const Entry& entry : species_entries(*this)) {

@@ -47,7 +47,8 @@ template <class Real>
 void add_reactions(const PhaseData& phase, TableData<Real>& data);
 
 template <class Real>
-TeamTables<Real> place_for_team(const TableData<Real>& data, const Tables<Real>& tables, const Binding& binding, TableStore& store);
+TeamTables<Real> place_for_team(const TableData<Real>& data, const Tables<Real>& tables,
+                                const Binding& binding, TableStore& store);
 
 /// The binding of a lone thread.
 inline Binding binding_of(const SparseAnalysis& analysis) {

@@ -98,8 +98,8 @@ class Builder {
         multipliers[j] = int(d_.colliders.size() + d_.falloffs.size());
         const int ratio =
             exponent(law.low.b - law.rate.b, law.low.activation - law.rate.activation);
-        d_.falloffs.push_back(
-            {Real(scaled_a(law.low) / scaled_a(law.rate)), ratio, colliders[j], d_.exponents[ratio], center(law)});
+        d_.falloffs.push_back({Real(scaled_a(law.low) / scaled_a(law.rate)), ratio, colliders[j],
+                               d_.exponents[ratio], center(law)});
       }
     }
     for (std::size_t j = 0; j < shaped.size(); ++j) {

@@ -13,7 +13,8 @@ struct EliminationGraph {
   std::vector<bool> present;
   long long count = 0;
 
-  EliminationGraph(int n, std::span<const Entry> pattern) : in_row(n), in_column(n), present(std::size_t(n) * n) {
+  EliminationGraph(int n, std::span<const Entry> pattern)
+      : in_row(n), in_column(n), present(std::size_t(n) * n) {
     for (const Entry& entry : pattern) add(entry.row, entry.column);
   }
   void add(int row, int column) {

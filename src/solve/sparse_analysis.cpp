@@ -15,7 +15,10 @@ constexpr double dense_share = 0.8;
 }  // namespace
 
 SparseAnalysis::SparseAnalysis(int unknowns, std::span<const Entry> pattern, int kept_last)
- : size(unknowns), kept_last(kept_last), pattern(pattern.begin(), pattern.end()), rank_(unknowns, -1) {
+    : size(unknowns),
+      kept_last(kept_last),
+      pattern(pattern.begin(), pattern.end()),
+      rank_(unknowns, -1) {
   eliminate();
   for (int k = 0; k < size; ++k) {
     if (rank_[k] >= 0) continue;

@@ -12,7 +12,9 @@ namespace fs = std::filesystem;
 
 namespace {
 
-gpusim::Line by_name(const gpusim::Line& line) { return {fs::path(line.file).filename(), line.number}; }
+gpusim::Line by_name(const gpusim::Line& line) {
+  return {fs::path(line.file).filename(), line.number};
+}
 
 std::set<gpusim::Line> barriers_in_the_source() {
   std::set<gpusim::Line> lines;
@@ -34,7 +36,8 @@ Options teams_of(int team, Options options = {}) {
   return options;
 }
 
-void react(const Mechanism& mechanism, const char* fuel, double dt, const Options& options, const ReactorOptions& kind = {}) {
+void react(const Mechanism& mechanism, const char* fuel, double dt, const Options& options,
+           const ReactorOptions& kind = {}) {
   TestCells cells(mechanism, fuel, 1, 1700);
   Reactor(mechanism, kind, options).advance(cells.views(), dt);
 }
@@ -50,7 +53,10 @@ TEST(Barriers, TakingOutAnyOneIsARace) {
       [&] { react(methane, "CH4", 1e-13, teams_of(64)); },
       [&] { react(hydrogen, "H2", 1e-13, teams_of(16, {.precision = Precision::f32})); },
       [&] { react(hydrogen, "H2", 1e-13, teams_of(16, {.method = "ESDIRK436L2SA-6-3-4"})); },
-      [&] { react(hydrogen, "H2", 1e-4, teams_of(16, {.rtol = 1e-2, .atol = 1e-6}), {.stop_at_rise = 20}); },
+      [&] {
+        react(hydrogen, "H2", 1e-4, teams_of(16, {.rtol = 1e-2, .atol = 1e-6}),
+              {.stop_at_rise = 20});
+      },
       [&] { run_chain(teams_of(8, {.method = "Ros3", .fixed_step = 0.5})); },
       [&] { run_chain(teams_of(8, {.method = "ARK436L2SA", .fixed_step = 0.5})); },
       [&] {
@@ -82,7 +88,8 @@ TEST(Barriers, TakingOutAnyOneIsARace) {
       return fault.find("race in") != std::string::npos;
     };
     EXPECT_TRUE(std::ranges::any_of(passing[barrier], races))
-        << barrier.file << ":" << barrier.number << ", which " << passing[barrier].size() << " runs pass";
+        << barrier.file << ":" << barrier.number << ", which " << passing[barrier].size()
+        << " runs pass";
   }
   gpusim::omit_barriers({});
 }

@@ -60,7 +60,8 @@ TEST(TeamCounts, ACellStaysOnTheChip) {
     gpusim::reset_counts(true);
     const Report report = reactor.advance(cells.views(), 1e-8);
     gpusim::Counts counts = gpusim::counts();
-    for (std::uint64_t* total : {&counts.private_bytes, &counts.warp_instructions, &counts.wavefronts})
+    for (std::uint64_t* total :
+         {&counts.private_bytes, &counts.warp_instructions, &counts.wavefronts})
       *total /= report.steps + report.rejected;
     return counts;
   };
@@ -83,9 +84,11 @@ TEST(TeamCounts, WhatDoesNotFitTheChipGoesToDeviceMemory) {
     const WithHardware smaller([bytes](gpusim::Hardware& h) { h.shared_bytes = bytes; });
     TestCells cells = start;
     gpusim::reset_counts(true);
-    Reactor(methane, {}, {.backend = Backend::cuda, .gpu_check = false}).advance(cells.views(), 1e-11);
+    Reactor(methane, {}, {.backend = Backend::cuda, .gpu_check = false})
+        .advance(cells.views(), 1e-11);
     EXPECT_LT(cells.error_from(exact), 1e-9);
-    EXPECT_GT(gpusim::counts().private_bytes, 1.5 * std::exchange(moved, gpusim::counts().private_bytes));
+    EXPECT_GT(gpusim::counts().private_bytes,
+              1.5 * std::exchange(moved, gpusim::counts().private_bytes));
   }
 }
 
@@ -93,7 +96,8 @@ TEST(Staged, FactorsOnlyWhatNeedsItAndSynchronisesOnceInANewtonRound) {
   for (const Lu lu : {Lu::cublas, Lu::cusolver}) {
     std::vector<double> y{1, 0, 0, 1, 0, 0}, k{0.04, 3e7, 1e4, 4, 3e5, 1e4};
     std::vector<Outcome> outcomes(2);
-    BasicSolver solver = robertson_solver({.method = "Kvaerno-5-3-4", .rtol = 1e-8, .lu = lu, .gpu_check = false});
+    BasicSolver solver =
+        robertson_solver({.method = "Kvaerno-5-3-4", .rtol = 1e-8, .lu = lu, .gpu_check = false});
     gpusim::reset_counts();
     const Report report = solver.advance(y, k, {0.0, 10.0}, {.outcomes = outcomes});
     EXPECT_EQ(gpusim::counts().matrices_factored, report.factorizations);

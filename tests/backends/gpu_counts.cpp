@@ -1,7 +1,7 @@
-// Runs the fused kernel, and prints the steps that it attempted and the seconds that it took. Linked
-// to the simulator, it also prints how well threads and sectors were used until the queue ran dry.
-// usage: gpu_counts robertson COUNT, or gpu_counts MECHANISM PHASE CELLS DT TEAM
-// CELLS holds rows of doubles: the density, T and the mass fractions.
+// Runs the fused kernel, and prints the steps that it attempted and the seconds that it took.
+// Linked to the simulator, it also prints how well threads and sectors were used until the queue
+// ran dry. usage: gpu_counts robertson COUNT, or gpu_counts MECHANISM PHASE CELLS DT TEAM CELLS
+// holds rows of doubles: the density, T and the mass fractions.
 #include <chrono>
 #include <cmath>
 #include <cstring>
@@ -30,7 +30,8 @@ int measure([[maybe_unused]] Index count, Run run) {
 #ifdef LOCKSTEP_SIMULATED
   const gpusim::Counts busy = gpusim::counts_at_watch();
   std::cout << ' ' << double(busy.thread_instructions) / double(32 * busy.warp_instructions) << ' '
-            << double(busy.largest_allocation.useful_bytes) / double(32 * busy.largest_allocation.sectors);
+            << double(busy.largest_allocation.useful_bytes) /
+                   double(32 * busy.largest_allocation.sectors);
 #endif
   return report.ok() ? 0 : 1;
 }
@@ -62,7 +63,8 @@ int main(int argc, char** argv) try {
   const auto view = [&](int offset) { return View::strided(&rows[offset], count, width); };
   return measure(count, [&] {
     std::memcpy(rows.data(), bytes.data(), rows.size() * sizeof(double));
-    return reactor.advance({.temperature = view(1), .density = view(0), .mass_fractions = view(2)}, std::stod(argv[4]));
+    return reactor.advance({.temperature = view(1), .density = view(0), .mass_fractions = view(2)},
+                           std::stod(argv[4]));
   });
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

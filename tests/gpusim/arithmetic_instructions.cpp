@@ -173,7 +173,9 @@ Handler integer(const Opcode& op) {
   if (name == "mul" && op.has("hi"))
     return each([](T a, T b) { return T(Wide(a) * Wide(b) >> (8 * sizeof(T))); });
   if (name == "dp2a" && op.has("lo") && op.types == std::vector<std::string_view>{"u32", "u32"})
-    return each([](U32 a, U32 b, U32 c) { return c + (a & 0xFFFF) * (b & 0xFF) + (a >> 16) * (b >> 8 & 0xFF); });
+    return each([](U32 a, U32 b, U32 c) {
+      return c + (a & 0xFFFF) * (b & 0xFF) + (a >> 16) * (b >> 8 & 0xFF);
+    });
   if (name == "div") return each([](T a, T b) { return T(b == 0 ? -1 : Wide(a) / Wide(b)); });
   if (name == "rem") return each([](T a, T b) { return T(b == 0 ? -1 : Wide(a) % Wide(b)); });
   if (name == "abs") return each([](T a) { return T(a > 0 ? to_bits(a) : -to_bits(a)); });

@@ -27,7 +27,8 @@ struct CellSystem {
                         has_frequency = false, has_stable_step = false, has_floors = true;
 
   LOCKSTEP_FN Shape shape() const {
-    return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false, equations.scratch_size()};
+    return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false,
+            equations.scratch_size()};
   }
 
   LOCKSTEP_FN Status routine(const Job& job, Index cell) const {
@@ -43,7 +44,7 @@ struct CellSystem {
 
   template <class L, class Team>
   LOCKSTEP_INLINE Status load(const Job& job, Index cell, OneLane<L, Team> y,
-                               OneLane<L, Team> own) const {
+                              OneLane<L, Team> own) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;
@@ -68,7 +69,9 @@ struct CellSystem {
     });
     valid = !Team::any(!valid);
     moles = Team::sum(moles);
-    const Real held = Real(equations.constant_pressure ? density * gas_constant * kelvin * composition.moles : density),
+    const Real held = Real(equations.constant_pressure
+                               ? density * gas_constant * kelvin * composition.moles
+                               : density),
                heat_source = Real(fields[slot::energy_source].get(cell));
     if (Team::owns(n)) y[n] = Real(kelvin);
     if (Team::owns(n + 1)) y[n + 1] = Real(moles);
@@ -84,8 +87,8 @@ struct CellSystem {
 
   template <class L, class Team>
   LOCKSTEP_INLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
-                              OneLane<L, Team> /*own*/, const Outcome& outcome,
-                              Diagnosis& diagnosis) const {
+                             OneLane<L, Team> /*own*/, const Outcome& outcome,
+                             Diagnosis& diagnosis) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;
@@ -142,7 +145,8 @@ struct CellSystem {
   }
 
   template <class Time, class L, class Team>
-  LOCKSTEP_FN void when(const Time& /*t*/, Vec<L, Team> y, Vec<L, Team> own, Vec<L, typename Team::Member> values) const {
+  LOCKSTEP_FN void when(const Time& /*t*/, Vec<L, Team> y, Vec<L, Team> own,
+                        Vec<L, typename Team::Member> values) const {
     values[0] = y[equations.tables.species] - own[Equations::event_temperature];
   }
   LOCKSTEP_FN EventRule rule(int /*event*/) const {

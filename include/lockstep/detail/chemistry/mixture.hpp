@@ -68,7 +68,9 @@ struct Mixture {
     else return hot.template record<At::team_record>(k);
   }
   LOCKSTEP_FN L& of_species(Vector record, At::Hot value) const { return record[value]; }
-  LOCKSTEP_FN L& of_species(Vector record, At::Cool value) const { return record[At::hot_values + value]; }
+  LOCKSTEP_FN L& of_species(Vector record, At::Cool value) const {
+    return record[At::hot_values + value];
+  }
   template <class Value>
   LOCKSTEP_FN L& of_species(int k, Value value) const {
     if constexpr (!Team::alone) return of_species(species(k), value);
@@ -84,7 +86,9 @@ struct Mixture {
   LOCKSTEP_FN L& energy(auto k) const { return of_species(k, At::energy); }
   LOCKSTEP_FN L& potential(auto k) const { return of_species(k, At::potential); }
   /// Derivatives of the production rate by ln T and by the total concentration.
-  LOCKSTEP_FN L& rate_by_temperature(auto k) const { return of_species(k, At::rate_by_temperature); }
+  LOCKSTEP_FN L& rate_by_temperature(auto k) const {
+    return of_species(k, At::rate_by_temperature);
+  }
   LOCKSTEP_FN L& rate_by_total(auto k) const { return of_species(k, At::rate_by_total); }
   /// A factor of the rate, and its derivatives by ln T and by [M].
   LOCKSTEP_FN L& multiplier(int j) const { return multipliers.template record<3>(j)[0]; }
@@ -136,22 +140,26 @@ LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L
     if constexpr (Derive || Team::alone) mix.rate(k) = L(0);
     if constexpr (Derive) mix.rate_by_temperature(k) = mix.rate_by_total(k) = L(0);
   };
-  Team::in_passes(n, n, [&](int k) LOCKSTEP_LAMBDA {
-    const Thermo<L> thermo = mix.thermo_of(k);
-    const L own = moles[k];
-    mix.capacity(k) = thermo.capacity;
-    mix.energy(k) = thermo.energy;
-    mix.potential(k) = thermo.potential;
-    mix.concentration(k) = density * own;
-    extreme = max(extreme, abs(thermo.potential));
-    if constexpr (Derive) capacity_slope += own * thermo.capacity_slope;
-  }, clear, [&](int k) LOCKSTEP_LAMBDA {
-    if constexpr (tabulates) {
-      const L activity = bounded_exp2(mix.potential(k));
-      mix.activity(k) = activity;
-      mix.inverse_activity(k) = L(1) / activity;
-    }
-  });
+  Team::in_passes(
+      n, n,
+      [&](int k) LOCKSTEP_LAMBDA {
+        const Thermo<L> thermo = mix.thermo_of(k);
+        const L own = moles[k];
+        mix.capacity(k) = thermo.capacity;
+        mix.energy(k) = thermo.energy;
+        mix.potential(k) = thermo.potential;
+        mix.concentration(k) = density * own;
+        extreme = max(extreme, abs(thermo.potential));
+        if constexpr (Derive) capacity_slope += own * thermo.capacity_slope;
+      },
+      clear,
+      [&](int k) LOCKSTEP_LAMBDA {
+        if constexpr (tabulates) {
+          const L activity = bounded_exp2(mix.potential(k));
+          mix.activity(k) = activity;
+          mix.inverse_activity(k) = L(1) / activity;
+        }
+      });
   if (Team::owns(n)) {
     mix.concentration(n) = mix.activity(n) = mix.inverse_activity(n) = L(1);
     mix.energy(n) = mix.potential(n) = L(0);
@@ -218,11 +226,14 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
   enum : int { reduced_pressure, center, center_slope, log_broadening };
   L of_this_thread[ScratchLayout::falloff_values] = {};
   const auto troe = [&](int f, int value) LOCKSTEP_LAMBDA -> L& {
-    if constexpr (Team::alone) return mix.falloffs.template record<ScratchLayout::falloff_values>(f)[value];
+    if constexpr (Team::alone)
+      return mix.falloffs.template record<ScratchLayout::falloff_values>(f)[value];
     else return of_this_thread[value];
   };
   Falloff<Real> fetched;
-  const auto falloff_of = [&](int f) LOCKSTEP_LAMBDA -> const Falloff<Real>& { return Team::alone ? tables.falloffs[f] : fetched; };
+  const auto falloff_of = [&](int f) LOCKSTEP_LAMBDA -> const Falloff<Real>& {
+    return Team::alone ? tables.falloffs[f] : fetched;
+  };
   const auto lindemann = [&](int f) LOCKSTEP_LAMBDA {
     if constexpr (!Team::alone) fetched = tables.team.falloffs.template read<Team>(f);
     const auto& falloff = falloff_of(f);
@@ -279,7 +290,8 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
       mix.multiplier_by_collider(j) *= broadening;
     }
   };
-  Team::in_passes(tables.falloff_count, troes, lindemann, find_center, take_logarithms, find_broadening, broaden);
+  Team::in_passes(tables.falloff_count, troes, lindemann, find_center, take_logarithms,
+                  find_broadening, broaden);
 }
 
 }  // namespace lockstep::detail

@@ -18,7 +18,7 @@ struct JacobianWriter {
 /// drive each other down without bound.
 template <class L>
 LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
-  #ifdef __CUDA_ARCH__
+#ifdef __CUDA_ARCH__
   if constexpr (Floating<L>) return (a < 0) & (b < 0) ? 0 : a * b;
 #endif
   return max(max(a, b), L(0)) * min(a, b);
@@ -65,7 +65,8 @@ LOCKSTEP_FN bool is_reversible(const Reaction& r) {
 /// `power` is 2 to the exponent, and `whole_reverse()` gives Mixture::whole_reverse.
 template <Group G, bool Derive, class L, class Team, class Reaction, class Real, class Reverse>
 LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team>& mix, const Reaction& r,
-                               const Exponent<Real>& exponent, const L& power, Reverse whole_reverse) {
+                               const Exponent<Real>& exponent, const L& power,
+                               Reverse whole_reverse) {
   constexpr int count = places<G>;
   const bool reversible = is_reversible<G>(r);
   ReactionRate<L, count> out{};
@@ -130,8 +131,9 @@ LOCKSTEP_FN void add_group(const Mixture<L, Team> mix, JacobianWriter<L, Team>& 
   for (int j = tables.group_begin[G], end = tables.group_begin[G + 1]; j < end; ++j) {
     const auto& r = reactions[j];
     const bool reversible = is_reversible<G>(r);
-    const auto own = reaction_rate<G, Derive>(mix, r, tables.exponents[r.exponent], mix.exponentials[r.exponent],
-                                              [&]() LOCKSTEP_LAMBDA { return mix.reverse[j]; });
+    const auto own =
+        reaction_rate<G, Derive>(mix, r, tables.exponents[r.exponent], mix.exponentials[r.exponent],
+                                 [&]() LOCKSTEP_LAMBDA { return mix.reverse[j]; });
 
     // `add(x, v)` is x += (the species' net coefficient) * v.
     const auto change = [&](int k, auto add) LOCKSTEP_LAMBDA {

@@ -18,12 +18,15 @@ struct ReactorEquations {
   /// A cell's own values. The species' sources follow, and then the scratch.
   enum : int { held, event_temperature, energy_source, species_sources };
 
-  LOCKSTEP_FN int scratch_size() const { return ScratchLayout(tables, tables.team.buffer == 0).size; }
+  LOCKSTEP_FN int scratch_size() const {
+    return ScratchLayout(tables, tables.team.buffer == 0).size;
+  }
   LOCKSTEP_FN int own_size() const { return species_sources + tables.species + scratch_size(); }
 
   /// A team has this inline, so that the tables' sizes and addresses stay in constant memory.
   template <bool Derive, class L, class Team>
-  LOCKSTEP_FN void evaluate(Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> jacobian) const {
+  LOCKSTEP_FN void evaluate(Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> f,
+                            Vec<L, Team> jacobian) const {
     if constexpr (Team::alone) evaluate_apart<Derive>(y, own, f, jacobian);
     else evaluate_here<Derive>(y, own, f, jacobian);
   }
@@ -51,8 +54,8 @@ struct ReactorEquations {
     const L kelvin = y[n], moles = y[n + 1];
     const L density =
         constant_pressure ? own[held] / (L(gas_constant) * kelvin * moles) : own[held];
-    Mixture<L, Team> mix(tables, own + (species_sources + n), ScratchLayout(tables, Team::alone), kelvin,
-                         density * moles);
+    Mixture<L, Team> mix(tables, own + (species_sources + n), ScratchLayout(tables, Team::alone),
+                         kelvin, density * moles);
     L capacity_slope = prepare_species<Derive>(mix, y, density);
 
     // At constant pressure, enthalpy and cp take the places of energy and cv.
@@ -111,7 +114,8 @@ struct ReactorEquations {
     };
     // From the sums of a column, plain and weighted by energy.
     const auto temperature_row = [&](int j, const L& sum, const L& heat) LOCKSTEP_LAMBDA {
-      return -(kelvin * (heat + work * sum) + heating * (mix.capacity(j) + work)) * inverse_capacity;
+      return -(kelvin * (heat + work * sum) + heating * (mix.capacity(j) + work)) *
+             inverse_capacity;
     };
     if constexpr (Team::alone) {
       Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA { mix.rate(k) = without_species(k); });
@@ -132,10 +136,12 @@ struct ReactorEquations {
       gather(jacobian, mix.hot, [&](Target target, L heat) {
         const int j = target.index();
         const Border border = Team::fetch(tables.border + j);
-        jacobian[border.in_temperature_row] = temperature_row(j, jacobian[border.in_moles_row], heat);
+        jacobian[border.in_temperature_row] =
+            temperature_row(j, jacobian[border.in_moles_row], heat);
       });
       if (!constant_pressure) return;
-      gather(jacobian, y, [&](Target k, L sum) { mix.rate(k.index()) = without_species(k.index()) + sum; });
+      gather(jacobian, y,
+             [&](Target k, L sum) { mix.rate(k.index()) = without_species(k.index()) + sum; });
       Team::sync();
     }
   }
@@ -167,7 +173,8 @@ struct ReactorEquations {
     Team::sum_each(sum[0], sum[1], heat[0], heat[1], warming);
     if (Team::leads()) {
       const Border &of_temperature = tables.border[n], &of_moles = tables.border[n + 1];
-      jacobian[of_temperature.in_temperature_column] = -(kelvin * heat[0] + warming) * inverse_capacity;
+      jacobian[of_temperature.in_temperature_column] =
+          -(kelvin * heat[0] + warming) * inverse_capacity;
       jacobian[of_temperature.in_moles_column] = -kelvin * heat[1] * inverse_capacity;
       jacobian[of_moles.in_temperature_column] = sum[0];
       jacobian[of_moles.in_moles_column] = sum[1];

@@ -20,7 +20,9 @@ inline constexpr bool has_general = !Team::on_chip;
 template <Group G, bool Derive, class Real, class Team>
 LOCKSTEP_FN auto team_reaction(const Mixture<Real, Team>& mix, int j) {
   const PackedReaction<Real> p = mix.tables.team.reactions.template read<Team>(j);
-  const auto species = [&mix](auto half) { return half.template record_of<ScratchLayout::team_record>(mix.hot); };
+  const auto species = [&mix](auto half) {
+    return half.template record_of<ScratchLayout::team_record>(mix.hot);
+  };
   using Lower = Operand<0>;
   using Upper = Operand<1>;
   const struct {
@@ -28,10 +30,12 @@ LOCKSTEP_FN auto team_reaction(const Mixture<Real, Team>& mix, int j) {
     Vec<Real, Team> reactants[3], products[3];
     int multiplier;
     bool reversible;
-  } r{p.a, p.log2_a,
+  } r{p.a,
+      p.log2_a,
       {species(Lower{p.reactants, 0}), species(Upper{p.reactants, 0}), species(Lower{p.thirds, 0})},
       {species(Lower{p.products, 0}), species(Upper{p.products, 0}), species(Upper{p.thirds, 0})},
-      int(p.multiplier_and_reversible & 0xFFFF), p.multiplier_and_reversible > 0xFFFF};
+      int(p.multiplier_and_reversible & 0xFFFF),
+      p.multiplier_and_reversible > 0xFFFF};
   return reaction_rate<G, Derive>(mix, r, p.exponent, bounded_exp2(log2_rate(p.exponent, mix.t)),
                                   [&] { return mix.whole_reverse(r, p.exponent); });
 }
@@ -40,7 +44,8 @@ template <bool Derive, class Real, class Team>
 LOCKSTEP_OUTLINE void team_general(const Mixture<Real, Team> mix, int begin, int end) {
   const Tables<Real>& tables = mix.tables;
   Team::for_each(end - begin, [&](int i) {
-    int place = Derive ? tables.team.general_offset[begin + i] : tables.group_begin[group_count] + i;
+    int place =
+        Derive ? tables.team.general_offset[begin + i] : tables.group_begin[group_count] + i;
     general_rate<Derive>(mix, tables.general[begin + i],
                          [&](Real value, int /*what*/) { mix.reverse[place++] = value; });
   });
@@ -49,7 +54,8 @@ LOCKSTEP_OUTLINE void team_general(const Mixture<Real, Team> mix, int begin, int
 /// The colliders, from the first phase of either schedule, and the falloffs. Those are not synced.
 template <bool Derive, class Real, class Team>
 LOCKSTEP_FN void team_multipliers(const Mixture<Real, Team>& mix, Gather<Team>& gather) {
-  gather(mix.hot, mix.tables.team.constants, [&](Target j, Real sum) { set_collider<Derive>(mix, j.index(), sum); });
+  gather(mix.hot, mix.tables.team.constants,
+         [&](Target j, Real sum) { set_collider<Derive>(mix, j.index(), sum); });
   Team::sync();
   prepare_falloffs<Derive>(mix);
 }
@@ -62,7 +68,8 @@ LOCKSTEP_FN void team_rates(const Mixture<Real, Team>& mix, Gather<Team>& gather
   const auto buffer = mix.reverse;
   team_multipliers<false>(mix, gather);
   const auto pair = [&](int j) { return team_reaction<reversible_pair, false>(mix, j).rate; };
-  const int warp = Team::rank() / warp_size, step = min(Team::width(), warp_size), end = tables.team.pair_begin[warp + 1];
+  const int warp = Team::rank() / warp_size, step = min(Team::width(), warp_size),
+            end = tables.team.pair_begin[warp + 1];
   int j = tables.team.pair_begin[warp] + Team::rank() % warp_size;
   // Two at once overlap their latencies. The test is the same for the whole warp.
   LOCKSTEP_ROLLED
@@ -111,7 +118,8 @@ LOCKSTEP_FN void team_derivatives(const Mixture<Real, Team>& mix, Gather<Team>& 
   team_multipliers<true>(mix, gather);
   // There is a batch of pairs even if it is empty: the others need its barriers after the falloffs.
   int next = 0, general = 0;
-  for (bool first = true; first || next < elementary || general < team.general_batches; first = false) {
+  for (bool first = true; first || next < elementary || general < team.general_batches;
+       first = false) {
     if (first || next < team.pairs) {
       fill_batch<reversible_pair>(mix, next, team.pairs, team.pair_batch);
       next = min(next + team.pair_batch, team.pairs);

@@ -77,11 +77,13 @@ LOCKSTEP_FN Thermo<L> species_thermo(const Tables<Real>& tables, int k, const L&
 
 /// The same in a team, whose threads each have another species.
 template <class Team, class Real>
-LOCKSTEP_FN Thermo<Real> team_thermo(const Tables<Real>& tables, int k, Real kelvin, const Temperature<Real>& t) {
+LOCKSTEP_FN Thermo<Real> team_thermo(const Tables<Real>& tables, int k, Real kelvin,
+                                     const Temperature<Real>& t) {
   const TeamTables<Real>& team = tables.team;
   int record = k;
   LOCKSTEP_ROLLED
-  for (int r = 1, next = k + team.range_stride; r < team.most_ranges; ++r, next += team.range_stride)
+  for (int r = 1, next = k + team.range_stride; r < team.most_ranges;
+       ++r, next += team.range_stride)
     record = kelvin > Team::fetch(team.range_above + next) ? next : record;
   return evaluate_range(team.ranges.template read<Team>(record), tables.nasa9, t);
 }

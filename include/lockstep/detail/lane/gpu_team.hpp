@@ -26,8 +26,8 @@ struct ChipPointer {
 
   LOCKSTEP_FN operator L*() const {
 #ifdef __CUDA_ARCH__
-    // This folds to the address itself. A pointer made straight from the number can keep nvcc 13.0's
-    // analysis of address spaces from ever ending.
+    // This folds to the address itself. A pointer made straight from the number can keep
+    // nvcc 13.0's analysis of address spaces from ever ending.
     const int offset = int(address - unsigned(__cvta_generic_to_shared(chip_memory)));
     return reinterpret_cast<L*>(reinterpret_cast<char*>(chip_memory) + offset);
 #else
@@ -37,11 +37,14 @@ struct ChipPointer {
   LOCKSTEP_FN L& operator[](int i) const { return static_cast<L*>(*this)[i]; }
   /// Steps over i records of `Size` values. This and the next are one instruction each.
   template <int Size>
-  friend LOCKSTEP_FN ChipPointer skip(ChipPointer from, [[maybe_unused]] int i, Constant<Size> /*size*/) {
-// The compiler would shift and then add.
+  friend LOCKSTEP_FN ChipPointer skip(ChipPointer from, [[maybe_unused]] int i,
+                                      Constant<Size> /*size*/) {
+    // The compiler would shift and then add.
     if constexpr (Size > 1) return {from.address + i * unsigned(Size * sizeof(L))};
 #ifdef __CUDA_ARCH__
-    asm("mad.lo.s32 %0, %1, %2, %3;" : "=r"(from.address) : "r"(i), "n"(int(Size * sizeof(L))), "r"(from.address));
+    asm("mad.lo.s32 %0, %1, %2, %3;"
+        : "=r"(from.address)
+        : "r"(i), "n"(int(Size * sizeof(L))), "r"(from.address));
 #endif
     return from;
   }
@@ -50,7 +53,9 @@ struct ChipPointer {
   LOCKSTEP_FN ChipPointer plus_half([[maybe_unused]] unsigned word) const {
     ChipPointer result{};
 #ifdef __CUDA_ARCH__
-    asm("dp2a.lo.u32.u32 %0, %1, %2, %3;" : "=r"(result.address) : "r"(word), "n"(int(Size * sizeof(L)) << 8 * Half), "r"(address));
+    asm("dp2a.lo.u32.u32 %0, %1, %2, %3;"
+        : "=r"(result.address)
+        : "r"(word), "n"(int(Size * sizeof(L)) << 8 * Half), "r"(address));
 #endif
     return result;
   }
@@ -116,7 +121,8 @@ struct GpuTeam {
   }
   template <class... T>
   static LOCKSTEP_FN void sum_each(T&... own) {
-    if constexpr (Form == GpuForm::wide_team && (sizeof...(T) == 3 || sizeof...(T) == 4)) sum_four(own...);
+    if constexpr (Form == GpuForm::wide_team && (sizeof...(T) == 3 || sizeof...(T) == 4))
+      sum_four(own...);
     else reduce([](auto a, auto b) { return a + b; }, own...);
   }
   template <class T>
@@ -146,7 +152,9 @@ struct GpuTeam {
       return __builtin_bit_cast(T, __ldg(reinterpret_cast<const uint2*>(table + Offset)));
     } else if constexpr (same<T, Word<double>>) {
       T word;
-      asm("ld.global.nc.v2.f64 {%0, %1}, [%2 + %3];" : "=d"(word.parts[0]), "=d"(word.parts[1]) : "l"(table), "n"(16 * Offset));
+      asm("ld.global.nc.v2.f64 {%0, %1}, [%2 + %3];"
+          : "=d"(word.parts[0]), "=d"(word.parts[1])
+          : "l"(table), "n"(16 * Offset));
       return word;
     } else {
       return __builtin_bit_cast(T, __ldg(reinterpret_cast<const uint4*>(table + Offset)));
@@ -159,7 +167,9 @@ struct GpuTeam {
  private:
   static constexpr int most_sums = 5;
 
-  static LOCKSTEP_FN bool wide() { return on_chip ? Form == GpuForm::wide_team : width() >= warp_size; }
+  static LOCKSTEP_FN bool wide() {
+    return on_chip ? Form == GpuForm::wide_team : width() >= warp_size;
+  }
   /// The team's threads within this warp.
   static LOCKSTEP_FN unsigned members() {
     if (wide()) return ~0U;
@@ -183,12 +193,15 @@ struct GpuTeam {
       if (wide() || distance < narrowest_team || (distance < width() && distance < warp_size / 2))
         ((own = combine(own, across(own, distance))), ...);
     }
-    across_warps(combine, [&](double* to) {
-      if (int k = 0; rank() % warp_size == 0) ((to[k++] = own), ...);
-    }, own...);
+    across_warps(
+        combine,
+        [&](double* to) {
+          if (int k = 0; rank() % warp_size == 0) ((to[k++] = own), ...);
+        },
+        own...);
   }
-  /// The same sums in a third of the shuffles: the first two steps leave each quarter of a warp with
-  /// only one of them.
+  /// The same sums in a third of the shuffles: the first two steps leave each quarter of a warp
+  /// with only one of them.
   template <class T, class... Fourth>
   static LOCKSTEP_FN void sum_four(T& a, T& b, T& c, Fourth&... d) {
     const auto halve = [](T lower, T upper, int distance) {
@@ -198,9 +211,11 @@ struct GpuTeam {
     T own = halve(halve(a, c, 16), halve(b, (T(0) + ... + d), 16), 8);
     LOCKSTEP_UNROLL
     for (int distance = 4; distance > 0; distance /= 2) own += across(own, distance);
-    across_warps([](T x, T y) { return x + y; }, [&](double* to) {
-      if (rank() % 8 == 0) to[unsigned(rank()) / 8 % 4] = own;
-    }, a, b, c, d...);
+    across_warps([](T x, T y) { return x + y; },
+                 [&](double* to) {
+                   if (rank() % 8 == 0) to[unsigned(rank()) / 8 % 4] = own;
+                 },
+                 a, b, c, d...);
   }
   template <class Combine, class Publish, class... T>
   static LOCKSTEP_FN void across_warps(Combine combine, Publish publish, T&... own) {

@@ -117,7 +117,8 @@ LOCKSTEP_FN T positive_log(T x) {
     constexpr int root_of_half = 0x3FE6A09E;
     const int high = __double2hiint(x), k = (high - root_of_half) >> 20;
     // Adding 0 * x keeps NaN, whose bits would otherwise pass for a large number.
-    return log_from_parts<double>(k + 0 * x, __hiloint2double(high - k * (1 << 20), __double2loint(x)));
+    return log_from_parts<double>(k + 0 * x,
+                                  __hiloint2double(high - k * (1 << 20), __double2loint(x)));
   }
 #endif
   return math::log(x);

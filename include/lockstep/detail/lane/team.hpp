@@ -4,10 +4,11 @@
 // A team provides:
 //   alone                       whether it is one thread
 //   stride                      the distance between a vector's components in memory
-//   for_each(n, body)           body(i) for each i below n, each i always on the thread that owns(i)
-//   leads()                     true in the one thread that writes what belongs to the whole system
-//   sync()                      orders what each thread has read and written before what follows
-//   sum(x), max(x), any(mask)   of what each thread gathered in a for_each; all get the answer, and
+//   for_each(n, body)           body(i) for each i below n, each i always on the thread that
+//   owns(i) leads()                     true in the one thread that writes what belongs to the
+//   whole system sync()                      orders what each thread has read and written before
+//   what follows sum(x), max(x), any(mask)   of what each thread gathered in a for_each; all get
+//   the answer, and
 //                               these sync as well
 //
 // Every thread keeps the scalars of the step's control for itself, with the same values.

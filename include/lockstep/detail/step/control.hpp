@@ -173,8 +173,8 @@ struct Factors {
 /// See growth.hpp.
 template <class L>
 struct Growth {
-  typename Lanes<L>::Mask following;   ///< The lane has growth weights.
-  typename Lanes<L>::Mask suspecting;  ///< It has suspects.
+  typename Lanes<L>::Mask following;    ///< The lane has growth weights.
+  typename Lanes<L>::Mask suspecting;   ///< It has suspects.
   typename Lanes<L>::Count rejections;  ///< For its sake, since the last accepted step.
 };
 
@@ -237,7 +237,8 @@ struct Control {
   }
 };
 
-/// The parts of one lane's control that are idle while f, its Jacobian or the stages are worked out.
+/// The parts of one lane's control that are idle while f, its Jacobian or the stages are worked
+/// out.
 template <class L>
 struct alignas(16) IdleControl {
   Tenant tenant;
@@ -249,8 +250,17 @@ struct alignas(16) IdleControl {
   bool shortened, live;
 
   LOCKSTEP_FN explicit IdleControl(const Control<L>& c)
-      : tenant(c.tenants[0]), clock(c.clock), steps(c.steps), growth(c.growth), step(c.trial.step), end(c.trial.end),
-        accepted(c.counts.steps), rejected(c.counts.rejected), events(c.counts.events), shortened(c.trial.shortened), live(c.live) {}
+      : tenant(c.tenants[0]),
+        clock(c.clock),
+        steps(c.steps),
+        growth(c.growth),
+        step(c.trial.step),
+        end(c.trial.end),
+        accepted(c.counts.steps),
+        rejected(c.counts.rejected),
+        events(c.counts.events),
+        shortened(c.trial.shortened),
+        live(c.live) {}
   LOCKSTEP_FN void restore(Control<L>& c) const {
     c.tenants[0] = tenant;
     c.clock = clock;

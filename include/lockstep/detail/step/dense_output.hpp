@@ -47,7 +47,8 @@ LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
     else if (pass == 1) copy(s.point(), s.next(), n);
     else interpolate(s, L(theta), s.point());
     const L t = s.bounded_time(c.clock.elapsed + theta * c.trial.step);
-    s.with_spare_registers([&]() LOCKSTEP_LAMBDA { s.rhs(c.trial.interpolates, Terms::both, t, s.point(), f); });
+    s.with_spare_registers(
+        [&]() LOCKSTEP_LAMBDA { s.rhs(c.trial.interpolates, Terms::both, t, s.point(), f); });
     if (pass == 0) scale(s.dense(0), h, f, n);
     if (pass != 1) continue;
     s.for_each([&](int i) LOCKSTEP_LAMBDA {

@@ -20,15 +20,15 @@ struct Shape {
 
 /// The vectors of `near`, each of the system's size. Those that fewer solves need come later.
 enum class Near : int {
-  y,        ///< The state at the start of the step.
-  next,     ///< The state at its end.
-  slope,    ///< f(t, y).
-  operand,  ///< What the stage matrix's solve changes in place.
-  point,    ///< Where f is evaluated.
-  weight,   ///< Of each component in the error norm.
-  known,    ///< Runge-Kutta: the part of a stage that earlier stages fix.
+  y,         ///< The state at the start of the step.
+  next,      ///< The state at its end.
+  slope,     ///< f(t, y).
+  operand,   ///< What the stage matrix's solve changes in place.
+  point,     ///< Where f is evaluated.
+  weight,    ///< Of each component in the error norm.
+  known,     ///< Runge-Kutta: the part of a stage that earlier stages fix.
   diagonal,  ///< Of a small stage matrix, before it was factored.
-  anchor,   ///< Runge-Kutta: the state at which the Jacobian was taken.
+  anchor,    ///< Runge-Kutta: the state at which the Jacobian was taken.
   pivot_rows,
   count,
 
@@ -49,7 +49,7 @@ enum class Near : int {
   event_state = point,
   reordered = pivot_rows,   ///< The sparse solve's operand, in the order of the pivots.
   row_scales = pivot_rows,  ///< Of the matrix that a library factors.
-  reciprocals = diagonal,  ///< Of the pivots of a team's factorisation.
+  reciprocals = diagonal,   ///< Of the pivots of a team's factorisation.
 };
 
 /// The vectors of `far`. Those that fewer solves need come later.
@@ -58,8 +58,8 @@ enum class Far : int {
   growth_weight,  ///< Of each growing trace, in the last attempt.
   dense,          ///< The interpolant's coefficients, one vector for each power of theta.
   previous = dense + max_dense_degree,  ///< Without floors: the state before the last step.
-  start,          ///< Step doubling: the state at the start of the whole step.
-  coarse,         ///< Step doubling: the result of taking the step whole.
+  start,   ///< Step doubling: the state at the start of the whole step.
+  coarse,  ///< Step doubling: the result of taking the step whole.
   count,
 
   trace_scale = dense + 1,  ///< What an accelerating trace's error is relative to; else 0.
@@ -78,7 +78,8 @@ struct Layout {
   int own, matrix, jacobian, near_size;
   int events, stages, far_size;
 
-  LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count, int far_vectors = int(Far::count), int threads = 1)
+  LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count,
+                               int far_vectors = int(Far::count), int threads = 1)
       : own(int(Near::count) * shape.size),
         matrix(own + shape.own),
         // A Rosenbrock step uses each Jacobian once, and factors it in place.

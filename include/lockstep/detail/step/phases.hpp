@@ -161,7 +161,8 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   tally(c.counts.steps, c.trial.accepted);
   tally(c.counts.rejected, rejected);
   c.steps.count_failures(c.trial.accepted, rejected);
-  c.growth.rejections = select(c.trial.accepted, decltype(c.growth.rejections)(0), c.growth.rejections);
+  c.growth.rejections =
+      select(c.trial.accepted, decltype(c.growth.rejections)(0), c.growth.rejections);
 
   Time reached = c.trial.end;
   Mask stopped(false);

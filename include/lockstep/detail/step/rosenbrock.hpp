@@ -10,7 +10,8 @@ template <class S>
 LOCKSTEP_INLINE void rosenbrock_linearise(const S& s) {
   auto& c = s.c;
   s.with_spare_registers([&]() LOCKSTEP_LAMBDA {
-    s.system.linearise(s.plan, Terms::both, s.leg_time(), s.y(), s.own(), s[Near::slope], s[Near::time_slope], s.jacobian());
+    s.system.linearise(s.plan, Terms::both, s.leg_time(), s.y(), s.own(), s[Near::slope],
+                       s[Near::time_slope], s.jacobian());
   });
   tally(c.counts.evaluations, c.trial.active);
   tally(c.counts.jacobians, c.trial.active);

@@ -69,7 +69,8 @@ LOCKSTEP_INLINE void runge_kutta_request_factors(const S& s, const Tableau& m, i
 template <class S>
 LOCKSTEP_INLINE void runge_kutta_jacobian(const S& s, const Tableau& m) {
   if (!any(s.c.newton.need_jacobian)) return;
-  s.system.linearise(s.plan, implicit_terms(s, m), s.c.newton.anchor_time, s[Near::anchor], s.own(), s[Near::evaluated], s[Near::unread], s.jacobian());
+  s.system.linearise(s.plan, implicit_terms(s, m), s.c.newton.anchor_time, s[Near::anchor], s.own(),
+                     s[Near::evaluated], s[Near::unread], s.jacobian());
 }
 
 /// Completes an explicit stage, or predicts an implicit one.

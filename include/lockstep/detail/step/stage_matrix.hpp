@@ -128,7 +128,8 @@ struct TeamLu : OwnLu {
   template <class S>
   static LOCKSTEP_FN void solve(const S& s) {
     if (S::System::always_sparse || s.sparse()) {
-      team_sparse_solve(s.plan.sparse, s.plan.team.lu, s.matrix(), s[Near::reciprocals], scratch(s), s[Near::operand]);
+      team_sparse_solve(s.plan.sparse, s.plan.team.lu, s.matrix(), s[Near::reciprocals], scratch(s),
+                        s[Near::operand]);
     } else {
       team_dense_solve(whole(s), s[Near::pivot_rows], s.c.factors.exchanged, s[Near::operand]);
     }

@@ -59,7 +59,9 @@ LOCKSTEP_INLINE auto wave_limit(const S& s) {
     const auto t =
         c.clock.bounded_time(c.clock.elapsed + (end == 0 ? Time(0) : min(wanted, limit)));
     Time frequency = 0;
-    s.in_each_thread([&]() LOCKSTEP_LAMBDA { frequency = convert<Time>(s.system.frequency(t, s.y(), s.own())); });
+    s.in_each_thread([&]() LOCKSTEP_LAMBDA {
+      frequency = convert<Time>(s.system.frequency(t, s.y(), s.own()));
+    });
     limit = select(is_finite(frequency), min(limit, max_phase_step / frequency), limit);
   }
   const auto binds = c.live && c.forcing.heeded && limit < wanted;
