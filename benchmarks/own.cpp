@@ -12,12 +12,26 @@ using namespace lockstep;
 
 namespace {
 
-/// Times a second call, as in a program that calls in every step of its own.
+/// Times later calls, as in a program that calls in every step of its own.
+/// `advance(rows, first, count)` is one call.
 template <class Advance>
-double timed(const Work& work, Index width, Report& report, Advance advance) {
-  std::vector<double> warm_up(work.states, work.states + std::min<Index>(work.count, 16) * width);
-  advance(warm_up.data(), std::ssize(warm_up) / width);
-  return seconds_of([&] { report = advance(work.states, work.count); });
+double timed(const Work& work, Index width, Report& total, Advance advance) {
+  const auto in_batches = [&](double* rows, Index count) {
+    total = {};
+    for (Index first = 0; first < count; first += work.batch) {
+      const Report own = advance(rows + first * width, first, std::min(work.batch, count - first));
+      total.steps += own.steps;
+      total.rejected += own.rejected;
+      total.evaluations += own.evaluations;
+      total.jacobians += own.jacobians;
+      total.factorizations += own.factorizations;
+      if (!own.ok()) throw Error("a system failed");
+    }
+  };
+  const Index warming = work.earlier_calls > 0 ? work.count : std::min<Index>(work.count / 4, 16);
+  for (int call = 0; call < std::max(work.earlier_calls, 1); ++call)
+    in_batches(std::vector(work.states, work.states + warming * width).data(), warming);
+  return seconds_of([&] { in_batches(work.states, work.count); });
 }
 
 double run_chemistry(const Work& work, const Options& options, Report& report) {
@@ -29,19 +43,22 @@ double run_chemistry(const Work& work, const Options& options, Report& report) {
       {work.constant_pressure != 0 ? ReactorKind::constant_pressure : ReactorKind::constant_volume},
       options);
   const Index width = mechanism.species_count() + 1;
-  std::vector<double> density(work.count);
-  return timed(work, width, report, [&](double* rows, Index count) {
-    std::copy_n(work.parameters, count, density.begin());
+  std::vector<double> density(work.count), step(work.count);
+  return timed(work, width, report, [&](double* rows, Index first, Index count) {
+    std::copy_n(work.parameters + first, count, density.begin());
     return reactor.advance({.temperature = View::strided(rows, count, width),
                             .density = View(density.data(), count),
-                            .mass_fractions = View::strided(rows + 1, count, width)},
+                            .mass_fractions = View::strided(rows + 1, count, width),
+                            .step = work.earlier_calls > 0 ? View(&step[first], count) : View()},
                            work.duration);
   });
 }
 
-double run_robertson(const Work& work, BasicSolver&& solver, Report& report) {
-  return timed(work, 3, report, [&](double* rows, Index count) {
-    return solver.advance({rows, 3 * count}, {work.parameters, 3 * count}, {0.0, work.duration});
+double run_sweep(const Work& work, BasicSolver&& solver, Report& report) {
+  const Index n = work.state_count, p = work.parameter_count;
+  return timed(work, n, report, [&](double* rows, Index first, Index count) {
+    return solver.advance({rows, n * count}, {work.parameters + first * p, p * count},
+                          {0.0, work.duration});
   });
 }
 
@@ -61,12 +78,12 @@ double run_lockstep(const Work* work, const char* settings, std::int64_t* counts
   double seconds = 0;
   if (work->mechanism != nullptr) seconds = run_chemistry(*work, options, report);
   else if (!model.empty())
-    seconds = run_robertson(*work, ModelSolver(Model(model), options), report);
-  else seconds = run_robertson(*work, Solver(Robertson{}, options), report);
+    seconds = run_sweep(*work, ModelSolver(Model(model), options), report);
+  else seconds = run_sweep(*work, Solver(Robertson{}, options), report);
   std::ranges::copy(std::array{report.steps, report.rejected, report.evaluations, report.jacobians,
                                report.factorizations},
                     counts);
-  return report.ok() ? seconds : NAN;
+  return seconds;
 } catch (const Error& error) {
   std::cerr << error.what() << '\n';
   return NAN;

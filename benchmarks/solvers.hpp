@@ -10,9 +10,13 @@ struct Work {
   const char* phase;
   int constant_pressure;
   std::int64_t count;
+  int state_count, parameter_count;  ///< Of each system.
   double* states;            ///< For chemistry: T and then the mass fractions.
   const double* parameters;  ///< For chemistry: the density.
   double duration, rtol, atol;
+  long long batch;  ///< The systems in each call.
+  /// Untimed calls from the same states, after which each cell has a step from the call before.
+  int earlier_calls;
 };
 
 /// Each returns the seconds that the systems took, without setting up, or NaN if it failed.

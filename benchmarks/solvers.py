@@ -5,10 +5,15 @@ import functools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import cantera as ct
 import numpy as np
 from workloads import ROOT, Array, Workload
+
+CURRENT = ROOT / "build" / "lib"
+EARLIER = ROOT / "build" / "earlier"
+"""Where `./dev bench --against COMMIT` builds that commit."""
 
 
 @dataclass(frozen=True)
@@ -29,20 +34,24 @@ class _Work(ctypes.Structure):
         ("phase", ctypes.c_char_p),
         ("constant_pressure", ctypes.c_int),
         ("count", ctypes.c_int64),
+        ("state_count", ctypes.c_int),
+        ("parameter_count", ctypes.c_int),
         ("states", ctypes.c_void_p),
         ("parameters", ctypes.c_void_p),
         ("duration", ctypes.c_double),
         ("rtol", ctypes.c_double),
         ("atol", ctypes.c_double),
+        ("batch", ctypes.c_int64),
+        ("earlier_calls", ctypes.c_int),
     )
 
 
 @functools.cache
-def _library() -> ctypes.CDLL:
-    return ctypes.CDLL(str(ROOT / "build" / "lib" / "libbench_solvers.so"))
+def _library(folder: Path) -> ctypes.CDLL:
+    return ctypes.CDLL(str(folder / "libbench_solvers.so"))
 
 
-def _compiled(name: str, work: Workload, rtol: float, *arguments: object) -> Result:
+def _compiled(name: str, work: Workload, rtol: float, *arguments: object, folder: Path = CURRENT) -> Result:
     states, parameters = work.states.copy(), np.ascontiguousarray(work.parameters)
     source = work.chemistry
     described = _Work(
@@ -50,22 +59,26 @@ def _compiled(name: str, work: Workload, rtol: float, *arguments: object) -> Res
         source.phase.encode() if source else None,
         work.constant_pressure,
         len(work),
+        states.shape[1],
+        parameters.size // len(work),
         states.ctypes.data,
         parameters.ctypes.data,
         work.duration,
         rtol,
         rtol * work.atol_per_rtol,
+        work.batch or len(work),
+        work.earlier_calls,
     )
-    function = getattr(_library(), name)
+    function = getattr(_library(folder), name)
     function.restype = ctypes.c_double
     encoded = [a.encode() if isinstance(a, str) else a for a in arguments]
     return Result(function(ctypes.byref(described), *encoded) / len(work), states)
 
 
-def lockstep(options: str = "") -> Solver:
+def lockstep(options: str = "", folder: Path = CURRENT) -> Solver:
     def solve(work: Workload, rtol: float) -> Result:
         counts = (ctypes.c_int64 * 5)()
-        result = _compiled("run_lockstep", work, rtol, options, counts)
+        result = _compiled("run_lockstep", work, rtol, options, counts, folder=folder)
         return Result(result.seconds, result.states, tuple(c / len(work) for c in counts))
 
     return solve

@@ -1,5 +1,6 @@
 """Seeded workloads in which no two systems are alike."""
 
+import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -63,6 +64,10 @@ class Workload:
     chemistry: Chemistry | None = None
     constant_pressure: bool = False
     atol_per_rtol: float = 1e-6
+    batch: int = 0
+    """The systems in each call; 0 for all."""
+    earlier_calls: int = 0
+    """Untimed calls from the same states, from which each cell keeps its step."""
 
     def __len__(self) -> int:
         return len(self.states)
@@ -104,30 +109,46 @@ def _mixing_rows(chemistry: Chemistry, count: int) -> Array:
     return random.permutation(rows)[:count]
 
 
-def _flame_rows(chemistry: Chemistry, count: int) -> Array:
+@functools.cache
+def _flame(chemistry: Chemistry) -> ct.FreeFlame:
     gas = chemistry.gas()
     gas.TP = 300, ct.one_atm
     gas.set_equivalence_ratio(1, chemistry.fuel, AIR)
     flame = ct.FreeFlame(gas, width=0.02)
     flame.set_refine_criteria(ratio=3, slope=0.1, curve=0.2)
     flame.solve(loglevel=0, auto=True)
-    # Uniform over the grid's points, which crowd in the flame, as a mesh that resolves it would.
+    return flame
+
+
+def _across(flame: ct.FreeFlame, places: Array, grid: Array) -> Array:
+    return np.column_stack([np.interp(places, grid, v) for v in (flame.density, flame.T, *flame.Y)])
+
+
+def _flame_rows(chemistry: Chemistry, count: int) -> Array:
+    """Uniform over the grid's points, which crowd in the flame, as an adaptive mesh's would."""
+    flame = _flame(chemistry)
     points = np.arange(len(flame.grid))
-    places = np.random.default_rng(3).uniform(0, points[-1], count)
-    return np.column_stack(
-        [np.interp(places, points, v) for v in (flame.density, flame.T, *flame.Y)]
-    )
+    return _across(flame, np.random.default_rng(3).uniform(0, points[-1], count), points)
+
+
+def _mesh_rows(chemistry: Chemistry, count: int) -> Array:
+    """An even mesh of 10 mm, with the flame in its middle."""
+    flame = _flame(chemistry)
+    front = flame.grid[np.argmax(np.gradient(flame.T, flame.grid))]
+    return _across(flame, front + np.linspace(-5e-3, 5e-3, count), flame.grid)
 
 
 def cells(chemistry: Chemistry, kind: str, dt: float, count: int) -> Workload:
-    """`mixing` cells at constant volume, or `flame` cells at constant pressure."""
+    """`mixing` cells at constant volume, or `flame` or `mesh` cells at constant pressure."""
     stored = OUTPUT / "cache" / f"{Path(chemistry.file).stem}-{kind}-{count}.npy"
     if not stored.exists():
         stored.parent.mkdir(parents=True, exist_ok=True)
-        np.save(stored, (_mixing_rows if kind == "mixing" else _flame_rows)(chemistry, count))
+        make = {"mixing": _mixing_rows, "flame": _flame_rows, "mesh": _mesh_rows}[kind]
+        np.save(stored, make(chemistry, count))
     rows = np.load(stored)
     # Cantera would do this to its copy; every solver must start from the same state.
     fractions = rows[:, 2:].clip(min=0)
     states = np.column_stack([rows[:, 1], fractions / fractions.sum(axis=1, keepdims=True)])
     name = f"{chemistry.name}, {kind}, {dt:.0e} s".replace("e-0", "e-")
-    return Workload(name, states, rows[:, 0].copy(), dt, chemistry, kind == "flame")
+    work = Workload(name, states, rows[:, 0].copy(), dt, chemistry, kind != "mixing")
+    return replace(work, earlier_calls=3) if kind == "mesh" else work
