@@ -2,20 +2,31 @@ lockstep_require(SUNDIALS "nothing: ./dev bench builds it, since Debian's copy i
 lockstep_require(Boost libboost-dev)
 
 # The peers, and their copy of the scalar chemistry, are compiled for this very processor.
-add_library(bench_solvers MODULE odeint.cpp own.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp)
+add_library(bench_solvers MODULE odeint.cpp own.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp)
 target_link_libraries(bench_solvers PRIVATE Boost::boost SUNDIALS::arkode SUNDIALS::cvode
   SUNDIALS::sunlinsolklu SUNDIALS::sunlinsollapackdense)
-set_source_files_properties(odeint.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
+set_source_files_properties(odeint.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
   PROPERTIES COMPILE_OPTIONS "-O3;-march=native")
 # Boost 1.74's uBLAS does not compile as C++20.
 set_property(SOURCE odeint.cpp APPEND PROPERTY COMPILE_OPTIONS -std=c++17)
 set_target_properties(bench_solvers PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
-add_executable(profile profile.cpp)
-target_compile_options(profile PRIVATE -march=native)
-set_target_properties(profile PROPERTIES CXX_VISIBILITY_PRESET hidden)
+# The kernels' profile for this processor, and for AVX2 where it has more.
+set(programs bench_solvers)
+set(flags_profile -march=native)
+set(flags_profile_avx2 -mavx2 -mfma)
+set(profiles profile)
+include(CheckCXXSourceCompiles)
+set(CMAKE_REQUIRED_FLAGS -march=native)
+check_cxx_source_compiles("int main() { return __AVX512F__; }" LOCKSTEP_BENCH_HAS_AVX512)
+if(LOCKSTEP_BENCH_HAS_AVX512)
+  list(APPEND profiles profile_avx2)
+endif()
+foreach(profile IN LISTS profiles)
+  add_executable(${profile} profile.cpp)
+  list(APPEND programs ${profile})
+endforeach()
 
-set(programs bench_solvers profile)
 if(LOCKSTEP_HAS_MPI)
   add_executable(mpi_balance mpi_balance.cpp)
   target_link_libraries(mpi_balance PRIVATE lockstep::mpi)
@@ -25,6 +36,11 @@ foreach(program IN LISTS programs)
   lockstep_internal(${program})
   target_link_libraries(${program} PRIVATE lockstep)
   set_target_properties(${program} PROPERTIES EXCLUDE_FROM_ALL ON)
+endforeach()
+foreach(profile IN LISTS profiles)
+  target_compile_options(${profile} PRIVATE ${flags_${profile}} -ffp-contract=off)
+  target_compile_definitions(${profile} PRIVATE LOCKSTEP_FUSE_BY_HAND)
+  set_target_properties(${profile} PROPERTIES CXX_VISIBILITY_PRESET hidden)
 endforeach()
 
 add_custom_target(benchmarks)

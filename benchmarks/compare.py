@@ -1,4 +1,4 @@
-"""Compares Lockstep with a peer at equal achieved error."""
+"""Compares solvers at one stated accuracy. Each runs at the loosest tolerance that meets it."""
 
 import hashlib
 import math
@@ -9,11 +9,13 @@ import numpy as np
 from solvers import Result, Solver
 from workloads import OUTPUT, Array, Workload
 
-PEER_RTOL = 1e-6
+GOAL = 1e-5
+"""Of the 99th-percentile error."""
+DEFAULT_RTOL = 1e-6
 TIGHT_RTOL = 1e-11
-TURNS_SECONDS = 10
-"""About how long the peer is timed for, in at most 7 turns."""
-TOLERANCES = [10 ** (-k / 8) for k in range(20, 81)]
+TURNS_SECONDS = 4
+"""About how long the solvers of a row are timed for, in 3 to 9 turns."""
+TOLERANCES = [10 ** (-k / 4) for k in range(8, 41)]
 
 
 @dataclass(frozen=True)
@@ -23,27 +25,28 @@ class Point:
     median: float
     worst: float
     """The 99th percentile."""
+    largest: float
 
 
 @dataclass(frozen=True)
-class Comparison:
-    work: str
-    peer: str
-    theirs: Point
-    ours: Point
-    ours_at_equal_tolerance: Point
+class Entrant:
+    name: str
+    solver: Solver
+    exact: Array
+    """What its errors are measured from."""
 
-    @property
-    def ratio(self) -> float:
-        return self.theirs.seconds / self.ours.seconds
+    def run(self, work: Workload, rtol: float) -> Point:
+        return judge(self.solver(work, rtol), rtol, self.exact[: len(work)], work.floor)
 
 
-def reference(name: str, solver: Solver, work: Workload) -> Array:
-    """A tight run of the peer. It is no timing, so it is kept between runs."""
-    key = hashlib.sha256(work.states.tobytes() + work.parameters.tobytes() + work.name.encode())
+def reference(name: str, solver: Solver, work: Workload, rtol: float = TIGHT_RTOL) -> Array:
+    """A tight run of a peer. It is no timing, so it is kept between runs."""
+    key = hashlib.sha256(
+        work.states.tobytes() + work.parameters.tobytes() + str(work.duration).encode()
+    )
     stored = OUTPUT / "cache" / f"{name}-{key.hexdigest()[:16]}.npy"
     if not stored.exists():
-        result = solver(work, TIGHT_RTOL)
+        result = solver(replace(work, calls=1, batch=0), rtol)
         if math.isnan(result.seconds):
             raise RuntimeError(f"the tight run of {name} failed on {work.name}")
         stored.parent.mkdir(parents=True, exist_ok=True)
@@ -51,9 +54,9 @@ def reference(name: str, solver: Solver, work: Workload) -> Array:
     return np.load(stored)
 
 
-def judge(result: Result, rtol: float, exact: Array) -> Point:
-    errors = (np.abs(result.states - exact) / (np.abs(exact) + 1e-6)).max(axis=1)
-    return Point(rtol, result.seconds, float(np.median(errors)), float(np.quantile(errors, 0.99)))
+def judge(result: Result, rtol: float, exact: Array, floor: float = 1e-6) -> Point:
+    errors = (np.abs(result.states - exact) / (np.abs(exact) + floor)).max(axis=1)
+    return Point(rtol, result.seconds, *map(float, np.quantile(errors, [0.5, 0.99, 1])))
 
 
 def best_time(solver: Solver, work: Workload, rtol: float, budget: float = 1.0) -> Result:
@@ -64,46 +67,72 @@ def best_time(solver: Solver, work: Workload, rtol: float, budget: float = 1.0) 
     return min(runs, key=lambda run: run.seconds)
 
 
-def fastest(variants: Mapping[str, Solver], work: Workload, sample: int) -> str:
-    """Which of a peer's configurations to use, judged on the first systems."""
-    part = work.take(slice(sample))
+def fastest(variants: Mapping[str, Solver], sample: Workload, rtol: float = DEFAULT_RTOL) -> str:
+    """Which of some configurations to use, where they have the same errors."""
     times: dict[str, list[float]] = {name: [] for name in variants}
     for _ in range(5):
         for name, runs in times.items():
-            runs.append(variants[name](part, PEER_RTOL).seconds)
+            runs.append(variants[name](sample, rtol).seconds)
         # Those that failed, or are far behind, get no more turns.
         best = np.nanmin([min(runs) for runs in times.values()])
         times = {name: runs for name, runs in times.items() if min(runs) < 2 * best}
     return min(times, key=lambda name: float(np.median(times[name])))
 
 
-def loosest(ours: Solver, work: Workload, exact: Array, goal: Point) -> float:
-    """The loosest tolerance at which neither of our two errors is worse than the goal's."""
-    for rtol in TOLERANCES:
-        point = judge(ours(work, rtol), rtol, exact)
-        if point.median <= goal.median and point.worst <= goal.worst and point.seconds > 0:
-            return rtol
-    raise RuntimeError(f"no tolerance matches the peer's error on {work.name}")
+def loosest(entrant: Entrant, work: Workload) -> Point:
+    """The run at the loosest tolerance that meets the goal, by bisection."""
+    failed, met, found = -1, len(TOLERANCES), None
+    while met - failed > 1:
+        middle = (failed + met) // 2
+        point = entrant.run(work, TOLERANCES[middle])
+        if point.worst <= GOAL and point.seconds > 0:
+            met, found = middle, point
+        else:
+            failed = middle
+    if found is None:
+        raise RuntimeError(f"no tolerance lets {entrant.name} meet the goal on {work.name}")
+    return found
 
 
-def in_turns(
-    entrants: Sequence[tuple[Solver, float]], work: Workload, exact: Array, turns: int
-) -> list[Point]:
+def in_turns(entrants: Sequence[tuple[Entrant, float]], work: Workload) -> list[Point]:
     """The solvers, each at its tolerance, take turns so that they share any drift, and each has its
     median time. The fastest run would favour the solver whose runs are short."""
-    runs = [[solver(work, rtol) for solver, rtol in entrants] for _ in range(turns)]
+    runs = [[entrant.run(work, rtol) for entrant, rtol in entrants]]
+    seconds = sum(point.seconds for point in runs[0]) * len(work) * work.calls
+    for _ in range(int(np.clip(TURNS_SECONDS / seconds, 3, 9)) - 1 if TURNS_SECONDS else 0):
+        runs.append([entrant.run(work, rtol) for entrant, rtol in entrants])
     return [
-        replace(judge(own[0], rtol, exact), seconds=float(np.median([r.seconds for r in own])))
-        for (_, rtol), own in zip(entrants, zip(*runs, strict=True), strict=True)
+        replace(own[0], seconds=float(np.median([p.seconds for p in own])))
+        for own in zip(*runs, strict=True)
     ]
 
 
-def compare(
-    ours: Solver, name: str, peer: Solver, work: Workload, exact: Array | None = None
-) -> Comparison:
-    exact = reference(name.split()[0], peer, work) if exact is None else exact
-    theirs = judge(peer(work, PEER_RTOL), PEER_RTOL, exact)
-    entrants = [(ours, loosest(ours, work, exact, theirs)), (peer, PEER_RTOL), (ours, PEER_RTOL)]
-    turns = int(np.clip(TURNS_SECONDS / (theirs.seconds * len(work)), 1, 7))
-    matched, theirs, equal = in_turns(entrants, work, exact, turns)
-    return Comparison(work.name, name, theirs, matched, equal)
+@dataclass(frozen=True)
+class Comparison:
+    work: str
+    peer: str
+    theirs: Point
+    ours: list[Point]
+    """For each instruction set."""
+    at_equal_rtol: float
+    """The ratio with the first set, and both sides at the default tolerance."""
+
+
+def compare(ours: Sequence[Entrant], peers: Sequence[Entrant], work: Workload) -> Comparison:
+    """Against whichever of the peers is fastest at the goal."""
+    tuned = [(peer, loosest(peer, work)) for peer in peers]
+    best = min(point.seconds for _, point in tuned)
+    close = [(peer, point.rtol) for peer, point in tuned if point.seconds < 1.5 * best]
+    times = [point.seconds for point in in_turns(close, work)] if len(close) > 1 else [best]
+    peer, rtol = close[int(np.argmin(times))]
+    own_rtol = loosest(ours[0], work).rtol
+    entrants = [
+        (peer, rtol),
+        (peer, DEFAULT_RTOL),
+        (ours[0], DEFAULT_RTOL),
+        *((own, own_rtol) for own in ours),
+    ]
+    theirs, their_default, our_default, *matched = in_turns(entrants, work)
+    return Comparison(
+        work.name, peer.name, theirs, matched, their_default.seconds / our_default.seconds
+    )

@@ -27,7 +27,8 @@ struct Counted {
   Counted& operator*=(Counted b) { return *this = *this * b; }
   friend auto operator<=>(Counted a, Counted b) = default;
 
-  friend Counted bounded_exp2(Counted x) { return after(25, std::exp2(x.value)); }
+  friend Counted bounded_exp2(Counted x) { return after(24, std::exp2(x.value)); }
+  friend Counted modest_exp2(Counted x) { return bounded_exp2(x); }
   friend Counted positive_log(Counted x) { return after(26, std::log(x.value)); }
 };
 
@@ -44,6 +45,5 @@ inline detail::Counted select(bool mask, detail::Counted a, detail::Counted b) {
 inline detail::Counted min(detail::Counted a, detail::Counted b) { return b < a ? b : a; }
 inline detail::Counted max(detail::Counted a, detail::Counted b) { return b > a ? b : a; }
 inline detail::Counted abs(detail::Counted x) { return std::abs(x.value); }
-inline detail::Counted log(detail::Counted x) { return positive_log(x); }
 
 }  // namespace lockstep::math

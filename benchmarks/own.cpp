@@ -28,10 +28,15 @@ double timed(const Work& work, Index width, Report& total, Advance advance) {
       if (!own.ok()) throw Error("a system failed");
     }
   };
-  const Index warming = work.earlier_calls > 0 ? work.count : std::min<Index>(work.count / 4, 16);
-  for (int call = 0; call < std::max(work.earlier_calls, 1); ++call)
-    in_batches(std::vector(work.states, work.states + warming * width).data(), warming);
-  return seconds_of([&] { in_batches(work.states, work.count); });
+  const Index warming = work.calls > 1 ? work.count : std::min<Index>(work.count / 4, 16);
+  const std::vector start(work.states, work.states + work.count * width);
+  for (int call = 0; call < 3; ++call) in_batches(std::vector(start).data(), warming);
+  double seconds = 0;
+  for (int call = 0; call < work.calls; ++call) {
+    std::ranges::copy(start, work.states);
+    seconds += seconds_of([&] { in_batches(work.states, work.count); });
+  }
+  return seconds / work.calls;
 }
 
 double run_chemistry(const Work& work, const Options& options, Report& report) {
@@ -49,7 +54,7 @@ double run_chemistry(const Work& work, const Options& options, Report& report) {
     return reactor.advance({.temperature = View::strided(rows, count, width),
                             .density = View(density.data(), count),
                             .mass_fractions = View::strided(rows + 1, count, width),
-                            .step = work.earlier_calls > 0 ? View(&step[first], count) : View()},
+                            .step = work.calls > 1 ? View(&step[first], count) : View()},
                            work.duration);
   });
 }
@@ -66,19 +71,18 @@ double run_sweep(const Work& work, BasicSolver&& solver, Report& report) {
 
 double run_lockstep(const Work* work, const char* settings, std::int64_t* counts) try {
   Options options{.rtol = work->rtol, .atol = work->atol, .backend = Backend::cpu, .threads = 1};
-  std::string model;
+
   std::istringstream words(settings);
   for (std::string word; words >> word;) {
     const std::string name = word.substr(0, word.find('=')),
                       value = word.substr(word.find('=') + 1);
-    if (name == "model") model = value;
-    else options.set(name, value);
+    options.set(name, value);
   }
   Report report;
   double seconds = 0;
   if (work->mechanism != nullptr) seconds = run_chemistry(*work, options, report);
-  else if (!model.empty())
-    seconds = run_sweep(*work, ModelSolver(Model(model), options), report);
+  else if (work->model != nullptr)
+    seconds = run_sweep(*work, ModelSolver(Model(work->model), options), report);
   else seconds = run_sweep(*work, Solver(Robertson{}, options), report);
   std::ranges::copy(std::array{report.steps, report.rejected, report.evaluations, report.jacobians,
                                report.factorizations},

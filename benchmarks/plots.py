@@ -1,9 +1,11 @@
 import os
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
+import peers
 import solvers
-from compare import best_time, judge, reference
+from compare import best_time, judge
 from workloads import OUTPUT, Workload
 
 plt.switch_backend("svg")
@@ -21,8 +23,7 @@ def _finish(figure: plt.Figure, name: str) -> None:
 def work_precision(works: list[Workload], quick: bool) -> None:
     figure, axes = plt.subplots(1, len(works), figsize=(11, 3.4), layout="constrained")
     for axis, work in zip(axes, works, strict=True):
-        cvode = solvers.cvode("lapack" if work.states.shape[1] > 20 else "dense")
-        exact = reference("CVODE", cvode, work)
+        cvode, exact = peers.cvode(work)[0].solver, peers.exact(work)
         entrants = {
             "Lockstep": solvers.lockstep(),
             "Lockstep, ESDIRK436L2SA": solvers.lockstep("method=ESDIRK436L2SA-6-3-4"),
@@ -57,8 +58,11 @@ def throughput(works: list[Workload], with_gpu: bool, quick: bool) -> None:
     for axis, work in zip(axes, works, strict=True):
         sizes = [4**k for k in range(3 if quick else 9 if with_gpu else 7)]
         for name, options in paths.items():
-            # Beyond the workload's size its systems repeat, which saves no work.
-            batches = (work.take(np.arange(size) % len(work)) for size in sizes)
+            # Every size has the same systems. They repeat, which saves no work.
+            batches = (
+                replace(work.take(np.arange(max(size, 64)) % 64 % len(work)), batch=size)
+                for size in sizes
+            )
             axis.loglog(
                 sizes,
                 [

@@ -35,7 +35,7 @@ double peak_flops() {
     Chains x = 1;
     for (int lane = 0; lane < Lanes<Chains>::width; ++lane) at(x, lane) = seed * lane;
     const Chains a = double(seed);
-    for (int i = 0; i < length; ++i) x = x * a + a;
+    for (int i = 0; i < length; ++i) x = mul_add(x, a, a);
     for (int lane = 0; lane < Lanes<Chains>::width; ++lane) sink = sink + at(x, lane);
   });
   return 2.0 * length * Lanes<Chains>::width / seconds;
@@ -97,9 +97,9 @@ int main(int argc, char** argv) try {
   Kernels<Counted> counted(mechanism, argv[2]);
   const double peak = peak_flops();
   fmt::print(
-      "| Kernel, for {} species | µs for each cell | Operations | Share of {:.1f} GFLOP/s "
+      "| Kernel, for {} species, with {} | µs for each cell | Operations | Share of {:.1f} GFLOP/s "
       "|\n|---|--:|--:|--:|\n",
-      mechanism.species_count(), peak / 1e9);
+      mechanism.species_count(), LOCKSTEP_ISA_NAME, peak / 1e9);
   for (const std::string_view kernel : {"right-hand side", "Jacobian", "LU", "solve"}) {
     const double seconds = best_seconds(200, [&] { timed.run(kernel); }) / Lanes<L>::width;
     Counted::operations = 0;

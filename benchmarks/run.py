@@ -8,7 +8,8 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from importlib.metadata import version
 
 # One core against one core. These must be set before NumPy and JAX load.
@@ -16,12 +17,15 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 os.environ["JAX_PLATFORMS"] = "cpu"
 
-import numpy as np
+import compare
+import peers
 import plots
 import scaling
 import solvers
-from compare import PEER_RTOL, Comparison, compare, fastest, in_turns, judge, loosest, reference
-from workloads import DODECANE, GRI, HYDROGEN, OUTPUT, ROOT, Chemistry, Workload, cells, robertson
+import tables
+import workloads
+from compare import DEFAULT_RTOL, Entrant, in_turns, loosest
+from workloads import DODECANE, GRI, HEXANE, HYDROGEN, OUTPUT, ROOT, Chemistry, Workload, cells
 
 DIRK = "ARK436L2SA-DIRK-6-3-4"
 METHODS = (
@@ -34,151 +38,201 @@ METHODS = (
     "Kvaerno-5-3-4",
     "SDIRK-5-3-4",
 )
-"""The default comes first."""
-LINEAR_SOLVERS = ("dense", "lapack", "klu")
-PARTS = ("chemistry", "dirk", "large", "robertson", "methods", "scaling", "kernels", "plots")
 
 
-def chemistry_work(chemistry: Chemistry, count: int, quick: bool) -> list[Workload]:
-    if quick:
-        return [cells(chemistry, "mixing", 1e-6, 16)]
-    return [
-        cells(chemistry, kind, dt, count) for kind in ("mixing", "flame") for dt in (1e-6, 1e-4)
-    ]
+class Report:
+    """Each part is a method that yields lines."""
 
-
-def against_cvode(work: Workload) -> Comparison:
-    variants = {f"CVODE ({linear})": solvers.cvode(linear) for linear in LINEAR_SOLVERS}
-    name = fastest(variants, work, 24 if work.chemistry else 512)
-    return compare(solvers.lockstep(), name, variants[name], work)
-
-
-def against_arkode(work: Workload) -> Comparison:
-    table = "ARKODE_" + DIRK.replace("-", "_")
-    variants = {
-        f"ARKODE ({linear}, predictor {p})": solvers.arkode(linear, table, p)
-        for linear in LINEAR_SOLVERS
-        for p in (0, 1, 2)
-    }
-    name = fastest(variants, work, 8)
-    # Its own tight run, at fourth order, would take many minutes.
-    exact, part = reference("CVODE", solvers.cvode("lapack"), work), slice(256)
-    ours = solvers.lockstep(f"method={DIRK}")
-    return compare(ours, name, variants[name], work.take(part), exact[part])
-
-
-def against_diffrax(work: Workload, quick: bool) -> Comparison:
-    choices = (
-        [("Kvaerno5", 16)]
-        if quick
-        else [(m, batch) for m in ("Kvaerno4", "Kvaerno5") for batch in (16, 256)]
+    PARTS = (
+        "chemistry",
+        "batches",
+        "cantera",
+        "dirk",
+        "large",
+        "ignition",
+        "robertson",
+        "atmosphere",
+        "methods",
+        "earlier",
+        "kernels",
+        "plots",
+        "scaling",
     )
-    variants = {
-        f"diffrax ({method}, {batch} at once)": solvers.diffrax(method, batch)
-        for method, batch in choices
-    }
-    name = fastest(variants, work, 256)
-    # Its own tight run does not end within ten minutes.
-    exact = reference("CVODE", solvers.cvode("dense"), work)
-    return compare(solvers.lockstep(), name, variants[name], work, exact)
 
+    def __init__(self, quick: bool, mechanisms: list[Chemistry], against: str | None) -> None:
+        self.quick, self.mechanisms, self.against = quick, mechanisms, against
+        self.cores = os.sched_getaffinity(0)
+        self.info = subprocess.check_output([ROOT / "build/bin/lockstep", "info"], text=True)
+        widest = next(name for name in ("AVX-512", "AVX2", "NEON", "baseline") if name in self.info)
+        self.sets = {widest: ""} | ({"AVX2": "avx2"} if widest == "AVX-512" else {})
+        self.fuels = [HYDROGEN] if quick else [HYDROGEN, GRI]
+        self.sweep = workloads.robertson(16 if quick else 2048)
 
-def table(title: str, rows: list[Comparison]) -> Iterator[str]:
-    yield f"\n### {title}\n"
-    yield "| Work | Peer | Its µs | Its errors | Our rtol | Our µs | Our errors | Ratio | At equal rtol |"
-    yield "|---|---|--:|--:|--:|--:|--:|--:|--:|"
-    for c in rows:
-        theirs, ours = (
-            f"{p.seconds * 1e6:.1f} | {p.median:.1e}, {p.worst:.1e}" for p in (c.theirs, c.ours)
+    def lines(self, parts: list[str]) -> Iterator[str]:
+        with open("/proc/cpuinfo") as file:
+            names = (line.split(":")[1].strip() for line in file if "model name" in line)
+            processor = next(names, platform.machine())
+        packages = ", ".join(
+            f"{name} {version(name)}" for name in ("cantera", "diffrax", "jax", "musica", "pyjac")
         )
-        equal = c.theirs.seconds / c.ours_at_equal_tolerance.seconds
-        yield f"| {c.work} | {c.peer} | {theirs} | {c.ours.rtol:.1e} | {ours} | {c.ratio:.1f} | {equal:.1f} |"
-    if len({c.work for c in rows}) > 1:
-        yield f"\nGeometric mean: **{np.exp(np.mean(np.log([c.ratio for c in rows]))):.1f}**"
-
-
-def method_table(works: list[Workload]) -> Iterator[str]:
-    """Each method's time at CVODE's error, over the default's."""
-    yield "\n### Methods: time at equal error, relative to the default\n\n| Method | Time |\n|---|--:|"
-    peer = solvers.cvode("lapack")
-    methods = [solvers.lockstep(f"method={name}") for name in METHODS]
-    ratios = []
-    for work in works:
-        exact = reference("CVODE", peer, work)
-        goal = judge(peer(work, PEER_RTOL), PEER_RTOL, exact)
-        entrants = [(ours, loosest(ours, work, exact, goal)) for ours in methods]
-        points = in_turns(entrants, work, exact, 5)
-        ratios.append([point.seconds / points[0].seconds for point in points])
-    for name, ratio in zip(METHODS, np.exp(np.log(ratios).mean(axis=0)), strict=True):
-        yield f"| {name} | {ratio:.2f} |"
-
-
-def report(parts: list[str], quick: bool, mechanisms: list[Chemistry]) -> Iterator[str]:
-    with open("/proc/cpuinfo") as file:
-        processor = next(
-            (line.split(":")[1].strip() for line in file if "model name" in line),
-            platform.machine(),
-        )
-    info = subprocess.check_output([ROOT / "build/bin/lockstep", "info"], text=True)
-    peers = ", ".join(f"{name} {version(name)}" for name in ("cantera", "diffrax", "jax"))
-    yield f"{processor}; {'; '.join(info.splitlines())}; {peers}"
-    hydrogen, methane = chemistry_work(HYDROGEN, 1024, quick), chemistry_work(GRI, 512, quick)
-    sweep = robertson(16 if quick else 2048)
-
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
-    if "chemistry" in parts:
-        for name, works in (("Hydrogen", hydrogen), ("GRI-Mech 3.0", methane)):
-            yield from table(f"{name} against CVODE", [against_cvode(work) for work in works])
-            yield from table(
-                f"{name} against Cantera",
-                [compare(solvers.lockstep(), "Cantera", solvers.cantera, work) for work in works],
+        yield f"{processor}; {'; '.join(self.info.splitlines())}; {packages}"
+        for part in parts:
+            os.sched_setaffinity(
+                0, self.cores if part in ("plots", "scaling") else {max(self.cores)}
             )
-    if "dirk" in parts:
-        yield from table(
-            f"{DIRK} against ARKODE",
-            [against_arkode(work) for work in (hydrogen if quick else methane)],
-        )
-    if "large" in parts and not quick:
-        yield from table(
-            "Larger mechanisms against CVODE",
-            [
-                against_cvode(cells(chemistry, "mixing", dt, 128))
-                for chemistry in mechanisms
-                for dt in (1e-6, 1e-4)
-            ],
-        )
-    if "robertson" in parts:
-        yield from table(
-            "Robertson",
-            [
-                compare(solvers.lockstep(), "Boost.odeint", solvers.odeint, sweep),
-                against_cvode(sweep),
-                against_diffrax(sweep.take(slice(512)), quick),
-            ],
-        )
-    if "methods" in parts:
-        yield from method_table(hydrogen if quick else [*hydrogen, methane[0], methane[2]])
-    if "kernels" in parts:
-        yield "\n### Kernels\n\n" + subprocess.check_output(
-            [ROOT / "build/bin/profile", "gri30.yaml", "CH4"], text=True
-        )
-    if "plots" in parts:
-        plots.work_precision(
-            [hydrogen[0].take(slice(256)), methane[0].take(slice(128)), sweep], quick
-        )
-    os.sched_setaffinity(0, cores)
+            yield from getattr(self, part)()
 
-    if "plots" in parts:
-        plots.throughput([hydrogen[0], methane[0], sweep], "none usable" not in info, quick)
-    if "scaling" in parts:
-        yield from scaling.report(hydrogen[0], methane[0], quick)
+    def cells(self, chemistry: Chemistry, kind: str) -> list[Workload]:
+        steps = (1e-9, 1e-8, 1e-7, 1e-6) if kind == "mesh" else (1e-6, 1e-4)
+        if self.quick:
+            return [cells(chemistry, kind, 1e-6, 16)]
+        return [cells(chemistry, kind, dt, 1024 if chemistry == HYDROGEN else 512) for dt in steps]
+
+    def table(
+        self, title: str, rows: Iterable[tuple[Workload, list[Entrant]]], options: str = ""
+    ) -> Iterator[str]:
+        def against(work: Workload, rivals: list[Entrant]) -> compare.Comparison:
+            ours = [
+                Entrant("Lockstep", solvers.lockstep(options, isa=isa), rivals[0].exact)
+                for isa in self.sets.values()
+            ]
+            return compare.compare(ours, rivals, work)
+
+        return tables.comparisons(title, list(self.sets), (against(*row) for row in rows))
+
+    def chemistry(self) -> Iterator[str]:
+        for fuel in self.fuels:
+            for title, kinds in (("a warm mesh", ["mesh"]), ("cold starts", ["mixing", "flame"])):
+                works = [work for kind in kinds for work in self.cells(fuel, kind)]
+                yield from self.table(f"{fuel.name}: {title}", ((w, peers.cvode(w)) for w in works))
+
+    def batches(self) -> Iterator[str]:
+        def rows() -> Iterator[tuple[Workload, list[Entrant]]]:
+            for fuel in self.fuels:
+                work = self.cells(fuel, "mixing")[0].take(slice(128))
+                rivals = peers.cvode(work)
+                for batch in (1,) if self.quick else (1, 2, 4, 16):
+                    yield replace(work, name=f"{fuel.name}, {batch} in a call", batch=batch), rivals
+
+        return self.table("Small batches of mixing cells, 1e-6 s", rows())
+
+    def cantera(self) -> Iterator[str]:
+        works = [
+            self.cells(fuel, kind)[-1 if kind == "mesh" else 0].take(slice(None, None, 2))
+            for fuel in self.fuels
+            for kind in ("mesh", "mixing")
+        ]
+        return self.table("Cantera", ((w, peers.cantera(w)) for w in works))
+
+    def dirk(self) -> Iterator[str]:
+        works = [self.cells(fuel, "mixing")[0].take(slice(128)) for fuel in self.fuels]
+        return self.table(
+            f"Both with {DIRK}", ((w, peers.arkode(w, DIRK)) for w in works), f"method={DIRK}"
+        )
+
+    def large(self) -> Iterator[str]:
+        works = [] if self.quick else [cells(m, "mixing", 1e-6, 128) for m in self.mechanisms]
+        return self.table("Larger mechanisms", ((w, peers.cvode(w)) for w in works))
+
+    def ignitions(self) -> list[Workload]:
+        if self.quick:
+            return [workloads.one_ignition(HYDROGEN, 1400, 1e-5)]
+        parts = [
+            workloads.one_ignition(workloads.submechanism(HEXANE, n), 1400, 1e-3)
+            for n in (250, 600)
+        ]
+        return [*parts, workloads.one_ignition(HEXANE, 1000, 1e-2)]
+
+    def ignition(self) -> Iterator[str]:
+        return self.table("One ignition", ((w, peers.sparse_cantera(w)) for w in self.ignitions()))
+
+    def robertson(self) -> Iterator[str]:
+        work, few = self.sweep, self.sweep.take(slice(512))
+        return self.table(
+            "Robertson's problem",
+            [
+                (work, peers.odeint(work)),
+                (work, peers.cvode(work)),
+                (few, peers.diffrax(few, self.quick)),
+            ],
+        )
+
+    def atmosphere(self) -> Iterator[str]:
+        return self.table("Atmospheric chemistry", [peers.micm(self.quick)])
+
+    def methods(self) -> Iterator[str]:
+        yield tables.heading(
+            "Methods: time at the same accuracy, relative to the default", ["Method"], ["Time"]
+        )
+        ratios = []
+        for work in (w.take(slice(256)) for fuel in self.fuels for w in self.cells(fuel, "mixing")):
+            methods = [
+                Entrant(name, solvers.lockstep(f"method={name}"), peers.exact(work))
+                for name in ("", *METHODS)
+            ]
+            default, *named = in_turns([(m, loosest(m, work).rtol) for m in methods], work)
+            ratios.append([point.seconds / default.seconds for point in named])
+        for name, own in zip(METHODS, zip(*ratios, strict=True), strict=True):
+            yield tables.row(name, tables.mean(own))
+
+    def earlier(self) -> Iterator[str]:
+        """Both at default settings, without a search."""
+        if not self.against:
+            return
+        mixing = [work for fuel in self.fuels for work in self.cells(fuel, "mixing")]
+        groups = {
+            "a warm mesh": [work for fuel in self.fuels for work in self.cells(fuel, "mesh")],
+            "mixing cells": mixing,
+            "one cell in a call": [replace(work.take(slice(128)), batch=1) for work in mixing],
+            "one ignition": self.ignitions(),
+            "a model": [workloads.oscillators(16 if self.quick else 1024)],
+        }
+        sides = solvers.lockstep(folder=solvers.EARLIER), solvers.lockstep()
+        for title, works in groups.items():
+            yield tables.heading(
+                f"Against {self.against}: {title}",
+                ["Work"],
+                ["Its µs", "Its errors", "Our µs", "Our errors", "Ratio"],
+            )
+            ratios = []
+            for work in works:
+                exact = compare.reference("earlier", sides[0], work, 1e-10)
+                old, new = in_turns(
+                    [(Entrant("", side, exact), DEFAULT_RTOL) for side in sides], work
+                )
+                ratios.append(old.seconds / new.seconds)
+                points = [
+                    cell
+                    for p in (old, new)
+                    for cell in (tables.rounded(p.seconds * 1e6), tables.errors(p))
+                ]
+                yield tables.row(work.name, *points, tables.rounded(ratios[-1]))
+            yield tables.row("geometric mean", *[""] * 4, f"**{tables.mean(ratios)}**")
+
+    def kernels(self) -> Iterator[str]:
+        yield "\n### Kernels\n"
+        for program in ("profile", "profile_avx2")[: len(self.sets)]:
+            yield subprocess.check_output(
+                [ROOT / "build/bin" / program, "gri30.yaml", "CH4"], text=True
+            )
+
+    def plots(self) -> Iterator[str]:
+        works = [*(self.cells(fuel, "mixing")[0] for fuel in self.fuels), self.sweep]
+        plots.work_precision([w.take(slice(128)) if w.chemistry else w for w in works], self.quick)
+        plots.throughput(works, "none usable" not in self.info, self.quick)
+        yield f"\nThe plots are in {OUTPUT.relative_to(ROOT)}."
+
+    def scaling(self) -> Iterator[str]:
+        return scaling.report([self.cells(fuel, "mixing")[0] for fuel in self.fuels], self.quick)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny work, whose times mean nothing")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=Report.PARTS, default=Report.PARTS)
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="./dev builds it for the part `earlier`"
+    )
     parser.add_argument(
         "--mechanism",
         nargs=2,
@@ -190,8 +244,10 @@ def main() -> None:
     options = parser.parse_args()
     more = [Chemistry(os.path.basename(file), file, fuel) for file, fuel in options.mechanism]
     OUTPUT.mkdir(parents=True, exist_ok=True)
+    if options.quick:
+        compare.TURNS_SECONDS = 0
     with open(OUTPUT / "report.md", "w") as file:
-        for line in report(options.only, options.quick, [DODECANE, *more]):
+        for line in Report(options.quick, [DODECANE, *more], options.against).lines(options.only):
             for stream in (sys.stdout, file):
                 print(line, file=stream, flush=True)
 

@@ -77,21 +77,20 @@ def from_python(work: Workload) -> Timing:
     return timing
 
 
-def report(hydrogen: Workload, methane: Workload, quick: bool) -> Iterator[str]:
+def report(cells: list[Workload], quick: bool) -> Iterator[str]:
+    """The first of the cells are of hydrogen."""
     turns, million = (1, 10_000) if quick else (15, 1_000_000)
     few, many = robertson(million // 100), robertson(million)
     yield "\n### Scaling\n\n| Measure | Result |\n|---|--:|"
-    for work in (
-        hydrogen.take(np.arange(million // 100) % len(hydrogen)),
-        methane.take(np.arange(million // 500) % len(methane)),
-    ):
+    for own, share in zip(cells, (100, 500), strict=False):
+        work = own.take(np.arange(million // share) % len(own))
         yield f"| Two threads over one: {work.name} | {ratio(each(work), each(work, 'threads=2'), turns):.2f} |"
-    mixed, grouped, costs = uneven(hydrogen, million // 30)
+    mixed, grouped, costs = uneven(cells[0], million // 30)
     yield f"| One cell in 32 at {costs:.0f} times the cost: interleaved over grouped | {ratio(each(mixed), each(grouped), turns):.2f} |"
     yield f"| Time for each system, {len(many):,} over {len(few):,} | {ratio(each(many), each(few), turns // 3 + 1):.2f} |"
-    model = f"model={MODEL}"
-    yield f"| A model file over the same functor by hand | {ratio(each(few, model), each(few), 3 * turns):.2f} |"
-    yield f"| Python's `solve` over C++, {len(few):,} systems | {ratio(from_python(few), each(few, model), 3 * turns):.3f} |"
+    from_file = replace(few, model=MODEL)
+    yield f"| A model file over the same functor by hand | {ratio(each(from_file), each(few), 3 * turns):.2f} |"
+    yield f"| Python's `solve` over C++, {len(few):,} systems | {ratio(from_python(few), each(from_file), 3 * turns):.3f} |"
     if (BIN / "mpi_balance").exists():
         gain = subprocess.check_output(
             ["mpirun", "--oversubscribe", "-n", "2", BIN / "mpi_balance", str(million // 200)],

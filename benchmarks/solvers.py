@@ -2,14 +2,16 @@
 
 import ctypes
 import functools
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import cantera as ct
 import numpy as np
-from workloads import ROOT, Array, Workload
+from workloads import ROOT, Array, Chemistry, Workload
 
 CURRENT = ROOT / "build" / "lib"
 EARLIER = ROOT / "build" / "earlier"
@@ -32,6 +34,7 @@ class _Work(ctypes.Structure):
     _fields_ = (
         ("mechanism", ctypes.c_char_p),
         ("phase", ctypes.c_char_p),
+        ("model", ctypes.c_char_p),
         ("constant_pressure", ctypes.c_int),
         ("count", ctypes.c_int64),
         ("state_count", ctypes.c_int),
@@ -42,7 +45,7 @@ class _Work(ctypes.Structure):
         ("rtol", ctypes.c_double),
         ("atol", ctypes.c_double),
         ("batch", ctypes.c_int64),
-        ("earlier_calls", ctypes.c_int),
+        ("calls", ctypes.c_int),
     )
 
 
@@ -51,12 +54,15 @@ def _library(folder: Path) -> ctypes.CDLL:
     return ctypes.CDLL(str(folder / "libbench_solvers.so"))
 
 
-def _compiled(name: str, work: Workload, rtol: float, *arguments: object, folder: Path = CURRENT) -> Result:
+def compiled(
+    name: str, work: Workload, rtol: float, *arguments: object, folder: Path = CURRENT
+) -> Result:
     states, parameters = work.states.copy(), np.ascontiguousarray(work.parameters)
     source = work.chemistry
     described = _Work(
         source.file.encode() if source else None,
         source.phase.encode() if source else None,
+        bytes(work.model) if work.model else None,
         work.constant_pressure,
         len(work),
         states.shape[1],
@@ -67,7 +73,7 @@ def _compiled(name: str, work: Workload, rtol: float, *arguments: object, folder
         rtol,
         rtol * work.atol_per_rtol,
         work.batch or len(work),
-        work.earlier_calls,
+        work.calls,
     )
     function = getattr(_library(folder), name)
     function.restype = ctypes.c_double
@@ -75,34 +81,50 @@ def _compiled(name: str, work: Workload, rtol: float, *arguments: object, folder
     return Result(function(ctypes.byref(described), *encoded) / len(work), states)
 
 
-def lockstep(options: str = "", folder: Path = CURRENT) -> Solver:
+def lockstep(options: str = "", folder: Path = CURRENT, isa: str = "") -> Solver:
     def solve(work: Workload, rtol: float) -> Result:
         counts = (ctypes.c_int64 * 5)()
-        result = _compiled("run_lockstep", work, rtol, options, counts, folder=folder)
+        with mock.patch.dict(os.environ, {"LOCKSTEP_ISA": isa} if isa else {}):
+            result = compiled("run_lockstep", work, rtol, options, counts, folder=folder)
         return Result(result.seconds, result.states, tuple(c / len(work) for c in counts))
 
     return solve
 
 
-def cvode(linear: str) -> Solver:
-    return lambda work, rtol: _compiled("run_cvode", work, rtol, linear)
+def cvode(linear: str, keeps_step: bool = False) -> Solver:
+    return lambda work, rtol: compiled("run_cvode", work, rtol, linear, keeps_step, None)
 
 
 def arkode(linear: str, table: str, predictor: int) -> Solver:
-    return lambda work, rtol: _compiled("run_arkode", work, rtol, linear, table, predictor)
+    return lambda work, rtol: compiled("run_arkode", work, rtol, linear, table, predictor)
 
 
 def odeint(work: Workload, rtol: float) -> Result:
-    return _compiled("run_odeint", work, rtol)
+    return compiled("run_odeint", work, rtol)
 
 
-def cantera(work: Workload, rtol: float) -> Result:
-    """Only the integrator's two calls are timed, so that Python's overhead is not held against it."""
+@functools.cache
+def _gas(chemistry: Chemistry, _sparse: bool) -> ct.Solution:
+    return chemistry.gas()
+
+
+def cantera(work: Workload, rtol: float, sparse: bool = False) -> Result:
+    """Only the integrator's two calls are timed, so that Python's overhead is not held against it.
+    `sparse` is its preconditioned solver, set up as in its own example."""
     assert work.chemistry
-    gas = work.chemistry.gas()
-    kind = ct.IdealGasConstPressureReactor if work.constant_pressure else ct.IdealGasReactor
-    reactor = kind(gas, clone=False)
+    gas = _gas(work.chemistry, sparse)
+    if sparse:
+        gas.TDY = work.states[0, 0], work.parameters[0], work.states[0, 1:]
+        # With a kilomole in the reactor, atol means about what it does for the others.
+        reactor = ct.IdealGasConstPressureMoleReactor(gas, clone=False)
+        reactor.volume = 1 / gas.density_mole
+    else:
+        kind = ct.IdealGasConstPressureReactor if work.constant_pressure else ct.IdealGasReactor
+        reactor = kind(gas, clone=False)
     network = ct.ReactorNet([reactor])
+    if sparse:
+        network.derivative_settings = {"skip-third-bodies": True, "skip-falloff": True}
+        network.preconditioner = ct.AdaptivePreconditioner()
     network.rtol, network.atol, network.max_steps = rtol, rtol * work.atol_per_rtol, 10**6
     states, seconds = work.states.copy(), 0.0
     for state, density in zip(states, work.parameters, strict=True):
@@ -115,37 +137,3 @@ def cantera(work: Workload, rtol: float) -> Result:
         seconds += time.perf_counter() - start
         state[0], state[1:] = gas.T, gas.Y
     return Result(seconds / len(work), states)
-
-
-def diffrax(method: str, batch: int) -> Solver:
-    """Robertson's problem under jit and vmap, `batch` systems at a time. Compiling is not timed."""
-    import diffrax as dx
-    import jax
-
-    jax.config.update("jax_enable_x64", True)
-
-    def field(_t: float, y: jax.Array, k: jax.Array) -> jax.Array:
-        decay, pairing = k[2] * y[1] * y[2] - k[0] * y[0], k[1] * y[1] ** 2
-        return jax.numpy.stack([decay, -decay - pairing, pairing])
-
-    def one(y: jax.Array, k: jax.Array, end: float, rtol: float, atol: float) -> jax.Array:
-        # The gains that diffrax's manual suggests for stiff problems.
-        control = dx.PIDController(rtol=rtol, atol=atol, pcoeff=0.3, icoeff=0.4)
-        term, solver = dx.ODETerm(field), getattr(dx, method)()
-        options = {"stepsize_controller": control, "max_steps": 10**5, "adjoint": dx.ForwardMode()}
-        return dx.diffeqsolve(term, solver, 0.0, end, None, y, k, **options).ys[0]
-
-    many = jax.jit(jax.vmap(one, in_axes=(0, 0, None, None, None)))
-
-    def solve(work: Workload, rtol: float) -> Result:
-        def run(first: int) -> Array:
-            part = work.take(slice(first, first + batch))
-            limits = work.duration, rtol, rtol * work.atol_per_rtol
-            return np.asarray(many(part.states, part.parameters, *limits))
-
-        run(0)
-        start = time.perf_counter()
-        parts = [run(first) for first in range(0, len(work), batch)]
-        return Result((time.perf_counter() - start) / len(work), np.concatenate(parts))
-
-    return solve

@@ -64,10 +64,13 @@ class Workload:
     chemistry: Chemistry | None = None
     constant_pressure: bool = False
     atol_per_rtol: float = 1e-6
+    floor: float = 1e-6
+    """Errors are relative to a component's size plus this."""
+    model: Path | None = None
     batch: int = 0
     """The systems in each call; 0 for all."""
-    earlier_calls: int = 0
-    """Untimed calls from the same states, from which each cell keeps its step."""
+    calls: int = 1
+    """With more than one, each starts from the same states, and with the steps that the last left."""
 
     def __len__(self) -> int:
         return len(self.states)
@@ -80,6 +83,26 @@ def robertson(count: int) -> Workload:
     factors = 10 ** np.random.default_rng(1).uniform(-1, 1, (count, 3))
     states = np.tile([1.0, 0.0, 0.0], (count, 1))
     return Workload("Robertson", states, factors * [0.04, 3e7, 1e4], 1e5, atol_per_rtol=1e-4)
+
+
+def oscillators(count: int) -> Workload:
+    """A model whose time goes to sin, tanh and pow."""
+    random = np.random.default_rng(4)
+    states, parameters = random.uniform(0.1, 1, (count, 6)), random.uniform(1, 3, (count, 3))
+    return Workload(
+        "sin, tanh and pow", states, parameters, 10, model=ROOT / "benchmarks" / "oscillators.yaml"
+    )
+
+
+def one_ignition(chemistry: Chemistry, temperature: float, duration: float) -> Workload:
+    """A stoichiometric mixture at a constant 10 atm, to some time after it has burnt."""
+    gas = chemistry.gas()
+    gas.TP = temperature, 10 * ct.one_atm
+    gas.set_equivalence_ratio(1, chemistry.fuel, AIR)
+    name = f"{chemistry.fuel}, {gas.n_species:,} species"
+    return Workload(
+        name, np.array([[gas.T, *gas.Y]]), np.array([gas.density]), duration, chemistry, True
+    )
 
 
 def _ignition(gas: ct.Solution) -> Array:
@@ -151,4 +174,4 @@ def cells(chemistry: Chemistry, kind: str, dt: float, count: int) -> Workload:
     states = np.column_stack([rows[:, 1], fractions / fractions.sum(axis=1, keepdims=True)])
     name = f"{chemistry.name}, {kind}, {dt:.0e} s".replace("e-0", "e-")
     work = Workload(name, states, rows[:, 0].copy(), dt, chemistry, kind != "mixing")
-    return replace(work, earlier_calls=3) if kind == "mesh" else work
+    return replace(work, calls=12) if kind == "mesh" else work

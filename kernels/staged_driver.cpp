@@ -122,6 +122,8 @@ class StagedDriver final : public GpuDriver {
 
   // What attempt() asks of a driver.
 
+  static constexpr bool may_take_shortcuts = true;
+
   template <Phase P>
   void run(Place place) {
     // The Jacobian comes between the vote on who needs factors and the factoring, and changes no

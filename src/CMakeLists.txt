@@ -3,9 +3,9 @@
 add_library(lockstep_host OBJECT
   c/chemistry.cpp c/common.cpp c/models.cpp
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
-  chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_kernels.cpp chemistry/scalar_reactor.cpp
+  chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_reactor.cpp
   chemistry/team_tables.cpp chemistry/thermo_tables.cpp
-  solve/choice.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/machine.cpp solve/notices.cpp
+  solve/choice.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp
   solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
   study/cells.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
@@ -56,12 +56,23 @@ list(JOIN enumerators , enumerators)
 target_compile_definitions(lockstep_host PRIVATE LOCKSTEP_SETS=${enumerators})
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq)
-foreach(set IN LISTS sets)
-  add_library(lockstep_cells_${set} OBJECT chemistry/host_kernels.cpp)
-  lockstep_internal(lockstep_cells_${set})
-  target_compile_options(lockstep_cells_${set} PRIVATE ${flags_${set}})
-  target_compile_definitions(lockstep_cells_${set} PRIVATE LOCKSTEP_SET=${set})
-  list(APPEND objects $<TARGET_OBJECTS:lockstep_cells_${set}>)
+set(lone_sets ${sets})
+list(TRANSFORM lone_sets REPLACE avx512 avx2)
+list(REMOVE_DUPLICATES lone_sets)
+set(host_sets ${sets})
+foreach(kind host lone)
+  foreach(set IN LISTS ${kind}_sets)
+    set(target lockstep_${kind}_cells_${set})
+    add_library(${target} OBJECT chemistry/${kind}_kernels.cpp)
+    lockstep_internal(${target})
+    # A cell has the same bits in a pack and alone; see mul_add.hpp.
+    target_compile_options(${target} PRIVATE ${flags_${set}} -ffp-contract=off)
+    target_compile_definitions(${target} PRIVATE LOCKSTEP_SET=${set} LOCKSTEP_FUSE_BY_HAND)
+    if(kind STREQUAL lone)
+      target_compile_options(${target} PRIVATE -fno-trapping-math $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=cheap>)
+    endif()
+    list(APPEND objects $<TARGET_OBJECTS:${target}>)
+  endforeach()
 endforeach()
 
 if(LOCKSTEP_HAS_CUDA)

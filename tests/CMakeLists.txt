@@ -39,16 +39,22 @@ endfunction()
 add_library(test_problems OBJECT core/problems.cpp)
 lockstep_test_code(test_problems)
 lockstep_test(core_tests core/accuracy_test.cpp core/event_test.cpp core/interface_test.cpp core/lane_test.cpp
-  core/method_test.cpp core/reactor_test.cpp core/stepping_test.cpp LINK test_problems lockstep OpenMP::OpenMP_CXX)
+  core/method_test.cpp core/reactor_test.cpp core/shortcut_test.cpp
+  core/stepping_test.cpp LINK test_problems lockstep OpenMP::OpenMP_CXX)
 if(CMAKE_CROSSCOMPILING)
   return()
 endif()
 # The narrower kernels too, which this processor would not choose.
 if(LOCKSTEP_WIDE_KERNELS)
   foreach(set baseline avx2)
-    add_test(NAME ${set}_instruction_set COMMAND core_tests --gtest_filter=Chemistry.*)
+    add_test(NAME ${set}_instruction_set COMMAND core_tests --gtest_filter=Chemistry*)
     set_tests_properties(${set}_instruction_set PROPERTIES ENVIRONMENT LOCKSTEP_ISA=${set})
   endforeach()
+endif()
+# The linker may take a weak function from any file that has it, even for a processor without AVX2.
+if(TARGET lockstep_lone_cells_avx2 AND CMAKE_BUILD_TYPE STREQUAL Release)
+  add_test(NAME lone_kernels_share_no_code COMMAND ${CMAKE_NM} --defined-only $<TARGET_OBJECTS:lockstep_lone_cells_avx2>)
+  set_tests_properties(lone_kernels_share_no_code PROPERTIES FAIL_REGULAR_EXPRESSION " W _ZNK?8lockstep6detail([^9]|9[^L]); W _ZNK?St; W _ZZ")
 endif()
 
 add_executable(print_methods data/print_methods.cpp)

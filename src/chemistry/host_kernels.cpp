@@ -1,40 +1,43 @@
-// Compiled with the flags of LOCKSTEP_SET. It must use no inline function of the standard library:
-// the linker could choose this file's copy for a processor that cannot run it.
-#ifdef __x86_64__
-#include <xmmintrin.h>
-#endif
-
+// Cells in packs. Compiled with the flags of LOCKSTEP_SET.
 #include "chemistry/kernels.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
+#include "solve/last_lanes.hpp"
 
 namespace lockstep::detail {
 namespace {
 
+template <class Real>
+using Lone =
+    LoneCells<InstructionSet::LOCKSTEP_SET == InstructionSet::baseline ? InstructionSet::baseline
+                                                                       : InstructionSet::avx2,
+              Real>;
+
+/// By measurement, a pack costs about as much as so many cells alone.
+constexpr int few = LOCKSTEP_REGISTER_BYTES / 16;
+
 template <class Real, Family F>
-HostKernel kernel_of() {
-  HostKernel kernel = host_kernel<CellSystem<Real>, Real, F>();
-#ifdef __x86_64__
-  // Products of trace species fall below the smallest normal float all the time. They change no
-  // rate, and cost Intel's processors up to five times the whole step, so they are flushed to zero.
-  if constexpr (same<Real, float>) {
-    kernel.run = [](const void* system, const Plan& plan, const Job& job, HostQueue& queue,
-                    void* workspace) {
-      const unsigned callers = _mm_getcsr();
-      _mm_setcsr(callers | _MM_FLUSH_ZERO_ON);
-      run_on_host<CellSystem<Real>, HostLane<Real>, F>(system, plan, job, queue, workspace);
-      _mm_setcsr(callers);
-    };
-  }
-#endif
-  return kernel;
+void run_packs(const void* system, const Plan& plan, const Job& job, HostQueue& queue,
+               void* workspace) {
+  without_subnormals([&] {
+    run_then_drain<F>(*static_cast<const CellSystem<Real>*>(system), plan, job, queue,
+                      static_cast<HostLane<Real>*>(workspace), few,
+                      [&](Control<Real>& control, Real* values) {
+                        Lone<Real>::resume(F, system, plan, job, queue, control, values);
+                      });
+  });
 }
 
 }  // namespace
 
 template <InstructionSet Set, class Real>
 HostKernel cell_host_kernel(Family family) {
-  return family == Family::rosenbrock ? kernel_of<Real, Family::rosenbrock>()
-                                      : kernel_of<Real, Family::runge_kutta>();
+  return {Lanes<HostLane<Real>>::width,
+          sizeof(HostLane<Real>),
+          LOCKSTEP_ISA_NAME,
+          family == Family::rosenbrock ? run_packs<Real, Family::rosenbrock>
+                                       : run_packs<Real, Family::runge_kutta>,
+          Lone<Real>::function(family),
+          few};
 }
 
 template HostKernel cell_host_kernel<InstructionSet::LOCKSTEP_SET, double>(Family);

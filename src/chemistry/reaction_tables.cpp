@@ -132,7 +132,12 @@ class Builder {
   int exponent(double b, double activation) {
     const auto [entry, added] =
         exponent_index_.try_emplace({b, activation}, int(d_.exponents.size()));
-    if (added) d_.exponents.push_back(make_exponent(b, activation));
+    if (added) {
+      const Exponent<Real> own = d_.exponents.emplace_back(make_exponent(b, activation));
+      Exponent<Real>& steepest = d_.counts.steepest;
+      steepest = {std::max(steepest.b, std::abs(own.b)),
+                  std::max(steepest.activation, std::abs(own.activation))};
+    }
     return entry->second;
   }
   /// With `base`, each is counted from that, and those that equal it are left out.

@@ -37,7 +37,10 @@ template <class Real>
 void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
                  const ReactorOptions& reactor) {
   problem.host_kernel = widest_kernel<Real, LOCKSTEP_SETS>;
-  problem.scalar_kernel = cell_scalar_kernel<Real>;
+  problem.scalar_kernel = [](Family family) {
+    return HostKernel{1, sizeof(Real), "scalar",
+                      widest_kernel<Real, LOCKSTEP_SETS>(family).run_alone};
+  };
   problem.routine = {routine_on_host<CellSystem<Real>>,
                      [precision = problem.precision] { return temperature_gpu_kernel(precision); }};
   problem.bind = [data, reactor](TableStore& store, const Binding& given) {
@@ -75,6 +78,7 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.size = int(n) + 2;
   problem.analysis = data->analysis;
   problem.saves = false;
+  problem.has_shortcuts = true;
   problem.is_precompiled = true;
   problem.usual_team = cell_team(data->tables);
   problem.atol =

@@ -98,10 +98,11 @@ void place_tolerances(Plan& plan, const Problem& problem, const Options& options
   plan.growth_tolerance =
       options.rtol == 0 ? 1e-4 : std::max(std::min(100 * options.rtol, 1e-3), 2 * options.rtol);
   plan.least_trace = problem.least_trace;
-  plan.visible_growth = std::pow(plan.growth_tolerance, 1.0 / plan.tableaus[0].error_order);
+  for (Tableau& m : std::span(plan.tableaus, plan.tableau_count))
+    m.visible_growth = std::pow(plan.growth_tolerance, 1.0 / m.error_order);
   const Tableau& own = plan.tableaus[0];
   const double gamma = own.a.row(own.stages - 1)[own.stages - 1];
-  plan.least_feedback = std::pow(gamma * plan.visible_growth, 6);
+  plan.least_feedback = std::pow(gamma * own.visible_growth, 6);
 }
 
 /// The factorisation without pivoting, where it saves enough. A fixed step needs pivoting, since it
@@ -187,6 +188,13 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
       (own.earliest_c < 0 || own.latest_c > 1)) {
     plan.tableaus[plan.tableau_count++] =
         make_tableau(find_method("LStableDirk4"), adaptive, plan.factors);
+  }
+  if (problem.has_shortcuts && adaptive && options.method.empty() && !options.tableau) {
+    for (const char* name : {getenv("M1") ? getenv("M1") : "Ros3", "Heun-Euler-2-1-2"}) {
+      Tableau& added = plan.tableaus[plan.tableau_count++];
+      added = make_tableau(find_method(name), adaptive, plan.factors);
+      added.shortcut = true;
+    }
   }
   plan.most_stages = std::max(own.stages, plan.tableaus[1].stages);
   place_tolerances(plan, problem, options, store);

@@ -50,8 +50,11 @@ void run_chain(const Options& options) {
 TEST(Barriers, TakingOutAnyOneIsARace) {
   const Mechanism hydrogen = Mechanism::hydrogen(), methane("gri30.yaml");
   const std::function<void()> runs[] = {
-      [&] { react(methane, "CH4", 1e-13, teams_of(64)); },
-      [&] { react(hydrogen, "H2", 1e-13, teams_of(16, {.precision = Precision::f32})); },
+      [&] { react(methane, "CH4", 1e-13, teams_of(64, {.method = "Rodas5P"})); },
+      [&] {
+        react(hydrogen, "H2", 1e-13,
+              teams_of(16, {.method = "Rodas5P", .precision = Precision::f32}));
+      },
       [&] { react(hydrogen, "H2", 1e-13, teams_of(16, {.method = "ESDIRK436L2SA-6-3-4"})); },
       [&] {
         react(hydrogen, "H2", 1e-4, teams_of(16, {.rtol = 1e-2, .atol = 1e-6}),

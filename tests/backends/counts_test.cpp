@@ -56,7 +56,8 @@ TEST_P(GpuPath, EveryFailedCallIsReportedAndEachSystemIsAdvancedOrUntouched) {
 TEST(TeamCounts, ACellStaysOnTheChip) {
   const auto for_each_step = [](const Mechanism& mechanism, const char* fuel) {
     TestCells cells(mechanism, fuel, 2, 1500);
-    Reactor reactor(mechanism, {}, {.backend = Backend::cuda, .gpu_check = false});
+    Reactor reactor(mechanism, {},
+                    {.method = "Rodas5P", .backend = Backend::cuda, .gpu_check = false});
     gpusim::reset_counts(true);
     const Report report = reactor.advance(cells.views(), 1e-8);
     gpusim::Counts counts = gpusim::counts();
@@ -78,13 +79,14 @@ TEST(TeamCounts, WhatDoesNotFitTheChipGoesToDeviceMemory) {
   const Mechanism methane("gri30.yaml");
   const TestCells start(methane, "CH4", 5, 1500);
   TestCells exact = start;
-  Reactor(methane, {}, {.backend = Backend::cpu}).advance(exact.views(), 1e-11);
+  Reactor(methane, {}, {.method = "Rodas5P", .backend = Backend::cpu})
+      .advance(exact.views(), 1e-11);
   std::uint64_t moved = 0;
   for (const std::size_t bytes : {64 << 10, 21 << 10, 1 << 10}) {
     const WithHardware smaller([bytes](gpusim::Hardware& h) { h.shared_bytes = bytes; });
     TestCells cells = start;
     gpusim::reset_counts(true);
-    Reactor(methane, {}, {.backend = Backend::cuda, .gpu_check = false})
+    Reactor(methane, {}, {.method = "Rodas5P", .backend = Backend::cuda, .gpu_check = false})
         .advance(cells.views(), 1e-11);
     EXPECT_LT(cells.error_from(exact), 1e-9);
     EXPECT_GT(gpusim::counts().private_bytes,

@@ -39,7 +39,9 @@ int measure([[maybe_unused]] Index count, Run run) {
 }  // namespace
 
 int main(int argc, char** argv) try {
-  Options options{.backend = Backend::cuda, .lu = Lu::fused, .gpu_check = false};
+  // Named, so that every step that is counted is one of its steps.
+  Options options{
+      .method = "Rodas5P", .backend = Backend::cuda, .lu = Lu::fused, .gpu_check = false};
   if (argc == 3) {
     const int count = std::stoi(argv[2]);
     std::vector<double> y, k;

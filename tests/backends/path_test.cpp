@@ -76,6 +76,8 @@ TEST_P(Path, AdvancesChemistryAsATightRunOnTheHostDoes) {
   }
 }
 
+TEST_P(Path, GivesEachCellTheCheapestStep) { expect_cheapest_steps(on_path()); }
+
 TEST_P(Path, HasEveryFeatureOfTheChemistryCall) {
   const Mechanism hydrogen = Mechanism::hydrogen();
   std::vector<std::vector<double>> results;

@@ -6,6 +6,8 @@
 
 #include <lockstep/lockstep.hpp>
 
+#include "../core/cells.hpp"
+
 class Path : public testing::TestWithParam<std::string> {
  protected:
   lockstep::Options on_path(lockstep::Options options = {}) const {
@@ -19,6 +21,19 @@ class Path : public testing::TestWithParam<std::string> {
 };
 
 class GpuPath : public Path {};
+
+inline void expect_cheapest_steps(const lockstep::Options& options) {
+  const auto hydrogen = lockstep::Mechanism::hydrogen();
+  TestCells cells = cold_burnt_and_burning(hydrogen), exact = cells;
+  lockstep::Reactor(hydrogen, {}, {.rtol = 1e-10, .backend = lockstep::Backend::cpu})
+      .advance(exact.views(), 1e-7);
+  ASSERT_TRUE(lockstep::Reactor(hydrogen, {}, options).advance(cells.views(), 1e-7).ok());
+  EXPECT_LT(cells.error_from(exact), 1e-5);
+  EXPECT_EQ(cells.outcomes[0].jacobians, 0);
+  EXPECT_EQ(cells.outcomes[1].jacobians, 1);
+  EXPECT_LE(cells.outcomes[1].evaluations, 4);
+  EXPECT_EQ(cells.outcomes[2].evaluations, 4 + 8 * (cells.outcomes[2].jacobians - 1));
+}
 
 #ifdef LOCKSTEP_WITH_CUDA
 #include <cuda_runtime_api.h>

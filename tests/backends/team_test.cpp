@@ -26,6 +26,8 @@ class Team : public testing::TestWithParam<int> {
 INSTANTIATE_TEST_SUITE_P(Of, Team, testing::Values(4, 16, 32, 64, 128),
                          testing::PrintToStringParamName());
 
+TEST_P(Team, GivesEachCellTheCheapestStep) { expect_cheapest_steps(in_teams()); }
+
 /// The host's results are themselves checked against Cantera. A wrong Jacobian would still give the
 /// right answer, but not in as many steps.
 TEST_P(Team, AdvancesChemistryAsTheHostDoes) {

@@ -6,6 +6,7 @@ Expected values are closed forms, or come from Cantera or SciPy at tight toleran
 import math
 
 import cantera as ct
+import lockstep
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -62,6 +63,36 @@ def test_a_cool_cell_burns_in_one_long_call(method):
     state = [940, 40e5, *gas.Y]
     exact = [cantera_step(gas, state, dt, rtol=1e-10)[0] for dt in (0.011, 1)]
     assert [row["T"] for row in result] == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("file", "phase", "fuel", "temperature", "pressure"),
+    [
+        ("h2o2.yaml", "", "H2", 850, 1e5),
+        ("gri30.yaml", "", "C2H4", 800, 40e5),
+        ("gri30.yaml", "", "CH4", 1500, 1e5),
+        ("nDodecane_Reitz.yaml", "nDodecane_IG", "c12h26", 550, 40e5),
+    ],
+)
+def test_a_cool_cell_ignites_on_time_however_the_calls_divide_it(
+    file, phase, fuel, temperature, pressure
+):
+    gas = ct.Solution(file, phase)
+    delay = cantera_delay(gas, fuel, temperature, pressure)
+    gas.TP = temperature, pressure
+    gas.set_equivalence_ratio(1, fuel, AIR)
+    reactor = lockstep.Reactor(lockstep.Mechanism(file, phase), backend="cpu")
+    for calls in (1, 1000, 10_000):
+        ends = np.array([0.998, 1.002]) * delay
+        T, P, Y, step = (
+            np.full(2, float(temperature)),
+            np.full(2, pressure),
+            np.tile(gas.Y, (2, 1)),
+            np.zeros(2),
+        )
+        for _ in range(calls):
+            reactor.advance(ends / calls, T=T, Y=Y, P=P, step=step)
+        assert T[0] < temperature + 400 < T[1], calls
 
 
 def test_a_frozen_cell_takes_one_step():

@@ -1,6 +1,7 @@
 // Cells for tests, with the arrays that a flow solver would own.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <lockstep/reactor.hpp>
 #include <random>
@@ -39,7 +40,7 @@ struct TestCells {
     return std::span(fractions).subspan(cell * species, species);
   }
 
-  TestCells select(std::span<const std::size_t> cells) {
+  TestCells select(std::span<const std::size_t> cells) const {
     TestCells result = *this;
     for (auto* array : {&result.temperature, &result.pressure, &result.density, &result.fractions})
       array->clear();
@@ -47,7 +48,8 @@ struct TestCells {
       result.temperature.push_back(temperature[cell]);
       result.pressure.push_back(pressure[cell]);
       result.density.push_back(density[cell]);
-      result.fractions.insert(result.fractions.end(), row(cell).begin(), row(cell).end());
+      const auto own = std::span(fractions).subspan(cell * species, species);
+      result.fractions.insert(result.fractions.end(), own.begin(), own.end());
     }
     result.outcomes.resize(cells.size());
     return result;
@@ -70,3 +72,14 @@ struct TestCells {
            density == other.density && fractions == other.fractions;
   }
 };
+
+/// A fresh cell at 300 K, a burnt one that is barely disturbed, and one that is about to.
+inline TestCells cold_burnt_and_burning(const lockstep::Mechanism& hydrogen) {
+  TestCells cells(hydrogen, "H2", 3, 1500, 1600);
+  cells.temperature[0] = 300;
+  std::ranges::copy(hydrogen.premixed("H2", "O2:1,N2:3.76", 1), cells.row(0).begin());
+  lockstep::Reactor(hydrogen, {}, {.method = "Rodas5P", .backend = lockstep::Backend::cpu})
+      .advance(cells.views(), std::vector{0.0, 1.0, 0.0});
+  cells.temperature[1] += 2e-4;
+  return cells;
+}

@@ -25,10 +25,10 @@ class Lane : public testing::Test {
         at(x, lane) = Real(draw(std::uniform_real_distribution(-1.0, 1.0)(random)));
       P y = ours(x);
       for (int lane = 0; lane < Lanes<P>::width; ++lane) {
-        worst = std::max(
-            worst,
-            double(std::abs(at(y, lane) / exact(static_cast<long double>(at(x, lane))) - 1)) /
-                epsilon<Real>);
+        const long double expected = exact(static_cast<long double>(at(x, lane)));
+        const double error =
+            at(y, lane) == expected ? 0 : double(std::abs(at(y, lane) / expected - 1));
+        worst = std::max(worst, std::isnan(error) ? HUGE_VAL : error / epsilon<Real>);
       }
     }
     return worst;
@@ -51,6 +51,40 @@ TYPED_TEST(Lane, ExpAndLogAreAccurateOverTheirWholeRange) {
   EXPECT_LT(this->worst_error(ours_log, exact_log, [](double u) { return 1.001 + u / 2; }), 4);
 }
 
+#define EXPECT_ACCURATE(name, draw, units)                                       \
+  EXPECT_LT(this->worst_error([](auto x) { return name(x); },                    \
+                              [](long double x) { return std::name(x); }, draw), \
+            units)                                                               \
+      << #name
+
+/// sinh and tanh take e^x - 1 from the fit of e^x, whose error is then up to 3.4 times as large.
+TYPED_TEST(Lane, CircularAndHyperbolicFunctionsAreAccurate) {
+  const auto unit = [](double u) { return u; };
+  const auto any_size = [](double u) {
+    return std::copysign(std::pow(10, 28 * std::abs(u) - 20), u);
+  };
+  const auto modest = [](double u) { return 80 * u * u * u; };
+  // Next to the zeros and poles, where a poor reduction loses every digit.
+  const auto quarter_turns = [](double u) { return std::round(u * 3000) * pi / 2 + 1e-3 * u; };
+  for (const auto draw : {+unit, +any_size, +quarter_turns}) {
+    EXPECT_ACCURATE(sin, draw, 5);
+    EXPECT_ACCURATE(cos, draw, 5);
+    EXPECT_ACCURATE(tan, draw, 5);
+    EXPECT_ACCURATE(atan, draw, 5);
+    EXPECT_ACCURATE(tanh, draw, 10);
+  }
+  EXPECT_ACCURATE(asin, unit, 5);
+  EXPECT_ACCURATE(acos, unit, 5);
+  EXPECT_ACCURATE(sinh, modest, 10);
+  EXPECT_ACCURATE(cosh, modest, 5);
+  EXPECT_ACCURATE(log10, [](double u) { return std::exp(80 * u); }, 5);
+  for (const TypeParam x : {-3, 0, 2}) {
+    EXPECT_LT(this->worst_error([x](auto y) { return atan2(y, decltype(y)(x)); },
+                                [x](long double y) { return std::atan2(y, x); }, modest),
+              5);
+  }
+}
+
 TYPED_TEST(Lane, SpecialValuesBehaveAsInC) {
   using P = HostLane<TypeParam>;
   EXPECT_EQ(this->first(exp(P(-1e4))), 0);
@@ -65,6 +99,20 @@ TYPED_TEST(Lane, SpecialValuesBehaveAsInC) {
   EXPECT_EQ(this->first(pow(P(0), 0)), 1);
   EXPECT_TRUE(std::isnan(this->first(max(P(NAN), 1))));
   EXPECT_EQ(this->first(min(P(1), NAN)), 1);
+  EXPECT_EQ(this->first(cos(P(0))), 1);
+  EXPECT_EQ(this->first(sin(P(pi / 2))), 1);
+  EXPECT_EQ(this->first(cosh(P(0))), 1);
+  EXPECT_EQ(this->first(acos(P(1))), 0);
+  EXPECT_EQ(this->first(log10(P(1000))), 3);
+  EXPECT_EQ(this->first(log10(P(0))), -INFINITY);
+  EXPECT_EQ(this->first(tanh(P(-INFINITY))), -1);
+  EXPECT_EQ(this->first(sinh(P(-1e4))), -INFINITY);
+  EXPECT_EQ(this->first(atan(P(INFINITY))), TypeParam(pi / 2));
+  EXPECT_EQ(this->first(atan2(P(0), P(0))), 0);
+  EXPECT_EQ(this->first(atan2(P(0), P(-1))), TypeParam(pi));
+  for (const P& spoilt :
+       {sin(P(NAN)), cos(P(INFINITY)), tanh(P(NAN)), atan(P(NAN)), asin(P(1.5)), acos(P(-2))})
+    EXPECT_TRUE(std::isnan(this->first(spoilt)));
 }
 
 TEST(Dual, EachFunctionHasTheDerivativeThatDifferencesGive) {

@@ -24,7 +24,8 @@ struct CellSystem {
   static constexpr bool in_registers = false, interleaved = true, autonomous = true,
                         additive = false, always_sparse = true, suits_team = true;
   static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
-                        has_frequency = false, has_stable_step = false, has_floors = true;
+                        has_frequency = false, has_stable_step = false, has_floors = true,
+                        has_shortcuts = true;
 
   LOCKSTEP_FN Shape shape() const {
     return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false,

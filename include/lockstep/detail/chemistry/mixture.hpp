@@ -26,8 +26,9 @@ struct ScratchLayout {
         size(reverse + (alone ? tables.group_begin[group_count] : tables.team.buffer)) {}
 };
 
-/// With species' potentials within this bound, no product of three of their exponentials overflows.
-inline constexpr double max_tabulated_potential = 320;
+/// With species' potentials within this of the middle, no product of three of their exponentials
+/// leaves the range of a double, even with a trace's concentration on each.
+inline constexpr double middle_potential = 27, max_tabulated_potential = 307;
 
 /// The species numbered `tables.species` is a dummy that fills the unused places of a reaction.
 template <class L, class Team>
@@ -78,7 +79,7 @@ struct Mixture {
     else return thermo.template record<At::thermo_values>(k)[value];
   }
   LOCKSTEP_FN L& concentration(auto k) const { return of_species(k, At::concentration); }
-  /// 2^potential and its reciprocal.
+  /// 2^potential and its reciprocal. Without derivatives, the first is times the concentration.
   LOCKSTEP_FN L& activity(auto k) const { return of_species(k, At::activity); }
   LOCKSTEP_FN L& inverse_activity(auto k) const { return of_species(k, At::inverse_activity); }
   LOCKSTEP_FN L& rate(auto k) const { return of_species(k, At::rate); }
@@ -120,7 +121,7 @@ struct Mixture {
 
   /// d ln k / d ln T
   LOCKSTEP_FN L log_slope(const Exponent<Real>& e) const {
-    return L(e.b) + L(e.activation) * (t.inverse * L(ln2));
+    return mul_add(L(e.activation), t.inverse * L(ln2), L(e.b));
   }
   /// The temperature, differentiated by ln T if `varied`.
   LOCKSTEP_FN Temperature<Dual<L>> dual_temperature(bool varied) const {
@@ -149,14 +150,14 @@ LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L
         mix.energy(k) = thermo.energy;
         mix.potential(k) = thermo.potential;
         mix.concentration(k) = density * own;
-        extreme = max(extreme, abs(thermo.potential));
-        if constexpr (Derive) capacity_slope += own * thermo.capacity_slope;
+        extreme = max(extreme, abs(thermo.potential - L(middle_potential)));
+        if constexpr (Derive) add_product(capacity_slope, own, thermo.capacity_slope);
       },
       clear,
       [&](int k) LOCKSTEP_LAMBDA {
         if constexpr (tabulates) {
           const L activity = bounded_exp2(mix.potential(k));
-          mix.activity(k) = activity;
+          mix.activity(k) = Derive ? activity : activity * mix.concentration(k);
           mix.inverse_activity(k) = L(1) / activity;
         }
       });
@@ -185,9 +186,20 @@ LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team>& mix) {
   const auto& tables = mix.tables;
   const Temperature<L> t = mix.t;
   mix.exponentials[0] = L(1);
-  Team::for_each(tables.exponent_count - 1, [&](int u) LOCKSTEP_LAMBDA {
-    mix.exponentials[u + 1] = bounded_exp2(log2_rate(tables.exponents[u + 1], t));
-  });
+  const auto fill = [&, to = mix.exponentials, from = tables.exponents](auto exp2) LOCKSTEP_LAMBDA {
+    Team::for_each_apart(tables.exponent_count - 1, [&](int u) LOCKSTEP_LAMBDA {
+      to[u + 1] = exp2(log2_rate(from[u + 1], t));
+    });
+  };
+#ifndef __CUDA_ARCH__
+  // At most temperatures no exponent is near the bounds, and they need no test.
+  const L reach =
+      L(tables.steepest.b * log2e) * abs(t.log) + L(tables.steepest.activation) * t.inverse;
+  if (!any(!(reach < L(exponent_bias<typename Lanes<L>::Real> - 3))))
+    fill([](const L& x) LOCKSTEP_LAMBDA { return modest_exp2(x); });
+  else
+#endif
+    fill([](const L& x) LOCKSTEP_LAMBDA { return bounded_exp2(x); });
   if (Mixture<L, Team>::tabulates && !mix.any_cold) return;
   Team::for_each(tables.group_begin[group_count], [&](int j) LOCKSTEP_LAMBDA {
     const auto& r = tables.elementary[j];
@@ -211,7 +223,7 @@ LOCKSTEP_FN void prepare_colliders(const Mixture<L, Team>& mix) {
     const auto& collider = tables.colliders[j];
     L sum = j == 0 ? L(1) : L(collider.base) * mix.total;
     for (int i = collider.terms.begin; i < collider.terms.end; ++i)
-      sum += L(tables.terms[i].value) * mix.concentration(tables.terms[i].species);
+      add_product(sum, L(tables.terms[i].value), mix.concentration(tables.terms[i].species));
     set_collider<Derive>(mix, j, sum);
   });
 }

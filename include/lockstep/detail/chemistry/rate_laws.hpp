@@ -17,7 +17,7 @@ inline constexpr double max_reduced_pressure = 1e30;
 
 template <class V, class Real>
 LOCKSTEP_FN V log2_rate(const Exponent<Real>& e, const Temperature<V>& t) {
-  return V(e.b) * (t.log * V(log2e)) - V(e.activation) * t.inverse;
+  return mul_add(V(e.b), t.log * V(log2e), V(e.activation) * -t.inverse);
 }
 template <class V, class Real>
 LOCKSTEP_FN V log2_rate(const Arrhenius<Real>& rate, const Temperature<V>& t) {
@@ -26,18 +26,18 @@ LOCKSTEP_FN V log2_rate(const Arrhenius<Real>& rate, const Temperature<V>& t) {
 
 template <class V, class Real>
 LOCKSTEP_FN V troe_center(const TroeCenter<Real>& c, const Temperature<V>& t) {
-  V sum = V(c.weight[0]) * bounded_exp2(V(c.rate[0]) * t.x) +
-          V(c.weight[1]) * bounded_exp2(V(c.rate[1]) * t.x);
-  if (c.weight[2] != 0) sum += bounded_exp2(V(c.rate[2]) * t.inverse);
+  V sum = V(c.weight[0]) * bounded_exp2(V(c.rate[0]) * t.x);
+  add_product(sum, V(c.weight[1]), bounded_exp2(V(c.rate[1]) * t.x));
+  add_product(sum, V(c.weight[2]), bounded_exp2(V(c.rate[2]) * t.inverse));
   return max(sum, V(tiny<Real>));
 }
 
 /// ln F from ln Pr and ln F_cent (Gilbert, Luther and Troe, 1983).
 template <class V>
 LOCKSTEP_FN V troe_broadening(const V& log_reduced, const V& log_center) {
-  const V above = log_reduced - V(0.4 * ln10) - V(0.67) * log_center;
-  const V below = V(0.75 * ln10) - V(1.27) * log_center - V(0.14) * above;
-  return log_center * below * below / (below * below + above * above);
+  const V above = mul_add(V(-0.67), log_center, log_reduced - V(0.4 * ln10));
+  const V below = mul_add(V(-0.14), above, mul_add(V(-1.27), log_center, V(0.75 * ln10)));
+  return log_center * (below * below) / mul_add(above, above, below * below);
 }
 
 template <class V, class Real>
@@ -51,7 +51,8 @@ LOCKSTEP_FN Coefficient<V> falloff_law(const Law<Real>& law, const Temperature<V
   if (law.broadening == Broadening::sri) {
     const V log_reduced = positive_log(positive) * V(1 / ln10);
     const V base = V(p[0]) * bounded_exp2(V(p[1]) * t.inverse) + bounded_exp2(V(p[2]) * t.x);
-    log_broadening = log(base) / (V(1) + log_reduced * log_reduced) + V(p[3]) + V(p[4]) * t.log;
+    log_broadening =
+        logarithm(base) / (V(1) + log_reduced * log_reduced) + V(p[3]) + V(p[4]) * t.log;
   } else if (law.broadening != Broadening::none) {
     const V center = law.broadening == Broadening::troe
                          ? troe_center(law.center, t)
@@ -73,7 +74,7 @@ LOCKSTEP_FN V log2_sum(const Tables<Real>& tables, Range rates, const Temperatur
   V sum = V(0);
   for (int i = rates.begin; i < rates.end; ++i)
     sum += V(tables.rates[i].sign) * bounded_exp2(log2_rate(tables.rates[i], t) - largest);
-  return largest + log(sum) * V(log2e);
+  return largest + logarithm(sum) * V(log2e);
 }
 
 /// Linear in log P between the levels, and constant beyond them. There are at least two.
@@ -113,15 +114,19 @@ LOCKSTEP_FN V chebyshev_law(const Tables<Real>& tables, const Law<Real>& law,
                             const Temperature<V>& t, const V& log_pressure) {
   const Real *p = law.parameters, *data = tables.coefficients + law.items.begin;
   const V u = V(p[0]) * t.inverse + V(p[1]), v = V(p[2]) * log_pressure + V(p[3]);
-  return chebyshev_sum((law.items.end - law.items.begin) / law.columns, u, [&](int i) {
-    return chebyshev_sum(law.columns, v, [&](int j) { return V(data[i * law.columns + j]); });
-  });
+  return chebyshev_sum(
+      (law.items.end - law.items.begin) / law.columns, u, [&](int i) LOCKSTEP_LAMBDA {
+        return chebyshev_sum(law.columns, v,
+                             [&](int j) LOCKSTEP_LAMBDA { return V(data[i * law.columns + j]); });
+      });
 }
 
 /// The laws that depend on the temperature and on one concentration: [M], or the total.
+/// It is static, since each instruction set needs a copy of its own.
 template <class V, class Real>
-LOCKSTEP_OUTLINE Coefficient<V> pressure_law(const Tables<Real>& tables, const Law<Real>& law,
-                                             const Temperature<V>& t, const V& concentration) {
+static LOCKSTEP_OUTLINE Coefficient<V> pressure_law(const Tables<Real>& tables,
+                                                    const Law<Real>& law, const Temperature<V>& t,
+                                                    const V& concentration) {
   if (law.kind == LawKind::falloff || law.kind == LawKind::activated)
     return falloff_law(law, t, concentration);
   const V log_pressure =

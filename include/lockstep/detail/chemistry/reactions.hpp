@@ -20,8 +20,30 @@ template <class L>
 LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
 #ifdef __CUDA_ARCH__
   if constexpr (Floating<L>) return (a < 0) & (b < 0) ? 0 : a * b;
+#else
+  if constexpr (requires { L::unless_both_negative(a, b, a); })
+    return L::unless_both_negative(a, b, a * b);
 #endif
   return max(max(a, b), L(0)) * min(a, b);
+}
+
+template <int Count, class L, class Team, class Reaction>
+LOCKSTEP_FN L inverse_activities(const Mixture<L, Team>& mix, const Reaction& r) {
+  const L pair = mix.inverse_activity(r.reactants[0]) * mix.inverse_activity(r.reactants[1]);
+  if constexpr (Count == 2) return pair;
+  else return pair * mix.inverse_activity(r.reactants[2]);
+}
+
+/// Without derivatives these include the concentrations, which may be negative.
+template <int Count, bool Derive, class L, class Team, class Reaction>
+LOCKSTEP_FN L product_activities(const Mixture<L, Team>& mix, const Reaction& r) {
+  L product = mix.activity(r.products[0]);
+  LOCKSTEP_UNROLL
+  for (int i = 1; i < Count; ++i) {
+    const L next = mix.activity(r.products[i]);
+    product = Derive ? product * next : guarded_product(product, next);
+  }
+  return product;
 }
 
 /// The product of a side's concentrations and, if `Derive`, its derivative by each.
@@ -70,22 +92,28 @@ LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team>& mix, const Reaction& r,
   constexpr int count = places<G>;
   const bool reversible = is_reversible<G>(r);
   ReactionRate<L, count> out{};
+  constexpr bool tabulates = Mixture<L, Team>::tabulates;
   L forward_k = L(r.a) * power, reverse_k = L(0), backward = L(0);
-  out.rate = forward_k * mass_action<count, Derive>(mix, r.reactants, out.slopes);
-  if (reversible) {
-    if constexpr (Mixture<L, Team>::tabulates) {
-      L products = mix.activity(r.products[0]) * mix.activity(r.products[1]);
-      L reactants = mix.inverse_activity(r.reactants[0]) * mix.inverse_activity(r.reactants[1]);
-      if constexpr (count == 3) {
-        products *= mix.activity(r.products[2]);
-        reactants *= mix.inverse_activity(r.reactants[2]);
-      }
-      reverse_k = forward_k * products * reactants;
+  const L forward = mass_action<count, Derive>(mix, r.reactants, out.slopes);
+  const auto reverse = [&]() LOCKSTEP_LAMBDA {
+    return mass_action<count, Derive>(mix, r.products, out.slopes + count);
+  };
+  out.rate = forward_k * forward;
+  if (reversible && tabulates && !Derive) {
+    L net = forward;
+    subtract_product(net, product_activities<count, Derive>(mix, r),
+                     inverse_activities<count>(mix, r));
+    net *= forward_k;
+    out.rate = mix.any_cold ? select(mix.cold, out.rate - whole_reverse() * reverse(), net) : net;
+  } else if (reversible) {
+    if constexpr (tabulates) {
+      reverse_k = forward_k *
+                  (product_activities<count, Derive>(mix, r) * inverse_activities<count>(mix, r));
       if (mix.any_cold) reverse_k = select(mix.cold, whole_reverse(), reverse_k);
     } else {
       reverse_k = whole_reverse();
     }
-    backward = reverse_k * mass_action<count, Derive>(mix, r.products, out.slopes + count);
+    backward = reverse_k * reverse();
     out.rate -= backward;
   }
 
@@ -96,14 +124,14 @@ LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team>& mix, const Reaction& r,
       LOCKSTEP_UNROLL
       for (int i = 0; i < count; ++i)
         energy += mix.energy(r.products[i]) - mix.energy(r.reactants[i]);
-      out.by_temperature += backward * energy;
+      add_product(out.by_temperature, backward, energy);
     }
   }
   if constexpr (G == multiplied_pair || G == triple) {
     const L multiplier = mix.multiplier(r.multiplier);
     if constexpr (Derive) {
-      out.by_temperature =
-          out.by_temperature * multiplier + out.rate * mix.multiplier_by_temperature(r.multiplier);
+      out.by_temperature = mul_add(out.by_temperature, multiplier,
+                                   out.rate * mix.multiplier_by_temperature(r.multiplier));
       out.by_collider = out.rate * mix.multiplier_by_collider(r.multiplier);
       forward_k *= multiplier;
       reverse_k *= multiplier;
@@ -158,7 +186,7 @@ LOCKSTEP_FN void add_group(const Mixture<L, Team> mix, JacobianWriter<L, Team>& 
       for (int i = r.net.begin; i < r.net.end; ++i) {
         const L coefficient = L(tables.terms[i].value);
         change(tables.terms[i].species,
-               [&](L& x, const L& v) LOCKSTEP_LAMBDA { x += coefficient * v; });
+               [&](L& x, const L& v) LOCKSTEP_LAMBDA { add_product(x, coefficient, v); });
       }
     } else {
       LOCKSTEP_UNROLL

@@ -62,10 +62,10 @@ struct ReactorEquations {
     const L work = L(constant_pressure ? 1 : 0), volume = L(1) / density;
     L moles_rate = L(0), heat = L(0), capacity = L(0);
     const auto produce = [&](int k, const L& production) LOCKSTEP_LAMBDA {
-      const L rate = production * volume + own[species_sources + k];
+      const L rate = mul_add(production, volume, own[species_sources + k]);
       moles_rate += rate;
-      heat += (mix.energy(k) + work) * rate;
-      capacity += (mix.capacity(k) + work) * y[k];
+      add_product(heat, mix.energy(k) + work, rate);
+      add_product(capacity, mix.capacity(k) + work, y[k]);
       f[k] = rate;
     };
     if constexpr (Derive) zero(jacobian, entries);
@@ -126,8 +126,8 @@ struct ReactorEquations {
           const JacobianEntry entry = tables.column_entries[e];
           const L value = jacobian[entry.position];
           sum += value;
-          heat += mix.energy(entry.row) * value;
-          if (constant_pressure) mix.rate(entry.row) += value * z;
+          add_product(heat, mix.energy(entry.row), value);
+          if (constant_pressure) add_product(mix.rate(entry.row), value, z);
         }
         jacobian[tables.border[j].in_temperature_row] = temperature_row(j, sum, heat);
         jacobian[tables.border[j].in_moles_row] = sum;
@@ -166,9 +166,9 @@ struct ReactorEquations {
       LOCKSTEP_UNROLL
       for (int i = 0; i < 2; ++i) {
         sum[i] += column[i];
-        heat[i] += (mix.energy(k) + work) * column[i];
+        add_product(heat[i], mix.energy(k) + work, column[i]);
       }
-      warming += (mix.capacity(k) + work) * f[k];
+      add_product(warming, mix.capacity(k) + work, f[k]);
     });
     Team::sum_each(sum[0], sum[1], heat[0], heat[1], warming);
     if (Team::leads()) {

@@ -168,6 +168,7 @@ struct Tables {
 
   int exponent_count, collider_count, falloff_count, troe_count, general_count;
   int group_begin[group_count + 1];
+  Exponent<Real> steepest;          ///< The largest magnitudes among the exponents.
   const Exponent<Real>* exponents;  ///< The first is zero.
   const Collider<Real>* colliders;  ///< The first stands for none.
   const Falloff<Real>* falloffs;    ///< Those of Troe's form come first.

@@ -6,6 +6,12 @@
 
 namespace lockstep::detail {
 
+/// The same in every kind of lane, and NaN unless x is positive.
+template <class V>
+LOCKSTEP_FN V logarithm(const V& x) {
+  return positive_log(select(x > V(0), x, V(not_a_number)));
+}
+
 template <class V>
 struct Temperature {
   V x, inverse, log;  ///< x = T / 1000 K, 1 / x and ln x.
@@ -14,15 +20,6 @@ struct Temperature {
       : x(x), inverse(inverse), log(log) {}
   LOCKSTEP_FN explicit Temperature(const V& kelvin)
       : x(kelvin * V(1 / unit_temperature)), inverse(V(1) / x), log(logarithm(x)) {}
-
- private:
-  static LOCKSTEP_FN V logarithm(const V& x) {
-#ifdef __CUDA_ARCH__
-    return positive_log(x > 0 ? x : V(not_a_number));
-#else
-    return math::log(x);
-#endif
-  }
 };
 
 template <class L>
@@ -32,17 +29,17 @@ struct Thermo {
 
 template <class L, class Real>
 LOCKSTEP_FN L quartic(const Real* a, const L& x) {
-  return (((x * L(a[4]) + L(a[3])) * x + L(a[2])) * x + L(a[1])) * x + L(a[0]);
+  return horner(x, a[0], a[1], a[2], a[3], a[4]);
 }
 
 template <class L, class Real>
 LOCKSTEP_FN Thermo<L> evaluate_range(const ThermoRange<Real>& r, bool nasa9,
                                      const Temperature<L>& t) {
   const Real* c = r.capacity;
-  Thermo<L> value{
-      quartic(c, t.x), quartic(r.energy, t.x) + L(r.energy_inverse) * t.inverse,
-      quartic(r.potential, t.x) + L(r.potential_inverse) * t.inverse + L(r.potential_log) * t.log,
-      ((t.x * L(4 * c[4]) + L(3 * c[3])) * t.x + L(2 * c[2])) * t.x + L(c[1])};
+  Thermo<L> value{quartic(c, t.x), mul_add(L(r.energy_inverse), t.inverse, quartic(r.energy, t.x)),
+                  mul_add(L(r.potential_log), t.log,
+                          mul_add(L(r.potential_inverse), t.inverse, quartic(r.potential, t.x))),
+                  horner(t.x, c[1], 2 * c[2], 3 * c[3], 4 * c[4])};
   if (nasa9) {
     const L second = L(r.nasa9[0]) * t.inverse * t.inverse, first = L(r.nasa9[1]) * t.inverse;
     value.capacity += second + first;
@@ -60,19 +57,17 @@ LOCKSTEP_FN Thermo<L> species_thermo(const Tables<Real>& tables, int k, const L&
   const ThermoRange<Real>* range = tables.ranges + tables.first_range[k];
   const ThermoRange<Real>* const end = tables.ranges + tables.first_range[k + 1];
   while (range + 1 < end && !any(kelvin <= L(range[1].above))) ++range;
-  // One place of evaluation for every range, so that the bits do not depend on the other lanes.
-  Thermo<L> value{L(0), L(0), L(0), L(0)};
-  auto inside = L(0) < L(1);
-  for (;;) {
+  Thermo<L> value = evaluate_range(*range, tables.nasa9, t);
+  while (++range < end) {
+    const auto inside = kelvin > L(range->above);
+    if (!any(inside)) break;
     const Thermo<L> here = evaluate_range(*range, tables.nasa9, t);
     value = {select(inside, here.capacity, value.capacity),
              select(inside, here.energy, value.energy),
              select(inside, here.potential, value.potential),
              select(inside, here.capacity_slope, value.capacity_slope)};
-    if (++range == end) return value;
-    inside = kelvin > L(range->above);
-    if (!any(inside)) return value;
   }
+  return value;
 }
 
 /// The same in a team, whose threads each have another species.

@@ -48,6 +48,11 @@
 #else
 #define LOCKSTEP_UNROLL _Pragma("GCC unroll 8")
 #endif
+#if defined(__CUDACC__) || defined(__clang__)
+#define LOCKSTEP_INDEPENDENT
+#else
+#define LOCKSTEP_INDEPENDENT _Pragma("GCC ivdep")
+#endif
 // On the device: a team's loops, which mostly run once or twice; and long ones over registers.
 #ifdef __CUDA_ARCH__
 #define LOCKSTEP_ROLLED _Pragma("unroll 1")

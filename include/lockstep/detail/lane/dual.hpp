@@ -3,7 +3,7 @@
 
 #include "lockstep/detail/lane/scalar.hpp"
 #ifndef __CUDACC_RTC__
-#include "lockstep/detail/lane/pack_math.hpp"
+#include "lockstep/detail/lane/pack_trigonometry.hpp"
 #endif
 
 namespace lockstep::detail {

@@ -19,10 +19,7 @@ namespace lockstep::detail {
 
 template <class T, int Bytes>
 struct Register {
-  using Integer = decltype([] {
-    if constexpr (sizeof(T) == 8) return 0LL;
-    else return 0;
-  }());
+  using Integer = typename BitsOf<T>::Type;
   typedef T Value __attribute__((vector_size(Bytes)));       // NOLINT(modernize-use-using)
   typedef Integer Bits __attribute__((vector_size(Bytes)));  // NOLINT(modernize-use-using)
   static constexpr int width = Bytes / sizeof(T);
@@ -163,6 +160,9 @@ struct alignas(Bytes) PackOf {
   LOCKSTEP_PACK_ARITHMETIC(/)
 #undef LOCKSTEP_PACK_ARITHMETIC
   friend LOCKSTEP_FN PackOf operator-(const PackOf& a) { return {FromRegisters{}, -a.r[I]...}; }
+  friend LOCKSTEP_FN PackOf mul_add(const PackOf& a, const PackOf& b, const PackOf& c) {
+    return {FromRegisters{}, detail::mul_add(a.r[I], b.r[I], c.r[I])...};
+  }
 
 #define LOCKSTEP_PACK_COMPARISON(op)                                      \
   friend LOCKSTEP_FN Mask operator op(const PackOf& a, const PackOf& b) { \
@@ -184,6 +184,14 @@ struct alignas(Bytes) PackOf {
       return {FromRegisters{}, ((mask.r[I] & Bits(a.r[I])) | (~mask.r[I] & Bits(b.r[I])))...};
 #endif
     return {FromRegisters{}, (mask.r[I] < 0 ? a.r[I] : b.r[I])...};
+  }
+  /// x, or 0 where a and b both have their sign bits set.
+  static LOCKSTEP_FN PackOf unless_both_negative(const PackOf& a, const PackOf& b,
+                                                 const PackOf& x) {
+#ifdef LOCKSTEP_PLAIN_SSE2
+    if constexpr (Bytes == 16) return blend(a < 0 && b < 0, 0, x);
+#endif
+    return blend(Mask(FromRegisters{}, (Bits(a.r[I]) & Bits(b.r[I]))...), 0, x);
   }
   template <bool Greatest>
   static LOCKSTEP_FN PackOf extreme(PackOf a, const PackOf& b) {

@@ -15,17 +15,16 @@ LOCKSTEP_FN P nearest(const P& x) {
   return (x + shift) - shift;
 }
 
-/// 2^k, given k + rounder.
-template <class T, int Bytes, int... I>
-LOCKSTEP_FN auto power_of_two(const PackOf<T, Bytes, I...>& shifted) {
-  using P = PackOf<T, Bytes, I...>;
-  return P(FromRegisters{},
-           ((typename P::Bits(shifted.r[I]) + exponent_bias<T>) << mantissa_bits<T>)...);
+template <class T, int Bytes, int... I, class Function>
+LOCKSTEP_FN auto from_bits(const PackOf<T, Bytes, I...>& a, const PackOf<T, Bytes, I...>& b,
+                           Function function) {
+  using Bits = typename Register<typename BitsOf<T>::Unsigned, Bytes>::Value;
+  return PackOf<T, Bytes, I...>(FromRegisters{}, function(Bits(a.r[I]), Bits(b.r[I]))...);
 }
 
 template <Packed P>
 LOCKSTEP_FN P whole_power_of_two(const P& k) {
-  return power_of_two(k + rounder<typename Lanes<P>::Real>);
+  return times_power_of_two(P(1), k + rounder<typename Lanes<P>::Real>);
 }
 
 template <int Bytes, int... I>
@@ -42,25 +41,31 @@ LOCKSTEP_FN void split_exponent(const PackOf<double, Bytes, I...>& x,
 template <Packed P>
 LOCKSTEP_FN P bounded_exp2(const P& unbounded) {
   using T = typename Lanes<P>::Real;
-  // At the lower bound the exponent field is 0, so that the result is exactly zero.
-  const P x = P::least(P::greatest(unbounded, -exponent_bias<T>), exponent_bias<T> - 1);
-  const P shifted = x + rounder<T>;
-  return exp2_near_zero<T>(x - (shifted - rounder<T>)) * power_of_two(shifted);
+  return modest_exp2(P::least(P::greatest(unbounded, -exponent_bias<T>), exponent_bias<T> - 1));
 }
 
-template <class T, int Bytes, int... I>
-LOCKSTEP_FN auto positive_log(const PackOf<T, Bytes, I...>& x) {
-  using P = PackOf<T, Bytes, I...>;
-  using Bits = typename P::Bits;
-  const P scaled = x * 1.4142135623730951;
-  const P shift = rounder<T>;
-  constexpr auto exponent_mask = 2 * exponent_bias<T> + 1;
-  const P biased(FromRegisters{},
-                 (((Bits(scaled.r[I]) >> mantissa_bits<T>)&exponent_mask) + Bits(shift.r[I]))...);
-  const P k = biased - (rounder<T> + exponent_bias<T>);
-  const P m = x * power_of_two(shift - k);
-  return log_from_parts<T>(k, m);
+template <Packed P>
+LOCKSTEP_FN P positive_log(const P& x) {
+  return log_by_exponent(x);
 }
+
+/// e^x = (1 + fraction) power. Beyond `limit` the power would overflow.
+template <Packed P>
+struct Exponential {
+  using T = typename Lanes<P>::Real;
+  static constexpr T limit = (exponent_bias<T> - 2) * ln2;
+  P fraction, power;
+
+  LOCKSTEP_FN explicit Exponential(const P& x) {
+    const P k = nearest(x * log2e);
+    // ln 2 in two parts, the first so short that its product with k is exact.
+    const P rest = ((x - k * 0.693359375) + k * 2.121944400546905827679e-4) * log2e;
+    fraction = exp2_secant<T>(rest) * rest;
+    power = whole_power_of_two(k);
+  }
+  LOCKSTEP_FN P value() const { return fraction * power + power; }
+  LOCKSTEP_FN P minus_one() const { return fraction * power + (power - 1); }
+};
 
 /// Replaces the elements of `result` under `mask` with a scalar function of the arguments.
 template <Packed P, class Function, class... Arguments>
@@ -107,14 +112,8 @@ LOCKSTEP_FN auto abs(const detail::PackOf<T, Bytes, I...>& x) {
 
 template <detail::Packed P>
 LOCKSTEP_FN P exp(const P& x) {
-  using T = typename detail::Lanes<P>::Real;
-  const P shifted = x * detail::log2e + detail::rounder<T>;
-  const P k = shifted - detail::rounder<T>;
-  // ln 2 in two parts, the first so short that its product with k is exact.
-  const P rest = (x - k * 0.693359375) + k * 2.121944400546905827679e-4;
-  const P result = detail::exp2_near_zero<T>(rest * detail::log2e) * detail::power_of_two(shifted);
-  constexpr T limit = (detail::exponent_bias<T> - 2) * detail::ln2;
-  return detail::patched(result, abs(x) > limit, math::exp<T>, x);
+  using Parts = detail::Exponential<P>;
+  return detail::patched(Parts(x).value(), abs(x) > Parts::limit, math::exp<typename Parts::T>, x);
 }
 
 template <detail::Packed P>
@@ -135,30 +134,19 @@ LOCKSTEP_FN auto pow(const A& base, const B& exponent) {
                          math::pow<T, T>, x, y);
 }
 
+/// Whole powers of ten come out exact.
 template <detail::Packed P>
-LOCKSTEP_FN P atan2(P y, P x) {
-  for (int lane = 0; lane < detail::Lanes<P>::width; ++lane)
-    at(y, lane) = atan2(at(y, lane), at(x, lane));
-  return y;
+LOCKSTEP_FN P log10(const P& x) {
+  const P result = log(x) * (1 / detail::ln10), whole = detail::nearest(result);
+  constexpr double rounding = 2 * detail::epsilon<typename detail::Lanes<P>::Real>;
+  return select(abs(result - whole) < abs(whole) * rounding, whole, result);
 }
 
-#define LOCKSTEP_BY_ELEMENT(name)                                                               \
-  template <detail::Packed P>                                                                   \
-  LOCKSTEP_FN P name(P x) {                                                                     \
-    for (int lane = 0; lane < detail::Lanes<P>::width; ++lane) at(x, lane) = name(at(x, lane)); \
-    return x;                                                                                   \
-  }
-LOCKSTEP_BY_ELEMENT(sqrt)
-LOCKSTEP_BY_ELEMENT(log10)
-LOCKSTEP_BY_ELEMENT(sin)
-LOCKSTEP_BY_ELEMENT(cos)
-LOCKSTEP_BY_ELEMENT(tan)
-LOCKSTEP_BY_ELEMENT(asin)
-LOCKSTEP_BY_ELEMENT(acos)
-LOCKSTEP_BY_ELEMENT(atan)
-LOCKSTEP_BY_ELEMENT(sinh)
-LOCKSTEP_BY_ELEMENT(cosh)
-LOCKSTEP_BY_ELEMENT(tanh)
-#undef LOCKSTEP_BY_ELEMENT
+/// Without errno, the compiler makes one instruction of this for each register.
+template <detail::Packed P>
+LOCKSTEP_FN P sqrt(P x) {
+  for (int lane = 0; lane < detail::Lanes<P>::width; ++lane) at(x, lane) = sqrt(at(x, lane));
+  return x;
+}
 
 }  // namespace lockstep::math

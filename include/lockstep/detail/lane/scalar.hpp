@@ -94,11 +94,61 @@ LOCKSTEP_FN double whole_power_of_two(double k) {
   return __builtin_bit_cast(double, (int(k) + 1023LL) << 52);
 }
 
+/// The integers of a floating type's size.
+template <class T>
+struct BitsOf {
+  using Type = long long;
+  using Unsigned = unsigned long long;
+};
+template <>
+struct BitsOf<float> {
+  using Type = int;
+  using Unsigned = unsigned;
+};
+
+/// The value whose bits are a function of the bits of a and b.
+template <Floating T, class Function>
+LOCKSTEP_FN T from_bits(T a, T b, Function function) {
+  using Bits = typename BitsOf<T>::Unsigned;
+  return __builtin_bit_cast(
+      T, Bits(function(__builtin_bit_cast(Bits, a), __builtin_bit_cast(Bits, b))));
+}
+
+/// x 2^k, given k + rounder, where that is within the range of exponents.
+template <class L>
+LOCKSTEP_FN L times_power_of_two(const L& x, const L& shifted) {
+  return from_bits(x, shifted, [](const auto& own, const auto& k) LOCKSTEP_LAMBDA {
+    return own + (k << mantissa_bits<typename Lanes<L>::Real>);
+  });
+}
+
+// On the host, single values and packs get the same bits from these.
+
+/// 2^x, where that is known to be a normal number.
+template <class L>
+LOCKSTEP_FN L modest_exp2(const L& x) {
+  using T = typename Lanes<L>::Real;
+  const L shifted = x + rounder<T>;
+  return times_power_of_two(exp2_near_zero<T>(x - (shifted - rounder<T>)), shifted);
+}
+
+template <class L>
+LOCKSTEP_FN L log_by_exponent(const L& x) {
+  using T = typename Lanes<L>::Real;
+  const L shift = rounder<T>;
+  const L biased = from_bits(
+      x * T(1.4142135623730951), shift, [](const auto& own, const auto& rounding) LOCKSTEP_LAMBDA {
+        return ((own >> mantissa_bits<T>)&(2 * exponent_bias<T> + 1)) + rounding;
+      });
+  const L k = biased - (rounder<T> + exponent_bias<T>);
+  return log_from_parts<T>(k, x * times_power_of_two(L(1), shift - k));
+}
+
 /// 2^x that stays finite however large x is.
 template <Floating T>
 LOCKSTEP_FN T bounded_exp2(T x) {
-  if constexpr (same<T, float>) return ::exp2f(math::min(x, 126.0F));
 #ifdef __CUDA_ARCH__
+  if constexpr (same<T, float>) return ::exp2f(math::min(x, 126.0F));
   // The library's double functions take twice the instructions, and their branches keep the
   // assembler from overlapping two calls.
   const double shifted = x + rounder<double>;
@@ -106,7 +156,8 @@ LOCKSTEP_FN T bounded_exp2(T x) {
                        __hiloint2double((__double2loint(shifted) + 1023) << 20, 0);
   return x < -1022 ? 0 : x > 1022 ? 0x1p1022 : value;
 #else
-  return ::exp2(math::min(x, T(1022)));
+  // At the lower bound the exponent field is 0, so that the result is exactly zero.
+  return modest_exp2(math::min(math::max(x, T(-exponent_bias<T>)), T(exponent_bias<T> - 1)));
 #endif
 }
 /// The logarithm of a positive, normal number.
@@ -120,8 +171,10 @@ LOCKSTEP_FN T positive_log(T x) {
     return log_from_parts<double>(k + 0 * x,
                                   __hiloint2double(high - k * (1 << 20), __double2loint(x)));
   }
-#endif
   return math::log(x);
+#else
+  return log_by_exponent(x);
+#endif
 }
 
 }  // namespace lockstep::detail

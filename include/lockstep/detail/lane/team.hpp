@@ -4,11 +4,10 @@
 // A team provides:
 //   alone                       whether it is one thread
 //   stride                      the distance between a vector's components in memory
-//   for_each(n, body)           body(i) for each i below n, each i always on the thread that
-//   owns(i) leads()                     true in the one thread that writes what belongs to the
-//   whole system sync()                      orders what each thread has read and written before
-//   what follows sum(x), max(x), any(mask)   of what each thread gathered in a for_each; all get
-//   the answer, and
+//   for_each(n, body)           body(i) for each i below n, each i on the thread that owns(i)
+//   leads()                     true in the one thread that writes what belongs to the whole system
+//   sync()                      orders what each thread has read and written before what follows
+//   sum(x), max(x), any(mask)   of what each thread gathered in a for_each; all get the answer, and
 //                               these sync as well
 //
 // Every thread keeps the scalars of the step's control for itself, with the same values.
@@ -48,6 +47,12 @@ struct Solo {
   static LOCKSTEP_FN void for_each(int n, Body body) {
     in_order(0, n, body);
   }
+  /// The same where no i reads what another writes, so that a lone system can fill SIMD registers.
+  template <class Body>
+  static LOCKSTEP_FN void for_each_apart(int n, Body body) {
+    LOCKSTEP_INDEPENDENT
+    for (int i = 0; i < n; ++i) body(i);
+  }
   /// The same for `Size` neighbouring components at a time, as far as they go.
   template <int Size, class Body>
   static LOCKSTEP_FN void for_each_block(int n, Body body) {
@@ -60,8 +65,8 @@ struct Solo {
   /// be a chain of dependent operations too long for a processor to overlap with the next.
   template <class First, class... Rest>
   static LOCKSTEP_FN void in_passes(int n, int fewer, First first, Rest... rest) {
-    for_each(n, first);
-    (for_each(fewer, rest), ...);
+    for_each_apart(n, first);
+    (for_each_apart(fewer, rest), ...);
   }
 
   template <class T>

@@ -69,7 +69,7 @@ LOCKSTEP_FN void subtract(Vec<L, Team> to, Vec<L, Team> a, Vec<L, Team> b, int n
 /// to += factor * from
 template <class L, class Team>
 LOCKSTEP_FN void add_scaled(Vec<L, Team> to, const L factor, Vec<L, Team> from, int n) {
-  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] += factor * from[i]; });
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { add_product(to[i], factor, from[i]); });
 }
 
 }  // namespace lockstep::detail

@@ -25,6 +25,7 @@ struct Tableau {
   int dense_degree;  ///< 0 without a published interpolant.
   bool implicit;
   bool additive;
+  bool shortcut;           ///< It tries a whole call in one step.
   bool doubling;           ///< The error comes from one step against two half steps.
   bool filter;             ///< The estimate passes through (I - h gamma J)^-1.
   bool last_is_first;      ///< The last stage is the slope at the start of the next step.
@@ -33,9 +34,10 @@ struct Tableau {
   /// the stage before it. If so for the result, that stage is also the estimate, but for a factor.
   bool extends[max_stages + 1];
   double earliest_c, latest_c;
-  Triangle a;          ///< With gamma on the diagonal for a Rosenbrock method.
-  Triangle coupling;   ///< The explicit table of an additive pair, or a Rosenbrock method's C.
-  Triangle predictor;  ///< DIRK: the first guess of K_i from earlier stages.
+  double visible_growth;  ///< The least h lambda at which it could miss Plan::growth_tolerance.
+  Triangle a;             ///< With gamma on the diagonal for a Rosenbrock method.
+  Triangle coupling;      ///< The explicit table of an additive pair, or a Rosenbrock method's C.
+  Triangle predictor;     ///< DIRK: the first guess of K_i from earlier stages.
   double b[max_stages], e[max_stages], c[max_stages], d[max_stages];
   /// Weights of the first few stages that give h y' and h^2 y'', and stay bounded if y is stiff.
   int onset_stages, bend_stages;

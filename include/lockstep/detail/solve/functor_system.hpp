@@ -77,7 +77,7 @@ struct FunctorSystem {
   static constexpr bool has_switches = has_switch_times || has_conditions;
   static constexpr bool has_frequency =
       requires(const F f, const double* in) { f.forcing_frequency(0.0, in, in); };
-  static constexpr bool has_floors = false;
+  static constexpr bool has_floors = false, has_shortcuts = false;
   static constexpr bool has_stable_step =
       requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
   static constexpr bool in_registers = fixed_size > 0 &&

@@ -85,9 +85,7 @@ __global__ void __launch_bounds__(block_threads)
   Control<Real> c = program.length > 0 && program.instructions[0].action == Action::start
                         ? Control<Real>::idle()
                         : stored;
-  const auto memory = lane_memory<System, Real>(workspace, lane);
-  Stepper<System, Real, ThreadOf<System>> s{system, plan, job, F, c, memory, memory};
-  s.far = memory + s.layout().near_size;
+  auto s = stepper_in(lane_memory<System, Real>(workspace, lane), system, plan, job, F, c);
   const LibraryLane<Real> library{static_cast<Real*>(lanes.matrices) + Index{lane} * n * n,
                                   static_cast<Real*>(lanes.vectors) + Index{lane} * n,
                                   lanes.pivots + Index{lane} * n, lanes.singular + lane};

@@ -8,6 +8,7 @@
 namespace lockstep::detail {
 
 struct DeviceQueue {
+  static constexpr int tableau = any_tableau;
   const GpuQueue& shared;
   Index count;
   bool empty = false;

@@ -15,9 +15,26 @@ struct HostQueue {
   void (*note)(HostQueue&, Index, const Outcome&, Diagnosis);
   bool (*poll)(HostQueue&);  ///< False cancels the run.
 
+  // So that lanes stay full, a kernel can be given the systems that are to try one tableau.
+  int tableau = any_tableau;
+  const Index* list = nullptr;  ///< If set, `next` and `end` count in this.
+  void (*defer)(HostQueue&, Index system, int tableau) = nullptr;
+
   LOCKSTEP_FN Index take() {
     if (next == end) claim(*this);
-    return next < end ? next++ : -1;
+    return next == end ? -1 : list != nullptr ? list[next++] : next++;
+  }
+  /// Frees the lanes whose shortcut has failed.
+  template <class S>
+  LOCKSTEP_FN void pass_on(const S& s) {
+    if (tableau <= method_proper) return;
+    const typename S::Mask failed = s.c.live && s.c.steps.tableau != tableau;
+    for (int lane = 0; any(failed) && lane < S::width; ++lane) {
+      if (!test(failed, lane)) continue;
+      defer(*this, s.c.tenants[lane].system, tableau - 1);
+      s.c.tenants[lane].system = -1;
+    }
+    s.c.live = s.c.live && !failed;
   }
   LOCKSTEP_FN void record(Index system, const Outcome& outcome, Diagnosis diagnosis) {
     note(*this, system, outcome, diagnosis);
@@ -32,6 +49,10 @@ struct HostKernel {
   int lane_bytes;  ///< Of one component of all of them.
   const char* instruction_set;
   HostFunction* run;
+  /// If set, this takes systems one at a time, with the same results, and is faster for up to
+  /// `few`. `run` then needs room for one more lane after its own.
+  HostFunction* run_alone = nullptr;
+  int few = 0;
 };
 
 template <class System, class L, Family F>

@@ -75,6 +75,7 @@ struct Problem {
   bool in_registers = false;
   bool is_precompiled = false;  ///< Its GPU kernels are part of the library.
   bool saves = true;            ///< Whether a job can have save times.
+  bool has_shortcuts = false;   ///< See shortcuts.hpp.
   /// The Jacobian's pattern; empty if it is dense.
   std::vector<Entry> pattern;
   /// Set if the system writes its Jacobian for one factorisation only.
@@ -104,7 +105,7 @@ struct Problem {
 /// A functor's kernels are compiled into the user's program, and share these structures with the
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
-  std::uint64_t hash = 3;
+  std::uint64_t hash = 4;
   for (const std::size_t size :
        {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
         sizeof(Control<double>), std::size_t(Near::count), std::size_t(Far::count),

@@ -51,7 +51,7 @@ template <Family F, Phase P, class S, class Lu>
 LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   const Tableau& m = s.plan.tableaus[place.tableau];
   const int i = place.index;
-  if constexpr (P == Phase::begin_leg) begin_leg<F>(s, m, place.tableau > 0, Leg(i));
+  if constexpr (P == Phase::begin_leg) begin_leg<F>(s, place.tableau, Leg(i));
   else if constexpr (P == Phase::end_leg) end_leg(s, m, Leg(i));
   else if constexpr (P == Phase::judge) call_shared<judge<S, Lu>>(s, m, lu);
   else if constexpr (P == Phase::build_interpolant) call_shared<build_interpolant<S>>(s, m);
@@ -82,10 +82,11 @@ template <Family F, class Driver>
 LOCKSTEP_INLINE void take_stages(Driver& driver, const Plan& plan, int t) {
   const Tableau& m = plan.tableaus[t];
   if constexpr (F == Family::rosenbrock) {
-    driver.factor();
+    const bool implicit = !Driver::may_take_shortcuts || m.implicit;
+    if (implicit) driver.factor();
     for (int i = 0; i < m.stages; ++i) {
       driver.template run<Phase::begin_stage>({t, i});
-      driver.solve();
+      if (implicit) driver.solve();
       driver.template run<Phase::end_stage>({t, i});
     }
   } else {
@@ -118,7 +119,7 @@ LOCKSTEP_INLINE void take_stages(Driver& driver, const Plan& plan, int t) {
 #endif
 template <Family F, class Driver>
 LOCKSTEP_INLINE void attempt(Driver& driver, const Plan& plan, bool may_interpolate) {
-  // Lanes that need the stand-in method sit out the first pass, and the others the second.
+  // Each lane sits out the passes of the tableaus that are not its own.
   for (int t = 0; t < plan.tableau_count; ++t) {
     const Tableau& m = plan.tableaus[t];
     bool stepping = true;
@@ -145,6 +146,7 @@ LOCKSTEP_INLINE void attempt(Driver& driver, const Plan& plan, bool may_interpol
 /// The driver of lanes that carry out every phase themselves, with the project's own LU.
 template <Family F, class S, class Lu>
 struct DirectDriver {
+  static constexpr bool may_take_shortcuts = S::System::has_shortcuts;
   const S& s;
 
   template <Phase P>
@@ -189,11 +191,7 @@ LOCKSTEP_INLINE void run_lanes(const System& system, const Plan& plan, const Job
     run_queue<F>(Stepper<System, L, SoloFor<System>>{system, plan, job, F, control, {near}, {far}},
                  queue);
   } else {
-    const Layout layout(system.shape(), F, matrix_entries(plan, system.shape().size),
-                        plan.most_stages);
-    run_queue<F>(Stepper<System, L, Team>{system, plan, job, F, control, workspace,
-                                          workspace + layout.near_size},
-                 queue);
+    run_queue<F>(stepper_in(workspace, system, plan, job, F, control), queue);
   }
 }
 

@@ -92,6 +92,8 @@ struct StepControl {
   Time first_limit;
   Time log_error[2], last_step;
   typename Lanes<L>::Count failures;  ///< Rejections in a row.
+  typename Lanes<L>::Count tableau;   ///< The shortcut that is to be tried; 0 after the last.
+  Time opening;                       ///< What the first accepted step suggests for another first.
 
   LOCKSTEP_FN void restart(int lane, double first_step, double limit) {
     assign(fresh, lane, true);

@@ -67,7 +67,7 @@ LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
 template <class S>
 LOCKSTEP_FN auto has_moving_trace(const S& s, const Tableau& m) {
   using L = typename S::Lane;
-  const L half_growth = L((1 + s.plan.visible_growth) / 2),
+  const L half_growth = L((1 + m.visible_growth) / 2),
           trace_share = L(s.plan.growth_tolerance - s.plan.rtol);
   const L to_step = L(m.onset[0] + m.onset[1]);
   const auto first = s.stage(0);
@@ -83,9 +83,9 @@ LOCKSTEP_FN auto has_moving_trace(const S& s, const Tableau& m) {
 /// Whether a trace sets out visibly away from zero, and visibly gathers speed. The end of the step
 /// would not tell: near a pole of the stability function it can even have the wrong sign.
 template <class S, class L>
-LOCKSTEP_FN auto accelerates(const S& s, int i, const Course<L>& course) {
+LOCKSTEP_FN auto accelerates(const S& s, const Tableau& m, int i, const Course<L>& course) {
   const L y = s.y()[i], onset = s[Near::onset][i], bend = s[Near::bend][i];
-  const L visible = L(s.plan.visible_growth);
+  const L visible = L(m.visible_growth);
   const auto downward = bend < L(0);
   const L speed = select(downward, -onset, onset), size = select(downward, -y, y);
   return course.is_trace && min(speed, size) >= L(0) && abs(bend) > visible * speed &&
@@ -101,7 +101,7 @@ LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
   L largest = L(0);
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
     const auto course = course_of(s, i);
-    const L size = select(accelerates(s, i, course), course.size(), L(0));
+    const L size = select(accelerates(s, m, i, course), course.size(), L(0));
     largest = max(largest, size);
     // One that has only just appeared gets the scale of the largest.
     s[Far::trace_scale][i] = select(size > L(hidden_growth) * course.from, L(infinity), size);
@@ -130,8 +130,8 @@ LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
 /// The second sign. Marks the suspects and gives them their weights, in the lanes under the mask.
 /// Returns the lanes in which a mode has outrun the step.
 template <class S, class Lu>
-LOCKSTEP_INLINE auto read_pivots(const S& s, const Lu& lu, const typename S::Mask& mask,
-                                 double least_gain) {
+LOCKSTEP_INLINE auto read_pivots(const S& s, const Tableau& m, const Lu& lu,
+                                 const typename S::Mask& mask, double least_gain) {
   using L = typename S::Lane;
   using LaneMask = decltype(L() < L());
   const bool exchanged = any(lu.exchanged(s));
@@ -146,7 +146,7 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Lu& lu, const typename S::Mas
     // A step that a mode has outrun can end where it began, so its onset counts too.
     const auto moves =
         course.is_trace && course.size() > L(0) && size > least_size<L>() &&
-        max(abs(s[Near::onset][i]), abs(s.next()[i] - y)) > L(s.plan.visible_growth) * size;
+        max(abs(s[Near::onset][i]), abs(s.next()[i] - y)) > L(m.visible_growth) * size;
     const auto negative = moves && gain < L(0);
     const auto shown = gain > L(least_gain) || (remembered && suspected[i] > L(0));
     const auto marked =
@@ -170,7 +170,7 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   using Mask = typename S::Mask;
   auto& trial = s.c.trial;
   auto& growth = s.c.growth;
-  const double least_gain = 1 + s.plan.visible_growth * m.a.row(m.stages - 1)[m.stages - 1];
+  const double least_gain = 1 + m.visible_growth * m.a.row(m.stages - 1)[m.stages - 1];
   const double patience =
       s.plan.factors ? growth_rejections_with_factors : growth_rejections_without;
   const Mask passed = trial.active && !trial.spoilt() && trial.error2 <= 1;
@@ -198,7 +198,7 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
     }
     weight[i] = select(lanes, own, weight[i]);
   });
-  const Mask outrun = any(by_pivots) ? read_pivots(s, lu, by_pivots, least_gain) : by_pivots;
+  const Mask outrun = any(by_pivots) ? read_pivots(s, m, lu, by_pivots, least_gain) : by_pivots;
   L worst = L(0);
   s.for_each([&](int i)
                  LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Near::error][i]) * weight[i]); });

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "lockstep/detail/step/dense_output.hpp"
+#include "lockstep/detail/step/shortcuts.hpp"
 
 namespace lockstep::detail {
 
@@ -115,8 +116,11 @@ LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
   c.tenants[lane].system = -1;
   if (!S::Team::leads()) return;
   const Field* fields = s.job.fields;
-  if (outcome.steps > 0)
-    fields[slot::step].set(index, 0, outcome.status == Status::ok ? at(c.steps.proposed, lane) : 0);
+  if (outcome.steps > 0 && fields[slot::step]) {
+    double kept = at(c.steps.proposed, lane);
+    if constexpr (S::System::has_shortcuts) kept = step_to_keep(s, lane, index);
+    fields[slot::step].set(index, 0, outcome.status == Status::ok ? kept : 0);
+  }
   fields[slot::cost].set(index, 0, double(at(c.counts.steps, lane)) + at(c.counts.rejected, lane));
   write_outcome(s.job, index, outcome, c.tenants[lane].diagnosis);
   queue.record(index, outcome, c.tenants[lane].diagnosis);
@@ -126,6 +130,7 @@ LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
 template <class S, class Queue>
 LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
   auto& c = s.c;
+  if constexpr (S::System::has_shortcuts && S::width > 1) queue.pass_on(s);
   if (!any(!c.live)) return;
   const typename S::Mask was_live = c.live;
   for (int lane = 0; lane < S::width; ++lane) {
@@ -140,6 +145,7 @@ LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
         if (index < 0) break;
       }
       assign(c.live, lane, begin_system(s, lane, index, !again));
+      if constexpr (S::System::has_shortcuts) begin_at_tableau(s, lane, queue.tableau);
     }
   }
   if constexpr (S::System::has_events) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lockstep/detail/step/events.hpp"
+#include "lockstep/detail/step/fading.hpp"
 #include "lockstep/detail/step/growth.hpp"
 #include "lockstep/detail/step/lifecycle.hpp"
 #include "lockstep/detail/step/limits.hpp"
@@ -18,22 +19,31 @@ inline constexpr int max_failures = 60;
 enum class Leg : int { whole, first_half, second_half };
 
 template <Family F, class S>
-LOCKSTEP_INLINE void begin_leg(const S& s, const Tableau& m, bool stand_in, Leg leg) {
+LOCKSTEP_INLINE void begin_leg(const S& s, int tableau, Leg leg) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
+  const Tableau& m = s.plan.tableaus[tableau];
   auto& c = s.c;
   auto& trial = c.trial;
+  constexpr bool shortcuts = F == Family::rosenbrock && S::System::has_shortcuts;
   if (leg == Leg::whole) {
-    trial.active = stand_in ? trial.stands_in : c.live;
+    if constexpr (shortcuts) trial.active = c.live && c.steps.tableau == tableau;
+    else trial.active = tableau > 0 ? trial.stands_in : c.live;
     trial.broken = trial.diverged = trial.impossible = Mask(false);
   }
   trial.offset = leg == Leg::second_half ? 0.5 * trial.step : Time(0);
-  if constexpr (F == Family::rosenbrock) rosenbrock_linearise(s);
-  else runge_kutta_slope(s, m);
+  if constexpr (shortcuts) {
+    c.factors.wanted = c.factors.bad_pivot = Mask(false);
+    if (!any(trial.active)) return;
+  }
+  if constexpr (F == Family::runge_kutta) runge_kutta_slope(s, m);
+  else if (!shortcuts || m.implicit) rosenbrock_linearise(s);
 
-  if (leg == Leg::whole && !stand_in) {
+  if (s.shortcut(m)) {
+    trial.step = trial.end = c.clock.length;
+  } else if (leg == Leg::whole && tableau == 0) {
     choose_step(s, m);
-    if (s.plan.tableau_count > 1) {
+    if (F == Family::runge_kutta && s.plan.tableau_count > 1) {
       const auto& clock = c.clock;
       const Mask before = clock.elapsed + m.earliest_c * trial.step < 0;
       const Mask beyond =
@@ -44,7 +54,7 @@ LOCKSTEP_INLINE void begin_leg(const S& s, const Tableau& m, bool stand_in, Leg 
   }
   trial.signed_step = c.clock.direction * trial.step * (leg == Leg::whole ? 1 : 0.5);
   if constexpr (F == Family::rosenbrock) {
-    rosenbrock_request_factors(s, m);
+    if (!shortcuts || m.implicit) rosenbrock_request_factors(s, m);
   } else if (m.implicit) {
     s.set_weights(s.y(), s.y());
     weigh_growth(s);
@@ -91,20 +101,24 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   auto& trial = s.c.trial;
   const auto next = s.next();
   s.set_weights(s.y(), next);
-  trial.error2 = s.fixed() ? typename S::Time(0) : s.norm2(s[Near::error]);
+  if (s.fixed()) trial.error2 = 0;
+  else if (errors_fade(s, m)) trial.error2 = lasting_error2(s, lu);
+  else trial.error2 = s.norm2(s[Near::error]);
   // Components outside the norm must be finite too.
   L zero_if_finite = L(0);
   s.for_each([&](int i) LOCKSTEP_LAMBDA { zero_if_finite += L(0) * next[i]; });
   const Mask finite = Mask(S::Team::sum(zero_if_finite) == L(0)) && trial.error2 >= 0;
   trial.broken = trial.broken || (!trial.diverged && !finite);
-  if (!s.fixed()) follow_growth(s, m, lu);
+  if (s.shortcut(m) && !m.implicit) trial.broken = trial.broken || !traces_hold(s);
+  else if (!s.fixed()) follow_growth(s, m, lu);
   trial.accepted = trial.active && !trial.spoilt() && trial.error2 <= 1;
   if constexpr (S::System::has_floors) keep_above_floors(s);
-  assign_blame(s);
+  if (!s.shortcut(m)) assign_blame(s);
   trial.crossing = Mask(false);
   if constexpr (S::System::has_events) {
     if (s.events() > 0) trial.crossing = probe_events(s, trial.end, next);
   }
+  if (s.shortcut(m)) trial.accepted = trial.accepted && !trial.crossing;
   trial.interpolates = trial.accepted && (s.c.clock.next_save < trial.end || trial.crossing);
 }
 
@@ -155,6 +169,7 @@ template <class S>
 LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
+  if (s.shortcut(m)) return conclude_shortcut(s);
   auto& c = s.c;
   const Mask rejected = c.trial.rejected();
   if (!s.fixed()) propose_step(s, m);

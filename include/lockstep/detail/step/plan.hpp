@@ -24,9 +24,12 @@ struct TeamPlan {
   TeamLuPlan lu;
 };
 
+inline constexpr int max_tableaus = 3;
+
 struct Plan {
-  /// The method, and the one that stands in where its stages would leave the interval.
-  Tableau tableaus[2];
+  /// The method. Then the one that stands in where its stages would leave the interval, or else the
+  /// shortcuts.
+  Tableau tableaus[max_tableaus];
   int tableau_count;
   int most_stages;
   bool factors;  ///< The stages need the Jacobian and its factors.
@@ -38,9 +41,9 @@ struct Plan {
   double norm_scale;        ///< 1 / the number of components in the norm.
   const double* floors;     ///< What each component must stay above, if the system has such bounds.
   double growth_tolerance;  ///< Relative, of traces that grow.
-  double visible_growth;    ///< The least h lambda at which the method could miss that tolerance.
-  double least_trace;       ///< As a share of atol; of smaller ones only the pivots are watched.
-  double least_feedback;    ///< The share by which that growth shrinks a pivot, in a loop of six.
+
+  double least_trace;     ///< As a share of atol; of smaller ones only the pivots are watched.
+  double least_feedback;  ///< The share by which visible growth shrinks a pivot, in a loop of six.
   Gains gains;
   double fixed_step, first_step, min_step;  ///< 0 when not set.
   double max_step;

@@ -1,5 +1,6 @@
 // Rosenbrock stages, in the form of Hairer and Wanner, Solving ODEs II, (IV.7.25):
 //   (I / (h gamma) - J) u_i = f(t + c_i h, y + sum a_ij u_j) + sum (C_ij / h) u_j + h d_i df/dt
+// With J = 0 and gamma = 1 this is an explicit method, which needs no solve.
 #pragma once
 
 #include "lockstep/detail/step/stepper.hpp"
@@ -31,14 +32,17 @@ LOCKSTEP_INLINE void rosenbrock_begin_stage(const S& s, const Tableau& m, int i)
   using L = typename S::Lane;
   auto& c = s.c;
   const auto f = s[Near::stage_slope], correction = s[Near::correction];
-  if (i > 0 && m.new_f[i]) {
+  const bool is_explicit = s.shortcut(m) && !m.implicit;
+  if ((i > 0 || is_explicit) && m.new_f[i]) {
     if (m.extends[i]) add_scaled(s.point(), L(1), s.stage(i - 1), s.size());
     else s.advance_by(s.point(), m.a.row(i), nullptr, i);
     s.rhs(c.trial.active, Terms::both, s.stage_time(m.c[i]), s.point(), f);
   }
+  if (is_explicit) return scale(correction, convert<L>(c.trial.signed_step), f, s.size());
   const L inverse_step = convert<L>(c.factors.shift * m.a.row(0)[0]);
-  s.combine(correction, m.coupling.row(i), nullptr, i,
-            [&](int k, const L& sum) LOCKSTEP_LAMBDA { return -f[k] - inverse_step * sum; });
+  s.combine(correction, m.coupling.row(i), nullptr, i, [&](int k, const L& sum) LOCKSTEP_LAMBDA {
+    return mul_add(-inverse_step, sum, -f[k]);
+  });
   if constexpr (!S::System::autonomous)
     add_scaled(correction, convert<L>(c.trial.signed_step * -m.d[i]), s[Near::time_slope],
                s.size());

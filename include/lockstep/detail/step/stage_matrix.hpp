@@ -79,6 +79,11 @@ struct OwnLu {
   static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
     return -convert<typename S::Lane>(s.c.factors.shift) * s.matrix()[diagonal_of(s, i)];
   }
+  /// The same, for a component's rate of decay.
+  template <class S>
+  static LOCKSTEP_FN auto decay_gain(const S& s, int i) {
+    return pivot_gain(s, i);
+  }
   /// Whether the components could feed each other's growth: elimination has then shrunk a pivot.
   /// Only a small system is worth asking, and has loops short enough to show.
   template <class S>
@@ -138,6 +143,10 @@ struct TeamLu : OwnLu {
   static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
     return -typename S::Lane(s.c.factors.shift) * s[Near::reciprocals][i];
   }
+  template <class S>
+  static LOCKSTEP_FN auto decay_gain(const S& s, int i) {
+    return pivot_gain(s, i);
+  }
 
  private:
   template <class S>
@@ -185,6 +194,11 @@ struct LibraryLane {
   template <class S>
   LOCKSTEP_FN Real pivot_gain(const S& s, int i) const {
     return -Real(s.c.factors.shift) * s[Near::row_scales][i] / matrix[i * s.size() + i];
+  }
+  /// After exchanges a pivot belongs to no one component, so this goes by the diagonal.
+  template <class S>
+  LOCKSTEP_FN Real decay_gain(const S& s, int i) const {
+    return -Real(s.c.factors.shift) / s.matrix()[diagonal_of(s, i)];
   }
   template <class S>
   LOCKSTEP_FN bool may_feed_back(const S& /*s*/) const {

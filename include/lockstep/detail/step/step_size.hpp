@@ -12,6 +12,8 @@ inline constexpr double max_growth = 6;
 inline constexpr double max_first_growth = 1e4;
 inline constexpr double max_shrink = 0.2;
 inline constexpr double max_first_shrink = 1e-2;
+/// From one call's first step to the next call's.
+inline constexpr double max_opening_growth = 3;
 /// By measurement on chemistry. A first step that is too short costs one more step, but one that is
 /// too long costs several, because the error of a stiff transient falls slowly with the step.
 inline constexpr double first_step_share = 0.02;
@@ -107,7 +109,7 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
     c.trial.shortened = c.trial.step < 0.5 * h;
     return;
   }
-  const Mask guessing = c.live && c.steps.proposed == 0;
+  const Mask guessing = c.trial.active && c.steps.proposed == 0;
   if (any(guessing)) {
     c.steps.proposed =
         select(guessing, max(min(first_step(s, m), c.steps.first_limit), s.plan.min_step),
@@ -171,6 +173,13 @@ LOCKSTEP_INLINE void propose_step(const S& s, const Tableau& m) {
                     max(proposed, s.plan.min_step), proposed);
   c.steps.proposed = select(c.trial.active, proposed, c.steps.proposed);
 
+  if constexpr (S::System::has_shortcuts) {
+    const Time again =
+        c.trial.step * min(factor, select(c.steps.failures > 0, Time(1), Time(max_opening_growth)));
+    c.steps.opening =
+        select(c.trial.accepted && c.counts.steps == 0,
+               select(c.trial.end == c.clock.length, proposed, again), c.steps.opening);
+  }
   c.steps.remember(remembered, c.trial.step, max(log_error, least_log_error));
 }
 

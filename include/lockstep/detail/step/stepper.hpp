@@ -4,7 +4,7 @@
 //   fixed_size, fixed_shape    constants; fixed_size is 0 if the size is known only at run time
 //   in_registers, interleaved  where a GPU thread keeps its vectors
 //   always_sparse, autonomous, additive, and has_ events, breakpoints, switches, frequency,
-//   stable_step and floors
+// stable_step, floors and shortcuts
 //   shape(), load(job, index, y, own), store(job, index, y, own, outcome, diagnosis)
 //   rhs(terms, t, y, own, f), linearise(plan, terms, t, y, own, f, dfdt, jacobian)
 // and, if it has them, when, rule, apply, cut_at_breakpoints, cut_at_switches, frequency and
@@ -85,6 +85,8 @@ struct Stepper {
   }
 
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
+  /// Whether the tableau is one of shortcuts.hpp.
+  LOCKSTEP_FN bool shortcut(const Tableau& m) const { return System::has_shortcuts && m.shortcut; }
   LOCKSTEP_FN bool additive(const Tableau& m) const { return System::additive && m.additive; }
 
   LOCKSTEP_FN L bounded_time(const Time& elapsed) const {
@@ -151,7 +153,7 @@ struct Stepper {
           const auto add_stage = [&](int j) LOCKSTEP_LAMBDA {
             const L own = L(coefficients[j]);
             LOCKSTEP_UNROLL
-            for (int i = 0; i < Size; ++i) sums[i] += own * k[i];
+            for (int i = 0; i < Size; ++i) add_product(sums[i], own, k[i]);
             if constexpr (System::additive) {
               if (explicit_coefficients != nullptr) {
                 LOCKSTEP_UNROLL
@@ -187,7 +189,7 @@ struct Stepper {
 
   /// Error weights come from the larger magnitude of two states.
   LOCKSTEP_FN L weight_of(int i, const L& a, const L& b) const {
-    return L(1) / (L(plan.atol[i]) + L(plan.rtol) * max(abs(a), abs(b)));
+    return L(1) / mul_add(L(plan.rtol), max(abs(a), abs(b)), L(plan.atol[i]));
   }
   LOCKSTEP_INLINE void set_weights(Vector a, Vector b) const {
     const Vector weight = (*this)[Near::weight];
@@ -199,10 +201,19 @@ struct Stepper {
     Time sum = 0;
     for_each([&](int i) LOCKSTEP_LAMBDA {
       const Time scaled = convert<Time>(v[i] * weight[i]);
-      sum += scaled * scaled;
+      add_product(sum, scaled, scaled);
     });
     return Team::sum(sum) * plan.norm_scale;
   }
 };
+
+template <class System, class L, class Team>
+LOCKSTEP_FN Stepper<System, L, Team> stepper_in(Vec<L, Team> workspace, const System& system,
+                                                const Plan& plan, const Job& job, Family family,
+                                                Control<L>& control) {
+  Stepper<System, L, Team> s{system, plan, job, family, control, workspace, workspace};
+  s.far = workspace + s.layout().near_size;
+  return s;
+}
 
 }  // namespace lockstep::detail
