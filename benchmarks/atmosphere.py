@@ -105,7 +105,7 @@ def ts1(count: int, reactions: int | None = None) -> Atmosphere:
     states = [given[f"CONC.{name}"] for name in species] * 2 ** random.uniform(
         -1, 1, (count, len(species))
     )
-    sunlight = random.uniform(0, 1, (count, 1)) ** np.char.startswith(named, "PHOTO")
+    sunlight = random.uniform(0, 1, (count, 1)) ** np.array([n.startswith("PHOTO") for n in named])
     parameters = np.column_stack(
         [
             given["ENV.temperature"] + random.uniform(-15, 15, count),
