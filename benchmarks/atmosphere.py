@@ -16,7 +16,7 @@ from workloads import OUTPUT, Workload
 
 TS1 = Path(musica.__file__).parent / "configs" / "v1" / "ts1"
 GAS_CONSTANT = 8.31446261815324
-METHODS = {"Ros3": "rosenbrock", "Rodas3": "rosenbrock_dae4", "Rodas4": "rosenbrock_dae6"}
+METHODS = {"Rodas4": "rosenbrock_dae6", "Rodas3": "rosenbrock_dae4", "Ros3": "rosenbrock"}
 """Its vectorised solvers."""
 
 

@@ -79,17 +79,25 @@ def fastest(variants: Mapping[str, Solver], sample: Workload, rtol: float = DEFA
     return min(times, key=lambda name: float(np.median(times[name])))
 
 
-def loosest(entrant: Entrant, work: Workload) -> Point:
-    """The run at the loosest tolerance that meets the goal, by bisection."""
+def loosest(entrant: Entrant, work: Workload, to_beat: float = math.inf) -> Point | None:
+    """The run at the loosest tolerance that meets the goal. None once a run that misses the goal
+    is slower than `to_beat`."""
     failed, met, found = -1, len(TOLERANCES), None
+    tried = TOLERANCES.index(DEFAULT_RTOL)
     while met - failed > 1:
-        middle = (failed + met) // 2
-        point = entrant.run(work, TOLERANCES[middle])
+        point = entrant.run(work, TOLERANCES[tried])
         if point.worst <= GOAL and point.seconds > 0:
-            met, found = middle, point
+            met, found = tried, point
+        elif point.seconds > to_beat:
+            return found
         else:
-            failed = middle
-    if found is None:
+            failed = tried
+        # The error is roughly proportional to the tolerance.
+        guess = tried + round(
+            4 * math.log10(np.clip(np.nan_to_num(point.worst / GOAL, nan=10), 1e-2, 1e2))
+        )
+        tried = int(np.clip(guess, failed + 1, met - 1))
+    if found is None and to_beat == math.inf:
         raise RuntimeError(f"no tolerance lets {entrant.name} meet the goal on {work.name}")
     return found
 
@@ -120,8 +128,11 @@ class Comparison:
 
 def compare(ours: Sequence[Entrant], peers: Sequence[Entrant], work: Workload) -> Comparison:
     """Against whichever of the peers is fastest at the goal."""
-    tuned = [(peer, loosest(peer, work)) for peer in peers]
-    best = min(point.seconds for _, point in tuned)
+    tuned, best = [], math.inf
+    for peer in peers:
+        if point := loosest(peer, work, 1.5 * best):
+            tuned.append((peer, point))
+            best = min(best, point.seconds)
     close = [(peer, point.rtol) for peer, point in tuned if point.seconds < 1.5 * best]
     times = [point.seconds for point in in_turns(close, work)] if len(close) > 1 else [best]
     peer, rtol = close[int(np.argmin(times))]

@@ -30,13 +30,14 @@ double best_seconds(int repeats, Action action) {
 double peak_flops() {
   using Chains = Pack<double, LOCKSTEP_REGISTER_BYTES, 12>;
   constexpr int length = 100'000;
-  volatile double seed = 0.5, sink = 0;
+  volatile double seed = -0.01, sink = 0;
   const double seconds = best_seconds(4, [&] {
-    Chains x = 1;
-    for (int lane = 0; lane < Lanes<Chains>::width; ++lane) at(x, lane) = seed * lane;
-    const Chains a = double(seed);
-    for (int i = 0; i < length; ++i) x = mul_add(x, a, a);
-    for (int lane = 0; lane < Lanes<Chains>::width; ++lane) sink = sink + at(x, lane);
+    Chains ends = 0;
+    for (int lane = 0; lane < Lanes<Chains>::width; ++lane) at(ends, lane) = seed * lane;
+    Chains x = ends;
+    for (int i = 0; i < length; ++i) x = mul_add(x, x, x);
+    ends = x;
+    for (int lane = 0; lane < Lanes<Chains>::width; ++lane) sink = sink + at(ends, lane);
   });
   return 2.0 * length * Lanes<Chains>::width / seconds;
 }

@@ -8,6 +8,7 @@ import os
 import platform
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib.metadata import version
@@ -18,6 +19,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 os.environ["JAX_PLATFORMS"] = "cpu"
 
 import compare
+import openfoam
 import peers
 import plots
 import scaling
@@ -57,6 +59,7 @@ class Report:
         "kernels",
         "plots",
         "scaling",
+        "openfoam",
     )
 
     def __init__(self, quick: bool, mechanisms: list[Chemistry], against: str | None) -> None:
@@ -78,7 +81,7 @@ class Report:
         yield f"{processor}; {'; '.join(self.info.splitlines())}; {packages}"
         for part in parts:
             os.sched_setaffinity(
-                0, self.cores if part in ("plots", "scaling") else {max(self.cores)}
+                0, self.cores if part in ("plots", "scaling", "openfoam") else {max(self.cores)}
             )
             yield from getattr(self, part)()
 
@@ -222,6 +225,9 @@ class Report:
         plots.throughput(works, "none usable" not in self.info, self.quick)
         yield f"\nThe plots are in {OUTPUT.relative_to(ROOT)}."
 
+    def openfoam(self) -> Iterator[str]:
+        return openfoam.report(self.quick)
+
     def scaling(self) -> Iterator[str]:
         return scaling.report([self.cells(fuel, "mixing")[0] for fuel in self.fuels], self.quick)
 
@@ -242,6 +248,7 @@ def main() -> None:
         help="one more for the part `large`",
     )
     options = parser.parse_args()
+    warnings.filterwarnings("ignore", "NasaPoly2")
     more = [Chemistry(os.path.basename(file), file, fuel) for file, fuel in options.mechanism]
     OUTPUT.mkdir(parents=True, exist_ok=True)
     if options.quick:

@@ -80,6 +80,9 @@ struct MechanismAccess {
   static const std::shared_ptr<const detail::MechanismData>& data(const Mechanism& mechanism) {
     return mechanism.data_;
   }
+  static Mechanism make(detail::PhaseData phase) {
+    return Mechanism(std::make_shared<const detail::MechanismData>(std::move(phase)));
+  }
 };
 
 }  // namespace lockstep

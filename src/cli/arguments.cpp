@@ -33,13 +33,7 @@ Options solver_options(const Arguments& arguments, const std::vector<std::string
       refuse("fixed-step must be positive, not {}", quote(value));
   }
   set_tolerances(options, arguments.atol, components);
-  if (ranks.size() > 1) {
-    // Ranks on one node take a GPU each, and share its cores unless told otherwise.
-    const Machine found = options.backend == Backend::cpu ? Machine{} : machine();
-    if (options.device == -1 && !found.gpus.empty())
-      options.device = ranks.local_rank() % int(found.gpus.size());
-    if (options.threads == 0) options.threads = ranks.threads();
-  }
+  if (ranks.size() > 1) share_node(options, ranks.place());
   return options;
 }
 

@@ -1,11 +1,9 @@
 #include <mpi.h>
 
 #include <algorithm>
-#include <thread>
 
 #include "cli/ranks.hpp"
 #include "mpi/collective.hpp"
-#include "solve/engine.hpp"
 
 namespace lockstep::cli {
 namespace {
@@ -17,17 +15,13 @@ class MpiRanks final : public Ranks {
     MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
     MPI_Comm_size(MPI_COMM_WORLD, &size_);
-    std::tie(local_rank_, local_size_) = detail::place_on_node(MPI_COMM_WORLD);
+    place_ = detail::place_on_node(MPI_COMM_WORLD);
   }
   ~MpiRanks() override { MPI_Finalize(); }
 
   int rank() const override { return rank_; }
   int size() const override { return size_; }
-  int local_rank() const override { return local_rank_; }
-  int threads() const override {
-    return std::clamp(int(std::thread::hardware_concurrency()) / local_size_, 1,
-                      detail::default_threads());
-  }
+  detail::NodePlace place() const override { return place_; }
   void together(const std::function<void()>& work) override {
     detail::together(MPI_COMM_WORLD, work);
   }
@@ -48,7 +42,8 @@ class MpiRanks final : public Ranks {
   }
 
  private:
-  int rank_ = 0, size_ = 1, local_rank_ = 0, local_size_ = 1;
+  int rank_ = 0, size_ = 1;
+  detail::NodePlace place_;
 };
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "lockstep/status.hpp"
+#include "solve/engine.hpp"
 
 namespace lockstep::cli {
 
@@ -18,10 +19,7 @@ class Ranks {
 
   virtual int rank() const { return 0; }
   virtual int size() const { return 1; }
-  /// Among the ranks on this node.
-  virtual int local_rank() const { return 0; }
-  /// This rank's share of the node's cores.
-  virtual int threads() const { return 0; }
+  virtual detail::NodePlace place() const { return {}; }
   /// Runs `work`. If it throws on any rank, every rank throws the first one's error.
   virtual void together(const std::function<void()>& work) { work(); }
   /// Rank 0's value, on every rank.

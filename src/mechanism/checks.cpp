@@ -69,6 +69,12 @@ Amounts ReactionData::net() const {
   return change;
 }
 
+void ReactionData::drop_idle_orders() {
+  std::erase_if(orders, [change = net()](const auto& own) {
+    return own.second == 0 && !(change.contains(own.first) && change.at(own.first) < 0);
+  });
+}
+
 std::pair<double, std::string> imbalance(const ReactionData& reaction,
                                          const std::vector<SpeciesData>& species) {
   std::map<std::string, std::pair<double, double>> change_and_size;

@@ -72,6 +72,8 @@ struct ReactionData {
   LawData law;
 
   Amounts net() const;
+  /// Leaves out orders of 0, but for what is used up: that must stop the reaction when it runs out.
+  void drop_idle_orders();
 };
 
 struct PhaseData {

@@ -124,10 +124,8 @@ void read_orders(const Yaml& node, const ReactionContext& context, ReactionData&
           quote(name.text()));
     }
     reaction.orders[k] = order;
-    // What is used up must still stop the reaction when it runs out.
-    const Amounts net = reaction.net();
-    if (order == 0 && !(net.contains(k) && net.at(k) < 0)) reaction.orders.erase(k);
   }
+  reaction.drop_idle_orders();
 }
 
 }  // namespace

@@ -172,7 +172,7 @@ void exchange(const Mailbag& from, Mailbag& to, int width, MPI_Comm communicator
 }  // namespace
 
 Report detail::run_balanced(Reactor* reactor, const std::function<Job()>& make_job,
-                            MPI_Comm communicator) {
+                            MPI_Comm communicator, double* busy) {
   const FloatingPointScope scope;
   int started = 0, rank = 0, size = 0;
   check_mpi(MPI_Initialized(&started));
@@ -218,7 +218,11 @@ Report detail::run_balanced(Reactor* reactor, const std::function<Job()>& make_j
     work.rows.resize(std::accumulate(work.counts.begin(), work.counts.end(), Index{0}) * width);
   });
   exchange(mine, work, format.width(), communicator);
-  together(communicator, [&] { ReactorAccess::run(*reactor, format.job(work.rows), {}); });
+  together(communicator, [&] {
+    const double start = MPI_Wtime();
+    ReactorAccess::run(*reactor, format.job(work.rows), {});
+    if (busy != nullptr) *busy = MPI_Wtime() - start;
+  });
   exchange(work, mine, format.width(), communicator);
 
   Report report;
@@ -236,7 +240,7 @@ Report advance_balanced(Reactor& reactor, const Cells& cells, const View& dt,
 }
 
 int device_for_rank(MPI_Comm communicator) {
-  const int local_rank = place_on_node(communicator).first, gpus = int(machine().gpus.size());
+  const int local_rank = place_on_node(communicator).rank, gpus = int(machine().gpus.size());
   return gpus > 0 ? local_rank % gpus : -1;
 }
 

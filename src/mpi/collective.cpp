@@ -40,12 +40,12 @@ void together(MPI_Comm communicator, const std::function<void()>& work) {
   throw BackendError(message);
 }
 
-std::pair<int, int> place_on_node(MPI_Comm communicator) {
+NodePlace place_on_node(MPI_Comm communicator) {
   MPI_Comm node = MPI_COMM_NULL;
-  std::pair<int, int> place;
+  NodePlace place;
   check_mpi(MPI_Comm_split_type(communicator, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  check_mpi(MPI_Comm_rank(node, &place.first));
-  check_mpi(MPI_Comm_size(node, &place.second));
+  check_mpi(MPI_Comm_rank(node, &place.rank));
+  check_mpi(MPI_Comm_size(node, &place.size));
   check_mpi(MPI_Comm_free(&node));
   return place;
 }

@@ -74,4 +74,11 @@ class HostStore final : public TableStore {
 const char* name(InstructionSet set);
 int default_threads();
 
+/// A rank's number among those on its node, and how many they are.
+struct NodePlace {
+  int rank = 0, size = 1;
+};
+/// Gives the rank a GPU of the node, and its share of the cores, unless the options say otherwise.
+void share_node(Options& options, NodePlace place);
+
 }  // namespace lockstep::detail

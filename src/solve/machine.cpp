@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <thread>
 
 #include "solve/engine.hpp"
 #include "solve/gpu_probe.hpp"
@@ -9,6 +10,14 @@
 
 namespace lockstep {
 namespace detail {
+
+void share_node(Options& options, NodePlace place) {
+  const int gpus = options.backend == Backend::cpu ? 0 : int(machine().gpus.size());
+  if (options.device == -1 && gpus > 0) options.device = place.rank % gpus;
+  if (options.threads == 0)
+    options.threads =
+        std::clamp(int(std::thread::hardware_concurrency()) / place.size, 1, default_threads());
+}
 
 InstructionSet instruction_set() {
   InstructionSet widest = InstructionSet::baseline;

@@ -21,6 +21,7 @@ SOURCES = [
     "c",
     "python",
     "cli",
+    "openfoam",
 ]
 
 

@@ -1,0 +1,111 @@
+"""Lockstep inside OpenFOAM. By itself this runs a short flame; run.py has the comparisons."""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+from foam_cases import FLAMES, PLUG_IN, ROOT, Case
+
+FOLDER = ROOT / "build" / "openfoam" / "cases"
+GRI = FLAMES + "_GRI"
+TIGHT = "method Rodas5P; rtol 1e-9; atol 1e-15;"
+
+
+def developed(size: tuple[int, int], end: float) -> Case:
+    case = Case(GRI, FOLDER / "developed").with_lockstep("rtol 1e-3; atol 1e-9;").mesh(*size)
+    return case.control(endTime=end, writeInterval=end).solve()
+
+
+def picture(flame: Case, size: tuple[int, int]) -> None:
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(1, 2, figsize=(7, 2.9), layout="constrained")
+    for axis, (name, label) in zip(
+        axes, (("T", "T, K"), ("OH", "mass fraction of OH")), strict=True
+    ):
+        image = axis.imshow(
+            flame.field(name).reshape(size[::-1]),
+            extent=(0, 20, -10, 10),
+            cmap="inferno",
+            interpolation="bicubic",
+        )
+        axis.set(xlabel="methane →        mm        ← air", title=label)
+        figure.colorbar(image)
+    figure.savefig(ROOT / "build" / "bench" / "flame.png", dpi=80)
+
+
+def _ten_steps(
+    example: str, name: str, size: tuple[int, int], start: Case | None, coefficients: str | None
+) -> Case:
+    """With the example's own control of the step."""
+    case = Case(example, FOLDER / name).mesh(*size).start_from(start)
+    if coefficients is not None:
+        case.with_lockstep(coefficients)
+    # A developed flame goes on at its own step.
+    first = (
+        (start.latest() / "uniform" / "time").read_text().split("deltaT ")[1].split(";")[0]
+        if start
+        else 1e-6
+    )
+    return case.control(
+        deltaT=first, writeControl="timeStep", writeInterval=10, stopAt="nextWrite"
+    ).solve()
+
+
+def report(quick: bool) -> Iterator[str]:
+    from tables import heading, rounded, row, short
+
+    size = (10, 1) if quick else (100, 40)
+    flame = developed(size, 0.01 if quick else 0.1)
+    picture(flame, size)
+    yield heading(
+        "counterFlowFlame2D_GRI, ten steps",
+        ["From", "Chemistry"],
+        ["CPU s", "Times as long", "Largest error in T, K"],
+    )
+    for title, start in (("the start", None), ("the developed flame", flame)):
+        exact = _ten_steps(GRI, "tight", size, start, TIGHT).field("T")
+        cases = {
+            "Lockstep": _ten_steps(GRI, "ours", size, start, ""),
+            "as shipped": _ten_steps(GRI, "stock", size, start, None),
+            "TDAC": _ten_steps(GRI + "_TDAC", "tdac", size, start, None),
+        }
+        for name, case in cases.items():
+            yield row(
+                title,
+                name,
+                rounded(case.seconds()),
+                rounded(case.seconds() / cases["Lockstep"].seconds()),
+                short(np.abs(case.field("T") - exact).max()),
+            )
+
+    yield heading("The developed flame on two ranks", ["Balancing"], ["Chemistry s", "Imbalance"])
+    for balance in ("off", "on"):
+        case = Case(GRI, FOLDER / "split").with_lockstep(f"balance {balance};").mesh(*size)
+        _, seconds, imbalance = (
+            case.start_from(flame).steps(20, 1e-4).split().solve().lockstep_steps()[2:].T
+        )
+        yield row(balance, rounded(seconds.sum()), f"{np.median(imbalance):.2f}")
+
+    yield heading(
+        "chemFoam", ["Example"], ["Delay as shipped, ms", "With Lockstep, ms", "Its CPU s", "Ours"]
+    )
+    for example in ("h2",) if quick else ("h2", "gri", "nc7h16"):
+        pair = [Case(f"combustion/chemFoam/{example}", FOLDER / name) for name in ("stock", "ours")]
+        pair[1].with_lockstep()
+        yield row(
+            example,
+            *[f"{case.ignite() * 1e3:.4g}" for case in pair],
+            *(rounded(case.seconds()) for case in pair),
+        )
+
+
+if __name__ == "__main__":
+    short_flame = (
+        Case(GRI, FOLDER / "flame").with_lockstep().mesh(100, 2).control(endTime=0.1).solve()
+    )
+    print(*[line for line in short_flame.log.splitlines() if "Lockstep" in line][::100], sep="\n")
+    print(f"After 0.1 s the flame is at {short_flame.field('T').max():.0f} K.")
+    print(
+        f"The case is {os.path.relpath(short_flame.folder)}, and the plug-in {os.path.relpath(PLUG_IN)}."
+    )

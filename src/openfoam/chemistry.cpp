@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "openfoam/chemistry.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <numeric>
+#include <optional>
+
+#include "chemistry/reactor_access.hpp"
+#include "mpi/balance.hpp"
+#include "mpi/collective.hpp"
+#include "openfoam/case_mechanism.hpp"
+#include "study/tolerances.hpp"
+#include "support/floating_point.hpp"
+#include "support/text.hpp"
+
+namespace lockstep::openfoam {
+
+using namespace detail;
+
+namespace {
+
+constexpr int failures_shown = 5;
+
+/// What lockstepCoeffs says.
+struct Settings {
+  Options options;
+  ReactorOptions reactor;
+  std::string mechanism, phase;
+  std::vector<std::string> atol;
+  bool balance = true, stops = true;
+
+  explicit Settings(const Case& source) {
+    for (const auto& [name, value] : source.options) {
+      try {
+        set(name, value);
+      } catch (const InputError& error) {
+        refuse("lockstepCoeffs: {}", error.what());
+      }
+    }
+    if (mechanism.empty() && !phase.empty()) refuse("lockstepCoeffs: a phase needs a mechanism");
+  }
+
+ private:
+  void set(const std::string& name, const std::string& value) {
+    if (name == "mechanism") mechanism = value;
+    else if (name == "phase") phase = value;
+    else if (name == "atol")
+      std::ranges::transform(split(value, ' '), std::back_inserter(atol),
+                             [](auto word) { return std::string(word); });
+    else if (name == "balance") balance = option_choice(name, value, {"false", "true"}) == 1;
+    else if (name == "on-failure") stops = option_choice(name, value, {"continue", "stop"}) == 1;
+    else if (name == "rise")
+      refuse("rise would end a cell's step early, and is not supported here");
+    else if (!set_reactor_option(reactor, name, value)) options.set(name, value);
+  }
+};
+
+}  // namespace
+
+class Chemistry::Implementation {
+ public:
+  explicit Implementation(const Case& source) : parallel_(source.parallel) {
+    const NodePlace place = parallel_ ? place_on_node(MPI_COMM_WORLD) : NodePlace{};
+    on_all_ranks([&] {
+      Settings settings(source);
+      from_case = settings.mechanism.empty();
+      const Mechanism mechanism =
+          from_case ? mechanism_of(source)
+                    : Mechanism(source.expand(settings.mechanism), settings.phase);
+      columns_.resize(source.species.size());
+      if (from_case) std::iota(columns_.begin(), columns_.end(), 0);
+      else columns_ = match_species(source, mechanism);
+      set_tolerances(settings.options, settings.atol, component_names(mechanism));
+      if (parallel_) share_node(settings.options, place);
+      const SolverInfo& info =
+          reactor_.emplace(mechanism, settings.reactor, settings.options).info();
+      balance_ = parallel_ && settings.balance;
+      stops_ = settings.stops;
+      description = fmt::format("{} species and {} reactions from {}; {} on {}",
+                                mechanism.species_count(), mechanism.reaction_count(),
+                                from_case ? "the case, with its rates" : quote(settings.mechanism),
+                                info.method, info.description);
+      for (const std::string& warning : mechanism.warnings())
+        description += "\n    warning: " + warning;
+    });
+  }
+
+  Step advance(const Fields& fields) {
+    const auto start = std::chrono::steady_clock::now();
+    const Cells cells = gather(fields);
+    const View dt =
+        fields.durations != nullptr ? View(fields.durations, fields.cells) : View(fields.duration);
+    const auto seconds = [start] {
+      return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    };
+    Report report;
+    double busy = 0;
+    if (balance_) {
+      report = run_balanced(
+          &*reactor_, [&] { return ReactorAccess::job(*reactor_, cells, dt); }, MPI_COMM_WORLD,
+          &busy);
+    } else {
+      on_all_ranks([&] {
+        if (fields.cells > 0) report = reactor_->advance(cells, dt);
+        busy = seconds();
+      });
+    }
+    Step step{.summary = "",
+              .remarks = remarks(report, fields),
+              .stops = stops_ && !report.ok(),
+              .shortest = scatter(fields)};
+    step.summary = summary(report, seconds(), busy);
+    return step;
+  }
+
+  std::string description;
+  bool from_case = true;
+
+ private:
+  void on_all_ranks(const std::function<void()>& work) const {
+    if (parallel_) together(MPI_COMM_WORLD, work);
+    else work();
+  }
+
+  Cells gather(const Fields& fields) {
+    const std::size_t count = fields.cells, n = columns_.size();
+    // A mesh that has changed has other cells.
+    if (step_.size() != count) {
+      step_.assign(count, 0);
+      cost_.assign(count, 0);
+      mask_.resize(count);
+      outcomes_.resize(count);
+      fractions_.resize(count * n);
+      production_.resize(count * n);
+    }
+    temperature_.assign(fields.temperature, fields.temperature + count);
+    density_.assign(fields.density, fields.density + count);
+    for (std::size_t cell = 0; cell < count; ++cell) {
+      mask_[cell] = int(!(temperature_[cell] <= fields.reacts_above));
+      for (std::size_t k = 0; k < n; ++k)
+        fractions_[cell * n + columns_[k]] = fields.mass_fractions[k][cell];
+    }
+    return {.temperature = temperature_,
+            .density = density_,
+            .mass_fractions = fractions_,
+            .mask = mask_,
+            .step = step_,
+            .cost = cost_,
+            .production = production_,
+            .outcomes = outcomes_};
+  }
+
+  /// Returns the shortest next step.
+  double scatter(const Fields& fields) const {
+    const std::size_t n = columns_.size();
+    double shortest = infinity;
+    for (Index cell = 0; cell < fields.cells; ++cell) {
+      const Outcome& outcome = outcomes_[cell];
+      // OpenFOAM applies a rate for the whole step, but a cell that failed had it for less.
+      const double duration =
+                       fields.durations != nullptr ? fields.durations[cell] : fields.duration,
+                   share = outcome.steps == 0 ? 0 : outcome.t / duration;
+      for (std::size_t k = 0; k < n; ++k)
+        fields.production[k][cell] = share * production_[cell * n + columns_[k]];
+      if (outcome.status == Status::ok && step_[cell] > 0)
+        shortest = std::min(shortest, fields.next_steps[cell] = step_[cell]);
+    }
+    return shortest;
+  }
+
+  std::string remarks(const Report& report, const Fields& fields) {
+    const Mechanism& mechanism = reactor_->mechanism();
+    const Remarks words = describe(report, mechanism);
+    std::vector<std::string> lines = words.failures;
+    if (!words.warnings.empty() && !std::exchange(has_warned_, true))
+      lines.insert(lines.end(), words.warnings.begin(), words.warnings.end());
+    for (Index cell = 0, left = std::min<Index>(report.failures(), failures_shown); left > 0;
+         ++cell) {
+      const Status status = outcomes_[cell].status;
+      if (status == Status::ok || status == Status::skipped) continue;
+      const auto [x, y, z] = fields.position(cell);
+      lines.push_back(
+          fmt::format("cell {} at ({:g} {:g} {:g}) is {}; it began the step with T = {}, rho = {}",
+                      cell, x, y, z, name(status), fields.temperature[cell], fields.density[cell]));
+      for (std::size_t k = 0; k < columns_.size(); ++k) {
+        if (const double fraction = fields.mass_fractions[k][cell]; fraction != 0)
+          lines.back() += fmt::format(", {} = {}", mechanism.species()[columns_[k]], fraction);
+      }
+      --left;
+    }
+    if (!report.ok() && stops_)
+      lines.emplace_back(
+          "to go on with what such cells have reached, set on-failure continue in lockstepCoeffs");
+    return join(lines, "\n");
+  }
+
+  /// The imbalance is the longest time that a rank integrated for, over the mean.
+  std::string summary(const Report& report, double seconds, double busy) const {
+    std::array<double, 4> sums{double(report.systems - report.count(Status::skipped)),
+                               double(report.failures()), busy, 1};
+    std::array<double, 2> longest{seconds, busy};
+    if (parallel_) {
+      check_mpi(MPI_Allreduce(MPI_IN_PLACE, sums.data(), sums.size(), MPI_DOUBLE, MPI_SUM,
+                              MPI_COMM_WORLD));
+      check_mpi(MPI_Allreduce(MPI_IN_PLACE, longest.data(), longest.size(), MPI_DOUBLE, MPI_MAX,
+                              MPI_COMM_WORLD));
+    }
+    const auto [cells, failed, all_busy, ranks] = sums;
+    return fmt::format("{:.0f} cell{} in {:.3g} s, imbalance {:.2f}{}", cells,
+                       cells == 1 ? "" : "s", longest[0],
+                       all_busy > 0 ? longest[1] * ranks / all_busy : 1,
+                       failed > 0 ? fmt::format(", {:.0f} failed", failed) : "");
+  }
+
+  bool parallel_, balance_ = false, stops_ = true, has_warned_ = false;
+  std::optional<Reactor> reactor_;
+  std::vector<int> columns_;  ///< Of each of the case's species, in a row of the mechanism's.
+  std::vector<int> mask_;
+  std::vector<double> temperature_, density_, fractions_, production_, step_, cost_;
+  std::vector<Outcome> outcomes_;
+};
+
+Chemistry::Chemistry(const Case& source)
+    : own_(quietly([&] { return std::make_unique<Implementation>(source); })) {}
+Chemistry::~Chemistry() = default;
+const std::string& Chemistry::description() const { return own_->description; }
+bool Chemistry::from_case() const { return own_->from_case; }
+Chemistry::Step Chemistry::advance(const Fields& fields) {
+  return quietly([&] { return own_->advance(fields); });
+}
+
+}  // namespace lockstep::openfoam

@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+//
+// The chemistry solver `lockstep`. It takes all the cells at once, in place of OpenFOAM's loop.
+#include <optional>
+
+#include "StandardChemistryModel.H"
+#include "openfoam/chemistry.hpp"
+#include "openfoam/foam_reading.hpp"
+#include "psiReactionThermo.H"
+#include "rhoReactionThermo.H"
+#include "thermoPhysicsTypes.H"
+
+namespace lockstep::openfoam {
+namespace {
+
+using Foam::label;
+using Foam::scalar;
+using Foam::scalarField;
+namespace constants = Foam::constant::thermodynamic;
+
+[[noreturn]] void stop(const std::string& message) {
+  FatalErrorIn("the chemistry solver lockstep") << message.c_str() << Foam::exit(Foam::FatalError);
+  std::abort();
+}
+
+template <class Thermo>
+Species species_of(const Foam::word& name, const Thermo& thermo,
+                   const Foam::speciesCompositionTable& compositions) {
+  Species species;
+  species.name = name;
+  species.weight = thermo.W();
+  if (compositions.found(name)) {
+    for (const Foam::specieElement& element : compositions[name])
+      species.elements[element.name()] += element.nAtoms();
+  }
+  if (read_fits(written(thermo), species)) return species;
+  // The others have a constant heat capacity.
+  const scalar p = constants::Pstd, t = constants::Tstd, unit = thermo.W() / constants::RR,
+               capacity = thermo.Cp(p, t) * unit;
+  species.low = species.high = {capacity,
+                                0,
+                                0,
+                                0,
+                                0,
+                                thermo.Ha(p, t) * unit - capacity * t,
+                                thermo.S(p, t) * unit - capacity * std::log(t)};
+  species.common = t;
+  species.hottest = Foam::GREAT;
+  return species;
+}
+
+template <class Side>
+std::vector<Participant> participants(const Side& side) {
+  std::vector<Participant> list;
+  for (const auto& own : side) list.push_back({int(own.index), own.stoichCoeff, own.exponent});
+  return list;
+}
+
+/// What does not depend on the thermo's type.
+class Driver {
+ public:
+  void start(Case& source, const Foam::dictionary& properties) {
+    source.gas_constant = constants::RR;
+    source.standard_pressure = constants::Pstd;
+    source.expand = [](const std::string& name) { return Foam::fileName(name).expand(); };
+    source.parallel = Foam::Pstream::parRun();
+    try {
+      source.options = read_options(properties.subOrEmptyDict("lockstepCoeffs"));
+      chemistry_.emplace(source);
+    } catch (const std::exception& error) {
+      stop(error.what());
+    }
+    Foam::Info << "Lockstep: " << chemistry_->description().c_str() << Foam::endl;
+  }
+
+  bool from_case() const { return chemistry_->from_case(); }
+
+  /// Returns the shortest next step.
+  scalar advance(Fields& fields, const Foam::fvMesh& mesh) {
+    fields.position = [&mesh](long long cell) {
+      const Foam::point& centre = mesh.C()[label(cell)];
+      return std::array{centre.x(), centre.y(), centre.z()};
+    };
+    Chemistry::Step step;
+    try {
+      step = chemistry_->advance(fields);
+    } catch (const std::exception& error) {
+      stop(error.what());
+    }
+    Foam::Info << "Lockstep: " << step.summary.c_str() << Foam::endl;
+    if (step.stops) stop(step.remarks);
+    if (!step.remarks.empty()) Foam::Pout << "Lockstep: " << step.remarks.c_str() << Foam::endl;
+    return std::min(step.shortest, Foam::GREAT);
+  }
+
+ private:
+  std::optional<Chemistry> chemistry_;
+};
+
+template <class ReactionThermo, class Thermo>
+class Model final : public Foam::StandardChemistryModel<ReactionThermo, Thermo> {
+  using Standard = Foam::StandardChemistryModel<ReactionThermo, Thermo>;
+
+ public:
+  explicit Model(ReactionThermo& thermo) : Standard(thermo) {
+    Case source;
+    const auto& compositions =
+        dynamic_cast<const Foam::reactingMixture<Thermo>&>(thermo).specieComposition();
+    for (label k = 0; k < this->nSpecie_; ++k)
+      source.species.push_back(
+          species_of(this->Y_[k].member(), this->specieThermo_[k], compositions));
+    source.reactions = [this] {
+      std::vector<Reaction> all;
+      for (const auto& own : this->reactions_)
+        add_reaction({"", participants(own.lhs()), participants(own.rhs()), false, {}}, own.type(),
+                     written(own), all);
+      return all;
+    };
+    source.rates = [this](auto&&... arguments) { own_rates(arguments...); };
+    driver_.start(source, *this);
+  }
+
+  scalar solve(const scalar deltaT) override {
+    Fields fields;
+    fields.duration = deltaT;
+    return std::min(advance(fields), 2 * deltaT);
+  }
+  scalar solve(const scalarField& deltaT) override {
+    Fields fields;
+    fields.durations = deltaT.cdata();
+    return advance(fields);
+  }
+  void solve(scalarField& /*c*/, scalar& /*T*/, scalar& /*p*/, scalar& /*deltaT*/,
+             scalar& /*subDeltaT*/) const override {
+    stop("a call for a single cell is not supported");
+  }
+
+  // These two use the case's own reactions.
+  void calculate() override {
+    if (!driver_.from_case())
+      stop("integrateReactionRate off is not supported with a mechanism in lockstepCoeffs");
+    Standard::calculate();
+  }
+  Foam::tmp<Foam::volScalarField> tc() const override {
+    if (this->nReaction_ == 0 && !driver_.from_case())
+      stop(
+          "this combustion model takes its chemical time from the case's own reactions, but there "
+          "are none");
+    return Standard::tc();
+  }
+
+ private:
+  scalar advance(Fields& fields) {
+    this->correct();
+    if (!this->chemistry_) return Foam::GREAT;
+    const Foam::tmp<Foam::volScalarField> density = this->thermo().rho();
+    fields.cells = density().size();
+    fields.temperature = this->thermo().T().cdata();
+    fields.density = density().cdata();
+    fields.reacts_above = this->Treact_;
+    for (label k = 0; k < this->nSpecie_; ++k) {
+      fields.mass_fractions.push_back(this->Y_[k].cdata());
+      fields.production.push_back(this->RR_[k].data());
+    }
+    fields.next_steps = this->deltaTChem_.data();
+    const scalar shortest = driver_.advance(fields, this->mesh());
+    for (scalar& step : this->deltaTChem_) step = std::min(step, this->deltaTChemMax_);
+    return std::min(shortest, this->deltaTChemMax_);
+  }
+
+  /// OpenFOAM's rates, but with each equilibrium constant from its species' thermo. OpenFOAM's own
+  /// is at least 1e-6, and takes every species' range of temperature to be that of the first.
+  void own_rates(scalar t, scalar p, const std::vector<double>& concentrations,
+                 std::vector<double>& net, std::vector<double>& gross) const {
+    scalarField c(this->nSpecie_);
+    std::copy(concentrations.begin(), concentrations.end(), c.begin());
+    net = gross = std::vector<double>(concentrations.size());
+    for (const auto& reaction : this->reactions_) {
+      const auto each = [&reaction](auto use) {
+        for (const auto& own : reaction.lhs()) use(own.index, -own.stoichCoeff);
+        for (const auto& own : reaction.rhs()) use(own.index, own.stoichCoeff);
+      };
+      scalar forward = 0, first = 0, backward = 0, second = 0;
+      label left = 0, right = 0;
+      this->omega(reaction, c, t, p, forward, first, left, backward, second, right);
+      forward *= first;
+      backward *= second;
+      if (backward != 0 && reaction.type().rfind("reversible", 0) == 0) {
+        scalar exponent = 0;
+        each([&](label k, scalar coefficient) {
+          const Thermo& thermo = this->specieThermo_[k];
+          exponent +=
+              coefficient * (thermo.G(constants::Pstd, t) * thermo.W() / (constants::RR * t) -
+                             std::log(constants::Pstd / (constants::RR * t)));
+        });
+        backward *= reaction.kf(p, t, c) / reaction.kr(p, t, c) * std::exp(exponent);
+      }
+      each([&](label k, scalar coefficient) {
+        net[k] += coefficient * (forward - backward);
+        gross[k] += std::abs(coefficient) * (std::abs(forward) + std::abs(backward));
+      });
+    }
+  }
+
+  Driver driver_;
+};
+
+/// Adds the solver to OpenFOAM's table, for as long as the plug-in is loaded.
+template <class ReactionThermo, class... Thermos>
+struct Registered {
+  template <class Thermo>
+  using Entry = typename Foam::BasicChemistryModel<
+      ReactionThermo>::template addthermoConstructorToTable<Model<ReactionThermo, Thermo>>;
+
+  std::tuple<Entry<Thermos>...> entries{Foam::word("lockstep<standard<" +
+                                                   std::string(ReactionThermo::typeName_()) + "," +
+                                                   Thermos::typeName() + ">>")...};
+};
+
+const Registered<Foam::psiReactionThermo, Foam::gasHThermoPhysics, Foam::gasEThermoPhysics,
+                 Foam::constGasHThermoPhysics, Foam::constGasEThermoPhysics>
+    by_compressibility;
+const Registered<Foam::rhoReactionThermo, Foam::gasHThermoPhysics, Foam::gasEThermoPhysics,
+                 Foam::constGasHThermoPhysics, Foam::constGasEThermoPhysics,
+                 Foam::incompressibleGasHThermoPhysics, Foam::incompressibleGasEThermoPhysics,
+                 Foam::constIncompressibleGasHThermoPhysics,
+                 Foam::constIncompressibleGasEThermoPhysics>
+    by_density;
+
+}  // namespace
+}  // namespace lockstep::openfoam
