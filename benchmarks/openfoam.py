@@ -11,9 +11,14 @@ GRI = FLAMES + "_GRI"
 TIGHT = "method Rodas5P; rtol 1e-9; atol 1e-15;"
 
 
-def developed(size: tuple[int, int], end: float) -> Case:
-    case = Case(GRI, FOLDER / "developed").with_lockstep("rtol 1e-3; atol 1e-9;").mesh(*size)
-    return case.control(endTime=end, writeInterval=end).solve()
+def developed(size: tuple[int, int], quick: bool) -> Case:
+    """It grows on a coarse mesh, and then settles on this one."""
+    loose, end = "rtol 1e-3; atol 1e-9;", 0.005 if quick else 0.2
+    coarse = Case(GRI, FOLDER / "coarse").with_lockstep(loose).mesh(*(size if quick else (50, 8)))
+    coarse.control(endTime=end, writeInterval=end).solve()
+    case = Case(GRI, FOLDER / "developed").with_lockstep(loose).mesh(*size)
+    case.run("mapFields", "../coarse", "-consistent", "-sourceTime", "latestTime")
+    return case.control(deltaT=1e-5, endTime=end / 20, writeInterval=end / 20).solve()
 
 
 def picture(flame: Case, size: tuple[int, int]) -> None:
@@ -56,7 +61,7 @@ def report(quick: bool) -> Iterator[str]:
     from tables import heading, rounded, row, short
 
     size = (10, 1) if quick else (100, 40)
-    flame = developed(size, 0.01 if quick else 0.1)
+    flame = developed(size, quick)
     picture(flame, size)
     yield heading(
         "counterFlowFlame2D_GRI, ten steps",
@@ -102,7 +107,11 @@ def report(quick: bool) -> Iterator[str]:
 
 if __name__ == "__main__":
     short_flame = (
-        Case(GRI, FOLDER / "flame").with_lockstep().mesh(100, 2).control(endTime=0.1).solve()
+        Case(GRI, FOLDER / "flame")
+        .with_lockstep("rtol 1e-4;")
+        .mesh(30, 6)
+        .control(endTime=0.1)
+        .solve()
     )
     print(*[line for line in short_flame.log.splitlines() if "Lockstep" in line][::100], sep="\n")
     print(f"After 0.1 s the flame is at {short_flame.field('T').max():.0f} K.")

@@ -19,7 +19,6 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 os.environ["JAX_PLATFORMS"] = "cpu"
 
 import compare
-import openfoam
 import peers
 import plots
 import scaling
@@ -28,6 +27,8 @@ import tables
 import workloads
 from compare import DEFAULT_RTOL, Entrant, in_turns, loosest
 from workloads import DODECANE, GRI, HEXANE, HYDROGEN, OUTPUT, ROOT, Chemistry, Workload, cells
+
+import openfoam
 
 DIRK = "ARK436L2SA-DIRK-6-3-4"
 METHODS = (
@@ -54,6 +55,7 @@ class Report:
         "ignition",
         "robertson",
         "atmosphere",
+        "interpreter",
         "methods",
         "earlier",
         "kernels",
@@ -162,6 +164,26 @@ class Report:
 
     def atmosphere(self) -> Iterator[str]:
         return self.table("Atmospheric chemistry", [peers.micm(self.quick)])
+
+    def interpreter(self) -> Iterator[str]:
+        import atmosphere
+
+        yield tables.heading(
+            "Models: interpreted and compiled",
+            ["Model"],
+            ["Interpreted µs", "Compiled µs", "Ratio"],
+        )
+        works = [replace(self.sweep, model=scaling.MODEL)]
+        works += [] if self.quick else [workloads.oscillators(1024), atmosphere.ts1(32).work]
+        for work in works:
+            sides = [
+                Entrant("", solvers.lockstep(f"compile={when}"), work.states)
+                for when in ("never", "always")
+            ]
+            slow, fast = (
+                point.seconds for point in in_turns([(side, DEFAULT_RTOL) for side in sides], work)
+            )
+            yield tables.row(work.name, *map(tables.rounded, (slow * 1e6, fast * 1e6, slow / fast)))
 
     def methods(self) -> Iterator[str]:
         yield tables.heading(

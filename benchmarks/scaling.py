@@ -1,5 +1,6 @@
 """Ratios between Lockstep's own runs. The two sides of each take turns, so that they share any drift."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -99,11 +100,22 @@ def report(cells: list[Workload], quick: bool) -> Iterator[str]:
         yield f"| MPI balancing on 2 ranks, all hot cells on one: gain | {float(gain):.2f} |"
 
     with tempfile.TemporaryDirectory() as folder:
-        first, cached = (
-            command("solve", MODEL, "--t-end", 1, "--backend", "cpu", cache=folder)[0]
-            for _ in range(2)
+        chain = {f"y{i}": f"{f'y{i - 1}*y{i - 1}' if i else 1} - 1e3*y{i}*y{i}" for i in range(500)}
+        terms = " + ".join(f"sin({k}*y)/{k * k}" for k in range(1, 3001))
+        for title, equations in (
+            ("one state", {"y": "-y"}),
+            ("500 states", chain),
+            ("3,000 terms", {"y": f"1 - y + ({terms})/100"}),
+        ):
+            file = Path(folder, "new.yaml")
+            file.write_text(
+                json.dumps({"states": dict.fromkeys(equations, 1), "equations": equations})
+            )
+            yield f"| A new model's first result: {title} | {command('solve', file, '--t-end', 1, cache=folder)[0]:.2g} s |"
+        compiling = command(
+            "solve", MODEL, "--t-end", 1, "--backend", "cpu", "--compile", "always", cache=folder
         )
-        yield f"| A small model: first run, cached run | {first:.1f} s, {cached:.3f} s |"
+        yield f"| Compiling a small model | {compiling[0]:.1f} s |"
         tenth, whole = (
             command(
                 "solve",

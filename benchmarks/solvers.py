@@ -84,8 +84,10 @@ def compiled(
 def lockstep(options: str = "", folder: Path = CURRENT, isa: str = "") -> Solver:
     def solve(work: Workload, rtol: float) -> Result:
         counts = (ctypes.c_int64 * 5)()
+        # A timed part of a long sweep is compiled, as the whole would be.
+        own = f"compile=always {options}" if folder == CURRENT else options
         with mock.patch.dict(os.environ, {"LOCKSTEP_ISA": isa} if isa else {}):
-            result = compiled("run_lockstep", work, rtol, options, counts, folder=folder)
+            result = compiled("run_lockstep", work, rtol, own, counts, folder=folder)
         return Result(result.seconds, result.states, tuple(c / len(work) for c in counts))
 
     return solve

@@ -14,7 +14,7 @@ namespace {
 constexpr int solver_streams = 8;
 
 struct Cublas {
-  SharedLibrary library{{"cublas", 13, 12, "cublas"}};
+  SharedLibrary library{cublas_name};
   LOCKSTEP_IMPORT(cublasCreate_v2);
   LOCKSTEP_IMPORT(cublasDestroy_v2);
   LOCKSTEP_IMPORT(cublasSetStream_v2);
@@ -26,7 +26,7 @@ struct Cublas {
 };
 
 struct Cusolver {
-  SharedLibrary library{{"cusolver", 12, 11, "cusolver"}};
+  SharedLibrary library{cusolver_name};
   LOCKSTEP_IMPORT(cusolverDnCreate);
   LOCKSTEP_IMPORT(cusolverDnDestroy);
   LOCKSTEP_IMPORT(cusolverDnSetStream);

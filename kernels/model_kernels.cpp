@@ -15,7 +15,7 @@ namespace lockstep::detail {
 namespace {
 
 struct Nvrtc {
-  SharedLibrary library{{"nvrtc", 13, 12, "cuda_nvrtc"}};
+  SharedLibrary library{nvrtc_name};
   LOCKSTEP_IMPORT(nvrtcVersion);
   LOCKSTEP_IMPORT(nvrtcGetErrorString);
   LOCKSTEP_IMPORT(nvrtcGetNumSupportedArchs);

@@ -13,6 +13,7 @@ constexpr const char* reason = "this copy of Lockstep was built without CUDA";
 }  // namespace
 
 void find_gpus(Machine& machine) { machine.why_no_gpu = reason; }
+std::vector<std::string> describe_cuda_libraries() { return {reason}; }
 int callers_device() { return 0; }
 bool forked_from_cuda() { return false; }
 bool is_device_pointer(const void* /*pointer*/) { return false; }

@@ -2,11 +2,13 @@
 
 #include <cuda_runtime_api.h>
 #include <dlfcn.h>
+#include <link.h>
 
 #include <cstdlib>
 #include <filesystem>
 #include <vector>
 
+#include "solve/gpu_probe.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
@@ -60,9 +62,28 @@ SharedLibrary::SharedLibrary(const LibraryName& name) {
       if (reason.empty()) reason = dlerror();
     }
   }
-  throw BackendError(fmt::format(
-      "cannot load lib{} of CUDA 12 or 13; install the CUDA Toolkit, or set CUDA_HOME to it ({})",
-      name.stem, reason));
+  throw BackendError(
+      fmt::format("cannot load lib{} of CUDA 12 or 13; install the CUDA Toolkit and set CUDA_HOME "
+                  "to it, or give pip this package's extra 'cuda' ({})",
+                  name.stem, reason));
+}
+
+std::string SharedLibrary::path() const {
+  link_map* loaded = nullptr;
+  return dlinfo(handle_, RTLD_DI_LINKMAP, static_cast<void*>(&loaded)) == 0 ? loaded->l_name
+                                                                            : name_;
+}
+
+std::vector<std::string> describe_cuda_libraries() {
+  std::vector<std::string> lines;
+  for (const LibraryName& name : {nvrtc_name, cublas_name, cusolver_name}) {
+    try {
+      lines.push_back(fmt::format("{}: {}", name.stem, SharedLibrary(name).path()));
+    } catch (const BackendError& error) {
+      lines.push_back(fmt::format("{}: {}", name.stem, error.what()));
+    }
+  }
+  return lines;
 }
 
 void* SharedLibrary::find(const char* symbol) const {

@@ -11,6 +11,9 @@ struct LibraryName {
   const char* package_in_12;  ///< Its folder in pip's `nvidia`. Under CUDA 13 they share `cu13`.
 };
 
+inline constexpr LibraryName nvrtc_name{"nvrtc", 13, 12, "cuda_nvrtc"},
+    cublas_name{"cublas", 13, 12, "cublas"}, cusolver_name{"cusolver", 12, 11, "cusolver"};
+
 /// A library that is loaded on first use, because loading takes longer than many whole runs.
 class SharedLibrary {
  public:
@@ -19,6 +22,8 @@ class SharedLibrary {
   Function* get(const char* symbol) const {
     return reinterpret_cast<Function*>(find(symbol));
   }
+
+  std::string path() const;
 
  private:
   void* find(const char* symbol) const;

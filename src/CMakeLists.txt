@@ -11,7 +11,7 @@ add_library(lockstep_host OBJECT
   study/cells.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
   support/input_file.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT
-  mechanism/checks.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp
+  mechanism/checks.cpp mechanism/data_files.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp
   mechanism/law_reader.cpp
   mechanism/phase_reader.cpp mechanism/reaction_reader.cpp mechanism/thermo_reader.cpp
   mechanism/units.cpp
@@ -19,7 +19,8 @@ add_library(lockstep_readers OBJECT
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
   model/cache.cpp model/codegen.cpp model/derivative.cpp model/expression.cpp
-  model/forcing.cpp model/host_compiler.cpp model/model.cpp model/parser.cpp model/reader.cpp model/remarks.cpp)
+  model/forcing.cpp model/host_compiler.cpp model/model.cpp model/model_engine.cpp model/parser.cpp
+  model/program.cpp model/reader.cpp model/remarks.cpp model/straight_line.cpp)
 foreach(target lockstep_host lockstep_readers)
   lockstep_internal(${target})
   lockstep_join(${target})
@@ -39,7 +40,7 @@ lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
 set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_readers>)
 
-# The chemistry kernels, once for each instruction set.
+# The kernels of chemistry and of the interpreter, once for each instruction set.
 set(sets baseline)
 if(LOCKSTEP_WIDE_KERNELS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(APPEND sets avx2 avx512)
@@ -53,27 +54,31 @@ if(LOCKSTEP_WIDE_KERNELS AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
 endif()
 list(TRANSFORM sets PREPEND InstructionSet:: OUTPUT_VARIABLE enumerators)
 list(JOIN enumerators , enumerators)
-target_compile_definitions(lockstep_host PRIVATE LOCKSTEP_SETS=${enumerators})
+foreach(target lockstep_host lockstep_readers)
+  target_compile_definitions(${target} PRIVATE LOCKSTEP_SETS=${enumerators})
+endforeach()
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq)
 set(lone_sets ${sets})
 list(TRANSFORM lone_sets REPLACE avx512 avx2)
 list(REMOVE_DUPLICATES lone_sets)
-set(host_sets ${sets})
-foreach(kind host lone)
-  foreach(set IN LISTS ${kind}_sets)
-    set(target lockstep_${kind}_cells_${set})
-    add_library(${target} OBJECT chemistry/${kind}_kernels.cpp)
+function(lockstep_kernels_for name source)
+  foreach(set IN LISTS ARGN)
+    set(target lockstep_${name}_${set})
+    add_library(${target} OBJECT ${source})
     lockstep_internal(${target})
-    # A cell has the same bits in a pack and alone; see mul_add.hpp.
-    target_compile_options(${target} PRIVATE ${flags_${set}} -ffp-contract=off)
+    # A system has the same bits in every one of these; see mul_add.hpp. Hidden, so that a program's
+    # own copy of a template cannot stand in for theirs.
+    target_compile_options(${target} PRIVATE ${flags_${set}} ${flags_${name}} -ffp-contract=off -fvisibility=hidden)
     target_compile_definitions(${target} PRIVATE LOCKSTEP_SET=${set} LOCKSTEP_FUSE_BY_HAND)
-    if(kind STREQUAL lone)
-      target_compile_options(${target} PRIVATE -fno-trapping-math $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=cheap>)
-    endif()
     list(APPEND objects $<TARGET_OBJECTS:${target}>)
   endforeach()
-endforeach()
+  set(objects ${objects} PARENT_SCOPE)
+endfunction()
+set(flags_lone_cells -fno-trapping-math $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=cheap>)
+lockstep_kernels_for(cells chemistry/host_kernels.cpp ${sets})
+lockstep_kernels_for(lone_cells chemistry/lone_kernels.cpp ${lone_sets})
+lockstep_kernels_for(interpreter model/interpreter_kernels.cpp ${sets})
 
 if(LOCKSTEP_HAS_CUDA)
   list(APPEND objects $<TARGET_OBJECTS:lockstep_kernels>)

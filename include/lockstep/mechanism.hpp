@@ -18,7 +18,8 @@ struct MechanismData;
 class Mechanism {
  public:
   /// Reads a phase, by default the file's first. A file that is not found as given is sought in
-  /// the folders of CANTERA_DATA, as are the files that it imports.
+  /// the folders of CANTERA_DATA and of an installed Cantera, as are the files that it imports.
+  /// Unless there is a file of that name, "hydrogen" is the built-in mechanism.
   explicit Mechanism(const std::filesystem::path& file, std::string_view phase = {});
   static Mechanism from_yaml(std::string_view text, std::string_view phase = {});
   /// The built-in hydrogen-air mechanism, after Li, Zhao, Kazakov and Dryer (2004).

@@ -38,7 +38,7 @@ class Model {
   std::shared_ptr<const detail::ModelData> data_;
 };
 
-/// Compiles a model, with the system's C++ compiler or with NVRTC, or finds it in the cache.
+/// On the CPU a model is interpreted, or compiled as Options::compile says. A GPU uses NVRTC.
 class ModelSolver : public BasicSolver {
  public:
   explicit ModelSolver(const Model& model, const Options& options = {});

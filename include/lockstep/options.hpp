@@ -19,6 +19,8 @@ enum class Precision { f64, f32 };
 /// `automatic` is PI for explicit methods and Gustafsson's for the others.
 enum class Controller { automatic, i, pi, pid, gustafsson };
 enum class Iteration { newton, fixed_point };
+/// Whether a model is compiled for the CPU, or interpreted. Its results are the same to the bit.
+enum class Compile { automatic, always, never };
 
 /// Something that a solver has to say at once, and that belongs to no one system.
 struct Notice {
@@ -73,6 +75,8 @@ struct Options {
   double expected_systems = 0;
   /// If it is not set, each notice goes to standard error, once in a process.
   std::function<void(const Notice&)> notify{};
+  /// `automatic` compiles a model when that would save more time than it takes.
+  Compile compile = Compile::automatic;
 
   /// Sets an option from text, by its name on the command line without the dashes: `rtol`,
   /// `max-steps`, `backend` and so on. Throws InputError for an unknown name or a bad value.

@@ -60,6 +60,17 @@ double oxygen_demand(const MechanismData& data, const std::vector<double>& fract
 Mechanism::Mechanism(const std::filesystem::path& file, std::string_view phase) {
   const FloatingPointScope scope;
   const std::filesystem::path found = find_data_file(file);
+  std::error_code ignored;
+  if (file == "hydrogen" && !is_regular_file(found, ignored)) {
+    data_ = from_yaml(hydrogen_files().front().text, phase).data_;
+    return;
+  }
+  if (!exists(found, ignored) && !ignored && !file.empty() && !file.has_parent_path())
+    refuse(
+        "{}: there is no such file here, in the folders of CANTERA_DATA or with an installed "
+        "Cantera "
+        "(pip install cantera); the built-in mechanism is named hydrogen",
+        file.string());
   data_ = std::make_shared<MechanismData>(
       read_phase(read_text(found, limits::yaml_bytes), found, phase));
 }

@@ -20,26 +20,18 @@ namespace {
 /// With a hundred times atol, this is how negative a mass fraction may become as noise.
 constexpr double negative_fraction = 1e-6;
 
-/// The last of the sets, which ascend, that this processor can run.
-template <class Real, InstructionSet... Built>
-HostKernel widest_kernel(Family family) {
-  HostKernel (*chosen)(Family) = nullptr;
-  ((chosen = Built <= instruction_set() ? cell_host_kernel<Built, Real> : chosen), ...);
-  if (chosen == nullptr) {
-    throw BackendError(
-        fmt::format("this copy was built with LOCKSTEP_THIS_CPU_ONLY, and has no kernels for {}",
-                    name(instruction_set())));
-  }
-  return chosen(family);
+template <class Real>
+HostKernel pack_kernel(Family family) {
+  return widest_kernel<LOCKSTEP_SETS>(
+      [family]<InstructionSet Set>() { return cell_host_kernel<Set, Real>(family); });
 }
 
 template <class Real>
 void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
                  const ReactorOptions& reactor) {
-  problem.host_kernel = widest_kernel<Real, LOCKSTEP_SETS>;
+  problem.host_kernel = pack_kernel<Real>;
   problem.scalar_kernel = [](Family family) {
-    return HostKernel{1, sizeof(Real), "scalar",
-                      widest_kernel<Real, LOCKSTEP_SETS>(family).run_alone};
+    return HostKernel{1, sizeof(Real), "scalar", pack_kernel<Real>(family).run_alone};
   };
   problem.routine = {routine_on_host<CellSystem<Real>>,
                      [precision = problem.precision] { return temperature_gpu_kernel(precision); }};

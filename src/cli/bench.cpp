@@ -121,7 +121,15 @@ bool compare(const Workload& work, const Arguments& arguments) {
   double reference_seconds = 0;
   bool ok = true;
   for (const auto& [name, options] : list) {
-    const Run run = work.prepare(options);
+    Run run;
+    try {
+      run = work.prepare(options);
+    } catch (const Error& error) {
+      // Only a compiler can make a model scalar.
+      if (options.simd) throw;
+      write_text("", fmt::format("  {:<18} left out: {}\n", name, error.what()));
+      continue;
+    }
     std::vector<double> rows;
     Report report;
     double best = HUGE_VAL, total = 0;

@@ -19,7 +19,7 @@ int codegen(const Arguments& arguments);
 int list_methods(const Arguments& arguments);
 int stability(const Arguments& arguments);
 int bench(const Arguments& arguments);
-int info();
+int info(const Arguments& arguments);
 
 /// A finite number. Throws InputError, naming the option.
 double number_option(std::string_view option, const std::string& text);

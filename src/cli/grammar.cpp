@@ -57,7 +57,9 @@ class Grammar {
   }
 
   void add_mechanism() {
-    text("mechanism", a_.file, "FILE", "Cantera YAML; also sought in CANTERA_DATA")->required();
+    text("mechanism", a_.file, "FILE",
+         "Cantera YAML, also sought among Cantera's own files; or hydrogen")
+        ->required();
     text("--phase", a_.phase, "NAME", "the phase to use (default: the first)");
     text("--reactor", a_.reactor, "KIND", "const-pressure (default) or const-volume");
   }
@@ -135,6 +137,7 @@ class Grammar {
     option("threads", "N", "default: all");
     option("lu", "NAME", "on a GPU: auto, fused, cublas or cusolver");
     option("team", "N", "GPU threads for each system: auto, 1, 4, 8 ... 128");
+    option("compile", "WHEN", "a model, for the CPU: auto (default), always or never");
     option("device", "N", "which GPU, or all");
     option("gpu-check", "BOOL", "false trusts a GPU without comparing it with the CPU");
     option("max-workspace", "BYTES", "of device memory");
@@ -176,6 +179,8 @@ class Grammar {
     add_method();
 
     command("info", "Show the version, instruction set, threads and GPUs", "");
+    flag("--libraries", a_.libraries,
+         "also load NVRTC, cuBLAS and cuSOLVER, and say where they are");
   }
 
   Arguments& a_;

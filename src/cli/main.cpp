@@ -33,7 +33,7 @@ int dispatch(const Arguments& arguments, Ranks& ranks) {
   if (command == "codegen") return codegen(arguments);
   if (command == "methods") return list_methods(arguments);
   if (command == "stability") return stability(arguments);
-  return command == "bench" ? bench(arguments) : info();
+  return command == "bench" ? bench(arguments) : info(arguments);
 }
 
 int run(int argc, char** argv) {

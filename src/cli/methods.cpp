@@ -6,6 +6,7 @@
 #include "lockstep/stability.hpp"
 #include "method/analysis.hpp"
 #include "plot/svg.hpp"
+#include "solve/gpu_probe.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::cli {
@@ -128,7 +129,7 @@ int stability(const Arguments& arguments) {
   return 0;
 }
 
-int info() {
+int info(const Arguments& arguments) {
   const Machine found = machine();
   std::string text = fmt::format(
       "lockstep {}\ninstruction set: {}\nthreads: {}\ndefault method: {}\nMPI: {}\n", version(),
@@ -139,6 +140,7 @@ int info() {
                         gpu.compute_capability, gpu.multiprocessors, gpu.memory >> 20);
   }
   if (!found.why_no_gpu.empty()) text += fmt::format("GPU: none usable: {}\n", found.why_no_gpu);
+  if (arguments.libraries) text += join(describe_cuda_libraries(), "\n") + "\n";
   write_text("", text);
   return 0;
 }

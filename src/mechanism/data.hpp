@@ -86,7 +86,7 @@ struct PhaseData {
 /// `file` names the text in messages, and is where imports are sought first.
 PhaseData read_phase(std::string_view text, const std::filesystem::path& file,
                      std::string_view phase);
-/// The path itself if it exists, else the first that does under CANTERA_DATA, else the path.
+/// The path itself if it exists, else the first that does among Cantera's data, else the path.
 std::filesystem::path find_data_file(const std::filesystem::path& name);
 
 /// Of everything that has an effect on the rates or the thermo, and of nothing else.

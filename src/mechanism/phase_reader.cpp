@@ -1,6 +1,5 @@
 // Chooses a phase, and gathers its elements, species and reactions from this and other files.
 #include <algorithm>
-#include <cstdlib>
 #include <set>
 
 #include "mechanism/elements.hpp"
@@ -128,7 +127,10 @@ class PhaseReader {
     const fs::path beside = file_.parent_path() / name,
                    path = detail::exists(beside) ? beside : find_data_file(name);
     if (!detail::exists(path))
-      where.fail("cannot find {} beside this file or in the folders of CANTERA_DATA", quote(name));
+      where.fail(
+          "cannot find {} beside this file, in the folders of CANTERA_DATA or with an installed "
+          "Cantera",
+          quote(name));
     return imports_[name] = parse(read_text(path, limits::yaml_bytes), path);
   }
 
@@ -278,15 +280,6 @@ class PhaseReader {
 };
 
 }  // namespace
-
-fs::path find_data_file(const fs::path& name) {
-  const char* folders = std::getenv("CANTERA_DATA");
-  if (folders == nullptr || detail::exists(name)) return name;
-  for (const std::string_view folder : split(folders, ':')) {
-    if (!folder.empty() && detail::exists(folder / name)) return folder / name;
-  }
-  return name;
-}
 
 PhaseData read_phase(std::string_view text, const fs::path& file, std::string_view phase) {
   refuse_other_formats(text, file);

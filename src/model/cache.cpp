@@ -43,6 +43,11 @@ fs::path private_folder() {
   return safe && access(folder.c_str(), W_OK) == 0 ? folder : fs::path();
 }
 
+std::string with_headers(std::string key) {
+  for (const EmbeddedFile& header : kernel_headers()) key += checksum(header.text);
+  return key;
+}
+
 }  // namespace
 
 ScratchFolder::ScratchFolder(const fs::path& parent) {
@@ -75,10 +80,15 @@ std::string read_file(const fs::path& path) {
   return bytes.str();
 }
 
+bool is_cached(const std::string& key) {
+  const fs::path folder = private_folder();
+  std::error_code ignored;
+  return !folder.empty() && fs::exists(folder / checksum(with_headers(key)), ignored);
+}
+
 void with_cached(const std::string& key, const std::function<std::string(const fs::path&)>& build,
                  const std::function<void(const fs::path&, const std::string&)>& use) {
-  std::string whole_key = key;
-  for (const EmbeddedFile& header : kernel_headers()) whole_key += checksum(header.text);
+  const std::string whole_key = with_headers(key);
   const auto sealed = [&whole_key](const std::string& bytes) {
     return bytes + whole_key + checksum(bytes);
   };

@@ -26,6 +26,9 @@ void write_file(const std::filesystem::path& path, std::string_view bytes);
 /// Empty if the file cannot be read.
 std::string read_file(const std::filesystem::path& path);
 
+/// Whether there is an entry for `key`, whole or not.
+bool is_cached(const std::string& key);
+
 /// Calls `use` with the entry for `key` and its bytes, first building it if it is absent or
 /// damaged. The key must hold everything, besides the library's own headers, on which the bytes
 /// depend. The file has more bytes after those that were built, which a dynamic loader ignores.

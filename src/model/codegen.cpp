@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "model/data.hpp"
+#include "model/straight_line.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -8,9 +9,12 @@ namespace {
 constexpr std::string_view point =
     "[[maybe_unused]] T t, [[maybe_unused]] const T* y, [[maybe_unused]] const T* p";
 
-std::string expression(const Node& node) {
+std::string expression(const Line& node) {
   const Operation& op = operation(node.op);
   const auto [a, b, c] = node.operands;
+  if (node.fused != Fused::no)
+    return fmt::format("mul_add({}v{}, v{}, {}v{})", node.fused == Fused::c_minus_ab ? "-" : "", a,
+                       b, node.fused == Fused::ab_minus_c ? "-" : "", c);
   if (node.op == Op::constant) return fmt::format("T({:.17e})", node.value);
   if (node.op == Op::time) return "t";
   if (op.operands == 0) return fmt::format("{}[{}]", op.spelling, int(node.value));
@@ -27,26 +31,21 @@ std::string expression(const Node& node) {
 /// text does not depend on parameters' defaults or initial values, which share the graph.
 class Writer {
  public:
-  explicit Writer(const Graph& graph) : graph_(graph) {}
+  explicit Writer(const Graph& graph, bool fuse = false) : graph_(graph), fuse_(fuse) {}
 
   /// Sets target[index(i)] to each root that is not no_node, after all have been computed.
   template <class IndexOf>
   std::string assignments(std::span<const NodeId> roots, std::string_view target, IndexOf index,
                           std::string_view indent = "    ") const {
-    std::map<NodeId, int> variable;
+    const StraightLine code(graph_, roots, fuse_);
     std::string text;
-    for (const NodeId id : in_order_of_use(roots)) {
-      Node node = graph_[id];
-      for (NodeId& operand : node.operands)
-        operand = operand == no_node ? no_node : variable.at(operand);
-      const int number = int(variable.size());
-      variable[id] = number;
-      text += fmt::format("{}const {} v{} = {};\n", indent, node.is_condition() ? "auto" : "T",
-                          number, expression(node));
-    }
+    for (std::size_t k = 0; k < code.lines.size(); ++k)
+      text +=
+          fmt::format("{}const {} v{} = {};\n", indent, code.lines[k].is_condition() ? "auto" : "T",
+                      k, expression(code.lines[k]));
     for (std::size_t i = 0; i < roots.size(); ++i) {
       if (roots[i] != no_node)
-        text += fmt::format("{}{}[{}] = v{};\n", indent, target, index(i), variable.at(roots[i]));
+        text += fmt::format("{}{}[{}] = v{};\n", indent, target, index(i), code.results[i]);
     }
     return text;
   }
@@ -55,27 +54,8 @@ class Writer {
   }
 
  private:
-  /// Depth first, which also keeps few values alive at once.
-  std::vector<NodeId> in_order_of_use(std::span<const NodeId> roots) const {
-    std::vector<NodeId> order, stack(roots.rbegin(), roots.rend());
-    std::vector<bool> done(graph_.size());
-    const auto pending = [&done](NodeId id) { return id != no_node && !done[id]; };
-    while (!stack.empty()) {
-      const NodeId id = stack.back();
-      if (!pending(id)) {
-        stack.pop_back();
-      } else if (const auto* operand = std::ranges::find_if(graph_[id].operands, pending);
-                 operand != graph_[id].operands.end()) {
-        stack.push_back(*operand);
-      } else {
-        done[id] = true;
-        order.push_back(id);
-      }
-    }
-    return order;
-  }
-
   const Graph& graph_;
+  bool fuse_;
 };
 
 std::string function(std::string_view signature, const std::string& body) {
@@ -137,10 +117,12 @@ std::string event_functions(const ModelData& m, const Writer& writer) {
 
 }  // namespace
 
-std::string functor_source(const ModelData& m, std::string_view name) {
-  const Writer writer(m.graph);
+std::string functor_source(const ModelData& m, std::string_view name, bool fuse) {
+  const Writer writer(m.graph), fusing(m.graph, fuse);
   const std::size_t n = m.states.size();
-  std::string text = fmt::format(
+  // A pack's own mul_add is found only by its arguments.
+  std::string text = fuse ? "using lockstep::detail::mul_add;\n" : "";
+  text += fmt::format(
       "struct {} {{\n  static constexpr int states = {}, parameters = {};\n  static constexpr bool "
       "autonomous = {};\n",
       name, n, m.parameters.size(), m.autonomous);
@@ -158,20 +140,20 @@ std::string functor_source(const ModelData& m, std::string_view name) {
     text += "\n  };\n";
   }
 
-  std::string equations = writer.assignments(m.equations, "out");
+  std::string equations = fusing.assignments(m.equations, "out");
   for (std::size_t i = 0; i < n; ++i)
     equations += m.equations[i] == no_node ? fmt::format("    out[{}] = T(0);\n", i) : "";
   text += at_point("operator()", equations);
   const auto place = [&m, n](std::size_t k) {
     return m.has_pattern() ? k : m.pattern[k].row * n + m.pattern[k].column;
   };
-  text += at_point("jacobian", writer.assignments(m.jacobian, "out", place));
+  text += at_point("jacobian", fusing.assignments(m.jacobian, "out", place));
   if (m.additive()) {
-    text += at_point("explicit_terms", writer.assignments(m.explicit_terms, "out"));
-    text += at_point("explicit_jacobian", writer.assignments(m.explicit_jacobian, "out", place));
+    text += at_point("explicit_terms", fusing.assignments(m.explicit_terms, "out"));
+    text += at_point("explicit_jacobian", fusing.assignments(m.explicit_jacobian, "out", place));
   }
   if (!m.autonomous)
-    text += at_point("time_derivative", writer.assignments(m.time_derivative, "out"));
+    text += at_point("time_derivative", fusing.assignments(m.time_derivative, "out"));
   text += value_function("stable_step", m.stable_step, writer);
   if (!m.breakpoints.empty())
     text += function("void breakpoint_times([[maybe_unused]] const T* p, T* out)",

@@ -14,6 +14,9 @@ struct ModelSource {
 
 /// Each loads the kernel, and keeps it alive through `code`. They throw BackendError.
 HostKernel compile_for_host(const ModelSource& source, bool simd, std::shared_ptr<void>& code);
+bool has_host_compiler();
+/// Whether the cache has the SIMD kernel.
+bool is_compiled_for_host(const ModelSource& source);
 /// Defined in kernels/.
 GpuKernel compile_for_gpu(const ModelSource& source, GpuForm form, const Options& options,
                           std::shared_ptr<void>& code);

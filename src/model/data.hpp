@@ -42,12 +42,16 @@ struct ModelData {
 void find_forcing(ModelData& model);
 
 /// The model as a C++ struct. It holds numbers and indices only, never the model's own text.
-std::string functor_source(const ModelData& model, std::string_view name);
+/// With `fuse`, the equations and their derivatives say which multiply-adds to fuse.
+std::string functor_source(const ModelData& model, std::string_view name, bool fuse = false);
 
 }  // namespace detail
 
 struct ModelAccess {
   static const detail::ModelData& data(const Model& model) { return *model.data_; }
+  static const std::shared_ptr<const detail::ModelData>& shared(const Model& model) {
+    return model.data_;
+  }
 };
 
 }  // namespace lockstep

@@ -45,7 +45,7 @@ class ForcingFinder {
 
  private:
   /// slope * t + offset
-  struct Line {
+  struct Linear {
     NodeId slope, offset;
   };
 
@@ -70,21 +70,21 @@ class ForcingFinder {
     return {nodes.rbegin(), nodes.rend()};
   }
 
-  std::optional<Line> line(NodeId root) {
+  std::optional<Linear> line(NodeId root) {
     // Operands come first, so one pass up to the root serves any depth.
     for (NodeId id = NodeId(lines_.size()); id <= root; ++id) lines_.push_back(own_line(id));
     return lines_[root];
   }
-  std::optional<Line> own_line(NodeId id) {
+  std::optional<Linear> own_line(NodeId id) {
     const Node node = g_[id];
     if (node.uses_state || node.is_condition()) return std::nullopt;
-    if (!node.uses_time) return Line{g_.constant(0), id};
-    if (node.op == Op::time) return Line{g_.constant(1), g_.constant(0)};
+    if (!node.uses_time) return Linear{g_.constant(0), id};
+    if (node.op == Op::time) return Linear{g_.constant(1), g_.constant(0)};
     const NodeId first = node.operands[0], second = node.operands[1];
     const auto a = lines_[first], b = second == no_node ? a : lines_[second];
     if (!a || !b) return std::nullopt;
-    const auto each = [&](Line x, NodeId slope, NodeId offset) {
-      return Line{g_.make(node.op, x.slope, slope), g_.make(node.op, x.offset, offset)};
+    const auto each = [&](Linear x, NodeId slope, NodeId offset) {
+      return Linear{g_.make(node.op, x.slope, slope), g_.make(node.op, x.offset, offset)};
     };
     if (node.op == Op::negate) return each(*a, no_node, no_node);
     if (node.op == Op::add || node.op == Op::subtract) return each(*a, b->slope, b->offset);
@@ -109,7 +109,7 @@ class ForcingFinder {
 
   ModelData& m_;
   Graph& g_;
-  std::vector<std::optional<Line>> lines_;
+  std::vector<std::optional<Linear>> lines_;
 };
 
 }  // namespace

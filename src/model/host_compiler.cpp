@@ -34,7 +34,7 @@ fs::path find_compiler() {
     }
   }
   throw BackendError(
-      fmt::format("a model file needs a C++20 compiler, but {}. Install g++ 12 or later (on "
+      fmt::format("compiling a model needs a C++20 compiler, but {}. Install g++ 12 or later (on "
                   "Debian: apt-get install g++), or set LOCKSTEP_CXX to one",
                   has_choice ? "LOCKSTEP_CXX names " + quote(chosen) + ", which was not found"
                              : "none is on the PATH"));
@@ -67,48 +67,71 @@ void run(std::vector<std::string> command, const fs::path& log) {
         command[0], read_file(log).substr(0, 2000)));
 }
 
-}  // namespace
+struct Compilation {
+  std::string text, key;
+  std::vector<std::string> command;
 
-HostKernel compile_for_host(const ModelSource& source, bool simd, std::shared_ptr<void>& code) {
-  const std::string text =
-      "#define LOCKSTEP_NO_DISPATCH\n#include \"lockstep/detail/solve/host_driver.hpp\"\n" +
+  Compilation(const ModelSource& source, bool simd);
+};
+
+Compilation::Compilation(const ModelSource& source, bool simd) {
+  text =
+      "#define LOCKSTEP_NO_DISPATCH\n#define LOCKSTEP_FUSE_BY_HAND\n#include "
+      "\"lockstep/detail/solve/host_driver.hpp\"\n" +
       source.text +
       "extern \"C\" __attribute__((visibility(\"default\"))) void "
       "lockstep_model_kernel(lockstep::detail::HostKernel* kernel) {\n"
       "  using namespace lockstep::detail;\n  *kernel = host_kernel<System, Real, family, " +
       (simd ? "HostLane<Real>" : "Real") + ">();\n}\n";
   const fs::path compiler = find_compiler();
-  std::vector<std::string> command{compiler.string(),
-                                   "-std=c++20",
-                                   text.size() > large_source ? "-O1" : "-O2",
-                                   "-shared",
-                                   "-fPIC",
-                                   "-w",
-                                   "-fvisibility=hidden",
-                                   "-fno-math-errno",
-                                   "-ffp-contract=fast",
-                                   "-fno-exceptions"};
+  command = {compiler.string(),
+             "-std=c++20",
+             text.size() > large_source ? "-O1" : "-O2",
+             "-shared",
+             "-fPIC",
+             "-w",
+             "-fvisibility=hidden",
+             "-fno-math-errno",
+             "-ffp-contract=off",
+             "-fno-exceptions"};
   if (instruction_set() != InstructionSet::baseline)
     command.insert(command.end(), {"-mavx2", "-mfma"});
   if (instruction_set() == InstructionSet::avx512)
     command.insert(command.end(), {"-mavx512f", "-mavx512dq"});
   std::error_code ignored;
-  const std::string key =
-      fmt::format("{} {} {} {}\n{}", join(command, " "), fs::canonical(compiler, ignored).string(),
-                  fs::file_size(compiler, ignored),
-                  fs::last_write_time(compiler, ignored).time_since_epoch().count(), text);
+  key = fmt::format("{} {} {} {}\n{}", join(command, " "),
+                    fs::canonical(compiler, ignored).string(), fs::file_size(compiler, ignored),
+                    fs::last_write_time(compiler, ignored).time_since_epoch().count(), text);
+}
 
+}  // namespace
+
+bool has_host_compiler() {
+  try {
+    return !find_compiler().empty();
+  } catch (const BackendError&) {
+    return false;
+  }
+}
+
+bool is_compiled_for_host(const ModelSource& source) {
+  return is_cached(Compilation(source, true).key);
+}
+
+HostKernel compile_for_host(const ModelSource& source, bool simd, std::shared_ptr<void>& code) {
+  const Compilation compilation(source, simd);
   const auto build = [&](const fs::path& folder) {
     for (const EmbeddedFile& header : kernel_headers())
       write_file(folder / header.name, header.text);
-    write_file(folder / "model.cpp", text);
+    write_file(folder / "model.cpp", compilation.text);
+    std::vector<std::string> command = compilation.command;
     command.insert(command.end(), {"-I", folder.string(), (folder / "model.cpp").string(), "-o",
                                    (folder / "model.so").string()});
     run(command, folder / "log");
     return read_file(folder / "model.so");
   };
   HostKernel kernel{};
-  with_cached(key, build, [&](const fs::path& file, const std::string& /*bytes*/) {
+  with_cached(compilation.key, build, [&](const fs::path& file, const std::string& /*bytes*/) {
     void* library = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
     void* entry = library != nullptr ? dlsym(library, "lockstep_model_kernel") : nullptr;
     if (entry == nullptr)

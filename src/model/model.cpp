@@ -1,8 +1,7 @@
 #include <algorithm>
 #include <deque>
 
-#include "model/compile.hpp"
-#include "model/data.hpp"
+#include "model/model_engine.hpp"
 #include "support/floating_point.hpp"
 
 namespace lockstep {
@@ -17,7 +16,8 @@ struct SystemBytes {
   const int* positions;
 };
 
-Problem model_problem(const ModelData& m, const Options& options) {
+Problem model_problem(const std::shared_ptr<const ModelData>& model, const Options& options) {
+  const ModelData& m = *model;
   Problem problem;
   problem.precision = options.precision.value_or(Precision::f64);
   problem.size = int(m.states.size());
@@ -33,15 +33,18 @@ Problem model_problem(const ModelData& m, const Options& options) {
     return SystemImage(&system, sizeof system, shape);
   };
 
-  const std::string common = fmt::format(
-      "#include \"lockstep/detail/solve/functor_system.hpp\"\n{}namespace lockstep::detail "
-      "{{\nusing System = FunctorSystem<Generated>;\nusing Real = {};\n"
-      "static_assert(sizeof(System) == {} && System::in_registers == {});\n",
-      functor_source(m, "Generated"), problem.precision == Precision::f32 ? "float" : "double",
-      sizeof(SystemBytes), problem.in_registers);
-  const auto source = [common](Family family) {
-    return ModelSource{
-        fmt::format("{}constexpr Family family = Family({});\n}}\n", common, int(family))};
+  const auto source = [model, single = problem.precision == Precision::f32,
+                       small = problem.in_registers](Family family) {
+    return ModelSource{fmt::format(
+        "#include \"lockstep/detail/solve/functor_system.hpp\"\n{}namespace lockstep::detail "
+        "{{\nusing System = FunctorSystem<Generated>;\nusing Real = {};\n"
+        "static_assert(sizeof(System) == {} && System::in_registers == {});\nconstexpr Family "
+        "family = Family({});\n}}\n",
+        functor_source(*model, "Generated", true), single ? "float" : "double", sizeof(SystemBytes),
+        small, int(family))};
+  };
+  problem.host_engine = [model, source](Problem compiled, const Options& own) {
+    return make_model_engine(model, std::move(compiled), source, own);
   };
   // The engine keeps the problem, and with it the loaded code.
   const auto code = std::make_shared<std::deque<std::shared_ptr<void>>>();
@@ -99,6 +102,6 @@ std::string Model::header(std::string_view functor_name) const {
 }
 
 ModelSolver::ModelSolver(const Model& model, const Options& options)
-    : BasicSolver(kernel_interface, model_problem(ModelAccess::data(model), options), options) {}
+    : BasicSolver(kernel_interface, model_problem(ModelAccess::shared(model), options), options) {}
 
 }  // namespace lockstep

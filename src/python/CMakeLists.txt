@@ -23,4 +23,8 @@ endforeach()
 if(SKBUILD)
   set_target_properties(lockstep_python lockstep_cli PROPERTIES INSTALL_RPATH $ORIGIN)
   install(TARGETS lockstep_python lockstep lockstep_cli DESTINATION . COMPONENT python)
+  # A folder with those of the libraries that the wheel will carry; ./dev wheel gathers them.
+  if(LOCKSTEP_LICENSES)
+    install(DIRECTORY ${LOCKSTEP_LICENSES}/ DESTINATION licenses COMPONENT python)
+  endif()
 endif()

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "lockstep/detail/solve/problem.hpp"
+#include "lockstep/error.hpp"
 #include "lockstep/report.hpp"
 #include "lockstep/view.hpp"
 #include "solve/reports.hpp"
@@ -26,6 +27,9 @@ struct Setup {
   std::string method;
   SystemImage system;
 };
+
+/// Of the method that the options choose.
+Family family_of(const Options& options);
 
 /// Whether a call takes steps, or runs the problem's routine.
 enum class Request { steps, routine };
@@ -58,6 +62,8 @@ class DeviceEngine : public Engine {
 /// Chooses the back end.
 std::unique_ptr<Engine> make_engine(Problem problem, const Options& options);
 std::unique_ptr<Engine> make_host_engine(Problem problem, const Options& options);
+/// The same, straight from the problem's kernels.
+std::unique_ptr<Engine> make_kernel_engine(Problem problem, const Options& options);
 
 /// Defined in kernels/. The options name the device.
 std::unique_ptr<DeviceEngine> make_gpu_engine(Problem problem, const Options& options);
@@ -73,6 +79,18 @@ class HostStore final : public TableStore {
 
 const char* name(InstructionSet set);
 int default_threads();
+
+/// `of.template operator()<Set>()` for the last of the sets, which ascend, that this processor can
+/// run.
+template <InstructionSet... Built, class Of>
+HostKernel widest_kernel(Of of) {
+  std::optional<HostKernel> chosen;
+  ((Built <= instruction_set() ? void(chosen = of.template operator()<Built>()) : void()), ...);
+  if (chosen) return *chosen;
+  throw BackendError(
+      std::string("this copy was built with LOCKSTEP_THIS_CPU_ONLY, and has no kernels for ") +
+      name(instruction_set()));
+}
 
 /// A rank's number among those on its node, and how many they are.
 struct NodePlace {

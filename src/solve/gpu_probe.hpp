@@ -12,6 +12,8 @@ inline constexpr const char* why_not_after_fork =
 
 /// Fills in the GPUs, or why there is none.
 void find_gpus(Machine& machine);
+/// For each library that is loaded on demand: where it is found, or why not.
+std::vector<std::string> describe_cuda_libraries();
 /// The one that the calling thread has chosen, or else the first.
 int callers_device();
 bool forked_from_cuda();

@@ -105,6 +105,11 @@ class HostEngine final : public Engine {
 int default_threads() { return omp_get_max_threads(); }
 
 std::unique_ptr<Engine> make_host_engine(Problem problem, const Options& options) {
+  const auto own = problem.host_engine;
+  return own ? own(std::move(problem), options) : make_kernel_engine(std::move(problem), options);
+}
+
+std::unique_ptr<Engine> make_kernel_engine(Problem problem, const Options& options) {
   if (!options.simd && !problem.scalar_kernel)
     refuse("a functor is compiled only for SIMD, so simd cannot be switched off");
   return std::make_unique<HostEngine>(std::move(problem), options);

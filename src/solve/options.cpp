@@ -44,6 +44,7 @@ void Options::set(std::string_view name, std::string_view value) {
       {"backend", [&] { backend = Backend(choice({"auto", "cpu", "cuda"})); }},
       {"threads", [&] { threads = int(whole()); }},
       {"simd", [&] { simd = choice({"false", "true"}) == 1; }},
+      {"compile", [&] { compile = Compile(choice({"auto", "always", "never"})); }},
       {"lu", [&] { lu = Lu(choice({"auto", "fused", "cublas", "cusolver"})); }},
       {"team", [&] { team = value == "auto" ? 0 : int(whole()); }},
       {"device", [&] { device = value == "all" ? all_devices : int(whole()); }},

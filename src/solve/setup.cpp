@@ -63,6 +63,10 @@ Method chosen_method(const Options& options) {
   return completed(*options.tableau);
 }
 
+Family family_of_kind(MethodKind kind) {
+  return kind == MethodKind::rosenbrock ? Family::rosenbrock : Family::runge_kutta;
+}
+
 /// The gains are ARKODE's defaults (its manual, "Time step adaptivity").
 Gains gains(Controller controller, bool implicit) {
   if (controller == Controller::automatic)
@@ -168,6 +172,8 @@ void lay_out_team(Plan& plan, const Problem& problem, const Shape& shape, Family
 
 }  // namespace
 
+Family family_of(const Options& options) { return family_of_kind(chosen_method(options).kind); }
+
 Setup::Setup(const Problem& problem, const Options& options, TableStore& store, bool on_gpu) {
   check_options(options, problem.precision);
   if (problem.size < 1 || problem.size > limits::states)
@@ -175,7 +181,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   if (problem.parameters < 0) refuse("the number of parameters is negative");
   const Method chosen = chosen_method(options);
   method = chosen.name;
-  family = chosen.kind == MethodKind::rosenbrock ? Family::rosenbrock : Family::runge_kutta;
+  family = family_of_kind(chosen.kind);
   const bool adaptive = options.fixed_step == 0, newton = options.iteration == Iteration::newton;
   if (!newton && (family == Family::rosenbrock || chosen.kind == MethodKind::explicit_rk)) {
     refuse("{} does not iterate; fixed-point iteration needs a DIRK method or an additive pair",
@@ -190,7 +196,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
         make_tableau(find_method("LStableDirk4"), adaptive, plan.factors);
   }
   if (problem.has_shortcuts && adaptive && options.method.empty() && !options.tableau) {
-    for (const char* name : {getenv("M1") ? getenv("M1") : "Ros3", "Heun-Euler-2-1-2"}) {
+    for (const char* name : {"Ros3", "Heun-Euler-2-1-2"}) {
       Tableau& added = plan.tableaus[plan.tableau_count++];
       added = make_tableau(find_method(name), adaptive, plan.factors);
       added.shortcut = true;

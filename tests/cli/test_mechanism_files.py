@@ -1,11 +1,12 @@
 """What a mechanism file may not hold, and how that is said."""
 
+import shutil
 from pathlib import Path
 
 import cantera as ct
 import pytest
 
-from support import HYDROGEN, refusal, rows, run, toy_gas, write
+from support import CANTERA_DATA, HYDROGEN, refusal, rows, run, toy_gas, write
 
 GOOD = HYDROGEN.read_text()
 FIRST = "- {equation: H + O2 <=> O + OH, rate-constant: [3.547e+15, -0.406, 16599]}"
@@ -225,3 +226,29 @@ def test_the_phase_says_what_becomes_of_a_collider_beside_m():
         assert cause in refusal(
             "react", file, "--cells", write("c.csv", "T,P,Y_A\n1,1,1"), "--dt", 1
         )
+
+
+def test_hydrogen_is_built_in_and_canteras_files_are_found_unaided(tmp_path):
+    def delay(mechanism, **environment):
+        command = ("ignite", mechanism, "--fuel", "H2", "--set", "T=1200")
+        return rows(run(*command, env=environment).stdout)[0]["delay"]
+
+    assert delay("hydrogen") == delay(HYDROGEN)
+    data = tmp_path / "own [1]" / "lib/python3.99/site-packages/cantera/data"
+    data.mkdir(parents=True)
+    shutil.copy(CANTERA_DATA / "h2o2.yaml", data / "mine.yaml")
+    prefix = str(tmp_path / "own [1]")
+    for environment in (
+        {"VIRTUAL_ENV": prefix},
+        {"CONDA_PREFIX": prefix},
+        {"PATH": f"{prefix}/bin"},
+    ):
+        assert delay("mine.yaml", **environment) == delay(
+            "h2o2.yaml", CANTERA_DATA=str(CANTERA_DATA)
+        )
+    assert "pip install cantera" in refusal(
+        "ignite", "mine.yaml", "--fuel", "H2", "--set", "T=1200"
+    )
+    # A file of that name comes first.
+    shutil.copy(data / "mine.yaml", "hydrogen")
+    assert delay("hydrogen") == delay(data / "mine.yaml")

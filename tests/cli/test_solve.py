@@ -168,13 +168,13 @@ def test_a_bad_option_is_named(options, cause):
 
 def test_the_cache_is_private_reused_repaired_and_safe_for_concurrent_runs(monkeypatch):
     monkeypatch.setenv("LOCKSTEP_CACHE", "cache")
-    command = ("solve", write("model.yaml", DECAY), "--t-end", 1)
-    with ThreadPoolExecutor(3) as pool:
-        (expected,) = set(pool.map(lambda _: run(*command).stdout, range(3)))
+    command = ("solve", write("model.yaml", DECAY), "--t-end", 1, "--compile", "always")
+    with ThreadPoolExecutor(2) as pool:
+        (expected,) = set(pool.map(lambda _: run(*command).stdout, range(2)))
     (entry,) = Path("cache/kernels").iterdir()
     assert entry.parent.stat().st_mode & 0o077 == 0
     built = entry.stat().st_ino
-    run(
+    other = run(
         "solve",
         write("other.yaml", DECAY.replace("k: 1", "k: 7").replace("y", "z")),
         "--t-end",
@@ -184,6 +184,7 @@ def test_the_cache_is_private_reused_repaired_and_safe_for_concurrent_runs(monke
         "--method",
         "Ros3",
     )
+    assert "interpreted" not in other.stderr
     assert [path.stat().st_ino for path in entry.parent.iterdir()] == [built]
     entry.write_bytes(entry.read_bytes().replace(b"ELF", b"elf"))
     assert run(*command).stdout == expected
@@ -197,7 +198,13 @@ def test_the_cache_is_private_reused_repaired_and_safe_for_concurrent_runs(monke
 
 def test_a_missing_compiler_says_what_to_install():
     assert "apt-get install g++" in refusal(
-        "solve", write("m.yaml", DECAY), "--t-end", 1, env=os.environ | {"PATH": "/nowhere"}
+        "solve",
+        write("m.yaml", DECAY),
+        "--t-end",
+        1,
+        "--compile",
+        "always",
+        env=os.environ | {"PATH": "/nowhere"},
     )
 
 

@@ -2,12 +2,16 @@
 
 import json
 import os
+import platform
+import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
+import tomllib
 
 ROOT = Path(__file__).resolve().parents[2]
 # The final temperature of the examples' first cell, by Cantera.
@@ -112,29 +116,22 @@ def test_a_moved_installation_serves_every_language():
     assert first_number("env", f"LD_LIBRARY_PATH={description.parents[1]}", "./a.out") == BURNT
 
 
-@pytest.mark.parametrize("how", ["wheel", "git"])
-def test_the_python_package_in_a_fresh_environment(how, checkout):
+def test_the_python_package_from_a_git_url(checkout):
     settings = [
         "build-dir=build",
         f"cmake.define.LOCKSTEP_WERROR={'ON' if os.environ.get('CI') else 'OFF'}",
     ]
     run(sys.executable, "-m", "venv", "fresh")
-    if how == "wheel":
-        run(
-            sys.executable,
-            "-m",
-            "build",
-            "--wheel",
-            "--no-isolation",
-            *(f"--config-setting={setting}" for setting in settings),
-            "-o",
-            "dist",
-            checkout,
-        )
-        run("fresh/bin/pip", "install", *Path("dist").glob("*.whl"))
-    else:
-        options = (f"--config-settings={setting}" for setting in settings)
-        run("fresh/bin/pip", "install", *options, f"git+file://{checkout}")
+    install = (
+        "fresh/bin/pip",
+        "install",
+        *(f"--config-settings={setting}" for setting in settings),
+    )
+    without = "--config-settings=cmake.define.CMAKE_DISABLE_FIND_PACKAGE_fmt=ON"
+    assert "apt-get install libfmt-dev" in " ".join(
+        run(*install, without, f"git+file://{checkout}", status=1).stderr.split()
+    )
+    run(*install, f"git+file://{checkout}")
     for file in ("src/mechanism/hydrogen.yaml", "examples/robertson.yaml"):
         shutil.copy(checkout / file, ".")
     shutil.rmtree(checkout)
@@ -160,6 +157,64 @@ print(lockstep.solve({"y": "-k*y"}, (0, 1), [1], {"k": [1, 2]})["y"][1])"""
         status=2,
     )
     assert launched.stderr.count("built without MPI") == 1
+
+
+def test_the_wheel_stands_alone_in_a_bare_debian():
+    (wheel,) = (ROOT / "build" / "wheel").glob("*manylinux*.whl")
+    assert "manylinux" in run("auditwheel", "show", wheel).stdout
+    names = [Path(name).name for name in zipfile.ZipFile(wheel).namelist()]
+    for library in ("fmt", "yaml-cpp", "gomp"):
+        assert library in names and any(name.startswith(f"lib{library}-") for name in names)
+    assert not [name for name in names if "foam" in name]
+
+    release = platform.freedesktop_os_release()["VERSION_CODENAME"]
+    mirror = run(
+        "apt-get", "indextargets", "--format", "$(REPO_URI)", f"Codename: {release}"
+    ).stdout.split()[0]
+    as_root = [] if os.geteuid() == 0 else ["sudo", "-n"]
+    run(
+        *as_root,
+        "debootstrap",
+        "--variant=minbase",
+        "--include=python3-venv",
+        release,
+        "root",
+        mirror,
+    )
+    try:
+        libraries = [file.name for file in Path("root/usr").rglob("*")]
+        assert not [
+            name
+            for name in libraries
+            if name.startswith(("libfmt", "libyaml-cpp", "libgomp", "cc1", "g++"))
+        ]
+        shutil.copy(ROOT / "examples" / "robertson.yaml", "root/tmp")
+        # Of the extra's libraries only the smallest, which is found as the others are.
+        nvrtc = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+            "optional-dependencies"
+        ]["cuda"][0]
+        run(sys.executable, "-m", "pip", "download", "-d", "root/tmp/wheels", wheel, nvrtc)
+        script = """set -e; cd /tmp
+python3 -m venv own && own/bin/pip install -q --no-index wheels/*.whl
+own/bin/python -c 'import lockstep
+print(lockstep.react("hydrogen", 1e-3, T=1000, P=101325, X="H2:2,O2:1,N2:3.76").T)
+print(lockstep.solve({"y": "-k*y"}, (0, 1), [1], {"k": [1, 2]})["y"][1])'
+own/bin/lockstep solve robertson.yaml --t-end 40 | tail -n 1 | cut -d, -f5
+own/bin/lockstep info --libraries"""
+        lines = run(
+            *as_root, "env", "-i", "PATH=/usr/sbin:/usr/bin", "chroot", "root", "sh", "-c", script
+        ).stdout.splitlines()
+    finally:
+        run(*as_root, "rm", "-rf", "root")
+    assert list(map(float, lines[:3])) == [
+        BURNT,
+        pytest.approx(0.135335283),
+        pytest.approx(0.7158270687),
+    ]
+    assert any(
+        re.match(r"nvrtc: /tmp/own/.*/nvidia/", line) or "built without CUDA" in line
+        for line in lines
+    )
 
 
 @pytest.mark.parametrize(

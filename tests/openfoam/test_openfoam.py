@@ -38,7 +38,7 @@ def burning(tmp_path_factory):
     case = Case(FLAMES + "_GRI", tmp_path_factory.mktemp("burning") / "case").with_lockstep(
         "rtol 1e-3;"
     )
-    return case.mesh(80, 1).control(endTime=0.1, writeInterval=0.1).solve()
+    return case.mesh(30, 6).control(endTime=0.1, writeInterval=0.1).solve()
 
 
 def expect_same_warming(stock, ours, share):
@@ -64,11 +64,11 @@ def test_heptane_ignites_on_time(both):
 def test_a_methane_flame_from_its_start_and_once_it_burns(both, burning):
     for start in (None, burning):
         stock, ours = (
-            case.mesh(80, 1).start_from(start).steps(10, 2e-5).solve()
+            case.mesh(30, 6).start_from(start).steps(10, 2e-5).solve()
             for case in both(FLAMES + "_GRI")
         )
         assert ours.field("T") == pytest.approx(stock.field("T"), abs=1)
-        assert set(ours.lockstep_steps()[:, 0]) == {80}
+        assert set(ours.lockstep_steps()[:, 0]) == {180}
     assert stock.field("OH").max() > 1e-4
     assert ours.field("OH") == pytest.approx(stock.field("OH"), abs=0.02 * stock.field("OH").max())
 
@@ -167,7 +167,7 @@ def test_balancing_changes_no_bit(tmp_path, burning):
         for balance in ("on", "off")
     ]
     for case in cases:
-        case.mesh(80, 1).start_from(burning).steps(4, 1e-5).split().solve()
+        case.mesh(30, 6).start_from(burning).steps(4, 1e-5).split().solve()
     assert "1 thread" in cases[0].log or len(os.sched_getaffinity(0)) > 3
     for name in ("T", "OH", "CO"):
         assert np.ptp(cases[0].field(name)) > 0

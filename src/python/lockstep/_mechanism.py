@@ -25,7 +25,8 @@ def as_text(moles: Composition) -> str:
 class Mechanism:
     """An ideal-gas mechanism, from a Cantera YAML file or a `cantera.Solution`.
 
-    A file that is not found as given is sought in the folders of CANTERA_DATA.
+    A file that is not found as given is sought in the folders of CANTERA_DATA and of an installed
+    Cantera. "hydrogen" names the built-in mechanism.
     """
 
     def __init__(self, source: Any, phase: str = "") -> None:

@@ -21,7 +21,7 @@ struct CellSystem {
   double rise;  ///< If positive, a cell stops when T has risen by this much.
 
   static constexpr int fixed_size = 0;
-  static constexpr bool in_registers = false, interleaved = true, autonomous = true,
+  static constexpr bool in_registers = false, small = false, interleaved = true, autonomous = true,
                         additive = false, always_sparse = true, suits_team = true;
   static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
                         has_frequency = false, has_stable_step = false, has_floors = true,

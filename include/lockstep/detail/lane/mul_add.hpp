@@ -7,12 +7,14 @@
 
 #include "lockstep/detail/lane/config.hpp"
 
-#if defined(LOCKSTEP_FUSE_BY_HAND) && defined(__FMA__)
-#include <immintrin.h>
+#if defined(LOCKSTEP_FUSE_BY_HAND) && (defined(__FMA__) || defined(__aarch64__))
 #define LOCKSTEP_FUSES
-#elif defined(LOCKSTEP_FUSE_BY_HAND) && defined(__aarch64__)
+// GCC's builtins spare every model's compiler the second that this header takes.
+#ifdef __aarch64__
 #include <arm_neon.h>
-#define LOCKSTEP_FUSES
+#elif defined(__clang__)
+#include <immintrin.h>
+#endif
 #endif
 
 namespace lockstep::detail {
@@ -23,23 +25,32 @@ LOCKSTEP_FN V mul_add(const V& a, const V& b, const V& c) {
 }
 
 #ifdef LOCKSTEP_FUSES
-#define LOCKSTEP_FUSED(V, function) \
+LOCKSTEP_FN double mul_add(const double& a, const double& b, const double& c) {
+  return __builtin_fma(a, b, c);
+}
+LOCKSTEP_FN float mul_add(const float& a, const float& b, const float& c) {
+  return __builtin_fmaf(a, b, c);
+}
+#define LOCKSTEP_FUSED(V, T, bytes, function)      \
+  using V = T __attribute__((vector_size(bytes))); \
   LOCKSTEP_FN V mul_add(const V& a, const V& b, const V& c) { return function; }
-LOCKSTEP_FUSED(double, __builtin_fma(a, b, c))
-LOCKSTEP_FUSED(float, __builtin_fmaf(a, b, c))
 #ifdef __aarch64__
-// NEON's own types are distinct from the generic vectors in a pack.
-using TwoDoubles = double __attribute__((vector_size(16)));
-using FourFloats = float __attribute__((vector_size(16)));
-LOCKSTEP_FUSED(TwoDoubles, vfmaq_f64(c, a, b))
-LOCKSTEP_FUSED(FourFloats, vfmaq_f32(c, a, b))
+LOCKSTEP_FUSED(TwoDoubles, double, 16, vfmaq_f64(c, a, b))
+LOCKSTEP_FUSED(FourFloats, float, 16, vfmaq_f32(c, a, b))
+#elif defined(__clang__)
+LOCKSTEP_FUSED(FourDoubles, double, 32, _mm256_fmadd_pd(a, b, c))
+LOCKSTEP_FUSED(EightFloats, float, 32, _mm256_fmadd_ps(a, b, c))
 #else
-LOCKSTEP_FUSED(__v4df, _mm256_fmadd_pd(a, b, c))
-LOCKSTEP_FUSED(__v8sf, _mm256_fmadd_ps(a, b, c))
+LOCKSTEP_FUSED(FourDoubles, double, 32, __builtin_ia32_vfmaddpd256(a, b, c))
+LOCKSTEP_FUSED(EightFloats, float, 32, __builtin_ia32_vfmaddps256(a, b, c))
 #endif
-#ifdef __AVX512F__
-LOCKSTEP_FUSED(__v8df, _mm512_fmadd_pd(a, b, c))
-LOCKSTEP_FUSED(__v16sf, _mm512_fmadd_ps(a, b, c))
+#if defined(__AVX512F__) && defined(__clang__)
+LOCKSTEP_FUSED(EightDoubles, double, 64, _mm512_fmadd_pd(a, b, c))
+LOCKSTEP_FUSED(SixteenFloats, float, 64, _mm512_fmadd_ps(a, b, c))
+#elif defined(__AVX512F__)
+// In every element, with the current rounding.
+LOCKSTEP_FUSED(EightDoubles, double, 64, __builtin_ia32_vfmaddpd512_mask(a, b, c, -1, 4))
+LOCKSTEP_FUSED(SixteenFloats, float, 64, __builtin_ia32_vfmaddps512_mask(a, b, c, -1, 4))
 #endif
 #undef LOCKSTEP_FUSED
 #endif

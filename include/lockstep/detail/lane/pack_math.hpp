@@ -59,12 +59,13 @@ struct Exponential {
   LOCKSTEP_FN explicit Exponential(const P& x) {
     const P k = nearest(x * log2e);
     // ln 2 in two parts, the first so short that its product with k is exact.
-    const P rest = ((x - k * 0.693359375) + k * 2.121944400546905827679e-4) * log2e;
+    const P rest =
+        mul_add(k, P(2.121944400546905827679e-4), mul_add(k, P(-0.693359375), x)) * log2e;
     fraction = exp2_secant<T>(rest) * rest;
     power = whole_power_of_two(k);
   }
-  LOCKSTEP_FN P value() const { return fraction * power + power; }
-  LOCKSTEP_FN P minus_one() const { return fraction * power + (power - 1); }
+  LOCKSTEP_FN P value() const { return mul_add(fraction, power, power); }
+  LOCKSTEP_FN P minus_one() const { return mul_add(fraction, power, power - 1); }
 };
 
 /// Replaces the elements of `result` under `mask` with a scalar function of the arguments.

@@ -23,13 +23,12 @@ struct Angle {
   P turns, sine, cosine;  ///< The last two are of the rest.
 
   LOCKSTEP_FN explicit Angle(const P& x) : turns(nearest(x * (2 / pi))) {
-    P r;
-    if constexpr (same<T, float>) {
-      r = x - turns * 0x1.922p0 + turns * 0x1.2aep-18 + turns * 0x1.deap-31 -
-          turns * 0x1.18469898cc517p-44;
-    } else {
-      r = x - turns * 0x1.921fb544p0 - turns * 0x1.0b4611a6p-34 - turns * 0x1.3198a2e037073p-69;
-    }
+    P r = x;
+    const auto reduce = [&](auto... parts)
+                            LOCKSTEP_LAMBDA { (subtract_product(r, turns, P(parts)), ...); };
+    if constexpr (same<T, float>)
+      reduce(0x1.922p0, -0x1.2aep-18, -0x1.deap-31, 0x1.18469898cc517p-44);
+    else reduce(0x1.921fb544p0, 0x1.0b4611a6p-34, 0x1.3198a2e037073p-69);
     const P z = r * r;
     if constexpr (same<T, float>) {
       sine = r * horner(z, 1, -0.16666664656312208, 0.00833274710466453, -0.0001958763909873762);

@@ -60,14 +60,15 @@ LOCKSTEP_INLINE void dense_solve(int n, Vec<L, Team> a, Vec<L, Team> pivot_row, 
   }
   Team::in_order(1, n, [&](int i) LOCKSTEP_LAMBDA {
     L sum = x[i];
-    Team::in_order(0, i, [&](int j) LOCKSTEP_LAMBDA { sum -= a[i * n + j] * x[j]; });
+    Team::in_order(0, i, [&](int j) LOCKSTEP_LAMBDA { subtract_product(sum, a[i * n + j], x[j]); });
     x[i] = sum;
   });
   Team::in_order(1, n + 1, [&](int from_last) LOCKSTEP_LAMBDA {
     const int i = n - from_last;
     L sum = x[i];
-    Team::in_order(1, from_last,
-                   [&](int j) LOCKSTEP_LAMBDA { sum -= a[i * n + n - j] * x[n - j]; });
+    Team::in_order(1, from_last, [&](int j) LOCKSTEP_LAMBDA {
+      subtract_product(sum, a[i * n + n - j], x[n - j]);
+    });
     x[i] = sum * a[i * n + i];
   });
 }

@@ -83,6 +83,7 @@ struct FunctorSystem {
   static constexpr bool in_registers = fixed_size > 0 &&
                                        fits_in_registers(fixed_size, fixed_parameters) &&
                                        !HasPattern<F>;
+  static constexpr bool small = in_registers;
   /// A functor takes plain pointers. With fixed sizes it is given local copies; without, the
   /// workspace itself must be contiguous.
   static constexpr bool interleaved = fixed_size > 0;
@@ -365,10 +366,11 @@ struct FunctorSystem {
     for (int i = 0; i < parameter_count(); ++i) p[i] = job.fields[slot::parameters].get(index, i);
     return use(p);
   }
-  template <class Real, int Count>
-  static LOCKSTEP_FN void cut_at(const double (&times)[Count], double t, double direction,
+  template <class Real>
+  static LOCKSTEP_FN void cut_at(const double* times, int count, double t, double direction,
                                  Segment& segment) {
-    for (const double time : times) {
+    for (int k = 0; k < count; ++k) {
+      const double time = times[k];
       segment.starts_on = segment.starts_on || Real(time) == Real(t);
       segment.cut_at(time, t, direction);
     }
@@ -380,9 +382,17 @@ struct FunctorSystem {
     double times[F::breakpoints];
     with_parameters<double>(job, index, own,
                             [&](const double* p) { functor.breakpoint_times(p, times); });
-    cut_at<typename Lanes<L>::Real>(times, t, direction, segment);
+    cut_at<typename Lanes<L>::Real>(times, F::breakpoints, t, direction, segment);
   }
 
+  template <class Conditions>
+  static LOCKSTEP_FN bool cut_at_conditions(double t, double direction, Segment& segment, int count,
+                                            Interval* room, Conditions conditions) {
+    const Switch next = find_switch(t, segment.end, count, room, conditions);
+    segment.starts_on = true;
+    if (next.found) segment.cut_at(next.time, t, direction);
+    return next.certain;
+  }
   /// The same for the times at which a condition on t changes. False if one may have been missed.
   template <class L, class Team>
   LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, Vec<L, Team> own, double t,
@@ -391,19 +401,17 @@ struct FunctorSystem {
       double times[F::switches];
       with_parameters<double>(job, index, own,
                               [&](const double* p) { functor.switch_times(p, times); });
-      cut_at<typename Lanes<L>::Real>(times, t, direction, segment);
+      cut_at<typename Lanes<L>::Real>(times, F::switches, t, direction, segment);
     }
     if constexpr (has_conditions) {
       static_assert(fixed_size > 0, "lockstep: a functor with conditions needs static sizes");
-      const Switch next = with_parameters<Interval>(job, index, own, [&](const Interval* p) {
-        return find_switch<F::conditions>(t, segment.end,
-                                          [this, p](Interval time, Interval* values) {
-                                            functor.condition_values(time, p, values);
-                                          });
+      Interval room[2 * F::conditions];
+      return with_parameters<Interval>(job, index, own, [&](const Interval* p) {
+        return cut_at_conditions(t, direction, segment, F::conditions, room,
+                                 [this, p](Interval time, Interval* values) {
+                                   functor.condition_values(time, p, values);
+                                 });
       });
-      segment.starts_on = true;
-      if (next.found) segment.cut_at(next.time, t, direction);
-      return next.certain;
     }
     return true;
   }

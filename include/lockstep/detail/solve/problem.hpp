@@ -95,6 +95,9 @@ struct Problem {
   std::function<HostKernel(Family)> scalar_kernel;
   std::function<GpuKernel(Family, GpuForm)> gpu_kernel;
 
+  /// If set, this makes the engine for the host, and may use make_kernel_engine.
+  std::function<std::unique_ptr<Engine>(Problem, const Options&)> host_engine;
+
   /// Work on each system that takes no steps, such as finding a cell's temperature.
   struct Routine {
     HostFunction* on_host = nullptr;

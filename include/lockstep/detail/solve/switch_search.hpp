@@ -15,18 +15,19 @@ struct Switch {
   bool found, certain;
 };
 
-/// `conditions(t, values)` gives `Count` values that are 0 or 1. The search runs from just after
-/// `t` up to `end`, in either direction.
-template <int Count, class Conditions>
-LOCKSTEP_OUTLINE Switch find_switch(double t, double end, Conditions conditions) {
+/// `conditions(t, values)` gives `count` values that are 0 or 1. The search runs from just after
+/// `t` up to `end`, in either direction. `room` holds twice as many.
+template <class Conditions>
+LOCKSTEP_OUTLINE Switch find_switch(double t, double end, int count, Interval* room,
+                                    Conditions conditions) {
   const double direction = end > t ? 1 : -1, span = abs(end - t);
   double from = t + direction * (4 * epsilon<double> * abs(t) + tiny<double>), width = span;
-  Interval first[Count], values[Count];
+  Interval *first = room, *values = room + count;
   conditions(Interval(from), first);
   const auto changes = [&](Interval times) {
     conditions(times, values);
     bool differs = false;
-    for (int k = 0; k < Count; ++k)
+    for (int k = 0; k < count; ++k)
       differs = differs || values[k].low != first[k].low || values[k].high != first[k].high;
     return differs;
   };

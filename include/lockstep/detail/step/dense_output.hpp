@@ -23,8 +23,8 @@ template <class S>
 LOCKSTEP_INLINE void interpolate(const S& s, const typename S::Lane& theta, typename S::Vector to) {
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
     typename S::Lane sum = s.dense(max_dense_degree - 1)[i];
-    for (int r = max_dense_degree - 2; r >= 0; --r) sum = sum * theta + s.dense(r)[i];
-    to[i] = s.y()[i] + theta * sum;
+    for (int r = max_dense_degree - 2; r >= 0; --r) sum = mul_add(sum, theta, s.dense(r)[i]);
+    to[i] = mul_add(theta, sum, s.y()[i]);
   });
 }
 

@@ -199,7 +199,7 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   // A fixed step gets one more try, with a new Jacobian. Each test here fails for NaN.
   Mask can_go_on = c.steps.failures < (s.fixed() ? 2 : max_failures);
   if (!s.fixed()) {
-    if constexpr (S::System::autonomous) move_origin(s);
+    if (s.autonomous()) move_origin(s);
     const Time resolution = 2 * epsilon<double> * c.clock.elapsed;
     can_go_on = can_go_on && c.trial.step > 0 && c.steps.proposed > resolution &&
                 c.steps.proposed >= s.plan.min_step;

@@ -43,7 +43,7 @@ LOCKSTEP_INLINE void rosenbrock_begin_stage(const S& s, const Tableau& m, int i)
   s.combine(correction, m.coupling.row(i), nullptr, i, [&](int k, const L& sum) LOCKSTEP_LAMBDA {
     return mul_add(-inverse_step, sum, -f[k]);
   });
-  if constexpr (!S::System::autonomous)
+  if (!s.autonomous())
     add_scaled(correction, convert<L>(c.trial.signed_step * -m.d[i]), s[Near::time_slope],
                s.size());
 }

@@ -112,7 +112,7 @@ LOCKSTEP_INLINE void runge_kutta_residual(const S& s, const Tableau& m, int i) {
   const auto k = s.stage(i), f = s[Near::evaluated], correction = s[Near::correction];
   s.rhs(s.c.newton.iterating, implicit_terms(s, m), s.stage_time(m.c[i]), s.point(), f);
   const L inverse_step = convert<L>(1 / s.c.trial.signed_step);
-  s.for_each([&](int j) LOCKSTEP_LAMBDA { correction[j] = inverse_step * k[j] - f[j]; });
+  s.for_each([&](int j) LOCKSTEP_LAMBDA { correction[j] = mul_add(inverse_step, k[j], -f[j]); });
 }
 
 /// Applies a correction of Z, and decides for each lane whether to go on. For Newton's method
@@ -146,9 +146,9 @@ LOCKSTEP_INLINE void runge_kutta_update(const S& s, const Tableau& m, int i) {
   const decltype(L() < L()) moving = c.newton.iterating && !relinearise;
   const auto k = s.stage(i), known = s[Near::known];
   s.for_each([&](int j) LOCKSTEP_LAMBDA {
-    const L updated = select(moving, k[j] + share * correction[j], k[j]);
+    const L updated = select(moving, mul_add(share, correction[j], k[j]), k[j]);
     k[j] = updated;
-    point[j] = known[j] + L(gamma) * updated;
+    point[j] = mul_add(L(gamma), updated, known[j]);
   });
   tally(c.counts.iterations, c.newton.iterating);
 

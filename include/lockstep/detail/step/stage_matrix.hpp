@@ -53,7 +53,7 @@ struct OwnLu {
   static LOCKSTEP_INLINE void factor(const S& s) {
     auto& factors = s.c.factors;
     form_stage_matrix(s);
-    if constexpr (S::System::in_registers)
+    if (s.small())
       s.for_each([&](int i)
                      LOCKSTEP_LAMBDA { s[Near::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
     if (s.sparse()) {
@@ -89,7 +89,7 @@ struct OwnLu {
   template <class S>
   static LOCKSTEP_FN typename S::Mask may_feed_back(const S& s) {
     using L = typename S::Lane;
-    if constexpr (S::System::in_registers && same<typename S::Real, double>) {
+    if (s.small() && same<typename S::Real, double>) {
       L most = L(0);
       s.for_each([&](int i) LOCKSTEP_LAMBDA {
         most = max(most, s[Near::diagonal][i] * s.matrix()[diagonal_of(s, i)]);

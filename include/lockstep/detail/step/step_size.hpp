@@ -36,13 +36,13 @@ LOCKSTEP_FN Time rough_log2(const Time& positive) {
   Time whole, mantissa;
   split_exponent(positive, whole, mantissa);
   const Time u = mantissa - 1;
-  return whole + u * (1.42286531 + u * (-0.58208556 + u * 0.15922025));
+  return mul_add(u, horner(u, 1.42286531, -0.58208556, 0.15922025), whole);
 }
 /// For |x| below 1000.
 template <class Time>
 LOCKSTEP_FN Time rough_exp2(const Time& x) {
   const Time whole = nearest(x), f = x - whole;
-  return whole_power_of_two(whole) * (1 + f * (0.69328293 + f * (0.24221097 + f * 0.05500893)));
+  return whole_power_of_two(whole) * horner(f, 1, 0.69328293, 0.24221097, 0.05500893);
 }
 
 /// The most that a step may advance the phase of a sine of t: a sixteenth of its period.
@@ -86,7 +86,7 @@ LOCKSTEP_INLINE auto first_step(const S& s, const Tableau& m) {
   const Time guess =
       first_step_share * rough_exp2(log_size * (1 - 1.0 / m.error_order) - log_speed);
   // A slope that is small now says nothing about a forcing that comes later.
-  const Time limit = S::System::autonomous ? s.c.clock.length : s.c.clock.length * 1e-3;
+  const Time limit = s.autonomous() ? s.c.clock.length : s.c.clock.length * 1e-3;
   return select(guess < limit, guess, limit);
 }
 
@@ -117,7 +117,7 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
   }
   Time limit = s.plan.max_step;
   if constexpr (S::System::has_frequency) {
-    if (s.plan.max_step == infinity) limit = wave_limit(s);
+    if (s.plan.max_step == infinity && !s.autonomous()) limit = wave_limit(s);
   }
   if constexpr (S::System::has_stable_step) {
     Time stable = 0;

@@ -3,6 +3,7 @@
 // A system type provides, for lane vectors V and one system's view of them:
 //   fixed_size, fixed_shape    constants; fixed_size is 0 if the size is known only at run time
 //   in_registers, interleaved  where a GPU thread keeps its vectors
+//   small                      whether it would be in_registers if it were compiled
 //   always_sparse, autonomous, additive, and has_ events, breakpoints, switches, frequency,
 // stable_step, floors and shortcuts
 //   shape(), load(job, index, y, own), store(job, index, y, own, outcome, diagnosis)
@@ -87,17 +88,21 @@ struct Stepper {
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
   /// Whether the tableau is one of shortcuts.hpp.
   LOCKSTEP_FN bool shortcut(const Tableau& m) const { return System::has_shortcuts && m.shortcut; }
-  LOCKSTEP_FN bool additive(const Tableau& m) const { return System::additive && m.additive; }
+  LOCKSTEP_FN bool additive(const Tableau& m) const {
+    return System::additive && m.additive && system.shape().additive;
+  }
+  /// A system that is not known until run time has these as members of the object.
+  LOCKSTEP_FN bool autonomous() const { return system.autonomous; }
+  LOCKSTEP_FN bool small() const { return system.small; }
 
   LOCKSTEP_FN L bounded_time(const Time& elapsed) const {
-    if constexpr (System::autonomous) return L(0);
-    else return c.clock.bounded_time(elapsed);
+    return autonomous() ? L(0) : c.clock.bounded_time(elapsed);
   }
   LOCKSTEP_FN L leg_time() const { return bounded_time(c.clock.elapsed + c.trial.offset); }
   LOCKSTEP_FN L stage_time(double node) const {
     const Time elapsed = c.clock.elapsed + c.trial.offset + node * abs(c.trial.signed_step);
-    return System::autonomous || (node >= 0 && node <= 1) ? bounded_time(elapsed)
-                                                          : convert<L>(c.clock.time(elapsed));
+    return autonomous() || (node >= 0 && node <= 1) ? bounded_time(elapsed)
+                                                    : convert<L>(c.clock.time(elapsed));
   }
 
   LOCKSTEP_FN void rhs(const Mask& wanted, Terms terms, const L& t, Vector at_state,
@@ -158,7 +163,7 @@ struct Stepper {
               if (explicit_coefficients != nullptr) {
                 LOCKSTEP_UNROLL
                 for (int i = 0; i < Size; ++i)
-                  sums[i] += L(explicit_coefficients[j]) * (k + first_explicit * n)[i];
+                  add_product(sums[i], L(explicit_coefficients[j]), (k + first_explicit * n)[i]);
               }
             }
             k = k + n;

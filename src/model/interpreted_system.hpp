@@ -1,0 +1,134 @@
+// A model's programs as a system. It does what FunctorSystem does with the model's generated
+// functor, to the bit, but with every size and feature known only at run time.
+#pragma once
+
+#include "lockstep/detail/solve/functor_system.hpp"
+#include "model/interpreter.hpp"
+
+namespace lockstep::detail {
+
+struct ModelSizes {
+  static constexpr int events = 1;  ///< It may have some.
+  int states, parameters;
+};
+
+struct InterpretedSystem : FunctorSystem<ModelSizes> {
+  Programs programs;
+  bool autonomous, small;
+
+  static constexpr bool additive = true, has_breakpoints = true, has_switches = true,
+                        has_frequency = true, has_stable_step = true;
+
+  /// The registers, and then room for the rare procedures, in values of up to twice a lane's size.
+  LOCKSTEP_FN Shape shape() const {
+    const int results = max(max(programs.when.results + size(), 2 * programs.conditions.results),
+                            max(programs.breakpoints.results, programs.switch_times.results));
+    return {size(), programs.registers + 2 * (programs.rare_registers + results),
+            programs.when.results, programs.additive};
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_FN void rhs(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+                       Vec<L, Team> f) const {
+    if (wanted == Terms::nonstiff || !programs.fills_rhs) zero(f, size());
+    if (wanted != Terms::nonstiff) interpret(programs.equations, t, y.data, own.data, f.data);
+    if (wanted != Terms::stiff && programs.additive)
+      interpret(programs.explicit_terms, t, y.data, own.data, f.data);
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
+                                 Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
+                                 Vec<L, Team> jacobian) const {
+    const int entries = matrix_entries(plan, size());
+    rhs(wanted, t, y, own, f);
+    zero(jacobian, entries);
+    interpret(programs.jacobian, t, y.data, own.data, jacobian.data);
+    if (wanted == Terms::both)
+      interpret(programs.explicit_jacobian, t, y.data, own.data, jacobian.data);
+    drop_non_finite(jacobian, entries);
+    if (autonomous) return;
+    zero(dfdt, size());
+    interpret(programs.time_derivative, t, y.data, own.data, dfdt.data);
+    drop_non_finite(dfdt, size());
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_FN L stable_step(const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
+    L step = infinity;
+    interpret(programs.stable_step, t, y.data, own.data, &step);
+    return step;
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN L frequency(const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
+    L fastest = 0;
+    interpret(programs.frequency, t, y.data, own.data, &fastest);
+    return fastest;
+  }
+
+  template <class Time, class L, class Team>
+  LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> own,
+                            Vec<L, typename Team::Member> values) const {
+    if constexpr (same<Time, L>) {
+      interpret(programs.when, t, y.data, own.data, values.data);
+    } else {
+      Time *r = rare_registers<Time>(own), *state = r + programs.rare_registers,
+           *out = state + size();
+      for (int i = 0; i < size(); ++i) state[i] = convert<Time>(y[i]);
+      for (int i = 0; i < parameter_count(); ++i)
+        r[i] = convert<Time>(own[i]) + convert<Time>(own[parameter_count() + i]);
+      interpret(programs.when, t, state, r, out);
+      for (int e = 0; e < programs.when.results; ++e) values[e] = convert<L>(out[e]);
+    }
+  }
+  LOCKSTEP_FN EventRule rule(int event) const { return programs.rules[event]; }
+  template <class L, class Team>
+  LOCKSTEP_FN void apply(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
+    interpret(programs.actions[event], t, y.data, own.data, y.data);
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_INLINE void cut_at_breakpoints(const Job& job, Index index, Vec<L, Team> own, double t,
+                                          double direction, Segment& segment) const {
+    cut_at_times(programs.breakpoints, job, index, own, t, direction, segment);
+  }
+  template <class L, class Team>
+  LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, Vec<L, Team> own, double t,
+                                       double direction, Segment& segment) const {
+    cut_at_times(programs.switch_times, job, index, own, t, direction, segment);
+    if (programs.conditions.results == 0) return true;
+    Interval* const r = with_given_parameters<Interval>(job, index, own);
+    return cut_at_conditions(t, direction, segment, programs.conditions.results,
+                             r + programs.rare_registers,
+                             [this, r](Interval time, Interval* values) {
+                               interpret(programs.conditions, time, r, r, values);
+                             });
+  }
+
+ private:
+  template <class T, class L, class Team>
+  LOCKSTEP_FN T* rare_registers(Vec<L, Team> own) const {
+    return reinterpret_cast<T*>(&own[programs.registers]);
+  }
+  template <class T, class L, class Team>
+  LOCKSTEP_FN T* with_given_parameters(const Job& job, Index index, Vec<L, Team> own) const {
+    T* const r = rare_registers<T>(own);
+    for (int i = 0; i < parameter_count(); ++i) r[i] = job.fields[slot::parameters].get(index, i);
+    return r;
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN void cut_at_times(const Procedure& times, const Job& job, Index index,
+                                Vec<L, Team> own, double t, double direction,
+                                Segment& segment) const {
+    if (times.results == 0) return;
+    double *r = with_given_parameters<double>(job, index, own), *out = r + programs.rare_registers;
+    interpret(times, t, r, r, out);
+    cut_at<typename Lanes<L>::Real>(out, times.results, t, direction, segment);
+  }
+};
+
+/// interpreter_kernels.cpp is compiled once for each instruction set.
+template <InstructionSet Set>
+HostKernel interpreter_kernel(Precision precision, Family family);
+
+}  // namespace lockstep::detail

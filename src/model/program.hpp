@@ -1,0 +1,47 @@
+// A model as programs for a register machine, whose registers each hold a whole pack of systems.
+#pragma once
+
+#include "lockstep/detail/solve/problem.hpp"
+#include "model/expression.hpp"
+
+namespace lockstep::detail {
+
+/// The machine has every Op but `parameter`, and these. A condition is the number 0 or 1.
+enum class Code : int {
+  scale = int(Op::tanh) + 1,  ///< a * value
+  scale_add,                  ///< a * value + c
+  ab_plus_c,
+  ab_minus_c,
+  c_minus_ab,
+  put,     ///< out[to] = a
+  add_to,  ///< out[to] += a
+  end,
+};
+
+struct Order {
+  int code, to, a, b,
+      c;  ///< All but the first are registers, or for `state` and the outputs, indices.
+  double value;
+};
+
+struct Procedure {
+  const Order* first = nullptr;  ///< Null if there are no results.
+  int results = 0;
+};
+
+/// The first registers are the parameters.
+struct Programs {
+  Procedure equations, explicit_terms, jacobian, explicit_jacobian, time_derivative;
+  Procedure stable_step, frequency, when, breakpoints, switch_times, conditions;
+  const Procedure* actions = nullptr;
+  const EventRule* rules = nullptr;
+  int registers = 0;
+  int rare_registers = 0;  ///< Of the procedures from `when` on, which may run in other types.
+  bool additive = false;
+  bool fills_rhs = false;  ///< Every state has an equation, besides any explicit terms.
+};
+
+struct ModelData;
+Programs place_programs(const ModelData& model, const Binding& binding, TableStore& store);
+
+}  // namespace lockstep::detail

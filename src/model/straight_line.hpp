@@ -1,0 +1,25 @@
+// A part of a model's graph as a list of operations. The C++ that is generated and the program that
+// is interpreted both come from this, and so round alike.
+#pragma once
+
+#include "model/expression.hpp"
+
+namespace lockstep::detail {
+
+/// Where a sum has taken in a product, its three operands a, b and c give one of these.
+enum class Fused { no, ab_plus_c, ab_minus_c, c_minus_ab };
+
+/// A node whose operands are earlier lines.
+struct Line : Node {
+  Fused fused = Fused::no;
+};
+
+struct StraightLine {
+  /// With `fuse`, a product that only one sum uses becomes a part of it.
+  StraightLine(const Graph& graph, std::span<const NodeId> roots, bool fuse);
+
+  std::vector<Line> lines;
+  std::vector<int> results;  ///< The line of each root, or no_node.
+};
+
+}  // namespace lockstep::detail

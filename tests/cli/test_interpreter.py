@@ -1,0 +1,145 @@
+"""A model gives the same bits whether it is interpreted or compiled."""
+
+import math
+import os
+import random
+from pathlib import Path
+
+import lockstep
+import pytest
+
+from support import EXAMPLES, refusal, rows, run, write
+
+OF_ONE = [
+    "abs({})",
+    "sqrt(1 + ({})^2)",
+    "exp(tanh({}))",
+    "log(2 + sin({}))",
+    "log10(1 + abs({}))",
+    "cos({})",
+    "tan(atan({})/2)",
+    "asin(sin({})/2)",
+    "acos(cos({})/2)",
+    "sinh(sin({}))",
+    "cosh(cos({}))",
+    "-({})",
+]
+OF_TWO = [
+    "({} + {})",
+    "({} - {})",
+    "({})*({})",
+    "({})/(2 + cos({}))",
+    "min({}, {})",
+    "max({}, {})",
+    "atan2({}, 2 + sin({}))",
+    "pow(2 + sin({}), cos({}))",
+    "(0.3*({}) - {})",
+    "(1.5 - ({})*({}))",
+]
+TESTS = ["a < q", "a <= 1 and q > 0.3", "not q != 1 or a == 2"]
+
+EVERY_FEATURE = """
+parameters: {a: 1, lag: 0.5}
+states: {x: 1, v: 0, w: a}
+equations:
+  x: v
+  v: -9.81 + if(t > lag, 1, 0) + if(sin(3*t) > 0.9 and t < 2, 2, 0)
+explicit: {w: sin(5*a*t) - w*x^2}
+stable-step: 0.5/(1 + abs(v))
+breakpoints: [lag/2, 1.25]
+events:
+  floor: {when: x, direction: down, set: {v: -0.9*v, w: v}}
+  rest: {when: t - 2.5*a, stop: true}
+"""
+
+
+def random_model(seed, states):
+    """Bounded equations, in which a wrong derivative would change the bits of every step."""
+    draw = random.Random(seed)
+
+    def expression(depth):
+        if depth == 0:
+            return draw.choice([f"y{draw.randrange(states)}"] * 4 + ["a", "q", "1.7", "t/9"])
+        if draw.random() < 0.1:
+            return f"if({draw.choice(TESTS)}, {expression(depth - 1)}, {expression(depth - 1)})"
+        return draw.choice(OF_ONE + 2 * OF_TWO).format(
+            expression(depth - 1), expression(draw.randrange(depth))
+        )
+
+    lines = [
+        f'  y{i}: "tanh({expression(4)}) - {draw.choice([1, 50])}*y{i}"' for i in range(states)
+    ]
+    starts = ", ".join(f"y{i}: {draw.random()}" for i in range(states))
+    return "\n".join(["parameters: {a: 1, q: 0.5}", f"states: {{{starts}}}", "equations:", *lines])
+
+
+def expect_same_bits(model, *options):
+    command = (
+        "solve",
+        write("model.yaml", model),
+        "--t-end",
+        3,
+        "--sweep",
+        "a=0.2:2:37",
+        "--save-at",
+        "0:3:5",
+        *options,
+    )
+    interpreted, compiled = (
+        run(*command, "--backend", "cpu", "--compile", when) for when in ("never", "always")
+    )
+    assert "interpreted" in interpreted.stderr and "interpreted" not in compiled.stderr
+    assert len({row["steps"] for row in rows(compiled.stdout)}) > 1
+    assert interpreted.stdout == compiled.stdout
+
+
+@pytest.mark.parametrize(
+    ("seed", "states", "method"), [(1, 6, "Rodas5P"), (2, 9, "Kvaerno-5-3-4"), (3, 16, "Rodas5P")]
+)
+def test_random_expressions_and_their_derivatives(seed, states, method):
+    expect_same_bits(random_model(seed, states), "--method", method)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [(), ("--method", "ARK436L2SA", "--precision", "single", "--rtol", 1e-4, "--atol", 1e-6)],
+)
+def test_every_feature_of_a_model(options):
+    expect_same_bits(EVERY_FEATURE, *options)
+
+
+def test_a_short_run_needs_no_compiler():
+    command = ("solve", EXAMPLES / "robertson.yaml", "--t-end", 40)
+    for missing in ({"PATH": "/nonexistent"}, {"LOCKSTEP_CXX": "/nonexistent/c++"}):
+        (row,) = rows(run(*command, env=os.environ | missing).stdout)
+        assert row["y1"] == pytest.approx(0.7158270687)
+    assert "interpreter" in refusal(*command, "--compile", "never", "--simd", "false")
+
+
+@pytest.mark.parametrize("compiler", ["c++", "false"])
+def test_a_run_that_would_repay_it_is_compiled_on_its_way(compiler, monkeypatch, capfd):
+    monkeypatch.setenv("LOCKSTEP_CACHE", "cache")
+    monkeypatch.setenv("LOCKSTEP_CXX", compiler)
+    model, rates = (
+        lockstep.Model({"parameters": {"k": 1}, "states": {"y": 1}, "equations": {"y": "-k*y"}}),
+        {"k": [1 + i / 1e5 for i in range(200_000)]},
+    )
+    options = {"parameters": rates, "backend": "cpu", "threads": 1, "rtol": 1e-12}
+    interpreted = lockstep.solve(model, (0, 1), **options, compile="never")
+    assert not list(Path().glob("cache/kernels/*"))
+    result = lockstep.solve(model, (0, 1), **options, expected_systems=1e12)
+    assert (result["y"] == interpreted["y"]).all()
+    assert bool(list(Path().glob("cache/kernels/*"))) == (compiler == "c++")
+    assert ("could not compile" in capfd.readouterr().err) == (compiler == "false")
+
+
+def test_a_large_model_runs_without_a_compiler():
+    """Decay along a chain holds a Poisson distribution."""
+    n = 500
+    equations = {f"y{i}": f"{f'y{i - 1}' if i else 0} - y{i}" for i in range(n)}
+    result = lockstep.solve(
+        equations, (0, 100), [1] + [0] * (n - 1), compile="never", backend="cpu"
+    )
+    assert result["y100"] == pytest.approx(
+        math.exp(100 * math.log(100) - 100 - math.lgamma(101)), rel=1e-5
+    )
