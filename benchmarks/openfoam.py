@@ -63,6 +63,14 @@ def report(quick: bool) -> Iterator[str]:
     size = (10, 1) if quick else (100, 40)
     flame = developed(size, quick)
     picture(flame, size)
+    yield heading("The developed flame on two ranks", ["Balancing"], ["Chemistry s", "Imbalance"])
+    for balance in ("off", "on"):
+        case = Case(GRI, FOLDER / "split").with_lockstep(f"balance {balance};").mesh(*size)
+        _, seconds, imbalance = (
+            case.start_from(flame).steps(20, 1e-4).split().solve().lockstep_steps()[2:].T
+        )
+        yield row(balance, rounded(seconds.sum()), f"{np.median(imbalance):.2f}")
+
     yield heading(
         "counterFlowFlame2D_GRI, ten steps",
         ["From", "Chemistry"],
@@ -83,14 +91,6 @@ def report(quick: bool) -> Iterator[str]:
                 rounded(case.seconds() / cases["Lockstep"].seconds()),
                 short(np.abs(case.field("T") - exact).max()),
             )
-
-    yield heading("The developed flame on two ranks", ["Balancing"], ["Chemistry s", "Imbalance"])
-    for balance in ("off", "on"):
-        case = Case(GRI, FOLDER / "split").with_lockstep(f"balance {balance};").mesh(*size)
-        _, seconds, imbalance = (
-            case.start_from(flame).steps(20, 1e-4).split().solve().lockstep_steps()[2:].T
-        )
-        yield row(balance, rounded(seconds.sum()), f"{np.median(imbalance):.2f}")
 
     yield heading(
         "chemFoam", ["Example"], ["Delay as shipped, ms", "With Lockstep, ms", "Its CPU s", "Ours"]

@@ -190,7 +190,7 @@ class Report:
             "Methods: time at the same accuracy, relative to the default", ["Method"], ["Time"]
         )
         ratios = []
-        for work in (w.take(slice(256)) for fuel in self.fuels for w in self.cells(fuel, "mixing")):
+        for work in (self.cells(fuel, "mixing")[0].take(slice(128)) for fuel in self.fuels):
             methods = [
                 Entrant(name, solvers.lockstep(f"method={name}"), peers.exact(work))
                 for name in ("", *METHODS)

@@ -67,7 +67,8 @@ Mechanism::Mechanism(const std::filesystem::path& file, std::string_view phase) 
   }
   if (!exists(found, ignored) && !ignored && !file.empty() && !file.has_parent_path())
     refuse(
-        "{}: there is no such file here, in the folders of CANTERA_DATA or with an installed "
+        "{}: cannot open it: there is no such file here, in the folders of CANTERA_DATA or with an "
+        "installed "
         "Cantera "
         "(pip install cantera); the built-in mechanism is named hydrogen",
         file.string());

@@ -112,12 +112,12 @@ def test_a_short_run_needs_no_compiler():
     command = ("solve", EXAMPLES / "robertson.yaml", "--t-end", 40)
     for missing in ({"PATH": "/nonexistent"}, {"LOCKSTEP_CXX": "/nonexistent/c++"}):
         (row,) = rows(run(*command, env=os.environ | missing).stdout)
-        assert row["y1"] == pytest.approx(0.7158270687)
+        assert row["A"] == pytest.approx(0.7158270687)
     assert "interpreter" in refusal(*command, "--compile", "never", "--simd", "false")
 
 
 @pytest.mark.parametrize("compiler", ["c++", "false"])
-def test_a_run_that_would_repay_it_is_compiled_on_its_way(compiler, monkeypatch, capfd):
+def test_a_run_that_would_repay_it_is_compiled_on_its_way(compiler, monkeypatch, recwarn):
     monkeypatch.setenv("LOCKSTEP_CACHE", "cache")
     monkeypatch.setenv("LOCKSTEP_CXX", compiler)
     model, rates = (
@@ -130,7 +130,7 @@ def test_a_run_that_would_repay_it_is_compiled_on_its_way(compiler, monkeypatch,
     result = lockstep.solve(model, (0, 1), **options, expected_systems=1e12)
     assert (result["y"] == interpreted["y"]).all()
     assert bool(list(Path().glob("cache/kernels/*"))) == (compiler == "c++")
-    assert ("could not compile" in capfd.readouterr().err) == (compiler == "false")
+    assert any("could not compile" in str(own.message) for own in recwarn) == (compiler == "false")
 
 
 def test_a_large_model_runs_without_a_compiler():
