@@ -53,12 +53,16 @@ def _ten_steps(
         else 1e-6
     )
     return case.control(
-        deltaT=first, writeControl="timeStep", writeInterval=10, stopAt="nextWrite"
+        deltaT=first,
+        writePrecision=8,
+        writeControl="timeStep",
+        writeInterval=10,
+        stopAt="nextWrite",
     ).solve()
 
 
 def report(quick: bool) -> Iterator[str]:
-    from tables import heading, rounded, row, short
+    from tables import heading, rounded, row
 
     size = (10, 1) if quick else (100, 40)
     flame = developed(size, quick)
@@ -89,7 +93,7 @@ def report(quick: bool) -> Iterator[str]:
                 name,
                 rounded(case.seconds()),
                 rounded(case.seconds() / cases["Lockstep"].seconds()),
-                short(np.abs(case.field("T") - exact).max()),
+                rounded(np.abs(case.field("T") - exact).max()),
             )
 
     yield heading(

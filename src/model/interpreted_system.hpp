@@ -12,6 +12,7 @@ struct ModelSizes {
   int states, parameters;
 };
 
+// NOLINTBEGIN(bugprone-derived-method-shadowing-base-method): the stepper knows the whole type.
 struct InterpretedSystem : FunctorSystem<ModelSizes> {
   Programs programs;
   bool autonomous, small;
@@ -126,6 +127,8 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
     cut_at<typename Lanes<L>::Real>(out, times.results, t, direction, segment);
   }
 };
+
+// NOLINTEND(bugprone-derived-method-shadowing-base-method)
 
 /// interpreter_kernels.cpp is compiled once for each instruction set.
 template <InstructionSet Set>

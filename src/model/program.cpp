@@ -114,6 +114,7 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
     return procedure;
   };
   std::vector<NodeId> when;
+  when.reserve(m.events.size());
   for (const EventData& event : m.events) when.push_back(event.when);
   programs.when = place(when);
   programs.breakpoints = place(m.breakpoints);
@@ -133,6 +134,7 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   programs.frequency = place({&m.frequency, 1});
 
   std::vector<int> entries;
+  entries.reserve(m.pattern.size());
   for (const Entry& entry : m.pattern) entries.push_back(binding.position(entry));
   programs.equations = place(m.equations, true);
   programs.explicit_terms = place(m.explicit_terms, true, {Code::add_to});

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <chrono>
 #include <numeric>
-#include <optional>
 
 #include "chemistry/reactor_access.hpp"
 #include "mpi/balance.hpp"
@@ -73,8 +72,8 @@ class Chemistry::Implementation {
       else columns_ = match_species(source, mechanism);
       set_tolerances(settings.options, settings.atol, component_names(mechanism));
       if (parallel_) share_node(settings.options, place);
-      const SolverInfo& info =
-          reactor_.emplace(mechanism, settings.reactor, settings.options).info();
+      reactor_ = std::make_unique<Reactor>(mechanism, settings.reactor, settings.options);
+      const SolverInfo& info = reactor_->info();
       balance_ = parallel_ && settings.balance;
       stops_ = settings.stops;
       description = fmt::format("{} species and {} reactions from {}; {} on {}",
@@ -98,7 +97,7 @@ class Chemistry::Implementation {
     double busy = 0;
     if (balance_) {
       report = run_balanced(
-          &*reactor_, [&] { return ReactorAccess::job(*reactor_, cells, dt); }, MPI_COMM_WORLD,
+          reactor_.get(), [&] { return ReactorAccess::job(*reactor_, cells, dt); }, MPI_COMM_WORLD,
           &busy);
     } else {
       on_all_ranks([&] {
@@ -214,7 +213,7 @@ class Chemistry::Implementation {
   }
 
   bool parallel_, balance_ = false, stops_ = true, has_warned_ = false;
-  std::optional<Reactor> reactor_;
+  std::unique_ptr<Reactor> reactor_;
   std::vector<int> columns_;  ///< Of each of the case's species, in a row of the mechanism's.
   std::vector<int> mask_;
   std::vector<double> temperature_, density_, fractions_, production_, step_, cost_;

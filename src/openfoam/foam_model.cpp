@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 //
 // The chemistry solver `lockstep`. It takes all the cells at once, in place of OpenFOAM's loop.
-#include <optional>
+#include <memory>
 
+#include "openfoam/foam_prelude.hpp"
+// The prelude comes first.
 #include "StandardChemistryModel.H"
 #include "openfoam/chemistry.hpp"
 #include "openfoam/foam_reading.hpp"
@@ -66,7 +68,7 @@ class Driver {
     source.parallel = Foam::Pstream::parRun();
     try {
       source.options = read_options(properties.subOrEmptyDict("lockstepCoeffs"));
-      chemistry_.emplace(source);
+      chemistry_ = std::make_unique<Chemistry>(source);
     } catch (const std::exception& error) {
       stop(error.what());
     }
@@ -78,7 +80,7 @@ class Driver {
   /// Returns the shortest next step.
   scalar advance(Fields& fields, const Foam::fvMesh& mesh) {
     fields.position = [&mesh](long long cell) {
-      const Foam::point& centre = mesh.C()[label(cell)];
+      const Foam::point& centre = mesh.cellCentres()[label(cell)];
       return std::array{centre.x(), centre.y(), centre.z()};
     };
     Chemistry::Step step;
@@ -94,7 +96,7 @@ class Driver {
   }
 
  private:
-  std::optional<Chemistry> chemistry_;
+  std::unique_ptr<Chemistry> chemistry_;
 };
 
 template <class ReactionThermo, class Thermo>

@@ -3,6 +3,8 @@
 // OpenFOAM keeps its coefficients private, but writes them. These read them back.
 #pragma once
 
+#include "openfoam/foam_prelude.hpp"
+// The prelude comes first.
 #include "StringStream.H"
 #include "dictionary.H"
 #include "openfoam/case.hpp"

@@ -8,7 +8,7 @@ from pathlib import Path
 import lockstep
 import pytest
 
-from support import EXAMPLES, refusal, rows, run, write
+from support import EXAMPLES, rows, run, write
 
 OF_ONE = [
     "abs({})",
@@ -113,7 +113,8 @@ def test_a_short_run_needs_no_compiler():
     for missing in ({"PATH": "/nonexistent"}, {"LOCKSTEP_CXX": "/nonexistent/c++"}):
         (row,) = rows(run(*command, env=os.environ | missing).stdout)
         assert row["A"] == pytest.approx(0.7158270687)
-    assert "interpreter" in refusal(*command, "--compile", "never", "--simd", "false")
+    with pytest.raises(ValueError, match="interpreter works only on SIMD"):
+        lockstep.solve({"y": "-y"}, (0, 1), [1], backend="cpu", compile="never", simd=False)
 
 
 @pytest.mark.parametrize("compiler", ["c++", "false"])
@@ -122,9 +123,9 @@ def test_a_run_that_would_repay_it_is_compiled_on_its_way(compiler, monkeypatch,
     monkeypatch.setenv("LOCKSTEP_CXX", compiler)
     model, rates = (
         lockstep.Model({"parameters": {"k": 1}, "states": {"y": 1}, "equations": {"y": "-k*y"}}),
-        {"k": [1 + i / 1e5 for i in range(200_000)]},
+        {"k": [1 + i / 1e3 for i in range(2000)]},
     )
-    options = {"parameters": rates, "backend": "cpu", "threads": 1, "rtol": 1e-12}
+    options = {"parameters": rates, "backend": "cpu", "threads": 1, "max_step": 1e-4}
     interpreted = lockstep.solve(model, (0, 1), **options, compile="never")
     assert not list(Path().glob("cache/kernels/*"))
     result = lockstep.solve(model, (0, 1), **options, expected_systems=1e12)

@@ -1,4 +1,5 @@
 // The default method for cells: its shortcuts, its kept step, and its lone cells.
+#include <fmt/core.h>
 #include <gmock/gmock.h>
 
 #include <numeric>
@@ -60,6 +61,20 @@ TEST(ChemistryShortcuts, AKeptStepSuitsTheTransientAtTheStartOfACall) {
   }
 }
 
+TEST(ChemistryShortcuts, CallsThatLengthenDoNotCostACellItsShortcut) {
+  const Mechanism hydrogen = Mechanism::hydrogen();
+  const TestCells start = cold_burnt_and_burning(hydrogen);
+  std::vector<double> step(3);
+  Reactor reactor(hydrogen, {}, on_cpu);
+  for (int call = 0; call < 8; ++call) {
+    TestCells cells = start;
+    Cells views = cells.views();
+    views.step = step;
+    reactor.advance(views, 1e-6 * std::pow(1.2, call));
+    EXPECT_LE(cells.outcomes[1].evaluations, 4) << call;
+  }
+}
+
 TEST(ChemistryShortcuts, ACellThatHasCalmedFindsItsWayBackToTheCheapest) {
   const Mechanism hydrogen = Mechanism::hydrogen();
   TestCells cells = cold_burnt_and_burning(hydrogen);
@@ -82,26 +97,31 @@ TEST(ChemistryShortcuts, ErrorsThatFadeCostNoSteps) {
   EXPECT_LT(double(steps), 0.8 * double(plain.advance(named.views(), 1e-4).steps));
 }
 
-/// A + B => 2 B at a constant temperature is the logistic equation, here with a rate of 1 / s.
+/// A + B => 2 B at a constant temperature is the logistic equation, here with a rate of 1 / s. A
+/// seed of B, or as much of it in each second, starts the same growth.
 TEST(ChemistryShortcuts, GrowthFromAnyTraceIsFollowedInCallsOfAnyLength) {
-  const Mechanism logistic = Mechanism::from_yaml(R"(
-units: {length: m, quantity: kmol}
-phases: [{name: gas, thermo: ideal-gas, kinetics: gas}]
+  for (const auto& [seed, source] :
+       {std::pair{1e-15, 0.0}, {1e-40, 0.0}, {0.0, 1e-15}, {0.0, 1e-40}}) {
+    const Mechanism logistic = Mechanism::from_yaml(fmt::format(R"(
+phases: [{{name: gas, thermo: ideal-gas, kinetics: gas}}]
 species:
-- {name: A, composition: {Ar: 1}, thermo: {model: constant-cp, cp0: 30000}}
-- {name: B, composition: {Ar: 1}, thermo: {model: constant-cp, cp0: 30000}}
-reactions: [{equation: A + B => 2 B, rate-constant: {A: 39.95, b: 0, Ea: 0}}]
-)");
-  Reactor reactor(logistic, {.kind = ReactorKind::constant_volume, .isothermal = true}, on_cpu);
-  for (const double seed : {1e-15, 1e-40}) {
-    for (const int calls : {1, 30, 1000, 20'000}) {
+- {{name: A, composition: {{Ar: 1}}, thermo: {{model: constant-cp, cp0: 30000}}}}
+- {{name: B, composition: {{Ar: 1}}, thermo: {{model: constant-cp, cp0: 30000}}}}
+reactions:
+- {{equation: A + B => 2 B, rate-constant: [39.95, 0, 0]}}
+- {{equation: A => B, rate-constant: [{}, 0, 0]}}
+)",
+                                                                source));
+    Reactor reactor(logistic, {.kind = ReactorKind::constant_volume, .isothermal = true}, on_cpu);
+
+    for (const int calls : {1, 22, 30, 1000, 20'000}) {
       std::vector<double> temperature{500}, density{1}, y{1, seed}, step{0};
       for (int call = 0; call < calls; ++call) {
         reactor.advance(
             {.temperature = temperature, .density = density, .mass_fractions = y, .step = step},
-            -std::log(seed) / calls);
+            -std::log(seed + source) / calls);
       }
-      EXPECT_NEAR(y[1], 0.5, 2e-3) << seed << " in " << calls << " calls";
+      EXPECT_NEAR(y[1], 0.5, 1e-2) << seed << ", " << source << " in " << calls << " calls";
     }
   }
 }

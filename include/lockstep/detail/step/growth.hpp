@@ -22,6 +22,9 @@ inline constexpr double growth_rejections_with_factors = 2, growth_rejections_wi
 /// A trace is held to its own size if it grew by less than this factor, and is at least this share
 /// of the largest.
 inline constexpr double hidden_growth = 1e3, hidden_share = 1e-3;
+/// A trace that starts at zero has no size to hold its error to, so its first step must be short:
+/// near the pole of the stability function it would turn negative, and never grow.
+inline constexpr double max_gain_from_nothing = 1.2;
 /// The squared error given to a step that a mode has outrun.
 inline constexpr double outrun_error2 = 1e30;
 
@@ -147,14 +150,16 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Tableau& m, const Lu& lu,
     const auto moves =
         course.is_trace && course.size() > L(0) && size > least_size<L>() &&
         max(abs(s[Near::onset][i]), abs(s.next()[i] - y)) > L(m.visible_growth) * size;
-    const auto negative = moves && gain < L(0);
+    const auto from_nothing = abs(y) <= least_size<L>();
+    const auto too_fast =
+        moves && (gain < L(0) || (from_nothing && gain > L(max_gain_from_nothing)));
     const auto shown = gain > L(least_gain) || (remembered && suspected[i] > L(0));
     const auto marked =
-        lanes && (negative || (course.is_trace && course.to > course.from && shown));
-    outrun = outrun || negative || (moves && outrun_somewhere);
+        lanes && (too_fast || (course.is_trace && course.to > course.from && shown));
+    outrun = outrun || too_fast || (moves && outrun_somewhere);
     suspecting = suspecting || marked;
     suspected[i] = select(lanes, select(marked, L(1), L(0)), suspected[i]);
-    if (const auto held = marked && abs(y) > least_size<L>(); any(held))
+    if (const auto held = marked && !from_nothing; any(held))
       weight[i] = select(held, L(1) / (L(s.plan.growth_tolerance) * size), weight[i]);
   });
   auto& growth = s.c.growth;

@@ -17,13 +17,17 @@ namespace lockstep::detail {
 enum : int { any_tableau = -1, method_proper, implicit_shortcut, explicit_shortcut };
 
 /// A shortcut is tried if the kept step is so many times the call.
-inline constexpr double implicit_reach = 3, explicit_reach = 12;
+inline constexpr double implicit_reach = 3, explicit_reach = 15;
 /// The kept step grows by this in each call, so that a cheaper method is soon tried again.
 inline constexpr double reach_growth = 1.15;
+/// A flow solver may lengthen its calls, so the next can be so many times as long at no cost.
+inline constexpr double headroom = 1.3;
 /// The largest h lambda of a decaying trace in an explicit step.
 inline constexpr double max_explicit_decay = 1;
 /// The same for a negligible trace that grows: it then lags by a thousandth of the time.
 inline constexpr double max_hidden_growth = 0.08;
+/// The same for all negligible traces together, which may be growing from nothing.
+inline constexpr double max_pool_growth = 0.25;
 /// y y'' / y'^2 is 1 for an exponential, and 1 - 1 / p for the power t^p.
 inline constexpr double exponential_bend = 0.9;
 
@@ -72,18 +76,19 @@ LOCKSTEP_INLINE double step_to_keep(const S& s, int lane, Index system) {
   if (!takes_shortcuts(s.plan)) return at(c.steps.opening, lane);
   const bool fell_back = used != first_tableau(s.plan, s.job, system);
   const double grown = fell_back ? 0 : reach_growth * s.job.fields[slot::step].get(system);
-  if (used == implicit_shortcut) return max(reach_growth * implicit_reach * span, grown);
-  return min(at(c.steps.opening, lane), max(span, grown));
+  if (used == implicit_shortcut) return max(headroom * implicit_reach * span, grown);
+  return min(at(c.steps.opening, lane), max(headroom * span, grown));
 }
 
 /// Whether an explicit step has kept its traces right, though the error norm cannot see them and
 /// there are no pivots to go by. Each is accurate for its size, or decays slowly enough for the
-/// method to be stable, or is negligible and not growing exponentially.
+/// method to be stable, or is negligible and grows exponentially neither alone nor with its kind.
 template <class S>
 LOCKSTEP_INLINE typename S::Mask traces_hold(const S& s) {
   using L = typename S::Lane;
   const auto first = s.stage(0), second = s.stage(1);
   decltype(L() < L()) astray(false);
+  L excess = L(0);
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
     const L y = s.y()[i], size = max(abs(y), abs(s.next()[i])), speed = abs(first[i]);
     const L gain = select(first[i] < L(0), first[i] - second[i], second[i] - first[i]);
@@ -91,10 +96,12 @@ LOCKSTEP_INLINE typename S::Mask traces_hold(const S& s) {
     const auto settles = gain <= L(0) && gain >= L(-max_explicit_decay) * speed;
     const auto multiplies =
         first[i] > L(max_hidden_growth) * y && y * (gain / speed) >= L(exponential_bend) * speed;
-    const auto negligible = size * s[Near::weight][i] < L(s.plan.least_trace) && !multiplies;
-    astray = astray || !(accurate || settles || negligible);
+    const auto negligible =
+        size * s[Near::weight][i] < L(s.plan.least_trace) && s[Near::weight][i] > L(0);
+    astray = astray || !(accurate || settles || (negligible && !multiplies));
+    excess += select(negligible, second[i] - first[i] - L(max_pool_growth) * speed, L(0));
   });
-  return !typename S::Mask(S::Team::any(astray));
+  return !typename S::Mask(S::Team::sum(select(astray, L(infinity), excess)) > L(0));
 }
 
 /// Ends the lanes whose shortcut was accepted, and sends the others on to the next tableau.
