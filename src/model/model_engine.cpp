@@ -20,7 +20,7 @@ constexpr double least_trial_seconds = 0.05;
 /// Between two looks at the clock, a call does so many times as many systems as before.
 constexpr Index part_growth = 4;
 
-/// Fitted to g++ 12, from a few operations to tens of thousands.
+/// A rough estimate for g++. An error here only moves the moment at which a run changes over.
 double seconds_to_compile(const ModelData& model) {
   const double thousands = model.graph.size() / 1e3;
   return 5 + thousands * (4 + thousands / 4);

@@ -128,7 +128,8 @@ def test_a_run_that_would_repay_it_is_compiled_on_its_way(compiler, monkeypatch,
     options = {"parameters": rates, "backend": "cpu", "threads": 1, "max_step": 1e-4}
     interpreted = lockstep.solve(model, (0, 1), **options, compile="never")
     assert not list(Path().glob("cache/kernels/*"))
-    result = lockstep.solve(model, (0, 1), **options, expected_systems=1e12)
+    # Equal options would find the solver that Python kept from the other case.
+    result = lockstep.solve(model, (0, 1), **options, expected_systems=1e12 + len(compiler))
     assert (result["y"] == interpreted["y"]).all()
     assert bool(list(Path().glob("cache/kernels/*"))) == (compiler == "c++")
     assert any("could not compile" in str(own.message) for own in recwarn) == (compiler == "false")
