@@ -6,6 +6,7 @@ project(lockstep VERSION 0.1.0 LANGUAGES CXX C
 set(LOCKSTEP_CUDA AUTO CACHE STRING "The GPU back end")
 set(LOCKSTEP_MPI AUTO CACHE STRING "Load balancing and the command line over MPI")
 set(LOCKSTEP_FORTRAN AUTO CACHE STRING "The Fortran module")
+set(LOCKSTEP_SBML AUTO CACHE STRING "Reading SBML, with libSBML")
 option(LOCKSTEP_PYTHON "The Python extension; pip sets this" OFF)
 option(LOCKSTEP_OPENFOAM "The plug-in for OpenFOAM, which is under the GPL" OFF)
 option(LOCKSTEP_CLI "The lockstep command" ${PROJECT_IS_TOP_LEVEL})

@@ -5,11 +5,11 @@ add_library(lockstep_host OBJECT
   chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
   chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_reactor.cpp
   chemistry/team_tables.cpp chemistry/thermo_tables.cpp
-  solve/choice.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp
+  solve/choice.cpp solve/echelon_form.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp
   solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
-  study/cells.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
-  support/input_file.cpp support/text.cpp support/yaml.cpp)
+  study/cells.cpp study/outputs.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
+  support/csv_reader.cpp support/input_file.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT
   mechanism/checks.cpp mechanism/data_files.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp
   mechanism/law_reader.cpp
@@ -18,9 +18,17 @@ add_library(lockstep_readers OBJECT
   method/catalog.cpp method/dirk_tables.cpp method/esdirk_tables.cpp method/explicit_tables.cpp
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
-  model/cache.cpp model/codegen.cpp model/derivative.cpp model/expression.cpp
-  model/forcing.cpp model/host_compiler.cpp model/model.cpp model/model_engine.cpp model/parser.cpp
-  model/program.cpp model/reader.cpp model/remarks.cpp model/straight_line.cpp)
+  model/analysis.cpp model/cache.cpp model/codegen.cpp model/data.cpp model/derivative.cpp model/expression.cpp
+  model/forcing.cpp model/functions.cpp model/host_compiler.cpp model/model.cpp model/model_engine.cpp model/parser.cpp
+  model/program.cpp model/reader.cpp model/remarks.cpp model/series.cpp model/start.cpp
+  model/straight_line.cpp model/triggers.cpp)
+if(LOCKSTEP_HAS_SBML)
+  target_sources(lockstep_readers PRIVATE model/sbml/document.cpp model/sbml/lowering.cpp model/sbml/mathml.cpp
+    model/sbml/quantities.cpp model/sbml/screen.cpp)
+  target_link_libraries(lockstep_readers PRIVATE PkgConfig::libsbml)
+else()
+  target_sources(lockstep_readers PRIVATE model/sbml/absent.cpp)
+endif()
 foreach(target lockstep_host lockstep_readers)
   lockstep_internal(${target})
   lockstep_join(${target})
@@ -92,6 +100,9 @@ function(lockstep_link_library target)
   add_library(${target} SHARED ${objects})
   target_link_libraries(${target} PUBLIC lockstep_headers
     PRIVATE fmt::fmt ${LOCKSTEP_YAML} OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
+  if(LOCKSTEP_HAS_SBML)
+    target_link_libraries(${target} PRIVATE ${libsbml_LINK_LIBRARIES})
+  endif()
   set_target_properties(${target} PROPERTIES LINKER_LANGUAGE CXX CUDA_RUNTIME_LIBRARY None)
 endfunction()
 
@@ -132,8 +143,8 @@ endif()
 
 # Tables and plots serve the command, the examples and the benchmarks; the library has no use for them.
 add_library(lockstep_io STATIC EXCLUDE_FROM_ALL
-  plot/stability_figure.cpp plot/svg.cpp table/cell_columns.cpp table/column_units.cpp table/csv_reader.cpp table/ensemble.cpp
-  table/npy_reader.cpp table/output_file.cpp table/reader.cpp table/writer.cpp)
+  plot/stability_figure.cpp plot/svg.cpp table/cell_columns.cpp table/column_units.cpp table/ensemble.cpp
+  table/output_file.cpp table/writer.cpp)
 lockstep_internal(lockstep_io)
 lockstep_join(lockstep_io)
 

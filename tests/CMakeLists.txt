@@ -116,8 +116,8 @@ endif()
 
 # With its own, instrumented copy of the parsers. Only clang has libFuzzer.
 add_executable(fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp)
-foreach(source mechanism/equation mechanism/units model/derivative model/expression model/parser
-    support/input_file support/text support/yaml table/csv_reader table/npy_reader table/reader)
+foreach(source mechanism/equation mechanism/units model/derivative model/expression model/functions model/parser
+    support/input_file support/text support/yaml support/csv_reader support/npy_reader support/table_reader)
   target_sources(fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/src/${source}.cpp)
 endforeach()
 lockstep_internal(fuzzer)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <span>
 #include <string>
@@ -19,16 +20,27 @@ struct ModelData;
 /// Immutable, cheap to copy, and safe to share between threads.
 class Model {
  public:
+  /// A model file, or SBML.
   explicit Model(const std::filesystem::path& file);
   /// `origin` names the text in messages.
   static Model from_yaml(std::string_view text, std::string_view origin = "model");
 
+  /// After the declared ones come the parameters that events set.
   const std::vector<std::string>& states() const;
   const std::vector<std::string>& parameters() const;
   const std::vector<std::string>& events() const;
+  /// What was doubtful in its files.
+  const std::vector<std::string>& warnings() const;
   const std::vector<double>& default_parameters() const;
-  /// The initial state that goes with these parameters.
+  /// The initial state that goes with these parameters, at t = 0.
   std::vector<double> initial_state(std::span<const double> parameters) const;
+
+  struct Start {
+    std::vector<double> parameters, state;
+  };
+  /// Takes some parameters and initial values by name, and lets all that depend on them follow.
+  Start start(const std::map<std::string, double>& values, double t = 0) const;
+
   /// A C++ header that defines the model as a functor with this name.
   std::string header(std::string_view functor_name) const;
 

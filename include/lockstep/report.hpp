@@ -19,7 +19,7 @@ struct Finding {
   Index first = -1;
   double t = 0;  ///< Where the first ended.
   /// Of a failure, the state that limited the step; of an undefined event, that event; else -1.
-  /// A cell's states are its species and then T.
+  /// A cell's states are its species and then T. It is -2 if the constraints had no solution.
   int subject = -1;
 };
 

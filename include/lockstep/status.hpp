@@ -37,11 +37,24 @@ struct Outcome {
 
 enum class Direction : int { both, up, down };
 
+/// What an event's function means.
+enum class Trigger : int {
+  crossing,   ///< It fires where the function crosses zero.
+  condition,  ///< Its sign is a truth, which fires on turning true. Any change of its size is
+              ///< located.
+  time,  ///< It is 0 but at the event's times, which are breakpoints, and there it numbers them.
+};
+
 /// When an event fires and what it does besides being recorded.
 struct EventRule {
   Direction direction = Direction::both;
   bool changes_state = false;
   bool stops = false;
+  // A functor that sets any of the rest must declare `static constexpr bool triggers = true`.
+  Trigger trigger = Trigger::crossing;
+  bool fires_at_start = false;  ///< A condition counts as false before the start.
+  bool must_hold = false;       ///< A condition lapses if a simultaneous event makes it false.
+  bool acts_on_earlier_state = false;  ///< Its action does not see those of simultaneous events.
 };
 
 }  // namespace lockstep

@@ -20,7 +20,7 @@ struct Arguments {
 
   std::string phase, reactor, dt, skip_below, fuel, oxidizer = "O2:1,N2:3.76", rise = "400";
   bool isothermal = false;
-  std::string t_start, t_end, save_at, functor_name = "Model", at, systems;
+  std::string t_start, t_end, save_at, columns, functor_name = "Model", at, systems;
   bool summary = false, json = false, embedding = false, libraries = false;
 };
 

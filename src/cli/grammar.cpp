@@ -95,12 +95,14 @@ class Grammar {
   void add_solve() {
     command("solve", "Integrate an ensemble of your own equations",
             " robertson.yaml --t-end 1e5 --sweep k1=0.004:0.4:1000:log -o sweep.csv");
-    text("model", a_.file, "FILE", "a model file")->required();
+    text("model", a_.file, "FILE", "a model file, or SBML")->required();
     text("--t-end", a_.t_end, "T", "for systems without a t_end of their own");
     text("--t-start", a_.t_start, "T", "default 0");
     text("--inputs", a_.ensemble.table, "TABLE",
          "any parameters, initial values, t_start, t_end and id");
     text("--save-at", a_.save_at, "LIST", "times at which to write the state");
+    text("--columns", a_.columns, "A,B",
+         "the states, parameters or definitions to write (default: the states)");
     flag("--summary", a_.summary, "write each state's mean, spread and extremes at each time");
     option("max-events", "N", "for each system (default 1000)");
     option("stable-fraction", "C", "the share of stable-step that a step may take (default 0.5)");
@@ -153,7 +155,7 @@ class Grammar {
   void add_tools() {
     command("codegen", "Write a model as a C++ functor",
             " robertson.yaml --name Robertson -o robertson.hpp");
-    text("model", a_.file, "FILE", "a model file")->required();
+    text("model", a_.file, "FILE", "a model file, or SBML")->required();
     text("--name", a_.functor_name, "NAME", "of the struct (default Model)");
     text("-o,--output", a_.output, "FILE", "default: standard output");
 

@@ -4,17 +4,40 @@
 #include "cli/pipeline.hpp"
 #include "cli/solve_plot.hpp"
 #include "model/remarks.hpp"
+#include "study/outputs.hpp"
 #include "support/limits.hpp"
 
 namespace lockstep::cli {
 namespace {
 
-/// The parameters, the initial values, and the two ends of the span.
-Variables model_variables(const Model& model) {
-  Variables variables{model.parameters()};
-  variables.names.insert(variables.names.end(), model.states().begin(), model.states().end());
+/// The model's inputs, and the two ends of the span.
+Variables model_variables(const ModelData& model) {
+  Variables variables{input_names(model)};
   variables.names.insert(variables.names.end(), {"t_start", "t_end"});
   return variables;
+}
+
+std::vector<int> given_inputs(const Ensemble& ensemble) {
+  std::vector<int> given;
+  for (int variable = 0; variable < ensemble.width() - 2; ++variable) {
+    if (ensemble.given(variable)) given.push_back(variable);
+  }
+  return given;
+}
+
+std::vector<std::string> chosen_columns(const std::string& list) {
+  std::vector<std::string> names;
+  if (list.empty()) return names;
+  for (const std::string_view name : split(list, ',')) names.emplace_back(trim(name));
+  return names;
+}
+
+Outputs chosen_outputs(const ModelData& model, const std::vector<std::string>& names) {
+  try {
+    return {model, names};
+  } catch (const InputError& error) {
+    refuse("--columns: {}", error.what());
+  }
 }
 
 std::vector<double> ascending(std::vector<double> times) {
@@ -39,21 +62,26 @@ class Solve final : public Task {
         model_(arguments.file),
         p_(int(model_.parameters().size())),
         n_(int(model_.states().size())),
-        names_(model_variables(model_).names),
-        ensemble_(arguments.ensemble, model_variables(model_)),
+        names_(input_names(data())),
+        inputs_(int(names_.size())),
+        ensemble_(arguments.ensemble, model_variables(data())),
+        given_(given_inputs(ensemble_)),
+        starter_(data(), given_),
+        chosen_(chosen_columns(arguments.columns)),
+        outputs_(chosen_outputs(data(), chosen_)),
         times_(save_times(arguments.save_at)),
         start_(arguments.t_start.empty() ? 0 : number_option("--t-start", arguments.t_start)),
         end_(required_end()),
         solver_(model_, checked_options(ranks)) {
-    for (int variable = 0; variable < p_ + n_; ++variable) {
+    for (int variable = 0; variable < inputs_; ++variable) {
       if (ensemble_.varied(variable)) varied_.push_back(variable);
     }
     std::vector<int> candidates = ensemble_.swept();
     candidates.insert(candidates.end(), varied_.begin(), varied_.end());
-    std::erase_if(candidates, [this](int variable) { return variable >= p_ + n_; });
+    std::erase_if(candidates, [this](int variable) { return variable >= inputs_; });
     if (!candidates.empty())
       plotted_ = int(std::ranges::find(varied_, candidates.front()) - varied_.begin());
-    if (arguments.summary) summary_.emplace(times_, own_spans() ? NAN : end_, model_.states());
+    if (arguments.summary) summary_.emplace(times_, own_spans() ? NAN : end_, shown_names());
     if (!arguments.plot.empty()) plot_.emplace(make_plot(times_, ensemble_.size()));
   }
 
@@ -67,9 +95,12 @@ class Solve final : public Task {
 
   std::vector<Column> columns() const override {
     std::vector<Column> columns;
-    for (const std::string& state : model_.states()) columns.push_back({state});
-    for (const int variable : varied_) columns.push_back({column_name(variable)});
+    const auto usual = chosen_.empty() ? Column::Kind::real : Column::Kind::hidden;
+    for (const std::string& state : model_.states()) columns.push_back({unreserved(state), usual});
+    for (const int variable : varied_)
+      columns.push_back({unreserved(column_name(variable)), usual});
     columns.push_back({"event", Column::Kind::label, model_.events()});
+    for (const std::string& name : chosen_) columns.push_back({unreserved(name)});
     return columns;
   }
 
@@ -84,17 +115,18 @@ class Solve final : public Task {
     const double t = row[column::t];
     if (tag.is_last && !std::exchange(seen_[int(status)], true))
       first_of_status_[system] = {{state.begin(), state.end()},
-                                  parameters_of(chunk, system - chunk.first, 1)};
-    if (summary_) summary_->observe({t, state, tag.save, int(row.back()), tag.is_last}, status);
+                                  starts_of(chunk, system - chunk.first, 1).parameters};
+    if (summary_)
+      summary_->observe({t, shown(row), tag.save, int(row[event_column()]), tag.is_last}, status);
     if (!plot_) return;
     add_to(*plot_, row, tag);
     if (!tag.is_last || status != Status::ok) return;
-    plot_->add_final(system, plotted_value(row), state);
+    plot_->add_final(system, plotted_value(row), shown(row));
     if (std::abs(t - start_) > std::abs(latest_.value_or(start_) - start_)) latest_ = t;
   }
 
   Remarks remarks(const Report& report) const override {
-    return describe_model(report, ModelAccess::data(model_),
+    return describe_model(report, data(),
                           [this](Index system) { return first_of_status_.at(system); });
   }
 
@@ -119,20 +151,38 @@ class Solve final : public Task {
 
   std::vector<std::string> take_warnings() override {
     const auto& times = times_;
-    if (std::exchange(warned_, true) || times.empty() || own_spans() ||
-        (times.front() >= std::min(start_, end_) && times.back() <= std::max(start_, end_)))
-      return {};
-    return {"some of --save-at lie outside the time span, and get no rows"};
+    if (std::exchange(warned_, true)) return {};
+    std::vector<std::string> warnings = model_.warnings();
+    if (!times.empty() && !own_spans() &&
+        (times.front() < std::min(start_, end_) || times.back() > std::max(start_, end_)))
+      warnings.emplace_back("some of --save-at lie outside the time span, and get no rows");
+    return warnings;
   }
 
  private:
-  bool own_spans() const { return ensemble_.given(p_ + n_) || ensemble_.given(p_ + n_ + 1); }
-  std::size_t width() const { return column::first_own + n_ + varied_.size() + 1; }
+  bool own_spans() const { return ensemble_.given(inputs_) || ensemble_.given(inputs_ + 1); }
+  const ModelData& data() const { return ModelAccess::data(model_); }
+  std::size_t event_column() const { return column::first_own + n_ + varied_.size(); }
+  std::size_t width() const { return event_column() + 1 + chosen_.size(); }
+  /// What a summary or a plot is of.
+  const std::vector<std::string>& shown_names() const {
+    return chosen_.empty() ? model_.states() : chosen_;
+  }
+  std::span<const double> shown(std::span<const double> row) const {
+    return chosen_.empty() ? row.subspan(column::first_own, n_) : row.last(chosen_.size());
+  }
   std::string column_name(int variable) const {
-    return (variable < p_ ? "" : "initial_") + names_[variable];
+    const bool stays = variable < p_ && std::ranges::count(model_.states(), names_[variable]) == 0;
+    return (stays ? "" : "initial_") + names_[variable];
+  }
+  /// A published model cannot be asked to avoid the names of the common columns.
+  static std::string unreserved(const std::string& name) {
+    const bool taken =
+        name == "system" || name == "status" || name == "t" || name == "steps" || name == "event";
+    return taken ? name + "_" : name;
   }
   double required_end() const {
-    if (arguments_.t_end.empty() && !ensemble_.given(p_ + n_ + 1))
+    if (arguments_.t_end.empty() && !ensemble_.given(inputs_ + 1))
       refuse("--t-end is required, unless the inputs have a column 't_end'");
     return arguments_.t_end.empty() ? 0 : number_option("--t-end", arguments_.t_end);
   }
@@ -148,29 +198,27 @@ class Solve final : public Task {
     return options;
   }
 
-  std::vector<double> parameters_of(const Chunk& chunk, Index first, Index count) const {
-    std::vector<double> parameters;
-    parameters.reserve(count * p_);
-    for (Index i = first; i < first + count; ++i) {
-      for (int k = 0; k < p_; ++k)
-        parameters.push_back(ensemble_.value(chunk, i, k, model_.default_parameters()[k]));
+  /// Each system's row after the last.
+  SystemValues starts_of(const Chunk& chunk, Index first, Index count) {
+    SystemValues values{std::vector<double>(count * n_), std::vector<double>(count * p_)};
+    std::vector<double> inputs(given_.size());
+    for (Index i = 0; i < count; ++i) {
+      for (std::size_t k = 0; k < given_.size(); ++k)
+        inputs[k] = ensemble_.value(chunk, first + i, given_[k], 0);
+      starter_.fill(inputs.data(), ensemble_.value(chunk, first + i, inputs_, start_),
+                    values.parameters.data() + i * p_, &values.state[i * n_]);
     }
-    return parameters;
+    return values;
   }
 
   void run(std::span<const double> times, const Chunk& chunk, const Progress& progress,
            Rows& rows) {
-    const std::vector<double> parameters = parameters_of(chunk, 0, chunk.count),
-                              starts = ensemble_.column(chunk, p_ + n_, start_),
-                              ends = ensemble_.column(chunk, p_ + n_ + 1, end_);
-    std::vector<double> states(chunk.count * n_), saved(states.size() * times.size()), events;
+    SystemValues values = starts_of(chunk, 0, chunk.count);
+    const std::vector<double> starts = ensemble_.column(chunk, inputs_, start_),
+                              ends = ensemble_.column(chunk, inputs_ + 1, end_);
+    std::vector<double> saved(values.state.size() * times.size()), events;
     std::vector<Outcome> outcomes(chunk.count);
-    initial_states(model_, parameters, states);
-    for (Index i = 0; i < chunk.count; ++i) {
-      for (int k = 0; k < n_; ++k)
-        states[i * n_ + k] = ensemble_.value(chunk, i, p_ + k, states[i * n_ + k]);
-    }
-    const Runs runs{states, parameters, starts, ends, times, saved, outcomes};
+    const Runs runs{values.state, values.parameters, starts, ends, times, saved, outcomes};
     rows.report = solver_.solve(runs, events, progress);
     std::span<const double> later(events);
     for (Index i = 0; i < chunk.count; ++i) {
@@ -181,20 +229,22 @@ class Solve final : public Task {
         for (const int variable : varied_)
           rows.values.push_back(ensemble_.value(chunk, i, variable, 0));
         rows.values.push_back(point.event);
+        outputs_.append(point.t, point.state.data(), values.parameters.data() + i * p_,
+                        rows.values);
       });
       later = later.subspan(own);
     }
   }
 
   SolvePlot make_plot(const std::vector<double>& times, Index systems) const {
-    return {times, model_.states(), systems, plotted_ < 0 ? "" : column_name(varied_[plotted_])};
+    return {times, shown_names(), systems, plotted_ < 0 ? "" : column_name(varied_[plotted_])};
   }
   double plotted_value(std::span<const double> row) const {
     return plotted_ < 0 ? 0 : row[column::first_own + n_ + plotted_];
   }
   void add_to(SolvePlot& plot, std::span<const double> row, RowTag tag) const {
-    plot.add_point(Index(row[column::system]), row[column::t], tag.save,
-                   row.subspan(column::first_own, n_), plotted_value(row));
+    plot.add_point(Index(row[column::system]), row[column::t], tag.save, shown(row),
+                   plotted_value(row));
   }
 
   /// Without save times there is no trajectory to draw. Adding some to the real run could change
@@ -223,7 +273,12 @@ class Solve final : public Task {
   Model model_;
   int p_, n_;
   std::vector<std::string> names_;
+  int inputs_;
   Ensemble ensemble_;
+  std::vector<int> given_;
+  Starter starter_;
+  std::vector<std::string> chosen_;
+  Outputs outputs_;
   std::vector<double> times_;
   double start_, end_;
   TrajectorySolver solver_;

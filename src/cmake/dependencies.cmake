@@ -29,6 +29,15 @@ endif()
 # Its target was renamed in 0.8.
 set(LOCKSTEP_YAML "$<IF:$<TARGET_EXISTS:yaml-cpp::yaml-cpp>,yaml-cpp::yaml-cpp,yaml-cpp>")
 
+# Debian's CMake file for libSBML names libraries that it does not install.
+if(LOCKSTEP_SBML)
+  find_package(PkgConfig QUIET)
+  if(PKG_CONFIG_FOUND)
+    pkg_check_modules(libsbml QUIET IMPORTED_TARGET libsbml>=5.19)
+  endif()
+endif()
+lockstep_optional(SBML libsbml_FOUND "apt-get install libsbml5-dev pkg-config")
+
 include(CheckLanguage)
 
 if(LOCKSTEP_CUDA)

@@ -34,6 +34,9 @@ enum class Estimate { embedded, filtered, doubling };
 Estimate choose_estimate(const Method& completed_method, bool factors);
 bool stiffly_accurate(const Method& completed_method);
 
-Tableau make_tableau(const Method& completed_method, bool adaptive, bool factors);
+bool suits_constraints(const Method& completed_method);
+
+Tableau make_tableau(const Method& completed_method, bool adaptive, bool factors,
+                     bool constrained = false);
 
 }  // namespace lockstep::detail

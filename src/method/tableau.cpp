@@ -124,10 +124,24 @@ Estimate choose_estimate(const Method& method, bool factors) {
   return embedding_at_infinity > 1 ? Estimate::doubling : Estimate::embedded;
 }
 
-Tableau make_tableau(const Method& method, bool adaptive, bool factors) {
+bool suits_constraints(const Method& method) {
+  if (method.kind == MethodKind::rosenbrock) return true;
+  if (method.kind != MethodKind::dirk || !stiffly_accurate(method)) return false;
+  // A later explicit stage would meet a state that is not consistent.
+  for (std::size_t i = 1; i < method.b.size(); ++i) {
+    if (method.a[i][i] == 0) return false;
+  }
+  return true;
+}
+
+Tableau make_tableau(const Method& method, bool adaptive, bool factors, bool constrained) {
   Tableau t{};
   const int s = t.stages = int(method.b.size());
-  const Estimate estimate = choose_estimate(method, factors);
+  Estimate estimate = choose_estimate(method, factors);
+  // An embedding need not meet the constraints, but the filter takes their errors from the rest.
+  if (constrained && method.kind == MethodKind::dirk && estimate == Estimate::embedded)
+    estimate = Stability(method).l_stable() ? Estimate::filtered : Estimate::doubling;
+  t.projects = constrained && !stiffly_accurate(method);
   const ClassicalForm form(method);
   t.implicit = method.kind != MethodKind::explicit_rk;
   t.additive = method.kind == MethodKind::additive;

@@ -18,6 +18,8 @@ std::string expression(const Line& node) {
   if (node.op == Op::constant) return fmt::format("T({:.17e})", node.value);
   if (node.op == Op::time) return "t";
   if (op.operands == 0) return fmt::format("{}[{}]", op.spelling, int(node.value));
+  if (node.is_lookup())
+    return fmt::format("lockstep::detail::{}(tables() + {}, v{})", op.spelling, int(node.value), a);
   if (node.op < Op::select)
     return op.operands == 1 ? fmt::format("{}v{}", op.spelling, a)
                             : fmt::format("v{} {} v{}", a, op.spelling, b);
@@ -97,9 +99,15 @@ std::string event_functions(const ModelData& m, const Writer& writer) {
     constexpr std::string_view directions[] = {"both", "up", "down"};
     const std::size_t e = conditions.size();
     conditions.push_back(event.when);
-    rules += fmt::format("    if (event == {}) return {{lockstep::Direction::{}, {}, {}}};\n", e,
-                         directions[int(event.rule.direction)], event.rule.changes_state,
-                         event.rule.stops);
+    const EventRule& rule = event.rule;
+    const std::string trigger =
+        rule.trigger == Trigger::crossing
+            ? ""
+            : fmt::format(", lockstep::Trigger::{}, {}, {}, {}",
+                          rule.trigger == Trigger::time ? "time" : "condition", rule.fires_at_start,
+                          rule.must_hold, rule.acts_on_earlier_state);
+    rules += fmt::format("    if (event == {}) return {{lockstep::Direction::{}, {}, {}{}}};\n", e,
+                         directions[int(rule.direction)], rule.changes_state, rule.stops, trigger);
     if (event.rule.changes_state)
       actions += fmt::format(
           "    if (event == {}) {{\n{}    }}\n", e,
@@ -115,19 +123,60 @@ std::string event_functions(const ModelData& m, const Writer& writer) {
   return text;
 }
 
+std::string table_members(const Graph& graph, bool own_use) {
+  if (graph.tables().empty()) return "";
+  if (own_use)
+    return "  const double* placed;\n  LOCKSTEP_FN const double* tables() const { return placed; "
+           "}\n";
+  std::string text =
+      "\n  static LOCKSTEP_FN const double* tables() {\n    static constexpr double values[] = {";
+  for (std::size_t k = 0; k < graph.tables().size(); ++k)
+    text += fmt::format("{}{:.16e},", k % 4 == 0 ? "\n        " : " ", graph.tables()[k]);
+  return text + "\n    };\n    return values;\n  }\n";
+}
+
+std::string stop_functions(const ModelData& m, const Writer& writer) {
+  std::string text;
+  if (!m.breakpoints.empty()) {
+    const bool repeat =
+        std::ranges::any_of(m.breakpoints, [&m](NodeId id) { return m.graph[id].uses_time; });
+    text += function(fmt::format("void breakpoint_times({}[[maybe_unused]] const T* p, T* out)",
+                                 repeat ? "T t, " : ""),
+                     writer.assignments(m.breakpoints, "out"));
+  }
+  if (!m.knots.empty()) {
+    text += fmt::format(
+        "\n  static constexpr int knots = {};\n  static constexpr double knot_count = {};",
+        m.knots.size(), m.knot_count);
+    text += function("void knot_times(T t, T* out)", writer.assignments(m.knots, "out"));
+  }
+  return text;
+}
+
+std::string mass_function(const ModelData& m) {
+  if (!m.has_constraints()) return "";
+  std::string text =
+      "\n  LOCKSTEP_FN void mass_matrix(double* out) const {\n"
+      "    for (int i = 0; i < states; ++i) out[i * (states + 1)] = 1;\n";
+  for (const int i : m.constrained)
+    text += fmt::format("    out[{}] = 0;\n", i * (m.states.size() + 1));
+  return text + "  }\n";
+}
+
 }  // namespace
 
-std::string functor_source(const ModelData& m, std::string_view name, bool fuse) {
-  const Writer writer(m.graph), fusing(m.graph, fuse);
+std::string functor_source(const ModelData& m, std::string_view name, bool own_use) {
+  const Writer writer(m.graph), fusing(m.graph, own_use);
   const std::size_t n = m.states.size();
   // A pack's own mul_add is found only by its arguments.
-  std::string text = fuse ? "using lockstep::detail::mul_add;\n" : "";
+  std::string text = own_use ? "using lockstep::detail::mul_add;\n" : "";
   text += fmt::format(
       "struct {} {{\n  static constexpr int states = {}, parameters = {};\n  static constexpr bool "
       "autonomous = {};\n",
       name, n, m.parameters.size(), m.autonomous);
   if (!m.events.empty())
     text += fmt::format("  static constexpr int events = {};\n", m.events.size());
+  if (m.has_triggers()) text += "  static constexpr bool triggers = true;\n";
   if (!m.breakpoints.empty())
     text += fmt::format("  static constexpr int breakpoints = {};\n", m.breakpoints.size());
   if (m.has_pattern()) {
@@ -139,6 +188,8 @@ std::string functor_source(const ModelData& m, std::string_view name, bool fuse)
                           m.pattern[k].column);
     text += "\n  };\n";
   }
+
+  text += table_members(m.graph, own_use);
 
   std::string equations = fusing.assignments(m.equations, "out");
   for (std::size_t i = 0; i < n; ++i)
@@ -155,9 +206,7 @@ std::string functor_source(const ModelData& m, std::string_view name, bool fuse)
   if (!m.autonomous)
     text += at_point("time_derivative", fusing.assignments(m.time_derivative, "out"));
   text += value_function("stable_step", m.stable_step, writer);
-  if (!m.breakpoints.empty())
-    text += function("void breakpoint_times([[maybe_unused]] const T* p, T* out)",
-                     writer.assignments(m.breakpoints, "out"));
+  text += mass_function(m) + stop_functions(m, writer);
   if (!m.events.empty()) text += event_functions(m, writer);
   return text + forcing_functions(m, writer) + "};\n";
 }

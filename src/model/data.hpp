@@ -13,18 +13,42 @@ struct EventData {
   std::vector<NodeId> set;  ///< For each state, its new value or no_node.
 };
 
-/// A checked and differentiated model. In a list of nodes, no_node stands for zero.
-struct ModelData {
-  explicit ModelData(const Yaml& root);
+/// Another way to give a parameter or an initial value, which is then this times `factor`.
+struct Alias {
+  std::string name;
+  NodeId target, factor;
+};
 
+/// A model, from whichever kind of file. In a list of nodes, no_node stands for zero.
+struct ModelData {
+  NodeId add_parameter(std::string name);
+  NodeId add_state(std::string name);
+  /// Lets a result show the value under this name.
+  void add_output(const std::string& name, NodeId value);
+
+  bool has_constraints() const { return !constrained.empty(); }
+  bool has_triggers() const;
   bool additive() const { return !explicit_terms.empty(); }
   /// Beyond this size the Jacobian is given with its pattern.
   bool has_pattern() const { return states.size() > 10; }
 
   Graph graph;
   std::vector<std::string> states, parameters, event_names;
-  std::vector<double> defaults;
-  std::vector<NodeId> initial, initial_order, equations, explicit_terms, breakpoints;
+  std::vector<std::string> warnings;
+  std::vector<NodeId> state_nodes, parameter_nodes;
+  /// What applies unless a value is given. Each may use the others, short of a cycle.
+  std::vector<NodeId> initial, parameter_defaults;
+  std::vector<double> defaults;  ///< The values of `parameter_defaults`.
+  std::vector<Alias> aliases;
+  std::vector<std::string> output_names;
+  std::vector<NodeId> outputs;
+  std::vector<double> atol_factors;  ///< Of each state, if not all are 1.
+
+  std::vector<NodeId> equations, explicit_terms;
+  std::vector<int> constrained;  ///< The states whose equation is a constraint.
+  /// Times at which a step must end. One that uses t stands for a list, and is the next in it.
+  std::vector<NodeId> breakpoints, knots;
+  std::size_t knot_count = 0;  ///< Of all the series.
   NodeId stable_step = no_node;
   std::vector<EventData> events;
 
@@ -33,17 +57,22 @@ struct ModelData {
   std::vector<NodeId> time_derivative;
   bool autonomous = true;
 
-  /// Conditions on t: the times of those that are linear in it, and the others as 0 or 1.
+  /// Conditions on t: the times of those that are linear in it, and the others as whole numbers.
   std::vector<NodeId> switch_times, conditions;
   NodeId frequency = no_node;  ///< Of the fastest sine of t, in radians.
   std::map<NodeId, std::string> definitions;
 };
 
+/// Series may name files, which are sought in `folder`.
+ModelData read_model(const Yaml& root, const std::filesystem::path& folder);
+
+/// What a reader calls last. It checks the constraints, and derives the Jacobian and the forcing.
+void analyse(ModelData& model);
 void find_forcing(ModelData& model);
 
 /// The model as a C++ struct. It holds numbers and indices only, never the model's own text.
-/// With `fuse`, the equations and their derivatives say which multiply-adds to fuse.
-std::string functor_source(const ModelData& model, std::string_view name, bool fuse = false);
+/// For the library's `own_use`, it says which multiply-adds to fuse, and only points to its tables.
+std::string functor_source(const ModelData& model, std::string_view name, bool own_use = false);
 
 }  // namespace detail
 

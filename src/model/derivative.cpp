@@ -66,6 +66,9 @@ NodeId Differentiator::unary_slope(NodeId id) {
     case Op::atan: return over(1, g_.make(Op::add, one, square(x)));
     case Op::sinh: return g_.make(Op::cosh, x);
     case Op::cosh: return g_.make(Op::sinh, x);
+    case Op::expm1: return g_.make(Op::exp, x);
+    case Op::log1p: return over(1, g_.make(Op::add, one, x));
+    case Op::erf: return over(2 * std::numbers::inv_sqrtpi, g_.make(Op::exp, square(x)));
     default: return g_.make(Op::subtract, one, square(id));
   }
 }
@@ -82,6 +85,9 @@ NodeId Differentiator::chain(NodeId id) {
   };
   const NodeId da = slope(a), db = slope(b);
   switch (node.op) {
+    case Op::floor:
+    case Op::locate:
+    case Op::entry: return no_node;
     case Op::add: return sum(da, db);
     case Op::subtract: return difference(da, db);
     case Op::negate: return difference(no_node, da);

@@ -3,6 +3,7 @@
 #include <bit>
 #include <cmath>
 
+#include "lockstep/math.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
 
@@ -23,11 +24,12 @@ const Operation& operation(Op op) {
       ROW("+", 2, a + b), ROW("-", 2, a - b), ROW("*", 2, a * b), ROW("/", 2, a / b), ROW("-", 1, -a),
       ROW("<", 2, a < b), ROW("<=", 2, a <= b), ROW("==", 2, a == b), ROW("!=", 2, a != b),
       ROW("&&", 2, a != 0 && b != 0), ROW("||", 2, a != 0 || b != 0), ROW("!", 1, a == 0),
-      ROW("select", 3, a != 0 ? b : c), ROW("pow", 2, std::pow(a, b)),
+      ROW("select", 3, a != 0 ? b : c), ROW("locate", 1, 0), ROW("entry", 1, 0), ROW("pow", 2, std::pow(a, b)),
       ROW("min", 2, b < a ? b : a), ROW("max", 2, b > a ? b : a), ROW("atan2", 2, std::atan2(a, b)),
       FUNCTION(abs), FUNCTION(sqrt), FUNCTION(exp), FUNCTION(log), FUNCTION(log10),
       FUNCTION(sin), FUNCTION(cos), FUNCTION(tan), FUNCTION(asin), FUNCTION(acos), FUNCTION(atan),
-      FUNCTION(sinh), FUNCTION(cosh), FUNCTION(tanh),
+      FUNCTION(sinh), FUNCTION(cosh), FUNCTION(floor), FUNCTION(expm1), FUNCTION(log1p), FUNCTION(erf),
+      FUNCTION(tanh),
   };
   // clang-format on
 #undef FUNCTION
@@ -58,7 +60,32 @@ NodeId Graph::as_number(NodeId id) {
   return nodes_[id].is_condition() ? make(Op::select, id, constant(1), constant(0)) : id;
 }
 NodeId Graph::as_condition(NodeId id) {
-  return nodes_[id].is_condition() ? id : make(Op::not_equal, id, constant(0));
+  const Node& node = nodes_[id];
+  if (node.op == Op::select && is_constant(node.operands[1], 1) && is_constant(node.operands[2], 0))
+    return node.operands[0];
+  return node.is_condition() ? id : make(Op::not_equal, id, constant(0));
+}
+
+NodeId Graph::any_number(double value) {
+  if (std::isfinite(value)) return constant(value);
+  const NodeId above = constant(std::isnan(value) ? 0 : std::copysign(1, value));
+  return make(Op::divide, above, constant(0));
+}
+
+int Graph::add_table(std::span<const double> entries) {
+  if (tables_.size() + entries.size() > limits::table_values)
+    refuse("the model's series have more than the limit of {} values", limits::table_values);
+  tables_.push_back(double(entries.size()));
+  tables_.insert(tables_.end(), entries.begin(), entries.end());
+  return int(tables_.size() - entries.size()) - 1;
+}
+
+NodeId Graph::look_up(Op op, int table, NodeId argument) {
+  Node node = nodes_[argument];
+  node.op = op;
+  node.operands = {argument, no_node, no_node};
+  node.value = table;
+  return intern(node);
 }
 
 NodeId Graph::whole_power(NodeId base, int exponent) {
@@ -121,19 +148,26 @@ std::vector<NodeId> Graph::needed_by(std::span<const NodeId> roots) const {
   return {order.rbegin(), order.rend()};
 }
 
+double Graph::value_of(NodeId id, std::span<const double> values) const {
+  const Node& node = nodes_[id];
+  const auto operand = [&](int i) {
+    return node.operands[i] == no_node ? 0 : values[node.operands[i]];
+  };
+  if (node.op == Op::constant) return node.value;
+  if (node.op == Op::locate) return locate(&tables_[int(node.value)], operand(0));
+  if (node.op == Op::entry) return entry(&tables_[int(node.value)], operand(0));
+  return operation(node.op).evaluate(operand(0), operand(1), operand(2));
+}
+
 void Graph::evaluate(std::span<const NodeId> order, double t, const double* states,
                      const double* parameters, std::vector<double>& values) const {
   if (!order.empty()) values.resize(order.back() + 1);
   for (const NodeId id : order) {
     const Node& node = nodes_[id];
-    const auto operand = [&](int i) {
-      return node.operands[i] == no_node ? 0 : values[node.operands[i]];
-    };
-    if (node.op == Op::constant) values[id] = node.value;
-    else if (node.op == Op::time) values[id] = t;
+    if (node.op == Op::time) values[id] = t;
     else if (node.op == Op::state) values[id] = states[int(node.value)];
     else if (node.op == Op::parameter) values[id] = parameters[int(node.value)];
-    else values[id] = operation(node.op).evaluate(operand(0), operand(1), operand(2));
+    else values[id] = value_of(id, values);
   }
 }
 

@@ -17,8 +17,8 @@ enum class Op {
   constant, time, state, parameter,
   add, subtract, multiply, divide, negate,
   less, less_equal, equal, not_equal, logical_and, logical_or, logical_not,
-  select, pow, min, max, atan2,
-  abs, sqrt, exp, log, log10, sin, cos, tan, asin, acos, atan, sinh, cosh, tanh,
+  select, locate, entry, pow, min, max, atan2,
+  abs, sqrt, exp, log, log10, sin, cos, tan, asin, acos, atan, sinh, cosh, floor, expm1, log1p, erf, tanh,
 };
 // clang-format on
 
@@ -35,9 +35,11 @@ inline constexpr NodeId no_node = -1;
 struct Node {
   Op op;
   std::array<NodeId, 3> operands{no_node, no_node, no_node};
-  double value = 0;  ///< A constant, or the index of a state or parameter.
+  double value = 0;  ///< A constant, the index of a state or parameter, or where a table starts.
   bool uses_time = false, uses_state = false, uses_parameter = false;
 
+  bool is_comparison() const { return op >= Op::less && op <= Op::not_equal; }
+  bool is_lookup() const { return op == Op::locate || op == Op::entry; }
   bool is_condition() const { return op >= Op::less && op <= Op::logical_not; }
 };
 
@@ -48,6 +50,15 @@ class Graph {
   /// Folds constants, and converts between conditions and the numbers 0 and 1 as needed.
   NodeId make(Op op, NodeId a, NodeId b = no_node, NodeId c = no_node);
   NodeId as_number(NodeId id);
+  NodeId as_condition(NodeId id);
+  /// A constant that may be infinite or NaN, which generated code has no way to write.
+  NodeId any_number(double value);
+
+  /// Returns what names the table in `look_up`, whose operation is Op::locate or Op::entry.
+  int add_table(std::span<const double> entries);
+  NodeId look_up(Op op, int table, NodeId argument);
+  /// Each table as lookup.hpp reads it.
+  const std::vector<double>& tables() const { return tables_; }
 
   const Node& operator[](NodeId id) const { return nodes_[id]; }
   int size() const { return int(nodes_.size()); }
@@ -60,13 +71,15 @@ class Graph {
   /// The values of the nodes in `order`, which comes from needed_by, at their own indices.
   void evaluate(std::span<const NodeId> order, double t, const double* states,
                 const double* parameters, std::vector<double>& values) const;
+  /// Of a node other than t, a state or a parameter, given those of its operands.
+  double value_of(NodeId id, std::span<const double> values) const;
 
  private:
   NodeId intern(const Node& node);
-  NodeId as_condition(NodeId id);
   NodeId whole_power(NodeId base, int exponent);
 
   std::vector<Node> nodes_;
+  std::vector<double> tables_;
   std::map<std::tuple<Op, std::array<NodeId, 3>, std::uint64_t>, NodeId> index_;
 };
 

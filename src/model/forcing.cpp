@@ -26,12 +26,16 @@ class ForcingFinder {
       if (!of_time_alone(node)) continue;
       if (is_comparison(node)) add_switch(node.op, a, b);
       else if (node.op == Op::min || node.op == Op::max) add_switch(Op::less, a, b);
-      else if (node.op == Op::abs || node.op == Op::tanh) add_switch(Op::less, a, g_.constant(0));
-      else if (node.op == Op::exp) add_switch(Op::less, a, g_.constant(line(a) ? 0 : pulse_edge));
+      else if (node.op == Op::abs || node.op == Op::tanh || node.op == Op::erf)
+        add_switch(Op::less, a, g_.constant(0));
+      else if (node.op == Op::floor) add_once(m_.conditions, id);
+      else if (node.op == Op::exp || node.op == Op::expm1)
+        add_switch(Op::less, a, g_.constant(line(a) ? 0 : pulse_edge));
     }
     // A straight line crosses zero only once, so no step can hide that.
     for (const EventData& event : m_.events) {
-      if (of_time_alone(g_[event.when]) && !line(event.when))
+      if (event.rule.trigger == Trigger::crossing && of_time_alone(g_[event.when]) &&
+          !line(event.when))
         add_switch(Op::less, event.when, g_.constant(0));
     }
     if (phases.empty()) return;
@@ -60,7 +64,9 @@ class ForcingFinder {
     };
     mark(m_.equations);
     mark(m_.explicit_terms);
-    for (const EventData& event : m_.events) felt[event.when] = true;
+    for (const EventData& event : m_.events) {
+      if (event.rule.trigger != Trigger::time) felt[event.when] = true;
+    }
     std::vector<NodeId> nodes;
     for (NodeId id = g_.size() - 1; id >= 0; --id) {
       if (!felt[id] || !g_[id].uses_time) continue;

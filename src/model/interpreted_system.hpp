@@ -9,23 +9,30 @@ namespace lockstep::detail {
 
 struct ModelSizes {
   static constexpr int events = 1;  ///< It may have some.
+  static constexpr bool triggers = true;
   int states, parameters;
 };
 
 // NOLINTBEGIN(bugprone-derived-method-shadowing-base-method): the stepper knows the whole type.
 struct InterpretedSystem : FunctorSystem<ModelSizes> {
   Programs programs;
-  bool autonomous, small;
+  bool autonomous, small, triggers;
 
   static constexpr bool additive = true, has_breakpoints = true, has_switches = true,
-                        has_frequency = true, has_stable_step = true;
+                        has_frequency = true, has_stable_step = true, has_knots = true,
+                        has_triggers = true, has_mass = true;
 
   /// The registers, and then room for the rare procedures, in values of up to twice a lane's size.
   LOCKSTEP_FN Shape shape() const {
     const int results = max(max(programs.when.results + size(), 2 * programs.conditions.results),
-                            max(programs.breakpoints.results, programs.switch_times.results));
-    return {size(), programs.registers + 2 * (programs.rare_registers + results),
-            programs.when.results, programs.additive};
+                            max(max(programs.breakpoints.results, programs.knots.results),
+                                programs.switch_times.results));
+    return {size(),
+            programs.registers + 2 * (programs.rare_registers + results),
+            programs.when.results,
+            programs.additive,
+            0,
+            programs.constrained};
   }
 
   template <class L, class Team>
@@ -92,6 +99,12 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
   LOCKSTEP_INLINE void cut_at_breakpoints(const Job& job, Index index, Vec<L, Team> own, double t,
                                           double direction, Segment& segment) const {
     cut_at_times(programs.breakpoints, job, index, own, t, direction, segment);
+  }
+  template <class L, class Team>
+  LOCKSTEP_INLINE bool cut_at_knots(const Job& job, Index index, Vec<L, Team> own, double t,
+                                    double direction, Segment& segment) const {
+    cut_at_times(programs.knots, job, index, own, t, direction, segment);
+    return programs.knots.results > 0;
   }
   template <class L, class Team>
   LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, Vec<L, Team> own, double t,

@@ -1,8 +1,13 @@
 #include <algorithm>
 #include <deque>
+#include <numeric>
 
 #include "model/model_engine.hpp"
+#include "model/sbml.hpp"
+#include "model/start.hpp"
 #include "support/floating_point.hpp"
+#include "support/input_file.hpp"
+#include "support/limits.hpp"
 
 namespace lockstep {
 
@@ -10,11 +15,25 @@ using namespace detail;
 
 namespace {
 
-/// FunctorSystem of a functor without members. The generated source checks that the two agree.
+/// FunctorSystem of a generated functor. The generated source checks that the two agree.
 struct SystemBytes {
-  char functor;
+  const double* tables;
   const int* positions;
 };
+
+ModelData read_either_kind(const std::filesystem::path& file) {
+  const std::string text = read_text(file, limits::yaml_bytes);
+  if (trim(text).starts_with('<') && !trim(text).starts_with("<<")) return read_sbml(text, file);
+  return read_model(Yaml::parse(text, file.string()), file.parent_path());
+}
+
+std::vector<double> scaled_atol(const ModelData& m, const Options& options) {
+  std::vector<double> atol = options.component_atol;
+  if (atol.empty()) atol.assign(m.states.size(), options.atol);
+  for (std::size_t i = 0; i < std::min(atol.size(), m.atol_factors.size()); ++i)
+    atol[i] *= m.atol_factors[i];
+  return atol;
+}
 
 Problem model_problem(const std::shared_ptr<const ModelData>& model, const Options& options) {
   const ModelData& m = *model;
@@ -22,14 +41,28 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
   problem.precision = options.precision.value_or(Precision::f64);
   problem.size = int(m.states.size());
   problem.parameters = int(m.parameters.size());
-  problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern();
+  problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern() &&
+                         !m.has_constraints();
   if (m.has_pattern()) problem.pattern = m.pattern;
-  problem.usual_team = problem.in_registers ? 0 : functor_team(problem.size);
-  problem.bind = [shape = Shape{problem.size,
-                                parameter_values(problem.parameters, int(m.events.size())),
-                                int(m.events.size()), m.additive()}](TableStore& /*store*/,
-                                                                     const Binding& binding) {
-    const SystemBytes system{0, binding.positions};
+  problem.usual_team = problem.in_registers || m.has_constraints() ? 0 : functor_team(problem.size);
+  problem.knots = double(m.knot_count);
+  problem.atol = scaled_atol(m, options);
+  if (m.has_constraints()) {
+    problem.write_mass = [model](double* mass) {
+      const std::size_t stride = model->states.size() + 1;
+      for (std::size_t i = 0; i < model->states.size(); ++i) mass[i * stride] = 1;
+      for (const int i : model->constrained) mass[i * stride] = 0;
+    };
+  }
+  problem.bind = [model](TableStore& store, const Binding& binding) {
+    const int events = int(model->events.size());
+    const Shape shape{int(model->states.size()),
+                      parameter_values(int(model->parameters.size()), events),
+                      events,
+                      model->additive(),
+                      0,
+                      model->has_constraints()};
+    const SystemBytes system{store.place(model->graph.tables()), binding.positions};
     return SystemImage(&system, sizeof system, shape);
   };
 
@@ -63,27 +96,44 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
 }  // namespace
 
 Model::Model(const std::filesystem::path& file)
-    : data_(quietly([&] { return std::make_shared<ModelData>(Yaml::read(file)); })) {}
+    : data_(quietly([&] { return std::make_shared<ModelData>(read_either_kind(file)); })) {}
 
 Model Model::from_yaml(std::string_view text, std::string_view origin) {
-  return Model(quietly(
-      [&] { return std::make_shared<const ModelData>(Yaml::parse(text, std::string(origin))); }));
+  return Model(quietly([&] {
+    return std::make_shared<const ModelData>(
+        read_model(Yaml::parse(text, std::string(origin)), {}));
+  }));
 }
 
 const std::vector<std::string>& Model::states() const { return data_->states; }
 const std::vector<std::string>& Model::parameters() const { return data_->parameters; }
 const std::vector<std::string>& Model::events() const { return data_->event_names; }
+const std::vector<std::string>& Model::warnings() const { return data_->warnings; }
 const std::vector<double>& Model::default_parameters() const { return data_->defaults; }
 
 std::vector<double> Model::initial_state(std::span<const double> parameters) const {
   if (parameters.size() != data_->parameters.size())
     refuse("the model has {} parameters, not {}", data_->parameters.size(), parameters.size());
   const FloatingPointScope scope;
-  std::vector<double> values, state;
-  data_->graph.evaluate(data_->initial_order, 0, nullptr, parameters.data(), values);
-  state.reserve(data_->initial.size());
-  for (const NodeId id : data_->initial) state.push_back(values[id]);
+  std::vector<int> given(parameters.size());
+  std::iota(given.begin(), given.end(), 0);
+  std::vector<double> same(parameters.size()), state(data_->states.size());
+  Starter(*data_, given).fill(parameters.data(), 0, same.data(), state.data());
   return state;
+}
+
+Model::Start Model::start(const std::map<std::string, double>& values, double t) const {
+  const FloatingPointScope scope;
+  const std::vector<std::string> names = input_names(*data_);
+  std::vector<int> given;
+  std::vector<double> inputs;
+  for (const auto& [name, value] : values) {
+    given.push_back(index_of_name(name, names));
+    inputs.push_back(value);
+  }
+  Start start{data_->defaults, std::vector<double>(data_->states.size())};
+  Starter(*data_, given).fill(inputs.data(), t, start.parameters.data(), start.state.data());
+  return start;
 }
 
 std::string Model::header(std::string_view functor_name) const {

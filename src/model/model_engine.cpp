@@ -32,7 +32,8 @@ Problem interpreted_problem(Problem problem, const std::shared_ptr<const ModelDa
         InterpretedSystem{{{int(model->states.size()), int(model->parameters.size())}, nullptr},
                           place_programs(*model, binding, store),
                           model->autonomous,
-                          small});
+                          small,
+                          model->has_triggers()});
   };
   problem.in_registers = false;
   problem.host_kernel = [precision = problem.precision](Family family) {

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "model/functions.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
 
@@ -165,26 +166,11 @@ class Parser {
   }
 
   NodeId call(std::string_view name) {
-    std::vector<std::string> known{"if"};
-    for (int op = int(Op::pow); op <= int(Op::tanh); ++op)
-      known.emplace_back(operation(Op(op)).spelling);
-    const auto found = std::ranges::find(known, name);
-    if (found == known.end())
-      refuse("unknown function {}{}", quote(name),
-             name == "ln" ? "; did you mean 'log'?" : suggestion(name, known));
-    const Op op = Op(int(Op::select) + (found - known.begin()));
-
-    std::vector<NodeId> arguments{nested(&Parser::disjunction)};
-    while (accept(",")) arguments.push_back(nested(&Parser::disjunction));
+    std::vector<Term> arguments;
+    do arguments.push_back({&g_, nested(&Parser::disjunction)});
+    while (accept(","));
     if (!accept(")")) unexpected("')'");
-    for (; (op == Op::min || op == Op::max) && arguments.size() > 2; arguments.pop_back())
-      arguments.front() = g_.make(op, arguments.front(), arguments.back());
-    const int wanted = operation(op).operands;
-    if (std::ssize(arguments) != wanted)
-      refuse("{} takes {} argument{}, not {}", quote(name), wanted, wanted == 1 ? "" : "s",
-             arguments.size());
-    arguments.resize(3, no_node);
-    return g_.make(op, arguments[0], arguments[1], arguments[2]);
+    return call_function(name, std::move(arguments)).id;
   }
 
   std::string_view whole_, rest_, word_;

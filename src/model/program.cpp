@@ -105,11 +105,12 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   Programs programs;
   // Beside each parameter lies what rounding took from it; see parameter_values.
   const int reserved = programs.registers = 2 * int(m.parameters.size());
+  const double* const tables = store.place(m.graph.tables());
   const auto place = [&](std::span<const NodeId> roots, bool fuse = false,
                          const Output& output = {}) {
     if (std::ranges::count(roots, no_node) == std::ssize(roots)) return Procedure{};
     Assembler assembler({m.graph, roots, fuse}, reserved);
-    const Procedure procedure{store.place(assembler.assemble(output)), int(roots.size())};
+    const Procedure procedure{store.place(assembler.assemble(output)), int(roots.size()), tables};
     programs.registers = std::max(programs.registers, assembler.registers());
     return procedure;
   };
@@ -118,6 +119,7 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   for (const EventData& event : m.events) when.push_back(event.when);
   programs.when = place(when);
   programs.breakpoints = place(m.breakpoints);
+  programs.knots = place(m.knots);
   programs.switch_times = place(m.switch_times);
   programs.conditions = place(m.conditions);
   programs.rare_registers = programs.registers;
@@ -142,6 +144,7 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   programs.explicit_jacobian = place(m.explicit_jacobian, true, {Code::add_to, entries});
   programs.time_derivative = place(m.time_derivative, true);
   programs.additive = m.additive();
+  programs.constrained = m.has_constraints();
   programs.fills_rhs = std::ranges::count(m.equations, no_node) == 0;
   return programs;
 }

@@ -27,17 +27,18 @@ struct Order {
 struct Procedure {
   const Order* first = nullptr;  ///< Null if there are no results.
   int results = 0;
+  const double* tables = nullptr;
 };
 
 /// The first registers are the parameters.
 struct Programs {
   Procedure equations, explicit_terms, jacobian, explicit_jacobian, time_derivative;
-  Procedure stable_step, frequency, when, breakpoints, switch_times, conditions;
+  Procedure stable_step, frequency, when, breakpoints, knots, switch_times, conditions;
   const Procedure* actions = nullptr;
   const EventRule* rules = nullptr;
   int registers = 0;
   int rare_registers = 0;  ///< Of the procedures from `when` on, which may run in other types.
-  bool additive = false;
+  bool additive = false, constrained = false;
   bool fills_rhs = false;  ///< Every state has an equation, besides any explicit terms.
 };
 

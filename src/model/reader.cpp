@@ -1,8 +1,11 @@
+// Reads a model file. docs/models.md describes the format.
 #include <algorithm>
 #include <cmath>
 
-#include "model/data.hpp"
 #include "model/parser.hpp"
+#include "model/series.hpp"
+#include "model/start.hpp"
+#include "model/triggers.hpp"
 #include "support/limits.hpp"
 
 namespace lockstep::detail {
@@ -12,26 +15,17 @@ class Reader {
  public:
   Reader(const Yaml& root, ModelData& model) : root_(root), m_(model) {}
 
-  void read() {
-    root_.allow({"parameters", "states", "define", "equations", "explicit", "stable-step",
-                 "breakpoints", "events", "name", "description"});
-    declare(root_["parameters"], Op::parameter, m_.parameters, limits::model_parameters);
-    declare(root_.required("states"), Op::state, m_.states, limits::model_states);
-    if (m_.states.empty()) root_["states"].fail("the model has no states");
-    read_definitions();
-    for (const auto& [name, value] : root_["parameters"].pairs())
-      m_.defaults.push_back(default_value(name, value));
-    for (const auto& [name, value] : root_["states"].pairs())
-      m_.initial.push_back(of_parameters(value, "an initial value"));
-    m_.initial_order = m_.graph.needed_by(m_.initial);
-
-    m_.equations = by_state(root_.required("equations"));
-    if (!root_["explicit"].pairs().empty()) m_.explicit_terms = by_state(root_["explicit"]);
-    for (std::size_t i = 0; i < m_.states.size(); ++i) {
-      if (m_.equations[i] != no_node || (m_.additive() && m_.explicit_terms[i] != no_node))
-        continue;
-      root_["states"].pairs()[i].first.fail("the state {} has no equation", quote(m_.states[i]));
+  void read(const std::filesystem::path& folder) {
+    root_.allow({"parameters", "series", "states", "define", "equations", "constraints", "explicit",
+                 "stable-step", "breakpoints", "events", "name", "description"});
+    declare();
+    for (const auto& [name, entry] : root_["series"].pairs()) {
+      check_name(name);
+      scope_[name.text()] = read_series(name, entry, folder, m_);
     }
+    read_definitions();
+    read_start();
+    read_equations();
     if (root_["stable-step"]) m_.stable_step = expression(root_["stable-step"]);
     check_count(root_["breakpoints"], root_["breakpoints"].items().size(),
                 limits::model_breakpoints);
@@ -39,6 +33,10 @@ class Reader {
       m_.breakpoints.push_back(of_parameters(time, "a breakpoint"));
     check_count(root_["events"], root_["events"].pairs().size(), limits::model_events);
     for (const auto& [name, event] : root_["events"].pairs()) read_event(name, event);
+    for (const char* section : {"states", "parameters", "series", "define"}) {
+      for (const auto& [name, value] : root_[section].pairs())
+        m_.add_output(name.text(), scope_[name.text()]);
+    }
   }
 
  private:
@@ -56,13 +54,64 @@ class Reader {
     if (scope_.contains(name.text()))
       name.fail("the name {} is given to two things", quote(name.text()));
   }
-  void declare(const Yaml& section, Op op, std::vector<std::string>& names, int limit) {
-    check_count(section, section.pairs().size(), limit);
-    for (const auto& [name, value] : section.pairs()) {
+  /// A parameter that an event sets is also a state, after the others, which starts from it.
+  void declare() {
+    const Yaml parameters = root_["parameters"], states = root_.required("states");
+    check_count(parameters, parameters.pairs().size(), limits::model_parameters);
+    check_count(states, states.pairs().size(), limits::model_states);
+    if (states.pairs().empty()) states.fail("the model has no states");
+    for (const auto& [name, value] : parameters.pairs()) {
       check_name(name);
-      scope_[name.text()] = m_.graph.leaf(op, int(names.size()));
-      names.push_back(name.text());
+      scope_[name.text()] = m_.add_parameter(name.text());
     }
+    for (const auto& [name, value] : states.pairs()) {
+      check_name(name);
+      scope_[name.text()] = m_.add_state(name.text());
+    }
+    for (const auto& [unused, event] : root_["events"].pairs()) {
+      for (const auto& [name, value] : event["set"].pairs()) {
+        const auto found = scope_.find(name.text());
+        if (found == scope_.end() || m_.graph[found->second].op != Op::parameter) continue;
+        const NodeId state = name.located([&, &own = name] { return m_.add_state(own.text()); });
+        m_.initial.back() = std::exchange(found->second, state);
+      }
+    }
+  }
+
+  void read_start() {
+    const auto &parameters = root_["parameters"].pairs(), &states = root_["states"].pairs();
+    for (std::size_t k = 0; k < parameters.size(); ++k)
+      m_.parameter_defaults[k] = default_value(parameters[k].first, parameters[k].second);
+    for (std::size_t i = 0; i < states.size(); ++i) m_.initial[i] = expression(states[i].second);
+    root_["states"].located([this] { return default_start(m_); });
+  }
+
+  void read_equations() {
+    const auto& states = root_["states"].pairs();
+    const Yaml equations = root_["constraints"] ? root_["equations"] : root_.required("equations");
+    m_.equations = by_state(equations, states.size());
+    if (!root_["explicit"].pairs().empty())
+      m_.explicit_terms = by_state(root_["explicit"], states.size());
+    const std::vector<NodeId> constraints = by_state(root_["constraints"], states.size());
+    for (std::size_t i = 0; i < states.size(); ++i) {
+      const bool has_equation =
+          m_.equations[i] != no_node || (m_.additive() && m_.explicit_terms[i] != no_node);
+      if (has_equation == (constraints[i] != no_node))
+        states[i].first.fail("the state {} has {}", quote(m_.states[i]),
+                             has_equation ? "both an equation and a constraint" : "no equation");
+      if (has_equation) continue;
+      m_.equations[i] = constraints[i];
+      m_.constrained.push_back(int(i));
+      if (is_truth(constraints[i]))
+        root_["constraints"][m_.states[i]].fail(
+            "a constraint is a quantity that is to be 0, such as a - b, and not a comparison");
+    }
+  }
+
+  bool is_truth(NodeId id) const {
+    const Node& node = m_.graph[id];
+    return node.op == Op::select && m_.graph.is_constant(node.operands[1], 1) &&
+           m_.graph.is_constant(node.operands[2], 0);
   }
 
   NodeId expression(const Yaml& node) {
@@ -72,18 +121,21 @@ class Reader {
   NodeId of_parameters(const Yaml& node, std::string_view what) {
     const NodeId id = expression(node);
     if (m_.graph[id].uses_state || m_.graph[id].uses_time)
-      node.fail("{} can depend only on parameters, but {} uses a state or t", what,
-                quote(node.text()));
+      node.fail(
+          "{} can depend only on parameters, but {} uses a state or t{}", what, quote(node.text()),
+          m_.states.size() > root_["states"].pairs().size()
+              ? "; a parameter that an event sets counts as a state, and suits 'if: t >= name'"
+              : "");
     return id;
   }
-  double default_value(const Yaml& name, const Yaml& node) {
+  NodeId default_value(const Yaml& name, const Yaml& node) {
     const NodeId id = of_parameters(node, "a parameter");
     if (m_.graph[id].uses_parameter)
       node.fail("the parameter {} depends on another; put it under 'define'", quote(name.text()));
     std::vector<double> values;
     m_.graph.evaluate(m_.graph.needed_by({&id, 1}), 0, nullptr, nullptr, values);
     if (!std::isfinite(values[id])) node.fail("the parameter {} is not finite", quote(name.text()));
-    return values[id];
+    return id;
   }
 
   /// Each after those that it uses.
@@ -120,26 +172,52 @@ class Reader {
     }
   }
 
-  std::vector<NodeId> by_state(const Yaml& section) {
+  /// Only the first `allowed` states may be named.
+  std::vector<NodeId> by_state(const Yaml& section, std::size_t allowed) {
     std::vector<NodeId> nodes(m_.states.size(), no_node);
     for (const auto& [name, value] : section.pairs()) {
       const auto state = std::ranges::find(m_.states, name.text());
-      if (state == m_.states.end())
-        name.fail("{} is not a state{}", quote(name.text()), suggestion(name.text(), m_.states));
+      if (std::size_t(state - m_.states.begin()) >= allowed)
+        name.fail("{} is not a state{}", quote(name.text()),
+                  suggestion(name.text(), std::span(m_.states).first(allowed)));
       nodes[state - m_.states.begin()] = expression(value);
     }
     return nodes;
   }
 
-  void read_event(const Yaml& name, const Yaml& node) {
-    if (name.text().empty()) name.fail("an event needs a name");
-    EventData event{expression(node.required("when")), {}, by_state(node["set"])};
+  EventData read_times(const Yaml& node) {
+    node.allow({"at", "every", "times", "set", "stop"});
+    const Yaml at = node["at"], every = node["every"], count = node["times"];
+    std::vector<NodeId> times;
+    for (const Yaml& time : at.is_list() ? at.items() : std::vector{at})
+      times.push_back(of_parameters(time, "'at'"));
+    check_count(at, times.size(), limits::model_breakpoints);
+    if (count && !every) count.fail("'times' needs 'every'");
+    const NodeId period = every ? of_parameters(every, "'every'") : no_node,
+                 repeats = count ? of_parameters(count, "'times'") : no_node;
+    if (every && m_.graph[period].op == Op::constant && m_.graph[period].value <= 0)
+      every.fail("'every' must be positive");
+    if (count && m_.graph[repeats].op == Op::constant && m_.graph[repeats].value < 0)
+      count.fail("'times' cannot be negative");
+    return timed_event(m_, times, period, repeats);
+  }
+
+  EventData read_condition(const Yaml& node) {
+    node.allow({"if", "set", "stop"});
+    const NodeId condition = expression(node["if"]);
+    if (!is_truth(condition))
+      node["if"].fail(
+          "'if' must be a comparison, such as x > 1; a quantity that crosses zero is a 'when'");
+    return conditional_event(m_.graph, condition);
+  }
+
+  EventData read_crossing(const Yaml& node) {
+    EventData event{expression(node["when"]), {}, {}};
     node.allow({"when", "direction", "set", "stop"});
-    const Node& when = m_.graph[event.when];
-    if (when.op == Op::select && m_.graph.is_constant(when.operands[1], 1) &&
-        m_.graph.is_constant(when.operands[2], 0)) {
+    if (is_truth(event.when)) {
       node["when"].fail(
-          "'when' must be a quantity that crosses zero, such as x - 1, and not a comparison");
+          "'when' must be a quantity that crosses zero, such as x - 1, and not a comparison; for "
+          "that, write 'if'");
     }
     if (const Yaml direction = node["direction"]) {
       const std::string words[] = {"both", "up", "down"};
@@ -149,6 +227,18 @@ class Reader {
                        suggestion(direction.text(), words));
       event.rule.direction = Direction(index);
     }
+    return event;
+  }
+
+  void read_event(const Yaml& name, const Yaml& node) {
+    if (name.text().empty()) name.fail("an event needs a name");
+    node.allow({"when", "direction", "at", "every", "times", "if", "set", "stop"});
+    if (int(bool(node["when"])) + int(bool(node["at"])) + int(bool(node["if"])) != 1)
+      name.fail("the event {} needs exactly one of 'when', 'at' and 'if'", quote(name.text()));
+    EventData event = node["at"]   ? read_times(node)
+                      : node["if"] ? read_condition(node)
+                                   : read_crossing(node);
+    event.set = by_state(node["set"], m_.states.size());
     event.rule.changes_state = !node["set"].pairs().empty();
     event.rule.stops = node.flag("stop");
     m_.events.push_back(std::move(event));
@@ -160,43 +250,13 @@ class Reader {
   Scope scope_;
 };
 
-void differentiate(ModelData& m) {
-  const int n = int(m.states.size());
-  std::vector<NodeId> roots = m.equations;
-  roots.insert(roots.end(), m.explicit_terms.begin(), m.explicit_terms.end());
-  roots.resize(2 * std::size_t(n), no_node);
-  const NodeId time = m.graph.leaf(Op::time);
-  Differentiator differentiator(m.graph);
-  for (int j = 0; j < n; ++j) {
-    const std::vector<NodeId> column =
-        differentiator.derivatives(m.graph.leaf(Op::state, j), roots);
-    for (int i = 0; i < n; ++i) {
-      if (column[i] == no_node && column[n + i] == no_node && i != j) continue;
-      m.pattern.push_back({i, j});
-      m.jacobian.push_back(column[i]);
-      m.explicit_jacobian.push_back(column[n + i]);
-    }
-    if (std::ssize(m.pattern) > limits::model_nonzeros)
-      refuse("the Jacobian has more than the limit of {} entries", limits::model_nonzeros);
-  }
-  const std::vector<NodeId> by_time = differentiator.derivatives(time, roots);
-  for (int i = 0; i < n; ++i) {
-    const NodeId a = by_time[i], b = by_time[n + i];
-    m.time_derivative.push_back(a == no_node ? b : b == no_node ? a : m.graph.make(Op::add, a, b));
-  }
-  roots.push_back(m.stable_step);
-  m.autonomous = std::ranges::none_of(
-      roots, [&m](NodeId id) { return id != no_node && m.graph[id].uses_time; });
-}
-
 }  // namespace
 
-ModelData::ModelData(const Yaml& root) {
-  Reader(root, *this).read();
-  root["equations"].located([this] {
-    differentiate(*this);
-    find_forcing(*this);
-  });
+ModelData read_model(const Yaml& root, const std::filesystem::path& folder) {
+  ModelData model;
+  Reader(root, model).read(folder);
+  root[root["constraints"] ? "constraints" : "equations"].located([&model] { analyse(model); });
+  return model;
 }
 
 }  // namespace lockstep::detail

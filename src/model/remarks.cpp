@@ -59,6 +59,7 @@ std::string first_non_finite(const ModelData& m, double t, const SystemValues& s
   std::string found = look(0);
   for (std::size_t k = 0; k < roots.size(); ++k)
     slope[k % n] += roots[k] == no_node ? 0 : values[roots[k]];
+  for (const int i : m.constrained) slope[i] = 0;
   constexpr int doublings = 100;
   for (int k = doublings; k >= 0 && found.empty(); --k) {
     found = look(std::ldexp(reach, -k));
@@ -73,6 +74,11 @@ Remarks describe_model(const Report& report, const ModelData& m, const SystemLoo
   if (!has_findings(report)) return {};
   const auto failure = [&](Status status, const Finding& finding) -> std::string {
     if (status == Status::bad_input) return "";
+    if (finding.subject == Diagnosis::constraints)
+      return fmt::format(
+          ", at t = {:.6g}, where the constraints have no solution, or none that "
+          "could be reached from the guess",
+          finding.t);
     const std::optional<SystemValues> system = lookup(finding.first);
     const double scale = std::abs(finding.t) > 0 ? std::abs(finding.t) : 1;
     const std::string cause =
@@ -87,6 +93,11 @@ Remarks describe_model(const Report& report, const ModelData& m, const SystemLoo
         cause.empty() ? "" : "; " + cause);
   };
   const auto warning = [&](Warning kind, const Finding& finding) -> std::string {
+    if (kind == Warning::undefined_event &&
+        m.events.at(finding.subject).rule.trigger == Trigger::time)
+      return fmt::format(
+          "the event {} never fired, since its 'every' is not positive, or a time is NaN",
+          quote(m.event_names.at(finding.subject)));
     if (kind == Warning::undefined_event)
       return fmt::format("the 'when' of the event {} was NaN for a while, and could not fire then",
                          quote(m.event_names.at(finding.subject)));

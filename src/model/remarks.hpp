@@ -3,15 +3,11 @@
 #include <functional>
 #include <optional>
 
-#include "model/data.hpp"
+#include "model/start.hpp"
 
 namespace lockstep::detail {
 
-/// Where a system ended.
-struct SystemValues {
-  std::vector<double> state, parameters;
-};
-/// Nothing if the values are not at hand.
+/// Where a system ended; nothing if that is not at hand.
 using SystemLookup = std::function<std::optional<SystemValues>(Index system)>;
 
 Remarks describe_model(const Report& report, const ModelData& model, const SystemLookup& lookup);

@@ -1,4 +1,6 @@
+#include "model/start.hpp"
 #include "python/calls.hpp"
+#include "study/outputs.hpp"
 #include "study/statistics.hpp"
 
 namespace lockstep::python {
@@ -55,6 +57,30 @@ struct BoundSolver {
   std::mutex in_use;
 };
 
+void fill_starts(const Model& model, const std::vector<int>& given, const ConstValues& inputs,
+                 const ConstValues& times, const Values& parameters, const Values& states) {
+  const std::size_t count = times.size(), p = model.parameters().size(), n = model.states().size();
+  const double* from = values_of(inputs, count * given.size()).data();
+  double *own = values_of(parameters, count * p).data(),
+         *state = values_of(states, count * n).data();
+  Starter starter(ModelAccess::data(model), given);
+  for (std::size_t i = 0; i < count; ++i)
+    starter.fill(from + i * given.size(), times.data()[i], own + i * p, state + i * n);
+}
+
+/// `times` and `states` have the same number of points for each row of `parameters`.
+auto evaluate(const Model& model, const std::string& name, std::size_t points,
+              const ConstValues& times, const ConstValues& states, const ConstValues& parameters) {
+  const std::size_t count = times.size(), p = model.parameters().size(), n = model.states().size();
+  const double *state = values_of(states, count * n).data(),
+               *own = values_of(parameters, count / points * p).data();
+  Outputs outputs(ModelAccess::data(model), {&name, 1});
+  std::vector<double> values;
+  for (std::size_t i = 0; i < count; ++i)
+    outputs.append(times.data()[i], state + i * n, own + i / points * p, values);
+  return to_numpy(std::move(values));
+}
+
 auto summary_of(const Model& model, const RunArrays& arrays) {
   const Summary summary = summarise(as_runs(model, arrays), model.states());
   return std::tuple(summary.column_names(), summary.rows());
@@ -70,12 +96,12 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("parameters", &Model::parameters)
       .def_prop_ro("events", &Model::events)
       .def_prop_ro("defaults", &Model::default_parameters)
-      .def("initial_states",
-           [](const Model& self, const ConstValues& parameters, const Values& states) {
-             const std::size_t count = states.size() / self.states().size();
-             initial_states(self, values_of(parameters, count * self.parameters().size()),
-                            values_of(states, states.size()));
-           })
+      .def_prop_ro("warnings", &Model::warnings)
+      .def_prop_ro("inputs", [](const Model& self) { return input_names(ModelAccess::data(self)); })
+      .def_prop_ro("outputs",
+                   [](const Model& self) { return ModelAccess::data(self).output_names; })
+      .def("start", fill_starts)
+      .def("evaluate", evaluate)
       .def("summary", summary_of);
   nb::class_<BoundSolver>(m, "Solver")
       .def(nb::init<const Model&, const Settings&>(), nb::call_guard<nb::gil_scoped_release>())

@@ -68,7 +68,9 @@ GpuCheck::GpuCheck(const Problem& problem, Options options)
   host_ = make_host_engine(problem, options_);
   Options brief = options_;
   brief.max_steps = std::min(brief.max_steps, compared_steps);
-  scout_ = make_host_engine(problem, brief);
+  Problem limited = problem;
+  limited.knots = 0;
+  scout_ = make_host_engine(std::move(limited), brief);
 }
 
 bool GpuCheck::run(DeviceEngine& gpu, const Job& job) {

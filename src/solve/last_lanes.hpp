@@ -23,6 +23,7 @@ LOCKSTEP_FN Control<Real> control_of_lane(Control<L>& c, int lane) {
   return {.tenants = {c.tenants[lane]},
           .live = true,
           .have_slope = of(c.have_slope),
+          .unopened = false,
           .clock = {of(origin), of(direction), of(elapsed), of(length), of(segment_end),
                     of(next_save), of(earliest), of(latest), of(ends_on)},
           .steps = {of(fresh),

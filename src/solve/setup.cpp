@@ -1,8 +1,10 @@
 #include <algorithm>
 #include <bit>
+#include <climits>
 #include <cmath>
 
 #include "method/analysis.hpp"
+#include "solve/echelon_form.hpp"
 #include "solve/engine.hpp"
 
 #include "solve/team_analysis.hpp"
@@ -67,6 +69,17 @@ Family family_of_kind(MethodKind kind) {
   return kind == MethodKind::rosenbrock ? Family::rosenbrock : Family::runge_kutta;
 }
 
+MassPlan place_mass(const Problem& problem, TableStore& store) {
+  if (!problem.write_mass) return {};
+  if (problem.size > limits::dense_states)
+    refuse("a mass matrix is limited to {} states", limits::dense_states);
+  std::vector<double> matrix(std::size_t(problem.size) * problem.size);
+  problem.write_mass(matrix.data());
+  if (!std::ranges::all_of(matrix, [](double entry) { return std::isfinite(entry); }))
+    refuse("the mass matrix has an entry that is not finite");
+  return EchelonForm(std::move(matrix), problem.size).place(store);
+}
+
 /// The gains are ARKODE's defaults (its manual, "Time step adaptivity").
 Gains gains(Controller controller, bool implicit) {
   if (controller == Controller::automatic)
@@ -121,7 +134,9 @@ std::shared_ptr<const SparseAnalysis> choose_analysis(const Problem& problem,
       refuse("the pattern has an entry ({}, {}) outside the matrix", entry.row, entry.column);
     }
   }
-  if (options.fixed_step > 0 && problem.size <= pivoted_at_fixed_step) return nullptr;
+  // Nor does a constraint's pivot move with the step.
+  if (problem.write_mass || (options.fixed_step > 0 && problem.size <= pivoted_at_fixed_step))
+    return nullptr;
   auto analysis = std::make_shared<SparseAnalysis>(problem.size, problem.pattern, 0);
   return analysis->operations < std::pow(problem.size, 3) / 6 ? analysis : nullptr;
 }
@@ -141,6 +156,7 @@ int choose_team(const Options& options, const Problem& problem, Lu lu, bool fact
   if (lu != Lu::fused) obstacle = "needs the fused driver, not the LU of cuBLAS or cuSOLVER";
   else if (problem.in_registers)
     obstacle = "has nothing to share: this system fits one thread's registers";
+  else if (problem.write_mass) obstacle = "cannot have constraints or a mass matrix";
   else if (problem.usual_team == 0) obstacle = "needs a functor with static sizes";
   else if (!factors)
     obstacle = "needs a method that factors: a Rosenbrock method, or Newton's iteration";
@@ -188,12 +204,20 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
            method);
   }
   plan.factors = chosen.kind != MethodKind::explicit_rk && newton;
-  plan.tableaus[plan.tableau_count++] = make_tableau(chosen, adaptive, plan.factors);
+  plan.mass = place_mass(problem, store);
+  const bool constrained = plan.mass.constraints > 0;
+  if (constrained && !newton) refuse("fixed-point iteration cannot solve constraints");
+  if (constrained && !suits_constraints(chosen))
+    refuse(
+        "{} cannot solve constraints; use a Rosenbrock method, or a stiffly accurate DIRK "
+        "method such as ESDIRK436L2SA-6-3-4",
+        method);
+  plan.tableaus[plan.tableau_count++] = make_tableau(chosen, adaptive, plan.factors, constrained);
   const Tableau& own = plan.tableaus[0];
   if (options.safe_start && chosen.kind == MethodKind::dirk &&
       (own.earliest_c < 0 || own.latest_c > 1)) {
     plan.tableaus[plan.tableau_count++] =
-        make_tableau(find_method("LStableDirk4"), adaptive, plan.factors);
+        make_tableau(find_method("LStableDirk4"), adaptive, plan.factors, constrained);
   }
   if (problem.has_shortcuts && adaptive && options.method.empty() && !options.tableau) {
     for (const char* name : {"Ros3", "Heun-Euler-2-1-2"}) {
@@ -215,7 +239,9 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   const double suited =
       newton ? (adaptive ? 6 : 100) : std::min((adaptive ? 20 : 200) / options.relaxation, 1e6);
   plan.max_iterations = options.max_iterations > 0 ? options.max_iterations : int(suited);
-  plan.max_steps = options.max_steps;
+  constexpr double steps_for_each_knot = 100;
+  plan.max_steps =
+      int(std::min(options.max_steps + steps_for_each_knot * problem.knots, double{INT_MAX}));
   plan.max_events = options.max_events;
 
   const auto analysis = plan.factors ? choose_analysis(problem, options) : nullptr;

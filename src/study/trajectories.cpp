@@ -5,9 +5,6 @@
 #include <memory>
 #include <optional>
 
-#include "model/data.hpp"
-#include "support/floating_point.hpp"
-
 namespace lockstep::detail {
 namespace {
 
@@ -28,21 +25,6 @@ Runs some_of(const Runs& runs, std::size_t first, std::size_t count) {
 }
 
 }  // namespace
-
-void initial_states(const Model& model, std::span<const double> parameters,
-                    std::span<double> states) {
-  const FloatingPointScope scope;
-  const ModelData& data = ModelAccess::data(model);
-  const std::size_t n = data.states.size(), p = data.parameters.size();
-  const bool varies = std::ranges::any_of(
-      data.initial, [&data](NodeId id) { return data.graph[id].uses_parameter; });
-  std::vector<double> values;
-  for (std::size_t i = 0; i < states.size() / n; ++i) {
-    if (i == 0 || varies)
-      data.graph.evaluate(data.initial_order, 0, nullptr, parameters.data() + i * p, values);
-    for (std::size_t k = 0; k < n; ++k) states[i * n + k] = values[data.initial[k]];
-  }
-}
 
 void visit_waypoints(const Runs& runs, std::size_t system, std::span<const double> events,
                      const std::function<void(const Waypoint&)>& visitor) {
@@ -112,8 +94,8 @@ Report TrajectorySolver::solve(const Runs& runs, std::vector<double>& events,
 Report TrajectorySolver::solve_with_room(const Runs& runs, std::vector<double>& events,
                                          const Progress& progress) {
   const std::size_t count = runs.outcomes.size(), record = states_ + 2;
-  const int room =
-      int(std::clamp<std::size_t>(log_values / (count * record), expected_events_, max_events_));
+  const int room = int(std::clamp<std::size_t>(log_values / (count * record), expected_events_,
+                                               std::max(max_events_, expected_events_)));
   const std::vector initial(runs.states.begin(), runs.states.end());
   // Not cleared, so that the pages that no event reaches cost nothing.
   const auto log = std::make_unique_for_overwrite<double[]>(count * room * record);

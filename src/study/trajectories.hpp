@@ -9,10 +9,6 @@
 
 namespace lockstep::detail {
 
-/// Fills in a row of states for each row of parameters.
-void initial_states(const Model& model, std::span<const double> parameters,
-                    std::span<double> states);
-
 /// The arrays of some systems, in host memory, each system's row after the last.
 struct Runs {
   std::span<double> states;

@@ -15,10 +15,15 @@ inline constexpr int columns = 100'000;
 inline constexpr int expression_depth = 200;
 inline constexpr int expression_nodes = 500'000;
 inline constexpr int model_states = 2000;
-inline constexpr int model_parameters = 2000;
+inline constexpr int model_parameters = 10'000;
 inline constexpr int model_nonzeros = 20'000;
 inline constexpr int model_events = 100;
 inline constexpr int model_breakpoints = 10'000;
+inline constexpr std::size_t table_values = 100'000'000;
+inline constexpr int sbml_terms = 5000;
+inline constexpr int sbml_depth =
+    1000;  ///< Of a formula, through the rules and functions that it uses.
+inline constexpr int sbml_submodels = 1000;
 inline constexpr int dense_states = 2000;
 inline constexpr int states = 20'000;
 

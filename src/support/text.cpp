@@ -150,6 +150,14 @@ int find_name(std::string_view word, std::span<const std::string> names) {
   return found;
 }
 
+int index_of_name(std::string_view word, std::span<const std::string> names) {
+  const int found = find_name(word, names);
+  if (found >= 0) return found;
+  const std::string hint = suggestion(word, names);
+  refuse("unknown name {}{}", quote(word),
+         hint.empty() && names.size() <= 12 ? "; the names are " + join(names, ", ") : hint);
+}
+
 double option_number(std::string_view name, std::string_view value) {
   const std::optional<double> parsed = parse_number(trim(value));
   if (!parsed || std::isnan(*parsed)) refuse("{} must be a number, not {}", name, quote(value));

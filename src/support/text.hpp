@@ -41,6 +41,9 @@ std::string suggestion(std::string_view word, std::span<const std::string> names
 /// Throws InputError if several can be meant.
 int find_name(std::string_view word, std::span<const std::string> names);
 
+/// The same, but an unknown name throws InputError, with the nearest one.
+int index_of_name(std::string_view word, std::span<const std::string> names);
+
 /// The value of a named option: a number that is not NaN, or an index into `words`.
 double option_number(std::string_view name, std::string_view value);
 int option_choice(std::string_view name, std::string_view value,

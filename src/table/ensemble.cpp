@@ -22,13 +22,7 @@ void with_assignment(std::string_view option, const std::string& text, Use use) 
 
 }  // namespace
 
-int Variables::index(std::string_view name) const {
-  const int found = find_name(name, names);
-  if (found >= 0) return found;
-  const std::string hint = suggestion(name, names);
-  refuse("unknown name {}{}", quote(name),
-         hint.empty() && names.size() <= 12 ? "; the names are " + join(names, ", ") : hint);
-}
+int Variables::index(std::string_view name) const { return index_of_name(name, names); }
 
 Ensemble::Ensemble(const EnsembleSource& source, Variables variables)
     : variables_(std::move(variables)),

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "study/sweep.hpp"
-#include "table/reader.hpp"
+#include "support/table_reader.hpp"
 
 namespace lockstep::detail {
 

@@ -7,8 +7,8 @@
 #include <cstdint>
 #include <set>
 
+#include "support/table_reader.hpp"
 #include "support/text.hpp"
-#include "table/reader.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -58,6 +58,7 @@ TableWriter::TableWriter(const std::filesystem::path& path, std::vector<Column> 
     : separator_(separator_for(path)), columns_(std::move(columns)), file_(path) {
   std::set<std::string_view> names;
   for (Column& column : columns_) {
+    if (column.kind == Kind::hidden) continue;
     if (!names.insert(column.name).second)
       refuse("the output would have two columns named {}; rename yours", quote(column.name));
     for (const std::string& label : column.labels)
@@ -75,6 +76,7 @@ TableWriter::TableWriter(const std::filesystem::path& path, std::vector<Column> 
 std::string TableWriter::npy_header() const {
   std::string fields;
   for (const Column& column : columns_) {
+    if (column.kind == Kind::hidden) continue;
     fields += "('";
     for (const char c : column.name)
       fields += c == '\'' || c == '\\' || (c >= 0 && c < ' ') ? fmt::format("\\x{:02x}", int(c))
@@ -119,6 +121,7 @@ void TableWriter::write(std::span<const double> values, std::span<const std::str
   auto text = texts.begin();
   for (const Column& column : columns_) {
     const double number = column.kind == Kind::text ? 0 : *value++;
+    if (column.kind == Kind::hidden) continue;
     if (column.kind == Kind::text) append_cell(column, 0, *text++);
     else if (column.kind == Kind::label && number >= 0)
       append_cell(column, 0, column.labels[std::size_t(number)]);

@@ -14,8 +14,9 @@ struct Column {
     real,
     optional,  ///< A real whose NaN is an empty cell in CSV.
     integer,
-    label,  ///< An index into `labels`, or -1 for an empty cell.
-    text,   ///< The next of the row's texts.
+    label,   ///< An index into `labels`, or -1 for an empty cell.
+    text,    ///< The next of the row's texts.
+    hidden,  ///< It has a value in each row, which is not written.
   };
   std::string name;
   Kind kind = Kind::real;

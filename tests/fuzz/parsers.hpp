@@ -6,7 +6,7 @@
 #include "mechanism/equation.hpp"
 #include "mechanism/units.hpp"
 #include "model/parser.hpp"
-#include "table/reader.hpp"
+#include "support/table_reader.hpp"
 
 /// Returns whether the parser accepted them.
 inline bool parse_bytes(std::string_view parser, std::string bytes) try {

@@ -85,10 +85,18 @@ class Model:
     parameters: list[str]
     events: list[str]
     defaults: list[float]
+    warnings: list[str]
+    inputs: list[str]
+    outputs: list[str]
     def __init__(self, file: str, /) -> None: ...
     @staticmethod
     def from_yaml(text: str, origin: str, /) -> Model: ...
-    def initial_states(self, parameters: _Array, out: _Array, /) -> None: ...
+    def start(
+        self, given: list[int], inputs: _Array, times: _Array, parameters: _Array, states: _Array, /
+    ) -> None: ...
+    def evaluate(
+        self, name: str, points: int, times: _Array, states: _Array, parameters: _Array, /
+    ) -> _Array: ...
     def summary(self, runs: _Runs, /) -> tuple[list[str], list[list[float]]]: ...
 
 class Solver:

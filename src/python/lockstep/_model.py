@@ -2,6 +2,8 @@ import functools
 import json
 import numbers
 import os
+import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -30,34 +32,38 @@ def _plain(value: object) -> Any:
 
 
 @functools.lru_cache(maxsize=16)
-def _parsed(text: str) -> _core.Model:
-    return _core.Model.from_yaml(text, "model")
+def _read(file: str | None, content: bytes) -> _core.Model:
+    return _core.Model(file) if file else _core.Model.from_yaml(content.decode(), "model")
 
 
-@functools.lru_cache(maxsize=16)
-def _read(file: str, content: bytes) -> _core.Model:
-    return _core.Model(file)
+def _kept(file: str | None, content: bytes) -> _core.Model:
+    """The same object for the same text lets `solve` keep its solver, unless the text may name
+    other files, which could have changed."""
+    names_files = re.search(rb"\bfile\W?\s*:|externalModelDefinition", content)
+    return (_read.__wrapped__ if names_files else _read)(file, content)
 
 
 class Model:
-    """Equations, from a model file or from a dict with the same sections.
+    """Equations, from a model file, from SBML, or from a dict with the same sections.
 
     Expressions are strings or SymPy expressions, in which `t` is time.
     """
 
     def __init__(self, source: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         if isinstance(source, Mapping):
-            self._core = _parsed(json.dumps(_plain(source), ensure_ascii=False, indent=1))
+            text = json.dumps(_plain(source), ensure_ascii=False, indent=1)
+            self._core = _kept(None, text.encode())
         elif not isinstance(source, str | os.PathLike):
             raise TypeError(
-                f"a model is a file or a dict, not {type(source).__name__}; a Python function cannot be compiled"
+                f"a model is a file or a dict, not {type(source).__name__}; give a Python function to solve"
             )
-        elif os.path.isfile(source) and os.path.getsize(source) < 1 << 20:
-            # The same object for the same text lets `solve` keep its solver.
+        elif os.path.isfile(source) and os.path.getsize(source) < 1 << 24:
             with open(source, "rb") as file:
-                self._core = _read(os.fspath(source), file.read())
+                self._core = _kept(os.fspath(source), file.read())
         else:
             self._core = _core.Model(os.fspath(source))
+        if self._core.warnings:
+            warnings.warn("\n".join(self._core.warnings), stacklevel=2)
 
     @property
     def states(self) -> list[str]:

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._arguments import Array, index_of, optional
+from ._arguments import Array, index_of, optional, spread
 from ._model import Model
 from ._outcomes import Outcomes
 
@@ -33,7 +33,8 @@ def _event_table(model: Model, rows: Array, systems: NDArray[np.intp]) -> NDArra
 
 
 class Solution(Outcomes):
-    """The result of `solve`. `solution["A"]` is the state A, as in `y`.
+    """The result of `solve`. `solution["A"]` is the state A, as in `y`. Any other name of the model
+    gives its values likewise: a definition, a series, a parameter, or an id of SBML.
 
     Attributes:
         t: `t_eval` if it was given, else the time that each system reached.
@@ -79,9 +80,20 @@ class Solution(Outcomes):
         names, rows = self._model._core.summary(self._runs)
         return dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
 
-    def __getitem__(self, state: object) -> Array:
-        k = index_of(state, self.states, "state")
-        return self.y[..., k, :] if self._saved else self.y[..., k]
+    def __getitem__(self, name: object) -> Array:
+        core = self._model._core
+        if str(name) in self.states:
+            k = self.states.index(str(name))
+            return self.y[..., k, :] if self._saved else self.y[..., k]
+        index_of(name, core.outputs, "state")
+        states = np.ascontiguousarray(self.y.swapaxes(-1, -2) if self._saved else self.y)
+        shape = states.shape[:-1]
+        points = max(len(self.t), 1) if self._saved else 1
+        parameters = self._runs.parameters if states.size else np.empty(0)
+        values = core.evaluate(
+            str(name), points, spread(self.t, shape).reshape(-1), states, parameters
+        )
+        return np.where(np.isnan(states[..., 0]), np.nan, values.reshape(shape))
 
     def _varied(self) -> dict[str, Array]:
         return {name: v.ravel() for name, v in self.parameters.items() if v.size and np.ptp(v) != 0}

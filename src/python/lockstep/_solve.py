@@ -2,7 +2,7 @@ import functools
 import math
 import os
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ._arguments import Array, common_shape, floats, index_of, progress_bar, set
 from ._model import Model, by_name
 from ._outcomes import Outcomes, new_records, recorded
 from ._solution import Runs, Solution
+from ._tracing import trace
 
 
 class Solver:
@@ -67,10 +68,21 @@ def _as_model(source: Any, y0: Any, parameters: Mapping[str, Any]) -> Model:
     )
 
 
-def _initial_values(y0: Any, states: list[str]) -> dict[str, Array]:
+def _along_last_axis(values: Any, prefix: str) -> dict[str, Any]:
+    """Names for what a function takes by position."""
+    if values is None or isinstance(values, Mapping):
+        return by_name(values or {})
+    if not isinstance(values, tuple):
+        values = np.moveaxis(np.atleast_1d(floats(values, prefix)), -1, 0)
+    return {f"{prefix}{k}": value for k, value in enumerate(values)}
+
+
+def _initial_values(y0: Any, model: Model) -> dict[str, Array]:
     if y0 is None or isinstance(y0, Mapping):
         return {name: floats(value, name) for name, value in (y0 or {}).items()}
-    array = floats(y0, "y0")
+    array, states = floats(y0, "y0"), model.states
+    if array.shape[-1:] != (len(states),):
+        states = [name for name in states if name not in model.parameters]
     if array.shape[-1:] != (len(states),):
         raise ValueError(
             f"the last axis of y0 must hold the {len(states)} states, but its shape is {array.shape}"
@@ -78,11 +90,33 @@ def _initial_values(y0: Any, states: list[str]) -> dict[str, Array]:
     return {name: array[..., k] for k, name in enumerate(states)}
 
 
+def _start(
+    model: Model, given: dict[str, Array], initial: dict[str, Array], t_start: Array
+) -> tuple[Array, Array]:
+    """Every parameter and initial value of each system, whose shape is that of `t_start`."""
+    names, p, n = model._core.inputs, len(model.parameters), len(model.states)
+    others = [name for name in names[p + n :] if name[1:-1] not in model.states]
+    numbers = []
+    for name in given:
+        index_of(name, names[:p] + others, "parameter")
+        numbers.append(names.index(name))
+    for name in initial:
+        # A species of SBML that cannot change is a parameter, but has an initial value too.
+        fixed = f"[{name}]" in others
+        numbers.append(names.index(name) if fixed else p + index_of(name, names[p:], "state"))
+    inputs = np.empty((*t_start.shape, len(numbers)))
+    for k, value in enumerate([*given.values(), *initial.values()]):
+        inputs[..., k] = value
+    parameters, states = np.empty((t_start.size, p)), np.empty((t_start.size, n))
+    model._core.start(numbers, inputs.reshape(-1), t_start.reshape(-1), parameters, states)
+    return parameters, states
+
+
 def solve(
-    model: Model | str | os.PathLike[str] | Mapping[Any, Any],
+    model: Model | str | os.PathLike[str] | Mapping[Any, Any] | Callable[..., Any],
     t_span: tuple[ArrayLike, ArrayLike],
     y0: ArrayLike | Mapping[Any, ArrayLike] | None = None,
-    parameters: Mapping[Any, ArrayLike] | None = None,
+    parameters: Mapping[Any, ArrayLike] | ArrayLike | None = None,
     *,
     t_eval: ArrayLike | None = None,
     progress: bool = False,
@@ -91,12 +125,13 @@ def solve(
     """Integrates an ensemble, whose shape is that of its arguments broadcast together.
 
     Args:
-        model: a model file, a dict with a model file's sections, or a dict from each state to its
-            derivative, as a string or a SymPy expression.
+        model: a model file or SBML; a dict with a model file's sections; a dict from each state to
+            its derivative, as a string or a SymPy expression; or a function `f(t, y, p)`.
         t_span: the start and the end, forward or backward.
         y0: initial values by name, or an array whose last axis holds the states. The model's own
             apply where none is given.
-        parameters: values by name. The model's defaults apply likewise.
+        parameters: values by name. The model's defaults apply likewise. A function also takes a
+            tuple, or an array whose last axis holds them.
         t_eval: times at which to keep the states.
         progress: whether to draw a bar on standard error.
         **options: as on the command line. `atol` may also be a dict, or one for each state.
@@ -105,6 +140,11 @@ def solve(
         FailureWarning: once, if any system failed.
         AccuracyWarning: once, if any result is doubtful.
     """
+    if callable(model):
+        if y0 is None:
+            raise ValueError("a function needs y0")
+        y0, parameters = _along_last_axis(y0, "y"), _along_last_axis(parameters, "p")
+        model = trace(model, list(y0), list(parameters))
     if parameters is not None and not isinstance(parameters, Mapping):
         raise TypeError(
             f"parameters must be a dict of names and values, not {type(parameters).__name__}"
@@ -114,17 +154,11 @@ def solve(
     given = {name: floats(value, name) for name, value in by_name(parameters or {}).items()}
     y0 = by_name(y0) if isinstance(y0, Mapping) else y0
     model = _as_model(model, y0, given)
-    initial = _initial_values(y0, model.states)
+    initial = _initial_values(y0, model)
     span = {"t_start": floats(t_span[0], "t_span"), "t_end": floats(t_span[1], "t_span")}
     shape = common_shape({name: value.shape for name, value in (given | initial | span).items()})
-    count, n, names = math.prod(shape), len(model.states), list(model.parameters)
-
-    p, y = np.empty((count, len(names))), np.empty((count, n))
-    for name, value in (model.parameters | given).items():
-        p.reshape(*shape, len(names))[..., index_of(name, names, "parameter")] = value
-    model._core.initial_states(p, y)
-    for name, start in initial.items():
-        y.reshape(*shape, n)[..., index_of(name, model.states, "state")] = start
+    count, n = math.prod(shape), len(model.states)
+    p, y = _start(model, given, initial, spread(span["t_start"], shape))
     times = None if t_eval is None else np.atleast_1d(floats(t_eval, "t_eval"))
     if times is not None and (times.ndim != 1 or not np.isfinite(times).all()):
         raise ValueError("t_eval must be one row of finite times")

@@ -11,7 +11,7 @@ _OPERATORS = {
 }  # fmt: skip
 _FUNCTIONS = {
     "Abs", "Min", "Max", "Not", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
-    "sinh", "cosh", "tanh",
+    "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "floor", "ceiling", "Mod", "erf", "expm1", "log1p",
 }  # fmt: skip
 
 
@@ -44,4 +44,4 @@ def to_text(expression: Any) -> str:
     arguments = [to_text(argument) for argument in expression.args]
     if kind in _OPERATORS:
         return "(" + f" {_OPERATORS[kind]} ".join(arguments) + ")"
-    return f"({kind.lower()}({', '.join(arguments)}))"
+    return f"({kind.lower().replace('ceiling', 'ceil')}({', '.join(arguments)}))"

@@ -26,6 +26,7 @@ struct CellSystem {
   static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
                         has_frequency = false, has_stable_step = false, has_floors = true,
                         has_shortcuts = true;
+  static constexpr bool has_triggers = false, triggers = false, has_knots = false, has_mass = false;
 
   LOCKSTEP_FN Shape shape() const {
     return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false,

@@ -90,6 +90,7 @@ inline constexpr Real epsilon = same<Real, float> ? 0x1p-23 : 0x1p-52;
 template <class Real>
 inline constexpr Real tiny = same<Real, float> ? 0x1p-126 : 0x1p-1022;
 inline constexpr double pi = 3.141592653589793238463;
+inline constexpr double two_over_root_pi = 1.128379167095512573896;
 inline constexpr double ln2 = 0.693147180559945309417;
 inline constexpr double log2e = 1.442695040888963407360;
 inline constexpr double ln10 = 2.302585092994045684018;

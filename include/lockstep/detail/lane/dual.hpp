@@ -109,6 +109,10 @@ LOCKSTEP_DUAL_FUNCTION(atan, L(1) / (L(1) + x * x))
 LOCKSTEP_DUAL_FUNCTION(sinh, cosh(x))
 LOCKSTEP_DUAL_FUNCTION(cosh, sinh(x))
 LOCKSTEP_DUAL_FUNCTION(tanh, L(1) - f * f)
+LOCKSTEP_DUAL_FUNCTION(floor, L(0))
+LOCKSTEP_DUAL_FUNCTION(expm1, exp(x))
+LOCKSTEP_DUAL_FUNCTION(log1p, L(1) / (L(1) + x))
+LOCKSTEP_DUAL_FUNCTION(erf, L(detail::two_over_root_pi) * exp(-x * x))
 #undef LOCKSTEP_DUAL_FUNCTION
 
 template <class A, class B>

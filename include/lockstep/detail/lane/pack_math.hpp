@@ -143,11 +143,30 @@ LOCKSTEP_FN P log10(const P& x) {
   return select(abs(result - whole) < abs(whole) * rounding, whole, result);
 }
 
-/// Without errno, the compiler makes one instruction of this for each register.
 template <detail::Packed P>
-LOCKSTEP_FN P sqrt(P x) {
-  for (int lane = 0; lane < detail::Lanes<P>::width; ++lane) at(x, lane) = sqrt(at(x, lane));
-  return x;
+LOCKSTEP_FN P expm1(const P& x) {
+  using Parts = detail::Exponential<P>;
+  return detail::patched(Parts(x).minus_one(), abs(x) > Parts::limit,
+                         math::expm1<typename Parts::T>, x);
 }
+
+/// The second term gives back what rounding took from 1 + x.
+template <detail::Packed P>
+LOCKSTEP_FN P log1p(const P& x) {
+  const P sum = 1 + x;
+  return log(sum) + select(sum > 0 && sum < 1e30, (x - (sum - 1)) / sum, 0);
+}
+
+#define LOCKSTEP_LANE_BY_LANE(name)                                                             \
+  template <detail::Packed P>                                                                   \
+  LOCKSTEP_FN P name(P x) {                                                                     \
+    for (int lane = 0; lane < detail::Lanes<P>::width; ++lane) at(x, lane) = name(at(x, lane)); \
+    return x;                                                                                   \
+  }
+// Without errno, the compiler makes one instruction of this for each register.
+LOCKSTEP_LANE_BY_LANE(sqrt)
+LOCKSTEP_LANE_BY_LANE(floor)
+LOCKSTEP_LANE_BY_LANE(erf)
+#undef LOCKSTEP_LANE_BY_LANE
 
 }  // namespace lockstep::math

@@ -28,6 +28,7 @@ struct Tableau {
   bool shortcut;           ///< It tries a whole call in one step.
   bool doubling;           ///< The error comes from one step against two half steps.
   bool filter;             ///< The estimate passes through (I - h gamma J)^-1.
+  bool projects;           ///< The result must be brought onto the constraints.
   bool last_is_first;      ///< The last stage is the slope at the start of the next step.
   bool new_f[max_stages];  ///< Rosenbrock: false where a stage reuses the previous stage's f.
   /// Rosenbrock: the stage's point, or after the last stage the result, is the point before it plus

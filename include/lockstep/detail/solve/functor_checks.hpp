@@ -11,7 +11,7 @@ namespace lockstep::detail {
 // Names<F> has a member of each name, so a name that F also has is ambiguous in it. That finds a
 // member whatever its signature, even a template. A final class cannot be searched in this way.
 struct MemberNames {
-  int explicit_terms, apply, stable_step, jacobian, explicit_jacobian, time_derivative;
+  int explicit_terms, apply, stable_step, jacobian, explicit_jacobian, time_derivative, mass_matrix;
 };
 template <class F>
 struct NamesBeside : F, MemberNames {};
@@ -30,8 +30,9 @@ struct Takes {
       requires(const F f, T t, const T* v) { T(f.stable_step(t, v, v)); };
   static constexpr bool when =
       requires(const F f, T t, const T* in, T* out) { f.when(t, in, in, out); };
-  static constexpr bool breakpoint_times =
-      requires(const F f, const T* in, T* out) { f.breakpoint_times(in, out); };
+  static constexpr bool breakpoint_times = requires(const F f, const T* in, T* out) {
+    f.breakpoint_times(in, out);
+  } || requires(const F f, T t, const T* in, T* out) { f.breakpoint_times(t, in, out); };
 };
 
 template <class F, class Real>
@@ -86,6 +87,11 @@ struct FunctorChecks {
 
 template <class F>
 [[deprecated(
+    "lockstep: mass_matrix is not used, since it is not void mass_matrix(double* m) const")]]
+void unused_mass_matrix() {}
+
+template <class F>
+[[deprecated(
     "lockstep: jacobian, explicit_jacobian or time_derivative is not used, since it is not "
     "template <class T> void name(T t, const T* y, const T* p, T* out) const")]]
 void unused_derivative() {}
@@ -97,6 +103,8 @@ void note_unused_derivatives() {
                 (LOCKSTEP_NAMES(explicit_jacobian) && !HasExplicitJacobian<F>) ||
                 (LOCKSTEP_NAMES(time_derivative) && !HasTimeDerivative<F>))
     unused_derivative<F>();
+  // No error: a functor may have had a member of this name before it had a meaning.
+  if constexpr (LOCKSTEP_NAMES(mass_matrix) && !HasMass<F>) unused_mass_matrix<F>();
 }
 #undef LOCKSTEP_NAMES
 

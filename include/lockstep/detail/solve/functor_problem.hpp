@@ -40,6 +40,8 @@ Problem checked_functor_problem(const F& functor) {
   if constexpr (HasPattern<F>) {
     for (const auto& entry : F::pattern) problem.pattern.push_back({entry[0], entry[1]});
   }
+  if constexpr (HasMass<F>) problem.write_mass = [functor](double* m) { functor.mass_matrix(m); };
+  if constexpr (System::has_knots) problem.knots = F::knot_count;
   problem.bind = [functor](TableStore& /*store*/, const Binding& binding) {
     return SystemImage(System{functor, binding.positions});
   };

@@ -31,6 +31,8 @@ concept HasTimeDerivative =
     requires(const F f, const double* in, double* out) { f.time_derivative(0.0, in, in, out); };
 template <class F>
 concept HasPattern = requires { F::nonzeros; };
+template <class F>
+concept HasMass = requires(const F f, double* out) { f.mass_matrix(out); };
 
 /// Larger systems would spill on a GPU, and their unrolled code would crowd a CPU's cache.
 LOCKSTEP_FN constexpr bool fits_in_registers(int states, int parameters) {
@@ -65,6 +67,12 @@ struct FunctorSystem {
   }();
   static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
+  static constexpr bool has_triggers = requires { requires F::triggers; }, triggers = has_triggers;
+  static constexpr bool has_mass = HasMass<F>;
+  static constexpr bool has_knots = requires(const F f, double* out) {
+    f.knot_times(0.0, out);
+    F::knots;
+  };
   static constexpr bool has_breakpoints = requires { requires F::breakpoints > 0; };
   static constexpr bool has_switch_times = requires(const F f, const double* in, double* out) {
     f.switch_times(in, out);
@@ -82,17 +90,18 @@ struct FunctorSystem {
       requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
   static constexpr bool in_registers = fixed_size > 0 &&
                                        fits_in_registers(fixed_size, fixed_parameters) &&
-                                       !HasPattern<F>;
+                                       !HasPattern<F> && !has_mass;
   static constexpr bool small = in_registers;
   /// A functor takes plain pointers. With fixed sizes it is given local copies; without, the
   /// workspace itself must be contiguous.
   static constexpr bool interleaved = fixed_size > 0;
-  static constexpr Shape fixed_shape{fixed_size, parameter_values(fixed_parameters, event_count),
-                                     event_count, HasExplicitTerms<F>};
+  static constexpr Shape fixed_shape{fixed_size,  parameter_values(fixed_parameters, event_count),
+                                     event_count, HasExplicitTerms<F>,
+                                     0,           has_mass};
 
   static constexpr bool always_sparse = false;
   /// Without fixed sizes, a team's threads would share the scratch that each of them needs.
-  static constexpr bool suits_team = fixed_size > 0 && !in_registers;
+  static constexpr bool suits_team = fixed_size > 0 && !in_registers && !has_mass;
 
   /// A functor is one thread's work, whatever the team.
   using Alone = Solo<1, (fixed_size > 0)>;
@@ -109,7 +118,8 @@ struct FunctorSystem {
     int room = 0;
     if constexpr (fixed_size == 0)
       room = HasExplicitJacobian<F> ? 4 * n + 2 * p + n * n : 4 * n + 2 * p;
-    return {n, parameter_values(p, event_count) + room, event_count, HasExplicitTerms<F>};
+    return {n,       parameter_values(p, event_count) + room, event_count, HasExplicitTerms<F>, 0,
+            has_mass};
   }
 
   template <class L, class Team>
@@ -131,9 +141,17 @@ struct FunctorSystem {
   LOCKSTEP_INLINE void store(const Job& job, Index index, OneLane<L, Team> y,
                              OneLane<L, Team> /*own*/, const Outcome& outcome,
                              Diagnosis& /*diagnosis*/) const {
-    if (outcome.steps == 0) return;
-    Team::for_each(size(),
-                   [&](int i) LOCKSTEP_LAMBDA { job.fields[slot::state].set(index, i, y[i]); });
+    const Field& state = job.fields[slot::state];
+    if (outcome.steps > 0) {
+      Team::for_each(size(), [&](int i) LOCKSTEP_LAMBDA { state.set(index, i, y[i]); });
+    } else if constexpr (has_mass || has_triggers) {
+      // What the start left alone must not be rounded to single precision.
+      Team::for_each(size(), [&](int i) LOCKSTEP_LAMBDA {
+        if (outcome.status != Status::bad_input &&
+            y[i] != typename Lanes<L>::Real(state.get(index, i)))
+          state.set(index, i, y[i]);
+      });
+    }
   }
 
   /// Room for `count` values of T: local where the sizes are fixed, else in the lane's scratch.
@@ -380,9 +398,21 @@ struct FunctorSystem {
   LOCKSTEP_INLINE void cut_at_breakpoints(const Job& job, Index index, Vec<L, Team> own, double t,
                                           double direction, Segment& segment) const {
     double times[F::breakpoints];
-    with_parameters<double>(job, index, own,
-                            [&](const double* p) { functor.breakpoint_times(p, times); });
+    with_parameters<double>(job, index, own, [&](const double* p) {
+      if constexpr (requires { functor.breakpoint_times(t, p, times); })
+        functor.breakpoint_times(t, p, times);
+      else functor.breakpoint_times(p, times);
+    });
     cut_at<typename Lanes<L>::Real>(times, F::breakpoints, t, direction, segment);
+  }
+  /// The same for the points of series. Returns whether there are any.
+  template <class L, class Team>
+  LOCKSTEP_INLINE bool cut_at_knots(const Job& /*job*/, Index /*index*/, Vec<L, Team> /*own*/,
+                                    double t, double direction, Segment& segment) const {
+    double times[F::knots];
+    functor.knot_times(t, times);
+    cut_at<typename Lanes<L>::Real>(times, F::knots, t, direction, segment);
+    return true;
   }
 
   template <class Conditions>

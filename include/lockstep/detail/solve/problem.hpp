@@ -85,6 +85,9 @@ struct Problem {
   /// What each component must stay above, if the system has floors.
   std::vector<double> floors;
   double least_trace = 0;  ///< See Plan.
+  /// If set, it writes the entries of the mass matrix that are not zero, row after row.
+  std::function<void(double*)> write_mass;
+  double knots = 0;  ///< The points of its series, each of which allows some more steps.
 
   /// The threads that share a system on a GPU unless the options say; 0 if they cannot.
   int usual_team = 0;

@@ -15,8 +15,8 @@ struct Switch {
   bool found, certain;
 };
 
-/// `conditions(t, values)` gives `count` values that are 0 or 1. The search runs from just after
-/// `t` up to `end`, in either direction. `room` holds twice as many.
+/// `conditions(t, values)` gives `count` values that are whole numbers. The search runs from just
+/// after `t` up to `end`, in either direction. `room` holds twice as many.
 template <class Conditions>
 LOCKSTEP_OUTLINE Switch find_switch(double t, double end, int count, Interval* room,
                                     Conditions conditions) {

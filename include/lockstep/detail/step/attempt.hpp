@@ -32,21 +32,6 @@ struct Place {
   int tableau, index;
 };
 
-/// A long phase that both families and all drivers share. On a GPU a large system calls one copy,
-/// but not a team: a call would move its control from registers to memory.
-template <auto Function, class S, class... Arguments>
-LOCKSTEP_OUTLINE void call_apart(const S& s, Arguments&... arguments) {
-  Function(s, arguments...);
-}
-template <auto Function, class S, class... Arguments>
-LOCKSTEP_FN void call_shared(const S& s, Arguments&... arguments) {
-#ifdef __CUDA_ARCH__
-  if constexpr (!S::System::in_registers && S::Team::alone) call_apart<Function>(s, arguments...);
-  else
-#endif
-    Function(s, arguments...);
-}
-
 template <Family F, Phase P, class S, class Lu>
 LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   const Tableau& m = s.plan.tableaus[place.tableau];

@@ -43,6 +43,10 @@ struct Clock {
   LOCKSTEP_FN Time time(const Time& since_origin) const {
     return origin + direction * since_origin;
   }
+  /// The same, but exact at the end of the segment.
+  LOCKSTEP_FN Time exact_time(const Time& since_origin) const {
+    return select(since_origin == length, segment_end, time(since_origin));
+  }
   /// Rounding must not carry a time out of the interval, or across a breakpoint.
   LOCKSTEP_FN L bounded_time(const Time& since_origin) const {
     return min(max(convert<L>(time(since_origin)), earliest), latest);
@@ -223,6 +227,7 @@ template <class L>
 struct Control {
   Tenant tenants[Lanes<L>::width];
   typename Lanes<L>::Mask live, have_slope;
+  typename Lanes<L>::Mask unopened;  ///< See opening.hpp.
   Clock<L> clock;
   StepControl<L> steps;
   Trial<L> trial;

@@ -1,7 +1,7 @@
 // The solution between the ends of a step, and the saving of it.
 //
 // A stiff step can be far longer than any polynomial through its stages can follow, so each
-// interpolant is checked before it is used: its defect u' - f(t, u) at one inner point, passed
+// interpolant is checked before it is used: its defect M u' - f(t, u) at one inner point, passed
 // through the stage matrix, estimates its error. A lane whose interpolant fails steps to its save
 // times from then on, and shortens a step that holds an event.
 #pragma once
@@ -28,6 +28,18 @@ LOCKSTEP_INLINE void interpolate(const S& s, const typename S::Lane& theta, type
   });
 }
 
+/// Makes y' of M y'. Where that says nothing, the step's mean slope stands in.
+template <class S>
+LOCKSTEP_INLINE void complete_slope(const S& s, typename S::Vector f, const typename S::Lane& h) {
+  for (int i = 0; i < s.size(); ++i) {
+    if (s.is_constraint(i)) f[i] = (s.next()[i] - s.y()[i]) / h;
+  }
+  for (int k = 0; k < s.plan.mass.coupling_count; ++k) {
+    const MassEntry entry = s.plan.mass.couplings[k];
+    subtract_product(f[entry.row], typename S::Lane(entry.value), f[entry.column]);
+  }
+}
+
 /// Builds the interpolant, the published one or else Hermite's cubic, and its defect.
 template <class S>
 LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
@@ -49,6 +61,7 @@ LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
     const L t = s.bounded_time(c.clock.elapsed + theta * c.trial.step);
     s.with_spare_registers(
         [&]() LOCKSTEP_LAMBDA { s.rhs(c.trial.interpolates, Terms::both, t, s.point(), f); });
+    if (pass < 2 && s.constrained()) complete_slope(s, f, h);
     if (pass == 0) scale(s.dense(0), h, f, n);
     if (pass != 1) continue;
     s.for_each([&](int i) LOCKSTEP_LAMBDA {
@@ -60,7 +73,7 @@ LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
   copy(defect, f, n);
   double power = 1;
   for (int r = 0; r < max_dense_degree; ++r, power *= probe_theta) {
-    add_scaled(defect, L(-(r + 1) * power) / h, s.dense(r), n);
+    s.add_times_mass(defect, L(-(r + 1) * power) / h, s.dense(r));
   }
   if (!s.plan.factors) scale(defect, h * L(defect_share), defect, n);
 }
@@ -80,6 +93,31 @@ LOCKSTEP_INLINE void check_interpolant(const S& s, const Tableau& m) {
   coarse = coarse && (c.clock.next_save < c.trial.end || c.steps.failures < 8);
   c.steps.step_to_saves = c.steps.step_to_saves || (coarse && c.clock.next_save < c.trial.end);
   c.trial.accepted = c.trial.accepted && !coarse;
+}
+
+/// The number of the first save time that a system meets from t on.
+LOCKSTEP_FN int first_save(const Job& job, double t, bool forward) {
+  int low = 0, high = job.save_count;
+  while (low < high) {
+    const int middle = low + (high - low) / 2;
+    if (job.save_times[middle] < t || (!forward && job.save_times[middle] == t)) low = middle + 1;
+    else high = middle;
+  }
+  return forward ? low : low - 1;
+}
+
+/// Overwrites with NaN all that the lane's system has saved.
+template <class S>
+LOCKSTEP_INLINE void take_back_saves(const S& s, int lane) {
+  const Tenant& tenant = s.c.tenants[lane];
+  const int direction = int(at(s.c.clock.direction, lane));
+  const int first =
+      first_save(s.job, s.job.fields[slot::t_start].get(tenant.system), direction > 0);
+  for (int save = first; save != tenant.save_cursor; save += direction) {
+    s.for_each([&](int i) LOCKSTEP_LAMBDA {
+      s.job.fields[slot::saved].set(tenant.system, save * s.size() + i, not_a_number);
+    });
+  }
 }
 
 /// Points `next_save` at the lane's next save time.

@@ -2,9 +2,11 @@
 //
 // An event is placed just past its crossing, and a function that is exactly zero cannot fire, so
 // none fires twice or at the start. Where a function turns NaN, or stops being so, the step ends,
-// so that a crossing on the finite side is found.
+// so that a crossing on the finite side is found. A timed event needs no search: a segment ends on
+// it.
 #pragma once
 
+#include "lockstep/detail/step/constraints.hpp"
 #include "lockstep/detail/step/dense_output.hpp"
 
 namespace lockstep::detail {
@@ -16,9 +18,15 @@ inline constexpr double event_snap = 1e-13;
 inline constexpr int max_event_chain = 100;
 
 template <class S>
+LOCKSTEP_FN Trigger trigger_of(const S& s, int e) {
+  return s.triggers() ? s.system.rule(e).trigger : Trigger::crossing;
+}
+
+template <class S>
 LOCKSTEP_INLINE typename S::Mask has_crossed(const S& s, int e) {
   using L = typename S::Lane;
   const L before = s[ByEvent::before][e], after = s[ByEvent::after][e];
+  if (trigger_of(s, e) == Trigger::time) return after > L(0) && after != before;
   const auto up = before < L(0) && after >= L(0), down = before > L(0) && after <= L(0);
   const Direction direction = s.system.rule(e).direction;
   return direction == Direction::up ? up : direction == Direction::down ? down : up || down;
@@ -46,8 +54,25 @@ LOCKSTEP_INLINE typename S::Mask probe_events(const S& s, const typename S::Time
                                               typename S::Vector state) {
   s.when(elapsed, state);
   typename S::Mask crossed = crosses_domain(s);
-  for (int e = 0; e < s.events(); ++e) crossed = crossed || has_crossed(s, e);
+  for (int e = 0; e < s.events(); ++e) {
+    const Trigger trigger = trigger_of(s, e);
+    if (trigger != Trigger::time) crossed = crossed || has_crossed(s, e);
+    // Else a step could pass over all the time for which two comparisons both hold.
+    if (trigger == Trigger::condition)
+      crossed =
+          crossed || typename S::Mask(abs(s[ByEvent::before][e]) != abs(s[ByEvent::after][e]));
+  }
   return crossed;
+}
+
+/// The lanes in which the event functions were last evaluated at the time of a timed event.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask meets_event_time(const S& s) {
+  typename S::Mask meets(false);
+  for (int e = 0; s.triggers() && e < s.events(); ++e) {
+    if (trigger_of(s, e) == Trigger::time) meets = meets || has_crossed(s, e);
+  }
+  return meets;
 }
 
 /// The first theta above `low` at which some event has crossed. One has at theta = 1.
@@ -83,6 +108,49 @@ LOCKSTEP_INLINE void log_event(const S& s, int lane, int e, double elapsed) {
   });
 }
 
+/// Timed events cannot crowd together, so the limit is on the others.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask is_within_event_limit(const S& s, int e) {
+  if (!s.triggers()) return s.c.counts.events < s.plan.max_events;
+  if (trigger_of(s, e) == Trigger::time) return typename S::Mask(true);
+  typename S::Lane timed = 0;
+  for (int other = 0; other < s.events(); ++other) timed += s[ByEvent::firings][other];
+  return s.c.counts.events - convert<typename S::Time>(timed) < s.plan.max_events;
+}
+
+/// Does an event's action to the event state. Returns the lanes that this leaves with no solution.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask act(const S& s, int e, const typename S::Mask& lanes,
+                                     const typename S::Time& elapsed) {
+  const auto t = convert<typename S::Lane>(s.event_time(elapsed));
+  const auto state = s[Near::event_state], jumped = s[Near::jumped];
+  const bool earlier = s.triggers() && s.system.rule(e).acts_on_earlier_state;
+  copy(jumped, earlier ? s[Near::triggering] : state, s.size());
+  s.system.apply(e, t, jumped, s.own());
+  if (earlier) {
+    s.for_each([&](int i) LOCKSTEP_LAMBDA {
+      jumped[i] = select(jumped[i] == s[Near::triggering][i], state[i], jumped[i]);
+    });
+  }
+  copy_where(lanes, state, jumped, s.size());
+  return s.constrained() ? make_consistent(s, lanes, t, state).failed : typename S::Mask(false);
+}
+
+/// After an action: a condition that is now false can fire again, and may lose its present turn.
+template <class S>
+LOCKSTEP_INLINE void release_conditions(const S& s, const typename S::Mask& lanes,
+                                        const typename S::Time& elapsed) {
+  using L = typename S::Lane;
+  s.when(elapsed, s[Near::event_state]);
+  for (int e = 0; e < s.events(); ++e) {
+    if (trigger_of(s, e) != Trigger::condition) continue;
+    const L after = s[ByEvent::after][e];
+    const auto released = lanes && typename S::Mask(after < L(0));
+    s[ByEvent::before][e] = select(released, after, s[ByEvent::before][e]);
+    if (s.system.rule(e).must_hold) s[ByEvent::due][e] = select(released, L(0), s[ByEvent::due][e]);
+  }
+}
+
 /// Fires, in their declared order, the events that have crossed. Returns the lanes whose state that
 /// changed, and adds to `stopped`.
 template <class S>
@@ -91,24 +159,29 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, boo
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   auto& c = s.c;
-  const auto before = s[ByEvent::before], after = s[ByEvent::after],
-             overshoot = s[ByEvent::overshoot];
-  Mask changed(false);
+  const auto before = s[ByEvent::before], after = s[ByEvent::after], due = s[ByEvent::due];
   for (int e = 0; e < s.events(); ++e) {
-    const Mask crossed = lanes && has_crossed(s, e);
-    const Mask fires = crossed && Mask(may_fire) && c.counts.events < s.plan.max_events;
-    overshoot[e] = select(fires, abs(after[e]), overshoot[e]);
+    const Mask crossed = lanes && has_crossed(s, e),
+               on_surface = crossed && Mask(trigger_of(s, e) == Trigger::crossing);
+    due[e] = select(crossed, L(1), L(0));
+    s[ByEvent::overshoot][e] = select(on_surface, abs(after[e]), s[ByEvent::overshoot][e]);
     // The jump may fire another event, but not the one that made it.
-    before[e] = select(lanes, select(fires, L(0), after[e]), before[e]);
+    before[e] = select(lanes, select(on_surface, L(0), after[e]), before[e]);
+  }
+  if (s.triggers()) copy(s[Near::triggering], s[Near::event_state], s.size());
+  Mask changed(false), failed(false);
+  for (int e = 0; e < s.events(); ++e) {
+    const Mask crossed = Mask(due[e] > L(0)) && !failed;
     if (!any(crossed)) continue;
+    const Mask fires = crossed && Mask(may_fire) && is_within_event_limit(s, e);
     const EventRule rule = s.system.rule(e);
     if (rule.changes_state) {
-      copy(s[Near::jumped], s[Near::event_state], s.size());
-      s.system.apply(e, convert<L>(c.clock.time(elapsed)), s[Near::jumped], s.own());
-      copy_where(fires, s[Near::event_state], s[Near::jumped], s.size());
+      failed = failed || act(s, e, fires, elapsed);
       changed = changed || fires;
+      if (s.triggers()) release_conditions(s, fires, elapsed);
     }
-    stopped = stopped || (crossed && (Mask(rule.stops) || !fires));
+    if (trigger_of(s, e) == Trigger::time) s[ByEvent::firings][e] += select(fires, L(1), L(0));
+    stopped = stopped || failed || (crossed && (Mask(rule.stops) || !fires));
     for (int lane = 0; lane < S::width; ++lane) {
       if (test(fires, lane)) log_event(s, lane, e, at(elapsed, lane));
       else if (test(crossed, lane)) c.tenants[lane].status = Status::too_many_events;
@@ -167,9 +240,11 @@ LOCKSTEP_INLINE auto pass_events(const S& s, typename S::Time& reached) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
   auto& c = s.c;
-  Mask stopped(false), pending = c.trial.accepted && c.trial.crossing;
+  const Mask timed = meets_event_time(s);
+  Mask stopped(false), crossing = c.trial.crossing,
+                       pending = c.trial.accepted && (crossing || timed);
   for (Time theta = 0; any(pending);) {
-    theta = locate_event(s, theta);
+    theta = any(pending && crossing) ? select(crossing, locate_event(s, theta), Time(1)) : Time(1);
     const Time elapsed =
         select(theta == 1, c.trial.end, min(c.clock.elapsed + theta * c.trial.step, c.trial.end));
     save_until(s, pending, elapsed);
@@ -178,8 +253,8 @@ LOCKSTEP_INLINE auto pass_events(const S& s, typename S::Time& reached) {
     stopped = fire_events(s, pending, elapsed) || stopped;
     copy_where(pending && c.trial.cut, s.next(), s[Near::event_state], s.size());
     reached = select(pending && c.trial.cut, elapsed, reached);
-    const Mask again = probe_events(s, c.trial.end, s.next());
-    pending = pending && !c.trial.cut && again && theta < 1;
+    crossing = probe_events(s, c.trial.end, s.next());
+    pending = pending && !c.trial.cut && (crossing || timed) && theta < 1;
   }
   copy_where(c.trial.accepted && !c.trial.cut, s[ByEvent::before], s[ByEvent::after], s.events());
   warn_of_undefined_events(s, c.trial.accepted && !stopped);

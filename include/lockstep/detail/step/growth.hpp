@@ -49,7 +49,8 @@ LOCKSTEP_FN auto course_of(const S& s, int i) {
   using L = typename S::Lane;
   const L weight = s[Near::weight][i], from = abs(s.y()[i]) * weight,
           to = abs(s.next()[i]) * weight;
-  const auto is_trace = max(from, to) < L(1 / s.plan.growth_tolerance);
+  // What a constraint fixes does not grow by itself.
+  const auto is_trace = max(from, to) < L(s.is_constraint(i) ? 0 : 1 / s.plan.growth_tolerance);
   return Course<L>{from, to, is_trace};
 }
 
@@ -127,7 +128,8 @@ LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
     outrun = outrun || (reach == L(k) && sign < L(0));
     if (S::Team::owns(k)) s[Far::pivot_counts][k] = select(involved, L(0), L(1));
   });
-  return outrun;
+  // A constraint's pivot may have either sign.
+  return s.constrained() ? decltype(outrun)(false) : outrun;
 }
 
 /// The second sign. Marks the suspects and gives them their weights, in the lanes under the mask.

@@ -10,7 +10,8 @@ enum class Element : int { f64, f32, i32, outcome, diagnosis };
 
 /// What an Outcome has no room for.
 struct Diagnosis {
-  short state = -1;  ///< The component that limited the step.
+  static constexpr short constraints = -2;
+  short state = -1;  ///< The component that limited the step, or the above.
   short event = -1;  ///< The one that was undefined.
   int warnings = 0;  ///< One bit for each Warning.
 

@@ -16,6 +16,7 @@ struct Shape {
   int events;
   bool additive;
   int scratch = 0;  ///< The last so many of its own values are dead between evaluations.
+  bool has_mass = false;
 };
 
 /// The vectors of `near`, each of the system's size. Those that fewer solves need come later.
@@ -47,6 +48,7 @@ enum class Near : int {
   onset = known,        ///< h y', early in the step.
   bend = point,         ///< h^2 y''
   event_state = point,
+  triggering = known,       ///< The state in which a round of events was found to be due.
   reordered = pivot_rows,   ///< The sparse solve's operand, in the order of the pivots.
   row_scales = pivot_rows,  ///< Of the matrix that a library factors.
   reciprocals = diagonal,   ///< Of the pivots of a team's factorisation.
@@ -71,12 +73,28 @@ enum class ByEvent : int {
   before,     ///< The event function where the search for a crossing starts.
   after,      ///< The same, where it was last evaluated.
   overshoot,  ///< How far past zero an event was when it fired; negative if it did not fire.
+  due,        ///< 1 for an event that is to fire in this round.
+  firings,    ///< Of a timed event, so far.
   count,
+};
+
+/// The vectors that only a system with a mass matrix has. A matrix follows them.
+enum class ForMass : int {
+  first_guess,  ///< The state before it was made consistent.
+  base,         ///< The last iterate that lowered the residual.
+  advance,      ///< From there to the present one.
+  row_weight,   ///< Of each constraint in the residual's norm.
+  residual,
+  pivot_rows,
+  unread,
+  count,
+
+  factor = residual,  ///< What M is about to multiply.
 };
 
 struct Layout {
   int own, matrix, jacobian, near_size;
-  int events, stages, far_size;
+  int events, stages, for_mass, far_size;
 
   LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count,
                                int far_vectors = int(Far::count), int threads = 1)
@@ -88,7 +106,9 @@ struct Layout {
         events(far_vectors * shape.size),
         // Each thread of a team follows the events for itself.
         stages(events + threads * int(ByEvent::count) * shape.events),
-        far_size(stages + (shape.additive ? 2 : 1) * stage_count * shape.size) {}
+        for_mass(stages + (shape.additive ? 2 : 1) * stage_count * shape.size),
+        far_size(for_mass +
+                 (shape.has_mass ? (int(ForMass::count) + shape.size) * shape.size : 0)) {}
 };
 
 }  // namespace lockstep::detail

@@ -2,7 +2,7 @@
 // These things happen to one lane at a time, so this is ordinary scalar code.
 #pragma once
 
-#include "lockstep/detail/step/dense_output.hpp"
+#include "lockstep/detail/step/opening.hpp"
 #include "lockstep/detail/step/shortcuts.hpp"
 
 namespace lockstep::detail {
@@ -12,14 +12,23 @@ namespace lockstep::detail {
 inline constexpr double restart_share = 0.01;
 
 /// Starts a segment at t. It ends at the next breakpoint or at the system's last time.
+/// `unbroken` says that the last segment ran up to t, and that no event fired there.
 template <class S>
-LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_limit) {
+LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_limit,
+                                   [[maybe_unused]] bool unbroken) {
   auto& c = s.c;
   const double direction = at(c.clock.direction, lane);
   Tenant& tenant = c.tenants[lane];
   Segment segment{s.job.fields[slot::t_end].get(tenant.system)};
   if constexpr (S::System::has_breakpoints)
     s.system.cut_at_breakpoints(s.job, tenant.system, s.own(), t, direction, segment);
+  // The points of a series are too many for the step to start afresh at each.
+  double kept_step = 0;
+  if constexpr (S::System::has_knots) {
+    const bool smooth = unbroken && !segment.starts_on;
+    if (s.system.cut_at_knots(s.job, tenant.system, s.own(), t, direction, segment) && smooth)
+      kept_step = at(c.steps.proposed, lane);
+  }
   if constexpr (S::System::has_switches) {
     const double declared = segment.end;
     if (test(c.forcing.heeded, lane) &&
@@ -31,7 +40,9 @@ LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_
   assign(c.growth.following, lane, false);
   assign(c.growth.suspecting, lane, false);
   at(c.growth.rejections, lane) = 0;
-  c.steps.restart(lane, s.plan.first_step, first_limit);
+  c.steps.restart(lane, kept_step > 0 ? kept_step : s.plan.first_step, first_limit);
+  if (s.constrained() || (s.triggers() && at(c.counts.steps, lane) == 0))
+    assign(c.unopened, lane, true);
   c.newton.forget_jacobian(lane);
   assign(c.have_slope, lane, false);
 
@@ -39,18 +50,7 @@ LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_
   while (at(c.clock.next_save, lane) <= 0) write_save(s, lane, s.y());
 }
 
-/// The number of the first save time that a system meets from t on.
-LOCKSTEP_FN int first_save(const Job& job, double t, bool forward) {
-  int low = 0, high = job.save_count;
-  while (low < high) {
-    const int middle = low + (high - low) / 2;
-    if (job.save_times[middle] < t || (!forward && job.save_times[middle] == t)) low = middle + 1;
-    else high = middle;
-  }
-  return forward ? low : low - 1;
-}
-
-/// Loads a system into a lane. Returns whether it has steps to take.
+/// Loads a system into a lane. Returns whether it has work to do.
 template <class S>
 LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_forcing) {
   auto& c = s.c;
@@ -75,10 +75,10 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_f
   at(c.clock.direction, lane) = forward ? 1 : -1;
   c.tenants[lane].save_cursor = first_save(s.job, t_start, forward);
   assign(c.steps.step_to_saves, lane, false);
-  begin_segment(s, lane, t_start, infinity);
+  begin_segment(s, lane, t_start, infinity, false);
   const double carried = s.job.fields[slot::step].get(index);
   if (carried > 0 && is_finite(carried)) at(c.steps.proposed, lane) = max(carried, s.plan.min_step);
-  return t_end != t_start;
+  return t_end != t_start || opens_segments(s);
 }
 
 /// Whether a system has failed for want of the steps that its forcing took. If so, what it saved
@@ -88,14 +88,7 @@ LOCKSTEP_INLINE bool starts_again(const S& s, int lane) {
   auto& c = s.c;
   const Tenant& tenant = c.tenants[lane];
   if (tenant.status != Status::too_many_steps || !test(c.forcing.costly, lane)) return false;
-  const int direction = int(at(c.clock.direction, lane));
-  const int first =
-      first_save(s.job, s.job.fields[slot::t_start].get(tenant.system), direction > 0);
-  for (int save = first; save != tenant.save_cursor; save += direction) {
-    s.for_each([&](int i) LOCKSTEP_LAMBDA {
-      s.job.fields[slot::saved].set(tenant.system, save * s.size() + i, not_a_number);
-    });
-  }
+  take_back_saves(s, lane);
   return true;
 }
 
@@ -128,7 +121,7 @@ LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
 
 /// Hands back the system of each lane that has ended, and gives the lane the next from the queue.
 template <class S, class Queue>
-LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
+LOCKSTEP_INLINE void fill_lanes(const S& s, Queue& queue) {
   auto& c = s.c;
   if constexpr (S::System::has_shortcuts && S::width > 1) queue.pass_on(s);
   if (!any(!c.live)) return;
@@ -149,9 +142,19 @@ LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
     }
   }
   if constexpr (S::System::has_events) {
-    if (s.events() == 0 || !any(c.live && !was_live)) return;
-    s.when(c.clock.elapsed, s.y());
-    copy_where(!was_live, s[ByEvent::before], s[ByEvent::after], s.events());
+    if (s.events() > 0 && !opens_segments(s) && any(c.live && !was_live))
+      prime_events(s, !was_live);
+  }
+}
+
+/// Leaves each lane ready for a step, or else empty.
+template <class S, class Queue>
+LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
+  if constexpr (S::System::has_mass || S::System::has_triggers) {
+    do fill_lanes(s, queue);
+    while (open_segments(s));
+  } else {
+    fill_lanes(s, queue);
   }
 }
 

@@ -78,7 +78,13 @@ LOCKSTEP_INLINE void end_leg(const S& s, const Tableau& m, Leg leg) {
   s.advance_by(s.next(), m.b, s.if_additive(m, m.b), m.stages);
   if (!m.doubling) {
     s.sum_stages(error, m.e, s.if_additive(m, m.e), m.stages);
-    if (m.filter) scale(error, convert<L>(c.factors.shift), error, n);
+    if (m.filter && s.constrained()) {
+      copy(s[ForMass::factor], error, n);
+      zero(error, n);
+      s.add_times_mass(error, convert<L>(c.factors.shift), s[ForMass::factor]);
+    } else if (m.filter) {
+      scale(error, convert<L>(c.factors.shift), error, n);
+    }
   } else if (leg == Leg::whole) {
     copy(s[Far::coarse], s.next(), n);
   } else if (leg == Leg::first_half) {
@@ -113,6 +119,13 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   else if (!s.fixed()) follow_growth(s, m, lu);
   trial.accepted = trial.active && !trial.spoilt() && trial.error2 <= 1;
   if constexpr (S::System::has_floors) keep_above_floors(s);
+  if (s.constrained() && m.projects) {
+    Consistency<Mask> projection{trial.accepted};
+    const L t = s.bounded_time(trial.end);
+    call_shared<solve_constraints<S>>(s, t, next, projection);
+    trial.diverged = trial.diverged || projection.failed;
+    trial.accepted = trial.accepted && !projection.failed;
+  }
   if (!s.shortcut(m)) assign_blame(s);
   trial.crossing = Mask(false);
   if constexpr (S::System::has_events) {
@@ -149,7 +162,8 @@ LOCKSTEP_INLINE void settle(const S& s, int lane, bool stopped, bool stuck) {
     status = Status::too_many_events;
   } else {
     begin_segment(s, lane, t,
-                  arrived || !fired ? infinity : restart_share * at(c.clock.elapsed, lane));
+                  arrived || !fired ? infinity : restart_share * at(c.clock.elapsed, lane),
+                  arrived && !fired);
   }
   assign(c.live, lane, status == Status::ok);
 }

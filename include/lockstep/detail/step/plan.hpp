@@ -24,6 +24,26 @@ struct TeamPlan {
   TeamLuPlan lu;
 };
 
+/// row `to` = keep * itself + add * row `from`; or, if `keep` is 0, an exchange of the two.
+struct RowOperation {
+  int to, from;
+  double keep, add;
+};
+struct MassEntry {
+  int row, column;
+  double value;
+};
+
+/// M y' = f, after the row operations that bring M to its reduced echelon form. Row i is then
+/// either zero, which makes it a constraint, or has 1 on the diagonal and other entries only in the
+/// columns of constraints.
+struct MassPlan {
+  int constraints = 0, operation_count = 0, coupling_count = 0;
+  const double* diagonal = nullptr;
+  const RowOperation* operations = nullptr;
+  const MassEntry* couplings = nullptr;
+};
+
 inline constexpr int max_tableaus = 3;
 
 struct Plan {
@@ -35,6 +55,7 @@ struct Plan {
   bool factors;  ///< The stages need the Jacobian and its factors.
   SparsePlan sparse;
   TeamPlan team;
+  MassPlan mass;
 
   double rtol;
   const double* atol;

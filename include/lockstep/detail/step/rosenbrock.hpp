@@ -1,5 +1,5 @@
 // Rosenbrock stages, in the form of Hairer and Wanner, Solving ODEs II, (IV.7.25):
-//   (I / (h gamma) - J) u_i = f(t + c_i h, y + sum a_ij u_j) + sum (C_ij / h) u_j + h d_i df/dt
+//   (M / (h gamma) - J) u_i = f(t + c_i h, y + sum a_ij u_j) + M sum (C_ij / h) u_j + h d_i df/dt
 // With J = 0 and gamma = 1 this is an explicit method, which needs no solve.
 #pragma once
 
@@ -11,8 +11,8 @@ template <class S>
 LOCKSTEP_INLINE void rosenbrock_linearise(const S& s) {
   auto& c = s.c;
   s.with_spare_registers([&]() LOCKSTEP_LAMBDA {
-    s.system.linearise(s.plan, Terms::both, s.leg_time(), s.y(), s.own(), s[Near::slope],
-                       s[Near::time_slope], s.jacobian());
+    s.linearise(Terms::both, s.leg_time(), s.y(), s[Near::slope], s[Near::time_slope],
+                s.jacobian());
   });
   tally(c.counts.evaluations, c.trial.active);
   tally(c.counts.jacobians, c.trial.active);
@@ -40,9 +40,15 @@ LOCKSTEP_INLINE void rosenbrock_begin_stage(const S& s, const Tableau& m, int i)
   }
   if (is_explicit) return scale(correction, convert<L>(c.trial.signed_step), f, s.size());
   const L inverse_step = convert<L>(c.factors.shift * m.a.row(0)[0]);
-  s.combine(correction, m.coupling.row(i), nullptr, i, [&](int k, const L& sum) LOCKSTEP_LAMBDA {
-    return mul_add(-inverse_step, sum, -f[k]);
-  });
+  if (s.constrained()) {
+    s.sum_stages(s[ForMass::factor], m.coupling.row(i), nullptr, i);
+    scale(correction, L(-1), f, s.size());
+    s.add_times_mass(correction, -inverse_step, s[ForMass::factor]);
+  } else {
+    s.combine(correction, m.coupling.row(i), nullptr, i, [&](int k, const L& sum) LOCKSTEP_LAMBDA {
+      return mul_add(-inverse_step, sum, -f[k]);
+    });
+  }
   if (!s.autonomous())
     add_scaled(correction, convert<L>(c.trial.signed_step * -m.d[i]), s[Near::time_slope],
                s.size());

@@ -1,5 +1,6 @@
 // Explicit, diagonally implicit and additive Runge-Kutta stages:
-//   K_i = h f_I(t + c_i h, Z_i),  Z_i = known + a_ii K_i,  known = y + sum (a_ij K_j + aE_ij KE_j)
+//   M K_i = h f_I(t + c_i h, Z_i),  Z_i = known + a_ii K_i,  known = y + sum (a_ij K_j + aE_ij
+//   KE_j)
 // The unknown of the iteration is K_i rather than Z_i, which spares a cancellation at small steps.
 #pragma once
 
@@ -69,8 +70,8 @@ LOCKSTEP_INLINE void runge_kutta_request_factors(const S& s, const Tableau& m, i
 template <class S>
 LOCKSTEP_INLINE void runge_kutta_jacobian(const S& s, const Tableau& m) {
   if (!any(s.c.newton.need_jacobian)) return;
-  s.system.linearise(s.plan, implicit_terms(s, m), s.c.newton.anchor_time, s[Near::anchor], s.own(),
-                     s[Near::evaluated], s[Near::unread], s.jacobian());
+  s.linearise(implicit_terms(s, m), s.c.newton.anchor_time, s[Near::anchor], s[Near::evaluated],
+              s[Near::unread], s.jacobian());
 }
 
 /// Completes an explicit stage, or predicts an implicit one.
@@ -105,13 +106,17 @@ LOCKSTEP_INLINE void runge_kutta_begin_stage(const S& s, const Tableau& m, int i
   c.newton.begin_stage(c.trial.active && !c.trial.spoilt());
 }
 
-/// correction = K / h - f(Z)
+/// correction = M K / h - f(Z)
 template <class S>
 LOCKSTEP_INLINE void runge_kutta_residual(const S& s, const Tableau& m, int i) {
   using L = typename S::Lane;
   const auto k = s.stage(i), f = s[Near::evaluated], correction = s[Near::correction];
   s.rhs(s.c.newton.iterating, implicit_terms(s, m), s.stage_time(m.c[i]), s.point(), f);
   const L inverse_step = convert<L>(1 / s.c.trial.signed_step);
+  if (s.constrained()) {
+    scale(correction, L(-1), f, s.size());
+    return s.add_times_mass(correction, inverse_step, k);
+  }
   s.for_each([&](int j) LOCKSTEP_LAMBDA { correction[j] = mul_add(inverse_step, k[j], -f[j]); });
 }
 

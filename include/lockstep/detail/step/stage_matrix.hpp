@@ -1,4 +1,4 @@
-// The stage matrix M / (h gamma) - J, where the mass matrix M is the identity, and the
+// The stage matrix M / (h gamma) - J, where the mass matrix M is mostly the identity, and the
 // factorisations that stand behind it. It is kept negated, which lets the Jacobian be factored
 // where it lies.
 #pragma once
@@ -34,7 +34,14 @@ LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
     copy(matrix, s.jacobian(), s.entries());
     S::Team::sync();
   }
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { matrix[diagonal_of(s, i)] -= shift; });
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    if (!s.is_constraint(i)) matrix[diagonal_of(s, i)] -= shift;
+  });
+  for (int k = 0; s.constrained() && k < s.plan.mass.coupling_count; ++k) {
+    const MassEntry entry = s.plan.mass.couplings[k];
+    subtract_product(matrix[entry.row * s.size() + entry.column], shift,
+                     typename S::Lane(entry.value));
+  }
   S::Team::sync();
 }
 

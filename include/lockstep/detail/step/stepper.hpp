@@ -4,12 +4,12 @@
 //   fixed_size, fixed_shape    constants; fixed_size is 0 if the size is known only at run time
 //   in_registers, interleaved  where a GPU thread keeps its vectors
 //   small                      whether it would be in_registers if it were compiled
-//   always_sparse, autonomous, additive, and has_ events, breakpoints, switches, frequency,
-// stable_step, floors and shortcuts
-//   shape(), load(job, index, y, own), store(job, index, y, own, outcome, diagnosis)
-//   rhs(terms, t, y, own, f), linearise(plan, terms, t, y, own, f, dfdt, jacobian)
-// and, if it has them, when, rule, apply, cut_at_breakpoints, cut_at_switches, frequency and
-// stable_step.
+//   always_sparse, autonomous, additive, triggers, and has_ events, triggers, breakpoints,
+//   switches, knots, frequency, stable_step, mass, floors and shortcuts shape(), load(job, index,
+//   y, own), store(job, index, y, own, outcome, diagnosis) rhs(terms, t, y, own, f),
+//   linearise(plan, terms, t, y, own, f, dfdt, jacobian)
+// and, if it has them, when, rule, apply, cut_at_breakpoints, cut_at_switches, cut_at_knots,
+// frequency and stable_step.
 #pragma once
 
 #include "lockstep/detail/step/control.hpp"
@@ -66,6 +66,9 @@ struct Stepper {
     if constexpr (!Team::alone) vector += Team::rank() * int(ByEvent::count);
     return {&(far + (layout().events + vector * events()))[0]};
   }
+  LOCKSTEP_FN Vector operator[](ForMass name) const {
+    return far + (layout().for_mass + int(name) * size());
+  }
   LOCKSTEP_FN Vector y() const { return (*this)[Near::y]; }
   LOCKSTEP_FN Vector next() const { return (*this)[Near::next]; }
   LOCKSTEP_FN Vector point() const { return (*this)[Near::point]; }
@@ -94,6 +97,12 @@ struct Stepper {
   /// A system that is not known until run time has these as members of the object.
   LOCKSTEP_FN bool autonomous() const { return system.autonomous; }
   LOCKSTEP_FN bool small() const { return system.small; }
+  /// Whether an event is of another kind than a crossing.
+  LOCKSTEP_FN bool triggers() const { return System::has_triggers && system.triggers; }
+  LOCKSTEP_FN bool constrained() const { return System::has_mass && plan.mass.constraints > 0; }
+  LOCKSTEP_FN bool is_constraint(int i) const {
+    return constrained() && plan.mass.diagonal[i] == 0;
+  }
 
   LOCKSTEP_FN L bounded_time(const Time& elapsed) const {
     return autonomous() ? L(0) : c.clock.bounded_time(elapsed);
@@ -108,7 +117,41 @@ struct Stepper {
   LOCKSTEP_FN void rhs(const Mask& wanted, Terms terms, const L& t, Vector at_state,
                        Vector f) const {
     system.rhs(terms, t, at_state, own(), f);
+    reduce_rows(f, 1);
     tally(c.counts.evaluations, wanted);
+  }
+  LOCKSTEP_FN void linearise(Terms terms, const L& t, Vector at_state, Vector f, Vector dfdt,
+                             Vector derivatives) const {
+    system.linearise(plan, terms, t, at_state, own(), f, dfdt, derivatives);
+    reduce_rows(f, 1);
+    if (!autonomous()) reduce_rows(dfdt, 1);
+    reduce_rows(derivatives, size());
+  }
+  /// Does to rows of this length what was done to those of the mass matrix.
+  LOCKSTEP_FN void reduce_rows([[maybe_unused]] Vector rows, [[maybe_unused]] int length) const {
+    if constexpr (System::has_mass) {
+      for (int k = 0; k < plan.mass.operation_count; ++k) {
+        const RowOperation operation = plan.mass.operations[k];
+        const Vector to = rows + operation.to * length, from = rows + operation.from * length;
+        for (int j = 0; j < length; ++j) {
+          const L own = to[j], other = from[j];
+          to[j] = operation.keep == 0 ? other
+                                      : mul_add(L(operation.add), other, L(operation.keep) * own);
+          if (operation.keep == 0) from[j] = own;
+        }
+      }
+    }
+  }
+  /// to += factor * M * from
+  LOCKSTEP_FN void add_times_mass(Vector to, const L& factor, Vector from) const {
+    if (!constrained()) return add_scaled(to, factor, from, size());
+    for (int i = 0; i < size(); ++i) {
+      if (!is_constraint(i)) add_product(to[i], factor, from[i]);
+    }
+    for (int k = 0; k < plan.mass.coupling_count; ++k) {
+      const MassEntry entry = plan.mass.couplings[k];
+      add_product(to[entry.row], factor * L(entry.value), from[entry.column]);
+    }
   }
 
   /// For a function of a whole state, which every thread of a team evaluates for itself.
@@ -132,10 +175,13 @@ struct Stepper {
       parked.restore(c);
     }
   }
+  LOCKSTEP_FN Time event_time(const Time& elapsed) const {
+    return triggers() ? c.clock.exact_time(elapsed) : c.clock.time(elapsed);
+  }
   /// Evaluates the event functions.
   LOCKSTEP_FN void when(const Time& elapsed, Vector state) const {
     in_each_thread([&]() LOCKSTEP_LAMBDA {
-      system.when(c.clock.time(elapsed), state, own(), (*this)[ByEvent::after]);
+      system.when(event_time(elapsed), state, own(), (*this)[ByEvent::after]);
     });
   }
 
@@ -211,6 +257,21 @@ struct Stepper {
     return Team::sum(sum) * plan.norm_scale;
   }
 };
+
+/// A long phase that both families and all drivers share. On a GPU a large system calls one copy,
+/// but not a team: a call would move its control from registers to memory.
+template <auto Function, class S, class... Arguments>
+LOCKSTEP_OUTLINE void call_apart(const S& s, Arguments&... arguments) {
+  Function(s, arguments...);
+}
+template <auto Function, class S, class... Arguments>
+LOCKSTEP_FN void call_shared(const S& s, Arguments&... arguments) {
+#ifdef __CUDA_ARCH__
+  if constexpr (!S::System::in_registers && S::Team::alone) call_apart<Function>(s, arguments...);
+  else
+#endif
+    Function(s, arguments...);
+}
 
 template <class System, class L, class Team>
 LOCKSTEP_FN Stepper<System, L, Team> stepper_in(Vec<L, Team> workspace, const System& system,

@@ -1,4 +1,4 @@
-#include "table/reader.hpp"
+#include "support/table_reader.hpp"
 
 #include <set>
 

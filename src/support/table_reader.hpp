@@ -12,7 +12,8 @@
 
 namespace lockstep::detail {
 
-enum class ColumnUse { ignored, text, number };
+/// A gap is an empty cell or a word such as NA, and reads as NaN.
+enum class ColumnUse { ignored, text, number, number_or_gap };
 
 /// How a command reads a table.
 struct TableSchema {

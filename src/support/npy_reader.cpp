@@ -6,8 +6,8 @@
 #include <cstdint>
 
 #include "support/limits.hpp"
+#include "support/table_reader.hpp"
 #include "support/text.hpp"
-#include "table/reader.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -88,7 +88,7 @@ class NpyReader final : public TableReader {
     uses_ = classify_columns(names_, schema, name_);
     for (std::size_t i = 0; i < fields_.size(); ++i) {
       const bool textual = fields_[i].kind == 'U' || fields_[i].kind == 'S';
-      if (uses_[i] == ColumnUse::number && textual)
+      if (uses_[i] >= ColumnUse::number && textual)
         refuse("{}: the field {} holds text, not numbers", name_, quote(names_[i]));
       if (uses_[i] == ColumnUse::text)
         text_widths.push_back(!textual ? 24 : fields_[i].bytes / (fields_[i].kind == 'U' ? 4 : 1));
@@ -104,7 +104,7 @@ class NpyReader final : public TableReader {
     row.numbers.clear();
     row.texts.clear();
     for (std::size_t i = 0; i < fields_.size(); ++i) {
-      if (uses_[i] == ColumnUse::number) row.numbers.push_back(number(fields_[i]));
+      if (uses_[i] >= ColumnUse::number) row.numbers.push_back(number(fields_[i]));
       else if (uses_[i] == ColumnUse::text) row.texts.push_back(text(fields_[i]));
     }
   }

@@ -1,9 +1,10 @@
 #include <algorithm>
+#include <cmath>
 #include <optional>
 
 #include "support/limits.hpp"
+#include "support/table_reader.hpp"
 #include "support/text.hpp"
-#include "table/reader.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -203,6 +204,9 @@ class CsvReader final : public TableReader {
     const auto describe = [&] {
       return fmt::format("{}: {} in the column {}", place(), quote(text), quote(names_[column]));
     };
+    if (uses_[column] == ColumnUse::number_or_gap &&
+        (text.empty() || text == "NA" || text == "N/A" || text == "#N/A"))
+      return NAN;
     if (text.empty())
       refuse(
           "{}: the cell in the column {} is empty; write a number, or nan to fail that row alone",
@@ -238,7 +242,7 @@ class CsvReader final : public TableReader {
     row.numbers.clear();
     row.texts.clear();
     for (std::size_t i = 0; i < names_.size(); ++i) {
-      if (uses_[i] == ColumnUse::number) row.numbers.push_back(number(i));
+      if (uses_[i] >= ColumnUse::number) row.numbers.push_back(number(i));
       else if (uses_[i] == ColumnUse::text) row.texts.push_back(cells_[i]);
       else if (i > 0 && names_[i].empty() && !cells_[i].empty())
         refuse("{}: column {} holds {}, but has no name", place(), i + 1, quote(cells_[i]));

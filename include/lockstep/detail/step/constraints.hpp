@@ -1,0 +1,191 @@
+// Makes a state consistent: Newton's method solves the constraints, while M y stays as it is.
+//
+// It has a matrix of its own and needs no driver, so it can run in the middle of a round of events.
+#pragma once
+
+#include "lockstep/detail/linear/dense_lu.hpp"
+#include "lockstep/detail/step/stepper.hpp"
+
+namespace lockstep::detail {
+
+/// At first an iterate must lower the residual, or it is drawn back. That can end in a minimum
+/// which is no root, so then as many again are taken as they come.
+inline constexpr int damped_iterations = 150;
+inline constexpr double drawn_back_share = 0.3;
+/// The last correction, as a share of the tolerance.
+inline constexpr double consistency_tolerance = 1e-3;
+/// Where the Jacobian is singular, as that of z^2 at 0, the guess moves by this much.
+inline constexpr double nudge_share = 0.1, least_nudge = 1e-6;
+
+template <class S>
+class ConstraintSolver {
+  using L = typename S::Lane;
+  using Vector = typename S::Vector;
+  using LaneMask = decltype(L() < L());
+
+ public:
+  LOCKSTEP_FN ConstraintSolver(const S& stepper, Vector state) : s(stepper), y(state) {}
+
+  /// Returns the lanes that found no solution, which keep their state.
+  LOCKSTEP_INLINE LaneMask solve(const LaneMask& lanes, const L& t) const {
+    const int n = s.size();
+    const Vector correction = s[ForMass::residual], advance = s[ForMass::advance];
+    LaneMask pending = lanes, whole_step(false);
+    L to_beat = L(infinity);
+    copy(s[ForMass::first_guess], y, n);
+    for (int iteration = 0; iteration < 2 * damped_iterations && any(pending); ++iteration) {
+      count(pending);
+      s.linearise(Terms::both, t, y, s[ForMass::residual], s[ForMass::unread], matrix());
+      const LaneMask finite = is_finite(residual_norm(false)), has_base = to_beat < L(infinity);
+      const LaneMask lower = residual_norm(true) < to_beat;
+      const LaneMask taken =
+          finite && (!has_base || lower || LaneMask(iteration >= damped_iterations));
+      const LaneMask only_rounding = weigh_rows(taken);
+      to_beat = select(taken, residual_norm(true), to_beat);
+      find_correction();
+
+      L size = L(0), spoilt = L(0);
+      LaneMask contracts = whole_step;
+      for (int i = 0; i < n; ++i) {
+        size = max(size, in_tolerances(i, correction[i]));
+        spoilt += L(0) * correction[i];
+        // A small correction alone proves nothing: that of log(z) near 0 is small too.
+        contracts = contracts && abs(correction[i]) <= max(L(0.75) * abs(advance[i]),
+                                                           L(consistency_tolerance) * abs(y[i]));
+      }
+      const LaneMask regular = finite && spoilt == L(0);
+      const LaneMask settled = regular && (only_rounding || (whole_step && !lower && size <= L(1)));
+      const LaneMask nudged = (taken && !regular) || (!finite && !has_base);
+      pending = pending && !settled;
+      for (int i = 0; i < n; ++i) {
+        const L nudge = (L(nudge_share) * abs(y[i]) + L(least_nudge)) * L(1 + double(i) / n);
+        s[ForMass::base][i] = select(taken || nudged, y[i], s[ForMass::base][i]);
+        advance[i] =
+            select(nudged, nudge, select(taken, -correction[i], L(drawn_back_share) * advance[i]));
+      }
+      move(pending);
+      to_beat = select(nudged, L(infinity), to_beat);
+      whole_step = taken && regular;
+      pending = pending && !(whole_step && contracts && size <= L(consistency_tolerance));
+    }
+    copy_where(pending, y, s[ForMass::first_guess], n);
+    return pending;
+  }
+
+  /// The lanes whose solution is not within the tolerance of their guess.
+  LOCKSTEP_INLINE LaneMask jumped() const {
+    L most = L(0);
+    for (int i = 0; i < s.size(); ++i)
+      most = max(most, in_tolerances(i, y[i] - s[ForMass::first_guess][i]));
+    return most > L(1);
+  }
+
+ private:
+  LOCKSTEP_FN Vector matrix() const { return s[ForMass::count]; }
+
+  LOCKSTEP_FN void count(const typename S::Mask& lanes) const {
+    tally(s.c.counts.evaluations, lanes);
+    tally(s.c.counts.jacobians, lanes);
+    tally(s.c.counts.factorizations, lanes);
+  }
+  /// A state that is left out of the error norm must be consistent all the same.
+  LOCKSTEP_FN L in_tolerances(int i, const L& change) const {
+    const double atol = s.plan.atol[i] < infinity ? s.plan.atol[i] : 1e-12;
+    return abs(change) / mul_add(L(s.plan.rtol), abs(y[i]), L(atol));
+  }
+
+  LOCKSTEP_INLINE L residual_norm(bool weighted) const {
+    L sum = L(0);
+    for (int i = 0; i < s.size(); ++i) {
+      if (s.is_constraint(i))
+        add_product(sum, abs(s[ForMass::residual][i]), weighted ? s[ForMass::row_weight][i] : L(1));
+    }
+    return sum;
+  }
+
+  /// Weighs each constraint by the size of its terms. Returns where all are zero but for rounding.
+  LOCKSTEP_INLINE LaneMask weigh_rows(const LaneMask& lanes) const {
+    const int n = s.size();
+    LaneMask only_rounding(true);
+    for (int i = 0; i < n; ++i) {
+      if (!s.is_constraint(i)) continue;
+      L terms = L(0);
+      for (int j = 0; j < n; ++j) add_product(terms, abs(matrix()[i * n + j]), abs(y[j]));
+      const L residual = abs(s[ForMass::residual][i]), scale = terms + residual;
+      only_rounding = only_rounding && residual <= L(2 * epsilon<typename S::Real>) * terms;
+      s[ForMass::row_weight][i] =
+          select(lanes, select(scale > L(1e-30), L(1) / scale, L(0)), s[ForMass::row_weight][i]);
+    }
+    return only_rounding;
+  }
+
+  /// Turns the residual into Newton's correction. The other rows become those of M.
+  LOCKSTEP_INLINE void find_correction() const {
+    const int n = s.size();
+    for (int i = 0; i < n; ++i) {
+      if (s.is_constraint(i)) continue;
+      zero(matrix() + i * n, n);
+      matrix()[i * n + i] = L(1);
+      s[ForMass::residual][i] = L(0);
+    }
+    for (int k = 0; k < s.plan.mass.coupling_count; ++k) {
+      const MassEntry entry = s.plan.mass.couplings[k];
+      matrix()[entry.row * n + entry.column] = L(entry.value);
+    }
+    // In these units no row of M gives up its pivot, so what M holds still gets exact zeros.
+    const bool exchanged =
+        dense_factor(n, matrix(), s[ForMass::pivot_rows],
+                     [&](int i) LOCKSTEP_LAMBDA { return L(s.is_constraint(i) ? 1 : 0); });
+    dense_solve(n, matrix(), s[ForMass::pivot_rows], exchanged, s[ForMass::residual]);
+  }
+
+  /// y = base + advance, where the constrained states lead and the others keep M y.
+  LOCKSTEP_INLINE void move(const LaneMask& lanes) const {
+    const Vector advance = s[ForMass::advance];
+    for (int i = 0; i < s.size(); ++i) {
+      if (!s.is_constraint(i)) advance[i] = L(0);
+    }
+    for (int k = 0; k < s.plan.mass.coupling_count; ++k) {
+      const MassEntry entry = s.plan.mass.couplings[k];
+      subtract_product(advance[entry.row], L(entry.value), advance[entry.column]);
+    }
+    for (int i = 0; i < s.size(); ++i) y[i] = select(lanes, s[ForMass::base][i] + advance[i], y[i]);
+  }
+
+  const S& s;
+  Vector y;
+};
+
+template <class Mask>
+struct Consistency {
+  Mask lanes;  ///< Those to make consistent.
+  Mask failed{false}, jumped{false};
+};
+
+template <class S>
+LOCKSTEP_INLINE void solve_constraints(const S& s, const typename S::Lane& t,
+                                       const typename S::Vector& state,
+                                       Consistency<typename S::Mask>& result) {
+  if constexpr (S::System::has_mass) {
+    const ConstraintSolver<S> solver(s, state);
+    result.failed = solver.solve(result.lanes, t);
+    result.jumped = result.lanes && typename S::Mask(solver.jumped());
+  }
+}
+
+/// A lane with no solution fails, and says so.
+template <class S>
+LOCKSTEP_INLINE auto make_consistent(const S& s, const typename S::Mask& lanes,
+                                     const typename S::Lane& t, const typename S::Vector& state) {
+  Consistency<typename S::Mask> result{lanes};
+  call_shared<solve_constraints<S>>(s, t, state, result);
+  for (int lane = 0; any(result.failed) && lane < S::width; ++lane) {
+    if (!test(result.failed, lane)) continue;
+    Tenant& tenant = s.c.tenants[lane];
+    tenant.status = Status::no_convergence;
+    tenant.diagnosis.state = Diagnosis::constraints;
+  }
+  return result;
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,62 @@
+// What happens at the start of a segment, before its first step: the state is made consistent, and
+// the events of that instant fire. Only a system with constraints or triggers has such work.
+#pragma once
+
+#include "lockstep/detail/step/events.hpp"
+
+namespace lockstep::detail {
+
+template <class S>
+LOCKSTEP_FN bool opens_segments(const S& s) {
+  return s.constrained() || s.triggers();
+}
+
+/// Sets what the event functions count as before a system's start.
+template <class S>
+LOCKSTEP_INLINE void prime_events(const S& s, const typename S::Mask& lanes) {
+  using L = typename S::Lane;
+  s.when(s.c.clock.elapsed, s.y());
+  for (int e = 0; e < s.events(); ++e) {
+    L before = s[ByEvent::after][e];
+    if (s.triggers()) {
+      if (trigger_of(s, e) == Trigger::time) before = L(0);
+      else if (s.system.rule(e).fires_at_start) before = L(-1);
+      s[ByEvent::firings][e] = select(lanes, L(0), s[ByEvent::firings][e]);
+    }
+    s[ByEvent::before][e] = select(lanes, before, s[ByEvent::before][e]);
+  }
+}
+
+/// Returns whether a lane has ended.
+template <class S>
+LOCKSTEP_INLINE bool open_segments(const S& s) {
+  using Mask = typename S::Mask;
+  auto& c = s.c;
+  const Mask lanes = c.unopened && c.live;
+  c.unopened = Mask(false);
+  if (!any(lanes)) return false;
+  const Mask starting = lanes && c.counts.steps == 0;
+  Mask ended(false), news = starting;
+  if (s.constrained()) {
+    const auto result = make_consistent(s, lanes, s.bounded_time(c.clock.elapsed), s.y());
+    ended = result.failed;
+    news = (news || result.jumped) && !ended;
+    for (int lane = 0; s.job.save_count > 0 && lane < S::width; ++lane) {
+      if (test(news, lane)) save_around(s, lane, at(c.clock.origin, lane), s.y());
+      else if (test(ended && starting, lane)) take_back_saves(s, lane);
+    }
+  }
+  if constexpr (S::System::has_events) {
+    if (s.events() > 0 && any(news)) {
+      if (any(starting)) prime_events(s, starting);
+      copy(s[Near::event_state], s.y(), s.size());
+      ended = fire_events(s, news, c.clock.elapsed) || ended;
+      copy_where(news, s.y(), s[Near::event_state], s.size());
+    }
+  }
+  ended = lanes && (ended || c.clock.length == 0);
+  c.live = c.live && !ended;
+  return any(ended);
+}
+
+}  // namespace lockstep::detail
