@@ -1,6 +1,7 @@
 """Each peer, set up for a workload as its authors would."""
 
 import functools
+from pathlib import Path
 
 import generated_peer
 import solvers
@@ -89,3 +90,12 @@ def micm(quick: bool) -> tuple[Workload, list[Entrant]]:
         name = fastest(variants, air.work.take(slice(64)), 1e-3)
         entrants.append(Entrant(name, variants[name], truth))
     return air.work, entrants
+
+
+def libroadrunner(file: Path, end: float, quick: bool) -> tuple[Workload, list[Entrant]]:
+    import sbml_peer
+
+    sweep = sbml_peer.sweep(file, end, quick)
+    solver = sbml_peer.solver(sweep)
+    truth = reference("libRoadRunner", solver, sweep.work, 10 * TIGHT_RTOL)
+    return sweep.work, [Entrant("libRoadRunner", solver, truth)]

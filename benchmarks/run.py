@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from importlib.metadata import version
+from pathlib import Path
 
 # One core against one core. These must be set before NumPy and JAX load.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -55,6 +56,7 @@ class Report:
         "ignition",
         "robertson",
         "atmosphere",
+        "sbml",
         "interpreter",
         "methods",
         "earlier",
@@ -64,8 +66,15 @@ class Report:
         "openfoam",
     )
 
-    def __init__(self, quick: bool, mechanisms: list[Chemistry], against: str | None) -> None:
+    def __init__(
+        self,
+        quick: bool,
+        mechanisms: list[Chemistry],
+        models: list[tuple[Path, float]],
+        against: str | None,
+    ) -> None:
         self.quick, self.mechanisms, self.against = quick, mechanisms, against
+        self.models = models or [(ROOT / "examples" / "cascade.xml", 20)]
         self.cores = os.sched_getaffinity(0)
         self.info = subprocess.check_output([ROOT / "build/bin/lockstep", "info"], text=True)
         widest = next(name for name in ("AVX-512", "AVX2", "NEON", "baseline") if name in self.info)
@@ -78,7 +87,8 @@ class Report:
             names = (line.split(":")[1].strip() for line in file if "model name" in line)
             processor = next(names, platform.machine())
         packages = ", ".join(
-            f"{name} {version(name)}" for name in ("cantera", "diffrax", "jax", "musica", "pyjac")
+            f"{name} {version(name)}"
+            for name in ("cantera", "diffrax", "jax", "libroadrunner", "musica", "pyjac")
         )
         yield f"{processor}; {'; '.join(self.info.splitlines())}; {packages}"
         for part in parts:
@@ -164,6 +174,10 @@ class Report:
 
     def atmosphere(self) -> Iterator[str]:
         return self.table("Atmospheric chemistry", [peers.micm(self.quick)])
+
+    def sbml(self) -> Iterator[str]:
+        rows = (peers.libroadrunner(file, end, self.quick) for file, end in self.models)
+        return self.table("SBML", rows, "compile=never" if self.quick else "")
 
     def interpreter(self) -> Iterator[str]:
         import atmosphere
@@ -269,14 +283,25 @@ def main() -> None:
         metavar=("FILE", "FUEL"),
         help="one more for the part `large`",
     )
+    parser.add_argument(
+        "--sbml",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("FILE", "T_END"),
+        help="a model for the part `sbml`, in place of a small one of our own",
+    )
     options = parser.parse_args()
+    models = [(Path(file), float(end)) for file, end in options.sbml]
     warnings.filterwarnings("ignore", "NasaPoly2")
     more = [Chemistry(os.path.basename(file), file, fuel) for file, fuel in options.mechanism]
     OUTPUT.mkdir(parents=True, exist_ok=True)
     if options.quick:
         compare.TURNS_SECONDS = 0
     with open(OUTPUT / "report.md", "w") as file:
-        for line in Report(options.quick, [DODECANE, *more], options.against).lines(options.only):
+        for line in Report(options.quick, [DODECANE, *more], models, options.against).lines(
+            options.only
+        ):
             for stream in (sys.stdout, file):
                 print(line, file=stream, flush=True)
 

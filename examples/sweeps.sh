@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Three sweeps, each with a table and a plot, written to the current folder.
+# Four sweeps, each with a table and a plot, written to the current folder.
 # `lockstep` must be on the PATH, and gri30.yaml here or in CANTERA_DATA.
 set -euo pipefail
 here=$(dirname "$0")
@@ -12,6 +12,10 @@ lockstep solve "$here/robertson.yaml" --t-end 1e5 --save-at 1e-5:1e5:101:log --s
 # Repeated doses. The two patients who clear the drug most slowly are stopped by the event `overdose`.
 lockstep solve "$here/dosing.yaml" --t-end 47 --save-at 0:47:471 --sweep clearance=0.05,0.1,0.2,0.4 \
   -o dosing.csv --plot dosing.svg
+
+# A nerve. The weakest pulses make no spike.
+lockstep solve "$here/nerve.yaml" --t-end 60 --save-at 0:60:601 --sweep current=4,8,20 --columns V,stimulus \
+  -o nerve.csv --plot nerve.svg
 
 # A map of methane's ignition delay.
 lockstep ignite gri30.yaml --fuel CH4 --sweep P=101325,1013250 --sweep phi=0.5,1,2 \

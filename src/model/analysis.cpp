@@ -62,6 +62,21 @@ EchelonForm constraint_form(const ModelData& m, SystemValues at, double spread) 
   return {std::move(matrix), int(size)};
 }
 
+/// Initial values are worked out before the constraints are solved, so they would see only a guess.
+void check_guesses_unused(const ModelData& m) {
+  std::vector<bool> is_guess(m.states.size());
+  for (const int i : m.constrained) is_guess[i] = true;
+  std::vector<NodeId> roots = m.parameter_defaults;
+  for (std::size_t i = 0; i < m.states.size(); ++i)
+    roots.push_back(is_guess[i] ? no_node : m.initial[i]);
+  for (const NodeId id : m.graph.needed_by(roots)) {
+    const auto i = std::size_t(m.graph[id].value);
+    if (m.graph[id].op == Op::state && is_guess[i])
+      refuse("an initial value depends on {}, which a constraint fixes; that is not supported",
+             quote(m.states[i]));
+  }
+}
+
 void check_index(const ModelData& m, const SystemValues& start) {
   std::ptrdiff_t undetermined = 0;
   for (const double spread : {1e-3, 0.1, 1.0}) {
@@ -81,7 +96,10 @@ void analyse(ModelData& model) {
   const SystemValues start = default_start(model);
   model.defaults = start.parameters;
   differentiate(model);
-  if (model.has_constraints()) check_index(model, start);
+  if (model.has_constraints()) {
+    check_guesses_unused(model);
+    check_index(model, start);
+  }
   find_forcing(model);
 }
 

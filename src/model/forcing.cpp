@@ -18,11 +18,14 @@ class ForcingFinder {
   explicit ForcingFinder(ModelData& model) : m_(model), g_(model.graph) {}
 
   void find() {
-    std::vector<NodeId> phases;
+    std::vector<NodeId> waves, phases;
     for (const NodeId id : felt_nodes()) {
       const Node node = g_[id];
       const auto [a, b, unused] = node.operands;
-      if (node.op == Op::sin || node.op == Op::cos || node.op == Op::tan) phases.push_back(a);
+      if (node.op == Op::sin || node.op == Op::cos || node.op == Op::tan) {
+        waves.push_back(id);
+        phases.push_back(a);
+      }
       if (!of_time_alone(node)) continue;
       if (is_comparison(node)) add_switch(node.op, a, b);
       else if (node.op == Op::min || node.op == Op::max) add_switch(Op::less, a, b);
@@ -40,9 +43,13 @@ class ForcingFinder {
     }
     if (phases.empty()) return;
     const NodeId time = g_.leaf(Op::time);
-    for (const NodeId rate : Differentiator(g_).derivatives(time, phases)) {
-      if (rate == no_node) continue;
-      const NodeId own = g_.make(Op::abs, rate);
+    const std::vector<NodeId> gates = find_gates(),
+                              rates = Differentiator(g_).derivatives(time, phases);
+    for (std::size_t k = 0; k < waves.size(); ++k) {
+      if (rates[k] == no_node) continue;
+      NodeId own = g_.make(Op::abs, rates[k]);
+      if (const NodeId gate = gates[waves[k]]; gate >= 0)
+        own = g_.make(Op::select, gate, own, g_.constant(0));
       m_.frequency = m_.frequency == no_node ? own : g_.make(Op::max, m_.frequency, own);
     }
   }
@@ -53,6 +60,16 @@ class ForcingFinder {
     NodeId slope, offset;
   };
 
+  std::vector<NodeId> roots() const {
+    std::vector<NodeId> all = m_.equations;
+    all.insert(all.end(), m_.explicit_terms.begin(), m_.explicit_terms.end());
+    for (const EventData& event : m_.events) {
+      if (event.rule.trigger != Trigger::time) all.push_back(event.when);
+    }
+    std::erase(all, no_node);
+    return all;
+  }
+
   /// The nodes that use t and whose values reach the equations or the events. Of a comparison on t
   /// alone only the result does.
   std::vector<NodeId> felt_nodes() const {
@@ -62,11 +79,7 @@ class ForcingFinder {
         if (id != no_node) felt[id] = true;
       }
     };
-    mark(m_.equations);
-    mark(m_.explicit_terms);
-    for (const EventData& event : m_.events) {
-      if (event.rule.trigger != Trigger::time) felt[event.when] = true;
-    }
+    mark(roots());
     std::vector<NodeId> nodes;
     for (NodeId id = g_.size() - 1; id >= 0; --id) {
       if (!felt[id] || !g_[id].uses_time) continue;
@@ -74,6 +87,44 @@ class ForcingFinder {
       if (!(is_comparison(g_[id]) && of_time_alone(g_[id]))) mark(g_[id].operands);
     }
     return {nodes.rbegin(), nodes.rend()};
+  }
+
+  /// For each node that uses t, the condition without which it has no effect in a segment: a sine
+  /// that only rounds off one edge of a pulse must not hold back the steps at other times.
+  std::vector<NodeId> find_gates() {
+    constexpr NodeId always = -2;
+    const NodeId size = g_.size();
+    std::vector<bool> steady(size);
+    for (NodeId id = 0; id < size; ++id) {
+      const Node& node = g_[id];
+      const bool switches = is_comparison(node) || node.op == Op::floor || node.op == Op::locate;
+      steady[id] = !node.uses_state && node.op != Op::time &&
+                   (switches || std::ranges::all_of(node.operands, [&steady](NodeId own) {
+                      return own == no_node || steady[own];
+                    }));
+    }
+    std::vector<NodeId> gates(size, no_node);
+    for (const NodeId root : roots()) gates[root] = always;
+    for (NodeId id = size - 1; id >= 0; --id) {
+      const Node node = g_[id];
+      for (int k = 0; k < 3 && gates[id] != no_node; ++k) {
+        const NodeId operand = node.operands[k];
+        if (operand == no_node || !g_[operand].uses_time) continue;
+        NodeId gate = gates[id];
+        const NodeId guard = node.op == Op::multiply          ? node.operands[1 - k]
+                             : node.op == Op::select && k > 0 ? node.operands[0]
+                                                              : no_node;
+        if (guard != no_node && steady[guard] && g_[guard].op != Op::constant) {
+          const NodeId own = k == 2 ? g_.make(Op::logical_not, guard) : g_.as_condition(guard);
+          gate = gate == always ? own : g_.make(Op::logical_and, gate, own);
+        }
+        NodeId& known = gates[operand];
+        known = known == no_node || gate == always ? gate
+                : known == always                  ? always
+                                                   : g_.make(Op::logical_or, known, gate);
+      }
+    }
+    return gates;
   }
 
   std::optional<Linear> line(NodeId root) {

@@ -40,7 +40,8 @@ LOCKSTEP_FN Control<Real> control_of_lane(Control<L>& c, int lane) {
                      of(rate), of(last_norm), of(iteration)},
           .factors = {of(c.factors.shift), of(c.factors.wanted), of(c.factors.bad_pivot),
                       c.factors.exchanged},
-          .growth = {of(c.growth.following), of(c.growth.suspecting), count(c.growth.rejections)},
+          .growth = {of(c.growth.following), of(c.growth.suspecting), count(c.growth.rejections),
+                     count(c.growth.debt)},
           .forcing = {of(c.forcing.heeded), of(c.forcing.costly)},
           .counts = {count(steps), count(rejected), count(evaluations), count(jacobians),
                      count(factorizations), count(iterations), count(events)}};

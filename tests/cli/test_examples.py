@@ -117,9 +117,12 @@ def test_the_sweeps():
     assert {
         row["system"] for row in rows(Path("dosing.csv").read_text()) if row["event"] == "overdose"
     } == {0, 1}
+    spikes = [row["system"] for row in rows(Path("nerve.csv").read_text()) if row["event"]]
+    assert spikes == [1, 1, 1, 2, 2, 2]
     assert {path.name for path in Path().glob("*.svg")} == {
         "robertson.svg",
         "dosing.svg",
+        "nerve.svg",
         "methane.svg",
     }
 

@@ -23,6 +23,9 @@ OF_ONE = [
     "sinh(sin({}))",
     "cosh(cos({}))",
     "-({})",
+    "erf({})",
+    "exprel(sin({}))",
+    "asinh({})",
 ]
 OF_TWO = [
     "({} + {})",
@@ -50,6 +53,18 @@ breakpoints: [lag/2, 1.25]
 events:
   floor: {when: x, direction: down, set: {v: -0.9*v, w: v}}
   rest: {when: t - 2.5*a, stop: true}
+"""
+
+
+CONSTRAINED = """
+parameters: {a: 1, k: 1}
+series: {air: {t: [0, 1, 1.5], values: [0, 2, 1]}}
+states: {y: a, z: 0}
+equations: {y: "air - k*z + mod(t, 0.7)"}
+constraints: {z: z^3 + z - y}
+events:
+  dose: {at: 0, every: a, set: {y: y + 1}}
+  high: {if: z > 1.1 and t > 0.1, set: {k: 2*k}}
 """
 
 
@@ -106,6 +121,10 @@ def test_random_expressions_and_their_derivatives(seed, states, method):
 )
 def test_every_feature_of_a_model(options):
     expect_same_bits(EVERY_FEATURE, *options)
+
+
+def test_constraints_series_and_triggers():
+    expect_same_bits(CONSTRAINED)
 
 
 def test_a_short_run_needs_no_compiler():

@@ -46,13 +46,11 @@ def test_one_system_or_none_and_own_spans():
 
 
 def test_a_model_file_with_events():
-    solution = lockstep.solve(
-        EXAMPLES / "dosing.yaml", (0, 20), parameters={"interval": [8, 15]}, atol={"due": np.inf}
-    )
+    solution = lockstep.solve(EXAMPLES / "dosing.yaml", (0, 20), parameters={"interval": [8, 15]})
     tablets = solution.events[solution.events["event"] == "tablet"]
-    assert tablets["system"].tolist() == [0, 0, 1]
-    np.testing.assert_allclose(tablets["t"], [8, 16, 15])
-    np.testing.assert_allclose(tablets["due"], [16, 24, 30])
+    assert tablets["system"].tolist() == [0, 0, 0, 1, 1]
+    assert tablets["t"].tolist() == [0, 8, 16, 0, 15]
+    np.testing.assert_allclose(tablets["gut"][1], 100 + 100 * np.exp(-12))
 
 
 def test_sympy_expressions():

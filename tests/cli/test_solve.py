@@ -220,7 +220,7 @@ def test_codegen_writes_a_functor_without_the_models_text():
         """#include <lockstep/lockstep.hpp>
 #include "dosing.hpp"
 int main() {
-  std::vector<double> y{100, 0, 8}, p{100, 8, 1.5, 0.2, 150};
+  std::vector<double> y{0, 0}, p{100, 8, 1.5, 0.2, 30, 5};
   return int(lockstep::Solver(Dosing{}).advance(y, p, {0.0, 20.0}).events);
 }""",
     )
@@ -238,8 +238,8 @@ int main() {
         ],
         check=True,
     )
-    # Tablets at 8 and 16 hours, and a peak after each of the three.
-    assert subprocess.run("./a.out").returncode == 5
+    # Tablets at 0, 8 and 16 hours, and a peak after each of the three.
+    assert subprocess.run("./a.out").returncode == 6
 
 
 def test_a_tableau_from_a_file_is_checked_and_used():

@@ -163,7 +163,7 @@ def test_the_wheel_stands_alone_in_a_bare_debian():
     (wheel,) = (ROOT / "build" / "wheel").glob("*manylinux*.whl")
     assert "manylinux" in run("auditwheel", "show", wheel).stdout
     names = [Path(name).name for name in zipfile.ZipFile(wheel).namelist()]
-    for library in ("fmt", "yaml-cpp", "gomp"):
+    for library in ("fmt", "yaml-cpp", "gomp", "sbml", "xml2", "icuuc"):
         assert library in names and any(name.startswith(f"lib{library}-") for name in names)
     assert not [name for name in names if "foam" in name]
 
@@ -186,9 +186,10 @@ def test_the_wheel_stands_alone_in_a_bare_debian():
         assert not [
             name
             for name in libraries
-            if name.startswith(("libfmt", "libyaml-cpp", "libgomp", "cc1", "g++"))
+            if name.startswith(("libfmt", "libyaml-cpp", "libgomp", "libsbml", "cc1", "g++"))
         ]
         shutil.copy(ROOT / "examples" / "robertson.yaml", "root/tmp")
+        shutil.copy(ROOT / "tests" / "data" / "cell.xml", "root/tmp")
         # Of the extra's libraries only the smallest, which is found as the others are.
         nvrtc = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
             "optional-dependencies"
@@ -200,16 +201,18 @@ own/bin/python -c 'import lockstep
 print(lockstep.react("hydrogen", 1e-3, T=1000, P=101325, X="H2:2,O2:1,N2:3.76").T)
 print(lockstep.solve({"y": "-k*y"}, (0, 1), [1], {"k": [1, 2]})["y"][1])'
 own/bin/lockstep solve robertson.yaml --t-end 40 | tail -n 1 | cut -d, -f5
+own/bin/lockstep solve cell.xml --t-end 1 --columns bud | tail -n 1 | cut -d, -f6
 own/bin/lockstep info --libraries"""
         lines = run(
             *as_root, "env", "-i", "PATH=/usr/sbin:/usr/bin", "chroot", "root", "sh", "-c", script
         ).stdout.splitlines()
     finally:
         run(*as_root, "rm", "-rf", "root")
-    assert list(map(float, lines[:3])) == [
+    assert list(map(float, lines[:4])) == [
         BURNT,
         pytest.approx(0.135335283),
         pytest.approx(0.7158270687),
+        pytest.approx(2e-13 * 1.349858808, rel=1e-5, abs=0),
     ]
     assert any(
         re.match(r"nvrtc: /tmp/own/.*/nvidia/", line) or "built without CUDA" in line

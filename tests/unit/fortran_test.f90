@@ -52,7 +52,7 @@ contains
     type(lockstep_model) :: model
     type(lockstep_solver) :: solver
     character(4096) :: file
-    double precision :: y(3, 2), p(5, 2), saved(3, 1, 2), events(5, 9, 2)
+    double precision :: y(2, 2), p(6, 2), saved(2, 1, 2), events(4, 9, 2)
     call get_command_argument(1, file)
     call model%load(file)
     call solver%create(model)
@@ -61,7 +61,7 @@ contains
     y = spread(model%initial_state(), 2, 2)
     call solver%advance(0d0, 9d0, y, p, save_times=[2d0], saved=saved, events=events)
     if (any(abs(saved(1, 1, :) - 100*exp(-2*p(3, :))) > 1d-3)) error stop 11
-    if (abs(events(1, 2, 1) - 8) > 1d-9 .or. model%event_name(nint(events(2, 2, 1))) /= 'tablet') error stop 12
+    if (abs(events(1, 3, 1) - 8) > 1d-9 .or. model%event_name(nint(events(2, 3, 1))) /= 'tablet') error stop 12
     if (nint(events(2, 9, 1)) /= 0) error stop 13
     call solver%advance(0d0, 1d0, y, p(:4, :), code=code)
     if (index(lockstep_error_message(), 'parameters has the shape (4, 2)') == 0) error stop 14

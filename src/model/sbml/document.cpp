@@ -18,7 +18,9 @@ namespace {
 void refuse_errors(const SBMLDocument& document, const std::string& file) {
   for (unsigned k = 0; k < document.getNumErrors(); ++k) {
     const SBMLError& error = *document.getError(k);
-    if (!error.isError() && !error.isFatal()) continue;
+    // Units have no bearing on the mathematics.
+    if ((!error.isError() && !error.isFatal()) || error.getErrorId() == DanglingUnitReference)
+      continue;
     std::string message;
     for (const std::string_view line : split(error.getMessage(), '\n'))
       message += trim(line).empty() ? "" : " " + std::string(trim(line));

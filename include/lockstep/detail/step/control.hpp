@@ -182,6 +182,7 @@ struct Growth {
   typename Lanes<L>::Mask following;    ///< The lane has growth weights.
   typename Lanes<L>::Mask suspecting;   ///< It has suspects.
   typename Lanes<L>::Count rejections;  ///< For its sake, since the last accepted step.
+  typename Lanes<L>::Count debt;        ///< Of the rejections that led to nothing.
 };
 
 /// The steps heed what a system tells of its forcing, unless that has used them up.

@@ -19,6 +19,10 @@ namespace lockstep::detail {
 /// How many times in a row the first sign may reject a step. With factors, the second sign has
 /// already brought h lambda below 1 / gamma.
 inline constexpr double growth_rejections_with_factors = 2, growth_rejections_without = 12;
+/// Rounding in f can mimic the first sign, and then no step ever meets the tolerance. Each
+/// rejection adds this many accepted steps to a debt, and beyond a limit only the second sign
+/// counts.
+inline constexpr int debt_of_a_rejection = 8, max_growth_debt = 100;
 /// A trace is held to its own size if it grew by less than this factor, and is at least this share
 /// of the largest.
 inline constexpr double hidden_growth = 1e3, hidden_share = 1e-3;
@@ -185,6 +189,10 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   Mask by_stages = passed && has_moving_trace(s, m);
   if (s.plan.factors) by_stages = by_stages && (by_pivots || lu.may_feed_back(s));
   growth.following = growth.following && !passed;
+  if constexpr (!S::System::has_floors) {
+    by_stages = by_stages && growth.debt < max_growth_debt;
+    growth.debt = select(passed, max(growth.debt - 1, 0), growth.debt);
+  }
   // Most steps of most systems end here.
   if (!any(by_pivots || by_stages)) return;
   const L largest = accelerating_scale(s, m);
@@ -213,7 +221,12 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   trial.error2 = select(judged, max(trial.error2, error * error), trial.error2);
   trial.error2 = select(outrun, Time(outrun_error2), trial.error2);
   growth.following = growth.following || judged;
-  tally(growth.rejections, judged && !outrun && trial.error2 > 1);
+  const Mask rejects = judged && !outrun && trial.error2 > 1;
+  tally(growth.rejections, rejects);
+  if constexpr (!S::System::has_floors) {
+    const auto debt = select(rejects, growth.debt + debt_of_a_rejection, decltype(growth.debt)(0));
+    growth.debt = select(by_stages, debt, growth.debt);
+  }
 }
 
 /// Newton's iteration must resolve what the error test will.

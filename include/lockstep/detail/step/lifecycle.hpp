@@ -39,7 +39,7 @@ LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_
   c.clock.begin_segment(lane, t, segment);
   assign(c.growth.following, lane, false);
   assign(c.growth.suspecting, lane, false);
-  at(c.growth.rejections, lane) = 0;
+  at(c.growth.rejections, lane) = at(c.growth.debt, lane) = 0;
   c.steps.restart(lane, kept_step > 0 ? kept_step : s.plan.first_step, first_limit);
   if (s.constrained() || (s.triggers() && at(c.counts.steps, lane) == 0))
     assign(c.unopened, lane, true);

@@ -1,0 +1,244 @@
+"""SBML files of our own, against libRoadRunner and closed forms."""
+
+import math
+from pathlib import Path
+
+import lockstep
+import numpy as np
+import pytest
+import roadrunner
+
+from support import ROOT, refusal, rows, run, write
+
+CELL = ROOT / "tests" / "data" / "cell.xml"
+CORE = 'xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"'
+COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+
+
+def mathml(formula):
+    """Of a name, a number, or a tuple of an operator and its operands."""
+
+    def element(x):
+        if isinstance(x, tuple):
+            head = x[0] if x[0].startswith("<") else f"<{x[0]}/>"
+            return f"<apply>{head}{''.join(map(element, x[1:]))}</apply>"
+        return f"<cn>{x}</cn>" if not isinstance(x, str) else x if x[0] == "<" else f"<ci>{x}</ci>"
+
+    return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{element(formula)}</math>'
+
+
+def symbol(name):
+    return f'<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{name}">f</csymbol>'
+
+
+def sbml(values, rules=(), events=(), more="", packages="", after="", name="m.xml"):
+    """Parameters are on line 3, rules on line 4, and events on line 5."""
+    parameters = "".join(
+        f'<parameter id="{k}" value="{v}" constant="false"/>' for k, v in values.items()
+    )
+    lines = [
+        f"<sbml {CORE} {packages}>",
+        '<model id="m">',
+        f"<listOfParameters>{parameters}</listOfParameters>",
+        f"<listOfRules>{''.join(rules)}</listOfRules>",
+        f"<listOfEvents>{''.join(events)}</listOfEvents>",
+        f"{more}</model>{after}</sbml>",
+    ]
+    return write(name, "\n".join(lines))
+
+
+def rule(kind, variable, formula):
+    target = f' variable="{variable}"' if variable else ""
+    return f"<{kind}Rule{target}>{mathml(formula)}</{kind}Rule>"
+
+
+def event(trigger, assignments, at_start=False, persistent=True, early=True, more=""):
+    actions = "".join(
+        f'<eventAssignment variable="{k}">{mathml(v)}</eventAssignment>'
+        for k, v in assignments.items()
+    )
+    return (
+        f'<event useValuesFromTriggerTime="{early:d}"><trigger initialValue="{not at_start:d}" '
+        f'persistent="{persistent:d}">{mathml(trigger)}</trigger>{more}'
+        f"<listOfEventAssignments>{actions}</listOfEventAssignments></event>"
+    )
+
+
+def by_roadrunner(file, names, end, **settings):
+    runner = roadrunner.RoadRunner(str(file))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
+    for name, value in settings.items():
+        runner[f"init({name})"] = value
+    runner.resetAll()
+    return np.array(runner.simulate(0, end, 11, names))
+
+
+NAMES = ["S", "[S]", "P", "[P]", "[E]", "[Q]", "bud", "total", "convert"]
+
+
+@pytest.mark.parametrize("settings", [{}, {"k": 0.7}, {"[S]": 5}, {"S": 3e-12}, {"cell": 3e-12}])
+def test_a_cell_of_a_picolitre_agrees_with_roadrunner_at_default_settings(settings):
+    exact = by_roadrunner(CELL, NAMES, 5, **settings)
+    options = [word for name, value in settings.items() for word in ("--set", f"{name}={value}")]
+    result = rows(
+        run(
+            "solve",
+            CELL,
+            "--t-end",
+            5,
+            "--save-at",
+            "0:5:11",
+            "--columns",
+            ",".join(NAMES),
+            *options,
+        ).stdout
+    )
+    saved = [[row[name] for name in NAMES] for row in result if not row["event"]]
+    np.testing.assert_allclose(saved, exact, rtol=2e-5)
+
+
+def test_python_takes_the_same_file_and_names():
+    result = lockstep.solve(CELL, (0, 5), {"[S]": [5, 2]}, {"k": 0.7}, t_eval=np.linspace(0, 5, 11))
+    exact = by_roadrunner(CELL, ["[P]"], 5, **{"k": 0.7, "[S]": 5})
+    np.testing.assert_allclose(result["[P]"][0], exact[:, 0], rtol=2e-5)
+    fixed = lockstep.solve(CELL, (0, 0), {"[E]": 3}, {"convert.Km": 1, "vmax": 2})
+    assert fixed["convert"] == pytest.approx(2 * 3 * 2 / (1 + 2) * 1e-12, abs=0)
+    with pytest.raises(ValueError, match="the same quantity"):
+        lockstep.solve(CELL, (0, 1), {"S": 1, "[S]": 1})
+
+
+FORMULAS = [
+    *(
+        (name, "x")
+        for name in "sec csc cot sech csch coth arcsinh arctanh arccsch arcsech arccot ceiling".split()
+    ),
+    *((name, ("divide", 1, "x")) for name in "arcsec arccsc arccosh arccoth".split()),
+    ("factorial", ("ceiling", ("times", 9, "x"))),
+    ("root", "<degree><cn>3</cn></degree>", "x"),
+    ("log", "<logbase><cn>2</cn></logbase>", "x"),
+    ("rem", -7, ("times", 10, "x")),
+    ("quotient", 7, "x"),
+    ("max", 0.1, "x", 0.2),
+    ("plus", *["x"] * 2000),
+    ("times", symbol("avogadro"), "<exponentiale/>", '<cn type="rational">1<sep/>3</cn>'),
+    *(
+        f"<piecewise><piece><cn>2</cn>{mathml(test)[49:-7]}</piece><otherwise><cn>3</cn></otherwise></piecewise>"
+        for test in (
+            ("lt", 0, "x", 0.2),
+            ("xor", "<true/>", ("gt", "x", 0), "<true/>"),
+            ("implies", "<true/>", ("eq", "x", 1)),
+        )
+    ),
+]
+
+
+def test_mathml_agrees_with_roadrunner():
+    names = [f"f{k}" for k in range(len(FORMULAS))]
+    rules = [rule("assignment", *pair) for pair in zip(names, FORMULAS, strict=True)]
+    file = sbml({"x": 0.3} | dict.fromkeys(names, 0), rules)
+    result = lockstep.solve(file, (0, 1))
+    np.testing.assert_allclose(
+        [result[name] for name in names], by_roadrunner(file, names, 1)[-1], rtol=1e-12
+    )
+
+
+def test_an_algebraic_rule_and_the_rate_of_what_it_fixes():
+    rules = [
+        rule("rate", "y", 1),
+        rule("algebraic", "", ("minus", ("power", "z", 2), "y")),
+        rule("assignment", "slope", (symbol("rateOf"), "y")),
+    ]
+    result = lockstep.solve(sbml({"y": 1, "z": 3, "slope": 0}, rules), (0, 3))
+    assert (result["z"], result["slope"]) == pytest.approx((2, 1))
+
+
+@pytest.mark.parametrize(
+    ("options", "final"),
+    [({}, (2, 1)), ({"early": False}, (2, 2)), ({"persistent": False}, (2, 2))],
+)
+def test_simultaneous_events(options, final):
+    due = ("and", ("geq", TIME, 1), ("lt", "a", "b"))
+    file = sbml(
+        {"a": 1, "b": 2}, events=[event(due, {"a": "b"}), event(due, {"b": "a"}, **options)]
+    )
+    result = lockstep.solve(file, (0, 2))
+    assert (result["a"], result["b"]) == final
+    assert len(result.events) == (1 if "persistent" in options else 2)
+
+
+@pytest.mark.parametrize("at_start", [False, True])
+def test_an_event_at_the_start(at_start):
+    file = sbml({"a": 1}, events=[event("<true/>", {"a": 5}, at_start)])
+    assert lockstep.solve(file, (0, 1), t_eval=[0])["a"] == [5 if at_start else 1]
+
+
+def test_ids_may_be_those_of_our_own_columns():
+    file = sbml({"t": 2, "status": 1}, [rule("rate", "status", "t")])
+    (row,) = rows(run("solve", file, "--t-end", 1, "--columns", "t,status").stdout)
+    assert (row["t"], row["status"], row["t_"], row["status_"]) == (1, "ok", 2, pytest.approx(3))
+
+
+def importing(source, name="m.xml"):
+    return sbml(
+        {"unused": 0},
+        packages=COMP,
+        more='<comp:listOfSubmodels><comp:submodel comp:id="part" comp:modelRef="other"/></comp:listOfSubmodels>',
+        after=f'<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id="other" comp:source="{source}"/></comp:listOfExternalModelDefinitions>',
+        name=name,
+    )
+
+
+def test_imports_are_found_beside_the_file_that_names_them():
+    Path("parts").mkdir()
+    sbml({"y": 1}, [rule("rate", "y", ("minus", "y"))], name="parts/leaf.xml")
+    sbml({"y": 7}, name="leaf.xml")
+    importing("leaf.xml", "parts/branch.xml")
+    assert lockstep.solve(importing("parts/branch.xml"), (0, 1))["part__part__y"] == pytest.approx(
+        1 / math.e
+    )
+
+
+def edited(old, new):
+    return write("m.xml", CELL.read_text().replace(old, new))
+
+
+def nested(depth):
+    return "<apply><minus/>" * depth + "<cn>1</cn>" + "</apply>" * depth
+
+
+FBC = 'xmlns:fbc="http://www.sbml.org/sbml/level3/version1/fbc/version2" fbc:required="false"'
+REFUSALS = {
+    "m.xml:4: delay()": lambda: sbml({"a": 1}, [rule("rate", "a", (symbol("delay"), "a", 1))]),
+    "m.xml:5: an event with a delay": lambda: sbml(
+        {"a": 1}, events=[event("<true/>", {"a": 1}, more=f"<delay>{mathml(1)}</delay>")]
+    ),
+    "m.xml:5: an event with a priority": lambda: sbml(
+        {"a": 1}, events=[event("<true/>", {"a": 1}, more=f"<priority>{mathml(1)}</priority>")]
+    ),
+    "the fast reaction 'convert'": lambda: edited(
+        'id="convert" reversible="false" fast="false"',
+        'id="convert" reversible="false" fast="true"',
+    ),
+    "package 'fbc'": lambda: write(
+        "m.xml", f'<sbml {CORE} {FBC}><model fbc:strict="false"/></sbml>'
+    ),
+    "'k' has no value": lambda: edited('id="k" value="0.3"', 'id="k"'),
+    "m.xml:4: Outside of a <functionDefinition>": lambda: sbml(
+        {"a": 1}, [rule("rate", "a", "absent")]
+    ),
+    "m.xml:2: ": lambda: write("m.xml", f"<sbml {CORE}>\n<model></sbml>"),
+    "m.xml:1: a DOCTYPE": lambda: write(
+        "m.xml", f'<!DOCTYPE a [<!ENTITY e SYSTEM "own.txt">]><sbml {CORE}>&e;</sbml>'
+    ),
+    "nested deeper than the limit": lambda: sbml({"a": 1}, [rule("rate", "a", nested(100_000))]),
+    "terms in a row": lambda: sbml({"a": 1}, [rule("rate", "a", ("plus", *["a"] * 200_000))]),
+    "is not a local file": lambda: importing("urn:example:model"),
+    "there is no file": lambda: importing("absent.xml"),
+    "submodels are circular": lambda: importing("m.xml"),
+}
+
+
+@pytest.mark.parametrize("message", REFUSALS)
+def test_what_is_unsupported_or_invalid_is_refused_with_its_place(message):
+    assert message in refusal("solve", REFUSALS[message](), "--t-end", 1)
