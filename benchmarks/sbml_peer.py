@@ -26,7 +26,8 @@ def sweep(file: Path, end: float, quick: bool) -> Sweep:
 
     model = lockstep.Model(file)
     names, defaults = list(model.parameters), np.array(list(model.parameters.values()))
-    known = roadrunner.RoadRunner(str(file)).model.getGlobalParameterIds()
+    runner = roadrunner.RoadRunner(str(file))
+    known = runner.model.getGlobalParameterIds()
 
     def start(**parameters: float) -> np.ndarray:
         result = lockstep.solve(model, (0, 0), parameters=parameters, backend="cpu")
@@ -39,7 +40,7 @@ def sweep(file: Path, end: float, quick: bool) -> Sweep:
         if name in known and (start(**{name: value}) == start(**{name: 1.1 * value})).all()
     }
     size = len(model.states)
-    count = 16 if quick else 10_000 if size < 100 else 256 if size < 300 else 64
+    count = 16 if quick else 512 if size < 100 else 64 if size < 300 else 32
     parameters = np.tile(defaults, (count, 1))
     parameters[:, list(varied.values())] *= np.random.default_rng(5).uniform(
         0.9, 1.1, (count, len(varied))
@@ -72,7 +73,7 @@ def solver(of: Sweep) -> Solver:
         states, seconds = np.empty_like(work.states), 0.0
         runner.integrator.relative_tolerance = rtol
         # A vector is taken as it is, where one number would be scaled by each initial value.
-        size = runner.model.getStateVector().size
+        size = len(runner.integrator.getAbsoluteToleranceVector())
         runner.integrator.absolute_tolerance = [rtol * work.atol_per_rtol] * size
         for state, parameters in zip(states, work.parameters, strict=True):
             runner.reset()

@@ -79,15 +79,22 @@ std::string value_function(std::string_view name, NodeId value, const Writer& wr
 
 std::string forcing_functions(const ModelData& m, const Writer& writer) {
   std::string text = value_function("forcing_frequency", m.frequency, writer);
+  const auto uses_state = [&m](NodeId id) { return m.graph[id].uses_state; };
+  std::string state;
+  if (std::ranges::any_of(m.switch_times, uses_state) ||
+      std::ranges::any_of(m.conditions, uses_state)) {
+    text += "\n  static constexpr bool switches_use_state = true;";
+    state = "    [[maybe_unused]] const T* y = p + parameters;\n";
+  }
   if (!m.switch_times.empty()) {
     text += fmt::format("\n  static constexpr int switches = {};", m.switch_times.size());
     text += function("void switch_times([[maybe_unused]] const T* p, T* out)",
-                     writer.assignments(m.switch_times, "out"));
+                     state + writer.assignments(m.switch_times, "out"));
   }
   if (!m.conditions.empty()) {
     text += fmt::format("\n  static constexpr int conditions = {};", m.conditions.size());
     text += function("void condition_values(T t, [[maybe_unused]] const T* p, T* out)",
-                     writer.assignments(m.conditions, "out"));
+                     state + writer.assignments(m.conditions, "out"));
   }
   return text;
 }

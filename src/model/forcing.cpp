@@ -10,7 +10,6 @@ namespace {
 /// A pulse such as exp(-(t - 5)^2) begins where its exponent rises through this.
 constexpr double pulse_edge = -9;
 
-bool of_time_alone(const Node& node) { return node.uses_time && !node.uses_state; }
 bool is_comparison(const Node& node) { return node.op == Op::less || node.op == Op::less_equal; }
 
 class ForcingFinder {
@@ -26,7 +25,7 @@ class ForcingFinder {
         waves.push_back(id);
         phases.push_back(a);
       }
-      if (!of_time_alone(node)) continue;
+      if (!of_time_alone(id)) continue;
       if (is_comparison(node)) add_switch(node.op, a, b);
       else if (node.op == Op::min || node.op == Op::max) add_switch(Op::less, a, b);
       else if (node.op == Op::abs || node.op == Op::tanh || node.op == Op::erf)
@@ -37,8 +36,7 @@ class ForcingFinder {
     }
     // A straight line crosses zero only once, so no step can hide that.
     for (const EventData& event : m_.events) {
-      if (event.rule.trigger == Trigger::crossing && of_time_alone(g_[event.when]) &&
-          !line(event.when))
+      if (event.rule.trigger == Trigger::crossing && of_time_alone(event.when) && !line(event.when))
         add_switch(Op::less, event.when, g_.constant(0));
     }
     if (phases.empty()) return;
@@ -60,6 +58,24 @@ class ForcingFinder {
     NodeId slope, offset;
   };
 
+  /// Whether it uses a state that changes between events. The others are as good as parameters.
+  bool moves(NodeId root) {
+    for (NodeId id = NodeId(moves_.size()); id <= root; ++id) {
+      const Node& node = g_[id];
+      moves_.push_back(node.op == Op::state
+                           ? !is_held(std::size_t(node.value))
+                           : std::ranges::any_of(node.operands, [this](NodeId own) {
+                               return own != no_node && moves_[own];
+                             }));
+    }
+    return moves_[root];
+  }
+  bool is_held(std::size_t i) const {
+    const auto is_zero = [this](NodeId id) { return id == no_node || g_.is_constant(id, 0); };
+    return is_zero(m_.equations[i]) && (!m_.additive() || is_zero(m_.explicit_terms[i]));
+  }
+  bool of_time_alone(NodeId id) { return g_[id].uses_time && !moves(id); }
+
   std::vector<NodeId> roots() const {
     std::vector<NodeId> all = m_.equations;
     all.insert(all.end(), m_.explicit_terms.begin(), m_.explicit_terms.end());
@@ -72,7 +88,7 @@ class ForcingFinder {
 
   /// The nodes that use t and whose values reach the equations or the events. Of a comparison on t
   /// alone only the result does.
-  std::vector<NodeId> felt_nodes() const {
+  std::vector<NodeId> felt_nodes() {
     std::vector<bool> felt(g_.size());
     const auto mark = [&felt](std::span<const NodeId> ids) {
       for (const NodeId id : ids) {
@@ -84,7 +100,7 @@ class ForcingFinder {
     for (NodeId id = g_.size() - 1; id >= 0; --id) {
       if (!felt[id] || !g_[id].uses_time) continue;
       nodes.push_back(id);
-      if (!(is_comparison(g_[id]) && of_time_alone(g_[id]))) mark(g_[id].operands);
+      if (!(is_comparison(g_[id]) && of_time_alone(id))) mark(g_[id].operands);
     }
     return {nodes.rbegin(), nodes.rend()};
   }
@@ -98,7 +114,7 @@ class ForcingFinder {
     for (NodeId id = 0; id < size; ++id) {
       const Node& node = g_[id];
       const bool switches = is_comparison(node) || node.op == Op::floor || node.op == Op::locate;
-      steady[id] = !node.uses_state && node.op != Op::time &&
+      steady[id] = !moves(id) && node.op != Op::time &&
                    (switches || std::ranges::all_of(node.operands, [&steady](NodeId own) {
                       return own == no_node || steady[own];
                     }));
@@ -134,7 +150,7 @@ class ForcingFinder {
   }
   std::optional<Linear> own_line(NodeId id) {
     const Node node = g_[id];
-    if (node.uses_state || node.is_condition()) return std::nullopt;
+    if (moves(id) || node.is_condition()) return std::nullopt;
     if (!node.uses_time) return Linear{g_.constant(0), id};
     if (node.op == Op::time) return Linear{g_.constant(1), g_.constant(0)};
     const NodeId first = node.operands[0], second = node.operands[1];
@@ -167,6 +183,7 @@ class ForcingFinder {
   ModelData& m_;
   Graph& g_;
   std::vector<std::optional<Linear>> lines_;
+  std::vector<bool> moves_;
 };
 
 }  // namespace

@@ -24,9 +24,9 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
 
   /// The registers, and then room for the rare procedures, in values of up to twice a lane's size.
   LOCKSTEP_FN Shape shape() const {
-    const int results = max(max(programs.when.results + size(), 2 * programs.conditions.results),
-                            max(max(programs.breakpoints.results, programs.knots.results),
-                                programs.switch_times.results));
+    const int results = size() + max(max(programs.when.results, 2 * programs.conditions.results),
+                                     max(max(programs.breakpoints.results, programs.knots.results),
+                                         programs.switch_times.results));
     return {size(),
             programs.registers + 2 * (programs.rare_registers + results),
             programs.when.results,
@@ -107,22 +107,29 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
     return programs.knots.results > 0;
   }
   template <class L, class Team>
-  LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, Vec<L, Team> own, double t,
-                                       double direction, Segment& segment) const {
+  LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, OneLane<L, Team> y,
+                                       Vec<L, Team> own, double t, double direction,
+                                       Segment& segment) const {
+    if (programs.switch_times.results > 0) put_state(y, rare_registers<double>(own));
     cut_at_times(programs.switch_times, job, index, own, t, direction, segment);
     if (programs.conditions.results == 0) return true;
     Interval* const r = with_given_parameters<Interval>(job, index, own);
-    return cut_at_conditions(t, direction, segment, programs.conditions.results,
-                             r + programs.rare_registers,
-                             [this, r](Interval time, Interval* values) {
-                               interpret(programs.conditions, time, r, r, values);
-                             });
+    put_state(y, r);
+    return cut_at_conditions(
+        t, direction, segment, programs.conditions.results, r + programs.rare_registers + size(),
+        [this, r](Interval time, Interval* values) {
+          interpret(programs.conditions, time, r + programs.rare_registers, r, values);
+        });
   }
 
  private:
   template <class T, class L, class Team>
   LOCKSTEP_FN T* rare_registers(Vec<L, Team> own) const {
     return reinterpret_cast<T*>(&own[programs.registers]);
+  }
+  template <class T, class L, class Team>
+  LOCKSTEP_FN void put_state(OneLane<L, Team> y, T* r) const {
+    for (int i = 0; i < size(); ++i) r[programs.rare_registers + i] = double(y[i]);
   }
   template <class T, class L, class Team>
   LOCKSTEP_FN T* with_given_parameters(const Job& job, Index index, Vec<L, Team> own) const {
@@ -135,8 +142,9 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
                                 Vec<L, Team> own, double t, double direction,
                                 Segment& segment) const {
     if (times.results == 0) return;
-    double *r = with_given_parameters<double>(job, index, own), *out = r + programs.rare_registers;
-    interpret(times, t, r, r, out);
+    double *r = with_given_parameters<double>(job, index, own),
+           *state = r + programs.rare_registers, *out = state + size();
+    interpret(times, t, state, r, out);
     cut_at<typename Lanes<L>::Real>(out, times.results, t, direction, segment);
   }
 };

@@ -158,6 +158,26 @@ def test_a_poor_guess_is_made_consistent(constraint, guess, root):
 
 
 @pytest.mark.parametrize("method", ["Rodas5P", DIRK])
+def test_a_titration_keeps_to_its_root_below_atol(method):
+    balance = "h + base - 1e-14/h - 0.1*1.8e-5/(1.8e-5 + h)"
+    model = constrained({"base": 0, "h": 1e-7}, {"base": 0.02}, {"h": balance})
+    assert lockstep.solve(model, (0, 10), method=method)["h"] == pytest.approx(
+        1e-13, rel=1e-4, abs=0
+    )
+
+
+@pytest.mark.parametrize("method", ["Rodas5P", DIRK])
+@pytest.mark.parametrize("order", ["yz", "zy"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_growth_through_a_constraint_starts_from_below_atol(method, order, sign):
+    states = {name: 1e-30 if name == "y" else 0 for name in order}
+    model = constrained(states, {"y": "z"}, {"z": f"{sign}*(z - y*(1 - y))"})
+    assert lockstep.solve(model, (0, math.log(1e30)), method=method)["y"] == pytest.approx(
+        0.5, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("method", ["Rodas5P", DIRK])
 def test_a_system_with_no_solution_fails_alone_and_changes_no_others_bits(method):
     model = constrained(
         {"y": "a", "z": 1},
@@ -217,7 +237,7 @@ def test_constraints_series_and_triggers_on_the_gpus_paths(options):
 parameters: {k: 1}
 series: {air: {t: [0, 1, 1.5], values: [0, 2, 1]}}
 states: {y: 1, z: 0}
-equations: {y: air - k*z + erf(y)*exprel(-y)*floor(t)}
+equations: {y: air - k*z + erf(y)*exprel(-y)*floor(t) + (t > k/2)}
 constraints: {z: z^3 + z - y}
 events:
   dose: {at: 0, every: 0.75, set: {y: y + 1}}

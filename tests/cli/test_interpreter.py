@@ -60,7 +60,7 @@ CONSTRAINED = """
 parameters: {a: 1, k: 1}
 series: {air: {t: [0, 1, 1.5], values: [0, 2, 1]}}
 states: {y: a, z: 0}
-equations: {y: "air - k*z + mod(t, 0.7)"}
+equations: {y: "air - k*z + mod(t, 0.7) + (t > k) + (t^2 > k)"}
 constraints: {z: z^3 + z - y}
 events:
   dose: {at: 0, every: a, set: {y: y + 1}}

@@ -109,6 +109,18 @@ events:
     assert (last["initial_k"], last["k"]) == (5, 20)
 
 
+@pytest.mark.parametrize("since", ["t - last", "(t - last)^2/3"])
+def test_a_pulse_that_an_event_has_timed_is_not_passed_over(since):
+    model = {
+        "parameters": {"last": -100},
+        "states": {"A": 0},
+        "equations": {"A": f"3 < {since} < 3.01"},
+        "events": {"start": {"at": 0, "every": 24, "set": {"last": "t"}}},
+    }
+    width = 0.01 if since == "t - last" else math.sqrt(9.03) - 3
+    assert lockstep.solve(model, (0, 230))["A"] == pytest.approx(10 * width)
+
+
 @pytest.mark.parametrize("interpolation", ["linear", "step"])
 def test_no_point_of_a_long_series_is_passed_over(interpolation):
     t = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 100_000))

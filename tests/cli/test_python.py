@@ -70,7 +70,7 @@ def test_sympy_expressions():
 @pytest.mark.parametrize(
     ("arguments", "options", "kind", "cause"),
     [
-        ((lambda t, y: y, (0, 1)), {}, TypeError, "cannot be compiled"),
+        ((lambda t, y: y, (0, 1)), {}, ValueError, "needs y0"),
         (({"y": "-kk*y"}, (0, 1), [1], {"k": 1}), {}, ValueError, "did you mean 'k'"),
         ((DECAY, (0, 1), {"y": [1, 2]}, {"k": [1, 2, 3]}), {}, ValueError, r"k \(3,\), y \(2,\)"),
         ((DECAY, (0, 1), [1], {"k": 1j}), {}, TypeError, "complex"),

@@ -131,7 +131,7 @@ def test_a_whole_variable_can_be_explicit():
             "states: {y: 1}\ndefine: {a: b, b: a}\nequations: {y: a}",
             ":2: the definition of 'a' is circular",
         ),
-        ("states: {y: t}\nequations: {y: 1}", "only on parameters"),
+        ("breakpoints: [t]\nstates: {y: 1}\nequations: {y: 1}", "only on parameters"),
         ("parameters: {y: 1}\nstates: {y: 1}\nequations: {y: 1}", "given to two things"),
         ("states: {y: 1}\nequations: {y: 1}\nevents: {e: {when: y > 2}}", "not a comparison"),
         (

@@ -384,6 +384,21 @@ struct FunctorSystem {
     for (int i = 0; i < parameter_count(); ++i) p[i] = job.fields[slot::parameters].get(index, i);
     return use(p);
   }
+  /// The same, followed by the state if a switch depends on one that only events change.
+  template <class T, class L, class Team, class Use>
+  LOCKSTEP_FN auto with_held_values(const Job& job, Index index,
+                                    [[maybe_unused]] OneLane<L, Team> y, Vec<L, Team> own,
+                                    Use use) const {
+    if constexpr (requires { requires F::switches_use_state; }) {
+      T values[fixed_parameters + fixed_size];
+      for (int i = 0; i < fixed_parameters; ++i)
+        values[i] = job.fields[slot::parameters].get(index, i);
+      for (int i = 0; i < fixed_size; ++i) values[fixed_parameters + i] = double(y[i]);
+      return use(values);
+    } else {
+      return with_parameters<T>(job, index, own, use);
+    }
+  }
   template <class Real>
   static LOCKSTEP_FN void cut_at(const double* times, int count, double t, double direction,
                                  Segment& segment) {
@@ -425,18 +440,19 @@ struct FunctorSystem {
   }
   /// The same for the times at which a condition on t changes. False if one may have been missed.
   template <class L, class Team>
-  LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, Vec<L, Team> own, double t,
-                                       double direction, Segment& segment) const {
+  LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, OneLane<L, Team> y,
+                                       Vec<L, Team> own, double t, double direction,
+                                       Segment& segment) const {
     if constexpr (has_switch_times) {
       double times[F::switches];
-      with_parameters<double>(job, index, own,
-                              [&](const double* p) { functor.switch_times(p, times); });
+      with_held_values<double>(job, index, y, own,
+                               [&](const double* p) { functor.switch_times(p, times); });
       cut_at<typename Lanes<L>::Real>(times, F::switches, t, direction, segment);
     }
     if constexpr (has_conditions) {
       static_assert(fixed_size > 0, "lockstep: a functor with conditions needs static sizes");
       Interval room[2 * F::conditions];
-      return with_parameters<Interval>(job, index, own, [&](const Interval* p) {
+      return with_held_values<Interval>(job, index, y, own, [&](const Interval* p) {
         return cut_at_conditions(t, direction, segment, F::conditions, room,
                                  [this, p](Interval time, Interval* values) {
                                    functor.condition_values(time, p, values);

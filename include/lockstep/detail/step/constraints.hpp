@@ -17,6 +17,9 @@ inline constexpr double consistency_tolerance = 1e-3;
 /// Where the Jacobian is singular, as that of z^2 at 0, the guess moves by this much.
 inline constexpr double nudge_share = 0.1, least_nudge = 1e-6;
 
+/// In units of atol.
+inline constexpr double unresolved_size = 1e3;
+
 template <class S>
 class ConstraintSolver {
   using L = typename S::Lane;
@@ -43,6 +46,7 @@ class ConstraintSolver {
       const LaneMask only_rounding = weigh_rows(taken);
       to_beat = select(taken, residual_norm(true), to_beat);
       find_correction();
+      note_orientation(pending);
 
       L size = L(0), spoilt = L(0);
       LaneMask contracts = whole_step;
@@ -139,6 +143,15 @@ class ConstraintSolver {
     dense_solve(n, matrix(), s[ForMass::pivot_rows], exchanged, s[ForMass::residual]);
   }
 
+  LOCKSTEP_INLINE void note_orientation(const LaneMask& lanes) const {
+    L sign = L(1);
+    for (int k = 0; k < s.size(); ++k) {
+      sign = select(matrix()[k * (s.size() + 1)] < L(0), -sign, sign);
+      sign = select(s[ForMass::pivot_rows][k] != L(k), -sign, sign);
+    }
+    s[ForMass::orientation][0] = select(lanes, sign, s[ForMass::orientation][0]);
+  }
+
   /// y = base + advance, where the constrained states lead and the others keep M y.
   LOCKSTEP_INLINE void move(const LaneMask& lanes) const {
     const Vector advance = s[ForMass::advance];
@@ -171,6 +184,28 @@ LOCKSTEP_INLINE void solve_constraints(const S& s, const typename S::Lane& t,
     result.failed = solver.solve(result.lanes, t);
     result.jumped = result.lanes && typename S::Mask(solver.jumped());
   }
+}
+
+/// Brings the end of an accepted step onto the constraints, where the method does not. Also where a
+/// constrained state is so near atol that the error test would let it slip to another root, as the
+/// acidity of a strong base would.
+template <class S>
+LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
+  using L = typename S::Lane;
+  using Mask = typename S::Mask;
+  auto& trial = s.c.trial;
+  const auto next = s.next();
+  decltype(L() < L()) wanted(m.projects);
+  for (int i = 0; i < s.size() && !s.fixed(); ++i) {
+    if (s.is_constraint(i)) wanted = wanted || abs(next[i]) < L(unresolved_size * s.plan.atol[i]);
+  }
+  Consistency<Mask> result{trial.accepted && Mask(wanted)};
+  if (!any(result.lanes)) return;
+  const L t = s.bounded_time(trial.end);
+  call_shared<solve_constraints<S>>(s, t, next, result);
+  const Mask lost = result.failed || (result.jumped && Mask(!s.fixed()));
+  trial.diverged = trial.diverged || lost;
+  trial.accepted = trial.accepted && !lost;
 }
 
 /// A lane with no solution fails, and says so.

@@ -62,7 +62,7 @@ LOCKSTEP_FN auto course_of(const S& s, int i) {
 template <class S, class Lu>
 LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
   using L = typename S::Lane;
-  if (!s.plan.factors) return typename S::Mask(false);
+  if (!s.plan.factors || s.constrained()) return typename S::Mask(s.constrained());
   const L middle = L(least_gain / 2);
   L furthest = L(0);
   s.for_each([&](int i)
@@ -132,8 +132,21 @@ LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
     outrun = outrun || (reach == L(k) && sign < L(0));
     if (S::Team::owns(k)) s[Far::pivot_counts][k] = select(involved, L(0), L(1));
   });
-  // A constraint's pivot may have either sign.
-  return s.constrained() ? decltype(outrun)(false) : outrun;
+  return outrun;
+}
+
+/// With constraints a single pivot may have either sign. The sign of the whole determinant is that
+/// for a very short step, unless a mode has outrun this one.
+template <class S, class Lu>
+LOCKSTEP_INLINE auto outrun_under_constraints(const S& s, const Lu& lu) {
+  using L = typename S::Lane;
+  L sign = s[ForMass::orientation][0];
+  if (s.plan.mass.constraints % 2 == 1) sign *= -convert<L>(s.c.clock.direction);
+  for (int k = 0; k < s.size(); ++k) {
+    sign = select(lu.pivot_gain(s, k) < L(0), -sign, sign);
+    sign = select(lu.pivot_row(s, k) != L(k), -sign, sign);
+  }
+  return sign < L(0);
 }
 
 /// The second sign. Marks the suspects and gives them their weights, in the lanes under the mask.
@@ -144,7 +157,8 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Tableau& m, const Lu& lu,
   using L = typename S::Lane;
   using LaneMask = decltype(L() < L());
   const bool exchanged = any(lu.exchanged(s));
-  const LaneMask outrun_somewhere = exchanged ? outrun_in_exchanged_rows(s, lu) : LaneMask(false);
+  LaneMask outrun_somewhere = exchanged ? outrun_in_exchanged_rows(s, lu) : LaneMask(false);
+  if (s.constrained()) outrun_somewhere = outrun_under_constraints(s, lu);
   const LaneMask lanes = mask, remembered = s.c.growth.suspecting;
   const auto suspected = s[Far::suspected], weight = s[Far::growth_weight];
   LaneMask outrun(false), suspecting(false);

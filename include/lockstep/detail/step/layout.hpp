@@ -87,6 +87,7 @@ enum class ForMass : int {
   residual,
   pivot_rows,
   unread,
+  orientation,  ///< Its first value: the sign of the determinant of the constraints.
   count,
 
   factor = residual,  ///< What M is about to multiply.

@@ -15,28 +15,11 @@ inline constexpr double restart_share = 0.01;
 /// `unbroken` says that the last segment ran up to t, and that no event fired there.
 template <class S>
 LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_limit,
-                                   [[maybe_unused]] bool unbroken) {
+                                   bool unbroken) {
   auto& c = s.c;
-  const double direction = at(c.clock.direction, lane);
-  Tenant& tenant = c.tenants[lane];
-  Segment segment{s.job.fields[slot::t_end].get(tenant.system)};
-  if constexpr (S::System::has_breakpoints)
-    s.system.cut_at_breakpoints(s.job, tenant.system, s.own(), t, direction, segment);
+  const bool smooth = cut_segment(s, lane, t) && unbroken;
   // The points of a series are too many for the step to start afresh at each.
-  double kept_step = 0;
-  if constexpr (S::System::has_knots) {
-    const bool smooth = unbroken && !segment.starts_on;
-    if (s.system.cut_at_knots(s.job, tenant.system, s.own(), t, direction, segment) && smooth)
-      kept_step = at(c.steps.proposed, lane);
-  }
-  if constexpr (S::System::has_switches) {
-    const double declared = segment.end;
-    if (test(c.forcing.heeded, lane) &&
-        !s.system.cut_at_switches(s.job, tenant.system, s.own(), t, direction, segment))
-      tenant.diagnosis.warn(Warning::unresolved_forcing);
-    if (segment.end != declared) assign(c.forcing.costly, lane, true);
-  }
-  c.clock.begin_segment(lane, t, segment);
+  const double kept_step = smooth ? at(c.steps.proposed, lane) : 0;
   assign(c.growth.following, lane, false);
   assign(c.growth.suspecting, lane, false);
   at(c.growth.rejections, lane) = at(c.growth.debt, lane) = 0;

@@ -1,10 +1,39 @@
-// What happens at the start of a segment, before its first step: the state is made consistent, and
-// the events of that instant fire. Only a system with constraints or triggers has such work.
+// What happens at the start of a segment, before its first step. Its end is found. In a system with
+// constraints or triggers, the state is then made consistent, and the events of that instant fire.
 #pragma once
 
 #include "lockstep/detail/step/events.hpp"
 
 namespace lockstep::detail {
+
+/// Sets the clock to a segment from t. Returns whether the system has series, and t is none of its
+/// declared breakpoints.
+template <class S>
+LOCKSTEP_INLINE bool cut_segment(const S& s, int lane, double t) {
+  auto& c = s.c;
+  const double direction = at(c.clock.direction, lane);
+  Tenant& tenant = c.tenants[lane];
+  Segment segment{s.job.fields[slot::t_end].get(tenant.system)};
+  if constexpr (S::System::has_breakpoints)
+    s.system.cut_at_breakpoints(s.job, tenant.system, s.own(), t, direction, segment);
+  bool smooth = false;
+  if constexpr (S::System::has_knots) {
+    smooth = !segment.starts_on;
+    smooth &= s.system.cut_at_knots(s.job, tenant.system, s.own(), t, direction, segment);
+  }
+  if constexpr (S::System::has_switches) {
+    const double declared = segment.end;
+    s.in_each_thread([&]() LOCKSTEP_LAMBDA {
+      if (test(c.forcing.heeded, lane) &&
+          !s.system.cut_at_switches(s.job, tenant.system, one_lane(s.y(), lane), s.own(), t,
+                                    direction, segment))
+        tenant.diagnosis.warn(Warning::unresolved_forcing);
+    });
+    if (segment.end != declared) assign(c.forcing.costly, lane, true);
+  }
+  c.clock.begin_segment(lane, t, segment);
+  return smooth;
+}
 
 template <class S>
 LOCKSTEP_FN bool opens_segments(const S& s) {
@@ -50,8 +79,13 @@ LOCKSTEP_INLINE bool open_segments(const S& s) {
     if (s.events() > 0 && any(news)) {
       if (any(starting)) prime_events(s, starting);
       copy(s[Near::event_state], s.y(), s.size());
+      c.trial.fired = Mask(false);
       ended = fire_events(s, news, c.clock.elapsed) || ended;
       copy_where(news, s.y(), s[Near::event_state], s.size());
+      // An action may have moved a switch.
+      for (int lane = 0; S::System::has_switches && lane < S::width; ++lane) {
+        if (test(c.trial.fired, lane)) cut_segment(s, lane, at(c.clock.origin, lane));
+      }
     }
   }
   ended = lanes && (ended || c.clock.length == 0);

@@ -119,13 +119,7 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   else if (!s.fixed()) follow_growth(s, m, lu);
   trial.accepted = trial.active && !trial.spoilt() && trial.error2 <= 1;
   if constexpr (S::System::has_floors) keep_above_floors(s);
-  if (s.constrained() && m.projects) {
-    Consistency<Mask> projection{trial.accepted};
-    const L t = s.bounded_time(trial.end);
-    call_shared<solve_constraints<S>>(s, t, next, projection);
-    trial.diverged = trial.diverged || projection.failed;
-    trial.accepted = trial.accepted && !projection.failed;
-  }
+  if (s.constrained()) project_step(s, m);
   if (!s.shortcut(m)) assign_blame(s);
   trial.crossing = Mask(false);
   if constexpr (S::System::has_events) {
