@@ -186,6 +186,31 @@ LOCKSTEP_INLINE void solve_constraints(const S& s, const typename S::Lane& t,
   }
 }
 
+/// The lanes whose step took a constrained state through 0, where a constraint has a pole. The
+/// error test misses that if the way to the other root is straight, as at the end point of a
+/// titration.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s) {
+  using L = typename S::Lane;
+  using Mask = typename S::Mask;
+  const auto point = s[ForMass::base], f = s[ForMass::residual];
+  decltype(L() < L()) turned(false), pole(false);
+  copy(point, s.next(), s.size());
+  for (int i = 0; i < s.size(); ++i) {
+    if (!s.is_constraint(i)) continue;
+    const auto turns = s.y()[i] * point[i] < L(0);
+    point[i] = select(turns, L(0), point[i]);
+    turned = turned || turns;
+  }
+  const Mask lanes = s.c.trial.accepted && Mask(turned);
+  if (!any(lanes)) return lanes;
+  s.rhs(lanes, Terms::both, s.bounded_time(s.c.trial.end), point, f);
+  for (int i = 0; i < s.size(); ++i) {
+    if (s.is_constraint(i)) pole = pole || abs(f[i]) == L(infinity);
+  }
+  return lanes && Mask(pole);
+}
+
 /// Brings the end of an accepted step onto the constraints, where the method does not. Also where a
 /// constrained state is so near atol that the error test would let it slip to another root, as the
 /// acidity of a strong base would.
@@ -195,6 +220,8 @@ LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
   using Mask = typename S::Mask;
   auto& trial = s.c.trial;
   const auto next = s.next();
+  trial.diverged = trial.diverged || passes_pole(s);
+  trial.accepted = trial.accepted && !trial.diverged;
   decltype(L() < L()) wanted(m.projects);
   for (int i = 0; i < s.size() && !s.fixed(); ++i) {
     if (s.is_constraint(i)) wanted = wanted || abs(next[i]) < L(unresolved_size * s.plan.atol[i]);
