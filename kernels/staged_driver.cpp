@@ -40,7 +40,7 @@ struct Memory {
   Memory() = default;
   Memory(const DriverContext& context, Index slots, char* base) {
     Arena arena(base);
-    const Index n = context.problem.size, element = Index(context.element_bytes());
+    const Index n = context.problem.order(), element = Index(context.element_bytes());
     workspace = {arena.take<char>(slots * context.lane_values() * element), context.lane_values()};
     batch = {int(n),
              element,
@@ -75,7 +75,7 @@ class StagedDriver final : public GpuDriver {
   StagedDriver(const DriverContext& context, Lu library)
       : context_(context),
         kernel_(context_.load(GpuForm::staged)),
-        lu_(library, context.problem.precision, context.problem.size, context.stream) {
+        lu_(library, context.problem.precision, context.problem.order(), context.stream) {
     context_.budget -= std::min(context_.budget, lu_.bytes());
     max_slots_ =
         std::min(warp_size * context_.affordable(Memory(context, warp_size, nullptr).bytes),
@@ -110,7 +110,7 @@ class StagedDriver final : public GpuDriver {
     gathered_ = false;
     push(Action::start);
     const Plan& plan = context_.setup.plan;
-    const bool may_interpolate = job.save_count > 0 || context_.setup.system.shape.events > 0;
+    const bool may_interpolate = interpolates(plan, job, context_.setup.system.shape.events);
     while (refill()) {
       on_wait(std::min(Index(host_tally_.as<GpuTally>()->taken), job.count) -
               memory_.lanes.live_count);
@@ -147,13 +147,15 @@ class StagedDriver final : public GpuDriver {
   }
 
   void solve() {
-    push(Action::write_rhs);
-    launch(false);
-    if (!std::exchange(gathered_, true))
-      move_batch(BatchMove::gather, memory_.batch, memory_.live, memory_.lanes.live_count,
-                 context_.stream);
-    lu_.solve(memory_.batch, memory_.lanes.live_count);
-    push(Action::read_solution);
+    for (int block = 0; block <= context_.problem.tangents; ++block) {
+      push(Action::write_rhs, {}, {0, block});
+      launch(false);
+      if (!std::exchange(gathered_, true))
+        move_batch(BatchMove::gather, memory_.batch, memory_.live, memory_.lanes.live_count,
+                   context_.stream);
+      lu_.solve(memory_.batch, memory_.lanes.live_count);
+      push(Action::read_solution, {}, {0, block});
+    }
   }
 
  private:

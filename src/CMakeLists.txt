@@ -8,7 +8,7 @@ add_library(lockstep_host OBJECT
   solve/choice.cpp solve/echelon_form.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp
   solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
-  study/cells.cpp study/outputs.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
+  study/cells.cpp study/ignition.cpp study/outputs.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
   support/csv_reader.cpp support/input_file.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT
   mechanism/checks.cpp mechanism/data_files.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp
@@ -21,7 +21,7 @@ add_library(lockstep_readers OBJECT
   model/analysis.cpp model/cache.cpp model/codegen.cpp model/data.cpp model/derivative.cpp model/expression.cpp
   model/forcing.cpp model/functions.cpp model/host_compiler.cpp model/model.cpp model/model_engine.cpp model/parser.cpp
   model/program.cpp model/reader.cpp model/remarks.cpp model/series.cpp model/start.cpp
-  model/straight_line.cpp model/triggers.cpp)
+  model/straight_line.cpp model/tangent_events.cpp model/tangents.cpp model/triggers.cpp)
 if(LOCKSTEP_HAS_SBML)
   target_sources(lockstep_readers PRIVATE model/sbml/document.cpp model/sbml/lowering.cpp model/sbml/mathml.cpp
     model/sbml/quantities.cpp model/sbml/screen.cpp)
@@ -150,7 +150,7 @@ lockstep_join(lockstep_io)
 
 if(LOCKSTEP_CLI)
   add_library(lockstep_commands OBJECT
-    cli/arguments.cpp cli/bench.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
+    cli/arguments.cpp cli/bench.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/ignition_plot.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
     cli/react.cpp cli/solve.cpp cli/solve_plot.cpp)
   lockstep_internal(lockstep_commands)
   target_link_libraries(lockstep_commands PRIVATE CLI11::CLI11)

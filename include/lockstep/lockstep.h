@@ -55,7 +55,9 @@ enum {
   LOCKSTEP_COST = 9,
   LOCKSTEP_PRODUCTION = 10,
   LOCKSTEP_HEAT_RELEASE = 11,
-  LOCKSTEP_ENERGY = 12 /* Internal energy or enthalpy, for finding the temperature. */
+  LOCKSTEP_ENERGY = 12,           /* Internal energy or enthalpy, for finding the temperature. */
+  LOCKSTEP_RATE_MULTIPLIERS = 19, /* Its components are the reactions. */
+  LOCKSTEP_DELAY = 20
 };
 
 /* The arrays that can be bound to a solver, besides LOCKSTEP_STEP and LOCKSTEP_COST. */
@@ -93,6 +95,9 @@ lockstep_code lockstep_mechanism_hydrogen(lockstep_mechanism** mechanism);
 /* Like every free function it accepts NULL. Reactors made from the mechanism stay valid. */
 void lockstep_mechanism_free(lockstep_mechanism* mechanism);
 int lockstep_mechanism_species_count(const lockstep_mechanism* mechanism);
+int lockstep_mechanism_reaction_count(const lockstep_mechanism* mechanism);
+/* Reactions are numbered from 0. NULL if there is no such one. */
+const char* lockstep_mechanism_equation(const lockstep_mechanism* mechanism, int reaction);
 /* Species are numbered from 0. NULL, or NaN, if there is no such species. */
 const char* lockstep_mechanism_species_name(const lockstep_mechanism* mechanism, int species);
 double lockstep_mechanism_molecular_weight(const lockstep_mechanism* mechanism, int species);
@@ -131,6 +136,10 @@ lockstep_code lockstep_reactor_temperature_from_enthalpy(lockstep_reactor* react
 
 lockstep_code lockstep_model_load(const char* file, lockstep_model** model);
 lockstep_code lockstep_model_from_yaml(const char* text, lockstep_model** model);
+/* A new model, whose states are followed by their derivatives by each name of a list such as
+ * "k1,k2,A". A state's name means its initial value. */
+lockstep_code lockstep_model_with_sensitivities(const lockstep_model* model, const char* names,
+                                                lockstep_model** result);
 /* Solvers made from the model stay valid. */
 void lockstep_model_free(lockstep_model* model);
 int lockstep_model_state_count(const lockstep_model* model);

@@ -4,5 +4,6 @@
 #include "lockstep/machine.hpp"
 #include "lockstep/model.hpp"
 #include "lockstep/reactor.hpp"
+#include "lockstep/sensitivity.hpp"
 #include "lockstep/solver.hpp"
 #include "lockstep/stability.hpp"

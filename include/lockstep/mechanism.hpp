@@ -29,6 +29,8 @@ class Mechanism {
   const std::vector<std::string>& species() const;
   int species_count() const { return int(species().size()); }
   int reaction_count() const;
+  /// As the file has it. Reactions are numbered from 0 here, and from 1 in names such as `rate_1`.
+  const std::string& equation(int reaction) const;
   /// In kg/kmol.
   const std::vector<double>& molecular_weights() const;
   /// What the file has that is doubtful but allowed.

@@ -41,6 +41,11 @@ class Model {
   /// Takes some parameters and initial values by name, and lets all that depend on them follow.
   Start start(const std::map<std::string, double>& values, double t = 0) const;
 
+  /// The same model with more states: for each name in turn, the derivative of each state by that
+  /// parameter or initial value, called "dSTATE/dNAME". A parameter whose default follows one of
+  /// them gets its derivative as a further parameter.
+  Model with_sensitivities(const std::vector<std::string>& names) const;
+
   /// A C++ header that defines the model as a functor with this name.
   std::string header(std::string_view functor_name) const;
 

@@ -1,8 +1,10 @@
 // Chemistry at every cell of a mesh. docs/chemistry.md shows how it fits into a CFD code.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <span>
+#include <string>
 
 #include "lockstep/error.hpp"
 #include "lockstep/mechanism.hpp"
@@ -25,6 +27,9 @@ struct ReactorOptions {
   /// If positive, a cell stops when its temperature has risen by this much. Its Outcome then has
   /// one event, and its time is the ignition delay.
   double stop_at_rise = 0;
+  /// What Cells::delay is the time of: "rise", as above; "slope", the steepest rise of T in a call;
+  /// or "slope:OH" or "peak:OH", the steepest rise or the maximum of a species' mole fraction.
+  std::string criterion = "rise";
 };
 
 /// The caller's arrays, all on the host or all on the device, in SI units. The first four are
@@ -50,6 +55,11 @@ struct Cells {
   View production{};
   View heat_release{};
   std::span<Outcome> outcomes{};
+
+  /// For each reaction, a factor on both of its directions.
+  View rate_multipliers{};
+  /// The time in the call at which the cell ignited, or NaN; see ReactorOptions::criterion.
+  View delay{};
 };
 
 /// Owns its workspace and serves one call at a time; different reactors may run at once.
@@ -79,7 +89,10 @@ class Reactor {
   friend struct ReactorAccess;
   Mechanism mechanism_;
   ReactorOptions kind_;
-  std::unique_ptr<detail::Engine> engine_;
+  Options options_;
+  /// Those for rate multipliers and for save times are made when a call first has them.
+  std::array<std::unique_ptr<detail::Engine>, 4> engines_;
+  detail::Engine* engine_ = nullptr;  ///< Of the last call.
 };
 
 /// A call's failures and warnings in the mechanism's own names.

@@ -11,11 +11,20 @@ using namespace lockstep::detail;
 Cells lockstep_reactor::cells(int64_t count) {
   bindings.check(count);
   const auto bound = [&](int array) { return bindings.view(array, count); };
-  return {
-      bound(LOCKSTEP_TEMPERATURE),    bound(LOCKSTEP_PRESSURE),     bound(LOCKSTEP_DENSITY),
-      bound(LOCKSTEP_MASS_FRACTIONS), bound(LOCKSTEP_MASK),         bound(LOCKSTEP_SPECIES_SOURCE),
-      bound(LOCKSTEP_ENERGY_SOURCE),  bound(LOCKSTEP_STEP),         bound(LOCKSTEP_COST),
-      bound(LOCKSTEP_PRODUCTION),     bound(LOCKSTEP_HEAT_RELEASE), bindings.outcome_span(count)};
+  return {bound(LOCKSTEP_TEMPERATURE),
+          bound(LOCKSTEP_PRESSURE),
+          bound(LOCKSTEP_DENSITY),
+          bound(LOCKSTEP_MASS_FRACTIONS),
+          bound(LOCKSTEP_MASK),
+          bound(LOCKSTEP_SPECIES_SOURCE),
+          bound(LOCKSTEP_ENERGY_SOURCE),
+          bound(LOCKSTEP_STEP),
+          bound(LOCKSTEP_COST),
+          bound(LOCKSTEP_PRODUCTION),
+          bound(LOCKSTEP_HEAT_RELEASE),
+          bindings.outcome_span(count),
+          count > 0 ? bound(LOCKSTEP_RATE_MULTIPLIERS) : View(),
+          bound(LOCKSTEP_DELAY)};
 }
 
 lockstep_code lockstep_reactor::code_of(const Report& report) const {
@@ -44,6 +53,16 @@ void lockstep_mechanism_free(lockstep_mechanism* mechanism) { release(mechanism)
 
 int lockstep_mechanism_species_count(const lockstep_mechanism* mechanism) {
   return mechanism != nullptr ? mechanism->mechanism.species_count() : 0;
+}
+
+int lockstep_mechanism_reaction_count(const lockstep_mechanism* mechanism) {
+  return mechanism != nullptr ? mechanism->mechanism.reaction_count() : 0;
+}
+
+const char* lockstep_mechanism_equation(const lockstep_mechanism* mechanism, int reaction) {
+  return reaction >= 0 && reaction < lockstep_mechanism_reaction_count(mechanism)
+             ? mechanism->mechanism.equation(reaction).c_str()
+             : nullptr;
 }
 
 const char* lockstep_mechanism_species_name(const lockstep_mechanism* mechanism, int species) {
@@ -95,7 +114,9 @@ void lockstep_reactor_free(lockstep_reactor* reactor) { release(reactor); }
 lockstep_code lockstep_reactor_bind(lockstep_reactor* reactor, int array, void* data, int type,
                                     int64_t cell_stride, int64_t species_stride) {
   return guarded([&] {
-    if (array < 0 || array > LOCKSTEP_ENERGY) refuse("a reactor has no array numbered {}", array);
+    if ((array < 0 || array > LOCKSTEP_ENERGY) && array != LOCKSTEP_RATE_MULTIPLIERS &&
+        array != LOCKSTEP_DELAY)
+      refuse("a reactor has no array numbered {}", array);
     required(reactor, "reactor").bindings.bind(array, {data, type, cell_stride, species_stride});
   });
 }

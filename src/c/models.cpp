@@ -74,6 +74,15 @@ lockstep_code lockstep_model_from_yaml(const char* text, lockstep_model** model)
   });
 }
 
+lockstep_code lockstep_model_with_sensitivities(const lockstep_model* model, const char* names,
+                                                lockstep_model** result) {
+  return guarded([&] {
+    auto& made = required(result, "result");
+    made = new lockstep_model{
+        required(model, "model").model.with_sensitivities(split_names(&required(names, "names")))};
+  });
+}
+
 void lockstep_model_free(lockstep_model* model) { release(model); }
 
 int lockstep_model_state_count(const lockstep_model* model) {
@@ -123,7 +132,8 @@ lockstep_code lockstep_solver_create(const lockstep_model* model, const lockstep
       refuse("the option {} is for a reactor, not for a model", quote(options->for_reactors));
     auto& result = required(solver, "solver");
     result = new lockstep_solver{
-        own, ModelSolver(own, lockstep_options::for_components(options, own.states()))};
+        own, ModelSolver(own, lockstep_options::for_components(
+                                  options, ModelAccess::data(own).own_states()))};
   });
 }
 

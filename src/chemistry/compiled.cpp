@@ -27,7 +27,8 @@ std::vector<Entry> border_entries(int n) {
 }  // namespace
 
 template <class Real>
-TableData<Real>::TableData(const PhaseData& phase) {
+TableData<Real>::TableData(const PhaseData& phase, bool with_rate_multipliers) {
+  counts.multiplied = with_rate_multipliers ? int(phase.reactions.size()) : 0;
   counts.species = int(phase.species.size());
   add_thermo(phase, *this);
   add_reactions(phase, *this);
@@ -75,6 +76,7 @@ Tables<Real> TableData<Real>::place(const Binding& binding, TableStore& store) c
   t.colliders = store.place(colliders);
   t.falloffs = store.place(falloffs);
   t.elementary = store.place(elementary);
+  t.reaction_numbers = store.place(reaction_numbers);
   t.terms = store.place(terms);
   t.general = store.place(general);
   t.laws = store.place(laws);

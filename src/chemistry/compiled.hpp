@@ -16,14 +16,14 @@ namespace detail {
 /// What Tables points to, before the Jacobian's positions are known.
 template <class Real>
 struct TableData {
-  explicit TableData(const PhaseData& phase);
+  explicit TableData(const PhaseData& phase, bool with_rate_multipliers = false);
   Tables<Real> place(const Binding& binding, TableStore& store) const;
   /// The entries of the Jacobian, which has two more unknowns than there are species.
   std::vector<Entry> pattern() const;
 
   Tables<Real> counts{};
   std::vector<double> weights, inverse_weights, formation_enthalpy;
-  std::vector<int> first_range;
+  std::vector<int> first_range, reaction_numbers;
   std::vector<ThermoRange<Real>> ranges;
   std::vector<Exponent<Real>> exponents;
   std::vector<Collider<Real>> colliders;

@@ -97,6 +97,12 @@ int Mechanism::species_index(std::string_view name) const {
   return index;
 }
 
+const std::string& Mechanism::equation(int reaction) const {
+  if (reaction < 0 || reaction >= reaction_count())
+    refuse("there is no reaction numbered {}", reaction);
+  return data_->phase.reactions[reaction].equation;
+}
+
 std::vector<double> Mechanism::mass_fractions(std::string_view moles) const {
   const FloatingPointScope scope;
   std::vector<double> mass(species().size());

@@ -81,11 +81,18 @@ class Builder {
 
   void add(const PhaseData& phase) {
     std::vector<Shaped> shaped;
+    std::vector<int>& numbers = d_.reaction_numbers;
     for (const ReactionData& reaction : phase.reactions) {
-      if (auto fits = shape(reaction)) shaped.push_back(std::move(*fits));
-      else add_general(reaction);
+      if (auto fits = shape(reaction)) {
+        shaped.push_back(std::move(*fits));
+      } else {
+        add_general(reaction);
+        numbers.push_back(int(&reaction - phase.reactions.data()));
+      }
     }
     std::ranges::stable_sort(shaped, {}, &Shaped::group);
+    for (const Shaped& s : shaped) numbers.push_back(int(s.source - phase.reactions.data()));
+    std::ranges::rotate(numbers, numbers.begin() + std::ssize(d_.general));
     std::vector<int> multipliers;
     multipliers.reserve(shaped.size());
     for (const Shaped& s : shaped) multipliers.push_back(collider(s.third_body));
@@ -166,6 +173,10 @@ class Builder {
     r.a = Real(scaled_a(rate));
     r.log2_a = arrhenius(rate).log2_a;
     r.exponent = exponent(rate.b, rate.activation);
+    if (d_.counts.multiplied > 0) {
+      d_.exponents.push_back(make_exponent(rate.b, rate.activation));
+      r.exponent = int(d_.exponents.size()) - 1;
+    }
     r.multiplier = multiplier;
     r.reversible = s.source->reversible;
     const auto fill = [this](auto& places, const std::vector<int>& list) {

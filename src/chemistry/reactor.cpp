@@ -20,31 +20,76 @@ namespace {
 /// With a hundred times atol, this is how negative a mass fraction may become as noise.
 constexpr double negative_fraction = 1e-6;
 
+/// Its kind, and the species' name if it has one.
+std::pair<Watch::Kind, std::string> parse_criterion(const std::string& text) {
+  const std::size_t colon = text.find(':');
+  const std::string word = lower(text.substr(0, colon)),
+                    species(colon == std::string::npos
+                                ? ""
+                                : trim(std::string_view(text).substr(colon + 1)));
+  if (word == "rise" && colon == std::string::npos) return {Watch::nothing, ""};
+  if (word == "slope" && (colon == std::string::npos || !species.empty()))
+    return {Watch::slope, species};
+  if (word == "peak" && !species.empty()) return {Watch::value, species};
+  refuse("criterion must be rise, slope, slope:SPECIES or peak:SPECIES, not {}", quote(text));
+}
+
+std::string checked_criterion(std::string text) {
+  parse_criterion(text);
+  return text;
+}
+
 template <class Real>
 HostKernel pack_kernel(Family family) {
   return widest_kernel<LOCKSTEP_SETS>(
       [family]<InstructionSet Set>() { return cell_host_kernel<Set, Real>(family); });
 }
 
+/// What a call has that most do not.
+struct Needs {
+  bool rate_multipliers = false, saves = false;
+};
+
+Watch watch_of(const Mechanism& mechanism, const ReactorOptions& reactor) {
+  const auto [kind, species] = parse_criterion(reactor.criterion);
+  if (kind == Watch::nothing) return {};
+  if (reactor.stop_at_rise > 0)
+    refuse("a rise of T belongs to the criterion 'rise', not to {}", quote(reactor.criterion));
+  if (reactor.isothermal && species.empty()) refuse("in an isothermal reactor T has no slope");
+  const int n = mechanism.species_count(), record = ReactorEquations<double>::species_sources + n;
+  try {
+    return species.empty() ? Watch{kind, n, -1, record}
+                           : Watch{kind, mechanism.species_index(species), n + 1, record};
+  } catch (const InputError& error) {
+    refuse("the criterion {}: {}", quote(reactor.criterion), error.what());
+  }
+}
+
 template <class Real>
 void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
-                 const ReactorOptions& reactor) {
+                 const ReactorOptions& reactor, double rtol, Needs needs) {
   problem.host_kernel = pack_kernel<Real>;
   problem.scalar_kernel = [](Family family) {
     return HostKernel{1, sizeof(Real), "scalar", pack_kernel<Real>(family).run_alone};
   };
   problem.routine = {routine_on_host<CellSystem<Real>>,
                      [precision = problem.precision] { return temperature_gpu_kernel(precision); }};
-  problem.bind = [data, reactor](TableStore& store, const Binding& given) {
+  problem.bind = [data, reactor, rtol, needs, watches = problem.watch.kind != Watch::nothing](
+                     TableStore& store, const Binding& given) {
     // A method that factors nothing has no matrix, and never reads its positions.
     const Binding binding = given.team > 1 ? given : binding_of(*data->analysis);
     Tables<Real> tables;
-    if constexpr (same<Real, double>) tables = data->table_data.place(binding, store);
-    else tables = TableData<Real>(data->phase).place(binding, store);
-    const ReactorEquations<Real> equations{tables, binding.entries,
-                                           reactor.kind == ReactorKind::constant_pressure,
-                                           reactor.isothermal};
-    return SystemImage(CellSystem<Real>{equations, reactor.skip_below, reactor.stop_at_rise});
+    if constexpr (same<Real, double>) {
+      tables = needs.rate_multipliers ? TableData<Real>(data->phase, true).place(binding, store)
+                                      : data->table_data.place(binding, store);
+    } else {
+      tables = TableData<Real>(data->phase, needs.rate_multipliers).place(binding, store);
+    }
+    const ReactorEquations<Real> equations{
+        tables, binding.entries, reactor.kind == ReactorKind::constant_pressure, reactor.isothermal,
+        (watches ? watched::count : 0) + tables.multiplied};
+    return SystemImage(
+        CellSystem<Real>{equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol});
   };
 }
 
@@ -58,7 +103,7 @@ int cell_team(const Tables<double>& tables) {
 }
 
 Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
-                     const Options& options) {
+                     const Options& options, Needs needs) {
   if (!(reactor.skip_below >= 0))
     refuse("skip-below must be a temperature, not {}", reactor.skip_below);
   if (!(reactor.stop_at_rise >= 0 && std::isfinite(reactor.stop_at_rise)))
@@ -69,7 +114,9 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.precision = options.precision.value_or(Precision::f64);
   problem.size = int(n) + 2;
   problem.analysis = data->analysis;
-  problem.saves = false;
+  problem.watch = watch_of(mechanism, reactor);
+  const bool watches = problem.watch.kind != Watch::nothing;
+  problem.saves = needs.saves || watches;
   problem.has_shortcuts = true;
   problem.is_precompiled = true;
   problem.usual_team = cell_team(data->tables);
@@ -89,11 +136,13 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.least_trace = 1e-10;
   // The total of the moles follows from the species, so it adds nothing to the norm.
   problem.atol.push_back(infinity);
-  if (problem.precision == Precision::f32) set_kernels<float>(problem, data, reactor);
-  else set_kernels<double>(problem, data, reactor);
-  problem.gpu_kernel = [precision = problem.precision, general = data->tables.general_count > 0](
+  if (problem.precision == Precision::f32)
+    set_kernels<float>(problem, data, reactor, options.rtol, needs);
+  else set_kernels<double>(problem, data, reactor, options.rtol, needs);
+  problem.gpu_kernel = [precision = problem.precision,
+                        rare = data->tables.general_count > 0 || needs.rate_multipliers || watches](
                            Family family, GpuForm form) {
-    if (general && form > GpuForm::team) form = GpuForm::team;
+    if (rare && form > GpuForm::team) form = GpuForm::team;
     return cell_gpu_kernel(precision, family, form);
   };
   return problem;
@@ -133,8 +182,13 @@ bool detail::set_reactor_option(ReactorOptions& options, std::string_view name,
     options.isothermal = option_choice(name, value, {"false", "true"}) == 1;
   else if (name == "skip-below") options.skip_below = option_number(name, value);
   else if (name == "rise") options.stop_at_rise = option_number(name, value);
+  else if (name == "criterion") options.criterion = checked_criterion(std::string(value));
   else return false;
   return true;
+}
+
+bool detail::is_by_rise(const ReactorOptions& options) {
+  return parse_criterion(options.criterion).first == Watch::nothing;
 }
 
 Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& dt) {
@@ -156,7 +210,11 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
   set(slot::cost, cells.cost, "cost", 1, Access::write);
   set(slot::production, cells.production, "production", n, Access::write);
   set(slot::heat_release, cells.heat_release, "heat_release", 1, Access::write);
-  refuse_overlaps(job, {{slot::temperature, "temperature"},
+  set(slot::rate_multipliers, cells.rate_multipliers, "rate_multipliers",
+      reactor.mechanism_.reaction_count(), Access::read);
+  set(slot::delay, cells.delay, "delay", 1, Access::write);
+  refuse_overlaps(job, {{slot::delay, "delay"},
+                        {slot::temperature, "temperature"},
                         {slot::pressure, "pressure"},
                         {slot::density, "density"},
                         {slot::state, "mass_fractions"},
@@ -168,7 +226,15 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
 }
 
 Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& progress) {
-  return reactor.engine_->run(Request::steps, job, progress);
+  const Field& multipliers = job.fields[slot::rate_multipliers];
+  const Needs needs{multipliers || multipliers.given, job.save_count > 0};
+  auto& engine = reactor.engines_.at((needs.rate_multipliers ? 1 : 0) + (needs.saves ? 2 : 0));
+  if (!engine) {
+    engine = make_engine(cell_problem(reactor.mechanism_, reactor.kind_, reactor.options_, needs),
+                         reactor.options_);
+  }
+  reactor.engine_ = engine.get();
+  return engine->run(Request::steps, job, progress);
 }
 
 std::uint64_t ReactorAccess::mechanism_fingerprint(const Reactor& reactor) {
@@ -177,13 +243,19 @@ std::uint64_t ReactorAccess::mechanism_fingerprint(const Reactor& reactor) {
 
 std::uint64_t ReactorAccess::kind_fingerprint(const Reactor& reactor) {
   const ReactorOptions& own = reactor.kind_;
-  return Fingerprint().add(own.kind, own.isothermal, own.skip_below, own.stop_at_rise).value();
+  const Watch watch = watch_of(reactor.mechanism_, own);
+  return Fingerprint()
+      .add(own.kind, own.isothermal, own.skip_below, own.stop_at_rise, watch.kind, watch.component)
+      .value();
 }
 
 Reactor::Reactor(Mechanism mechanism, const ReactorOptions& reactor, const Options& options)
-    : mechanism_(std::move(mechanism)), kind_(reactor), engine_(quietly([&] {
-        return make_engine(cell_problem(mechanism_, reactor, options), options);
-      })) {}
+    : mechanism_(std::move(mechanism)),
+      kind_(reactor),
+      options_(options),
+      engines_{quietly(
+          [&] { return make_engine(cell_problem(mechanism_, reactor, options, {}), options); })},
+      engine_(engines_[0].get()) {}
 Reactor::Reactor(Reactor&&) noexcept = default;
 Reactor& Reactor::operator=(Reactor&&) noexcept = default;
 Reactor::~Reactor() = default;

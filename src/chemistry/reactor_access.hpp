@@ -12,6 +12,7 @@ struct ReactorAccess {
   /// Equal where two reactors have the same rates and thermo, and the same ReactorOptions.
   static std::uint64_t mechanism_fingerprint(const Reactor& reactor);
   static std::uint64_t kind_fingerprint(const Reactor& reactor);
+  static const ReactorOptions& kind(const Reactor& reactor) { return reactor.kind_; }
   static bool on_device(const Reactor& reactor, const detail::Job& job) {
     return reactor.engine_->on_device(job);
   }
@@ -19,8 +20,11 @@ struct ReactorAccess {
 
 namespace detail {
 
-/// Like Options::set, for `reactor`, `isothermal`, `skip-below` and `rise`. False for another name.
+/// Like Options::set, for `reactor`, `isothermal`, `skip-below`, `rise` and `criterion`. False for
+/// another name.
 bool set_reactor_option(ReactorOptions& options, std::string_view name, std::string_view value);
+/// Whether the criterion of ignition is a rise of T.
+bool is_by_rise(const ReactorOptions& options);
 
 }  // namespace detail
 

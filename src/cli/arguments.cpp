@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 
 #include "cli/commands.hpp"
@@ -5,6 +6,7 @@
 #include "mechanism/data.hpp"
 #include "solve/notices.hpp"
 #include "study/tolerances.hpp"
+#include "support/limits.hpp"
 #include "support/text.hpp"
 #include "table/output_file.hpp"
 
@@ -19,7 +21,7 @@ double number_option(std::string_view option, const std::string& text) {
   return *value;
 }
 
-Options solver_options(const Arguments& arguments, const std::vector<std::string>& components,
+Options solver_options(const Arguments& arguments, std::span<const std::string> components,
                        const Ranks& ranks, Index systems) {
   Options options;
   options.expected_systems = double(systems);
@@ -57,6 +59,33 @@ void write_text(const std::string& path, std::string_view text) {
   OutputFile file(path);
   file.write(text);
   file.commit();
+}
+
+Model read_model(const Arguments& arguments) {
+  const Model model(arguments.file);
+  try {
+    return model.with_sensitivities(split_names(arguments.sensitivity));
+  } catch (const InputError& error) {
+    refuse("--sensitivity: {}", error.what());
+  }
+}
+
+std::vector<double> ascending(std::vector<double> times) {
+  std::ranges::sort(times);
+  times.erase(std::unique(times.begin(), times.end()), times.end());
+  return times;
+}
+
+std::vector<double> save_times(const std::string& list) {
+  if (list.empty()) return {};
+  try {
+    std::vector<double> times = ascending(parse_list(list));
+    if (times.size() > limits::save_times)
+      refuse("there are more than the limit of {} save times", limits::save_times);
+    return times;
+  } catch (const InputError& error) {
+    refuse("--save-at {}: {}", quote(list), error.what());
+  }
 }
 
 }  // namespace lockstep::cli

@@ -8,6 +8,8 @@
 
 namespace lockstep::cli {
 
+inline constexpr const char* air = "O2:1,N2:3.76";
+
 /// The command line, as text. An empty string was not given.
 struct Arguments {
   std::string command;
@@ -18,9 +20,9 @@ struct Arguments {
   detail::EnsembleSource ensemble;
   bool quiet = false;
 
-  std::string phase, reactor, dt, skip_below, fuel, oxidizer = "O2:1,N2:3.76", rise = "400";
-  bool isothermal = false;
-  std::string t_start, t_end, save_at, columns, functor_name = "Model", at, systems;
+  std::string phase, reactor, dt, skip_below, fuel, oxidizer = air, mixture, criterion, rise;
+  bool isothermal = false, rate_sensitivity = false;
+  std::string t_start, t_end, save_at, columns, sensitivity, functor_name = "Model", at, systems;
   bool summary = false, json = false, embedding = false, libraries = false;
 };
 

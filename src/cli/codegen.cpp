@@ -5,7 +5,7 @@ namespace lockstep::cli {
 
 int codegen(const Arguments& arguments) {
   check_outputs(arguments);
-  write_text(arguments.output, Model(arguments.file).header(arguments.functor_name));
+  write_text(arguments.output, read_model(arguments).header(arguments.functor_name));
   return 0;
 }
 

@@ -6,7 +6,7 @@
 
 #include "cli/arguments.hpp"
 #include "cli/ranks.hpp"
-#include "lockstep/options.hpp"
+#include "lockstep/model.hpp"
 
 namespace lockstep::cli {
 
@@ -24,11 +24,18 @@ int info(const Arguments& arguments);
 /// A finite number. Throws InputError, naming the option.
 double number_option(std::string_view option, const std::string& text);
 /// `components` are the names that --atol NAME=X may use.
-Options solver_options(const Arguments& arguments, const std::vector<std::string>& components,
+Options solver_options(const Arguments& arguments, std::span<const std::string> components,
                        const Ranks& ranks, Index systems = 0);
 /// Refuses an output that is also an input, and a plot that is not SVG.
 void check_outputs(const Arguments& arguments);
 /// Writes a whole file, or standard output if the path is empty.
 void write_text(const std::string& path, std::string_view text);
+
+/// The model, with the sensitivities that are asked for.
+Model read_model(const Arguments& arguments);
+/// Sorted, and each once.
+std::vector<double> ascending(std::vector<double> times);
+/// Of --save-at.
+std::vector<double> save_times(const std::string& list);
 
 }  // namespace lockstep::cli

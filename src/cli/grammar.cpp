@@ -63,10 +63,14 @@ class Grammar {
     text("--phase", a_.phase, "NAME", "the phase to use (default: the first)");
     text("--reactor", a_.reactor, "KIND", "const-pressure (default) or const-volume");
   }
-  void add_mixture(bool required) {
-    text("--fuel", a_.fuel, "MOLES", "a species, or a mixture such as CH4:0.9,H2:0.1")
-        ->required(required);
+  void add_mixture() {
+    text("--fuel", a_.fuel, "MOLES", "a species, or a mixture such as CH4:0.9,H2:0.1");
     text("--oxidizer", a_.oxidizer, "MOLES", "default O2:1,N2:3.76");
+  }
+
+  void add_sensitivity() {
+    text("--sensitivity", a_.sensitivity, "P,Y",
+         "add each state's derivatives by these parameters and initial values");
   }
 
   void add_react() {
@@ -74,23 +78,31 @@ class Grammar {
             " gri30.yaml --cells cells.csv --dt 1e-6 -o after.csv");
     add_mechanism();
     text("--cells", a_.ensemble.table, "TABLE",
-         "T; P or density; Y_<species> or X_<species>; optionally dt")
+         "T; P or density; Y_<species> or X_<species>; optionally dt and rate_<N>")
         ->required();
     text("--dt", a_.dt, "SECONDS", "for cells without a dt of their own");
     flag("--isothermal", a_.isothermal, "hold T constant");
     text("--skip-below", a_.skip_below, "KELVIN", "leave colder cells as they are");
-    add_integration(false);
+    text("--save-at", a_.save_at, "LIST", "times at which to write each cell, besides the last");
+    add_integration();
   }
   void add_ignite() {
     command("ignite", "Find ignition delays over T, P and phi",
             " gri30.yaml --fuel CH4 --sweep T=1000:1600:100 --plot delay.svg");
     add_mechanism();
-    add_mixture(true);
+    add_mixture();
+    text("--mixture", a_.mixture, "MOLES",
+         "the whole mixture, such as H2:2,O2:1,AR:97, in place of those two");
+    text("--criterion", a_.criterion, "KIND",
+         "rise (default); slope, the steepest rise of T; slope:OH or peak:OH, of a mole fraction");
+    flag("--sensitivity", a_.rate_sensitivity,
+         "a row for each reaction, with d ln(delay) / d ln(k)");
+    flag("--summary", a_.summary, "write the spread of the delays over each sample");
     text("--rise", a_.rise, "KELVIN", "the rise of T that counts as ignition (default 400)");
     text("--t-end", a_.t_end, "SECONDS", "how long to wait (default 100)");
     text("--inputs", a_.ensemble.table, "TABLE",
-         "any of T, P (default 101325) and phi (default 1)");
-    add_integration(true);
+         "any of T, P (default 101325), phi (default 1), X_<species> and rate_<N>");
+    add_integration();
   }
   void add_solve() {
     command("solve", "Integrate an ensemble of your own equations",
@@ -103,15 +115,16 @@ class Grammar {
     text("--save-at", a_.save_at, "LIST", "times at which to write the state");
     text("--columns", a_.columns, "A,B",
          "the states, parameters or definitions to write (default: the states)");
+    add_sensitivity();
     flag("--summary", a_.summary, "write each state's mean, spread and extremes at each time");
     option("max-events", "N", "for each system (default 1000)");
     option("stable-fraction", "C", "the share of stable-step that a step may take (default 0.5)");
-    add_integration(true);
+    add_integration();
   }
 
-  void add_integration(bool plots) {
+  void add_integration() {
     text("-o,--output", a_.output, "FILE", ".csv, .tsv or .npy (default: CSV on standard output)");
-    if (plots) text("--plot", a_.plot, "FILE.svg", "also draw the result");
+    text("--plot", a_.plot, "FILE.svg", "also draw the result");
     flag("-q,--quiet", a_.quiet, "print only warnings and failures");
     text("--encoding", a_.ensemble.encoding, "NAME",
          "of the table, such as GBK (default: UTF-8 or UTF-16)");
@@ -119,7 +132,8 @@ class Grammar {
     list("--set", a_.ensemble.sets, "NAME=V", "the same value for all");
     list("--sweep", a_.ensemble.sweeps, "NAME=LIST",
          "several make a grid, the last varying fastest");
-    list("--sample", a_.ensemble.samples, "NAME=LO:HI[:log]", "one dimension of a Latin hypercube");
+    list("--sample", a_.ensemble.samples, "NAME=LO:HI[:log]",
+         "a dimension of a Latin hypercube; rate_* makes one of each");
     text("--samples", a_.ensemble.sample_count, "N", "the points of the hypercube");
     text("--seed", a_.ensemble.seed, "N", "of the hypercube (default 0)");
     add_method();
@@ -156,6 +170,7 @@ class Grammar {
     command("codegen", "Write a model as a C++ functor",
             " robertson.yaml --name Robertson -o robertson.hpp");
     text("model", a_.file, "FILE", "a model file, or SBML")->required();
+    add_sensitivity();
     text("--name", a_.functor_name, "NAME", "of the struct (default Model)");
     text("-o,--output", a_.output, "FILE", "default: standard output");
 
@@ -173,7 +188,7 @@ class Grammar {
             " gri30.yaml --fuel CH4 --dt 1e-6");
     text("file", a_.file, "FILE", "a mechanism or a model (default: built-in work)");
     text("--phase", a_.phase, "NAME", "of a mechanism");
-    add_mixture(false);
+    add_mixture();
     text("--dt", a_.dt, "SECONDS", "for a mechanism (default 1e-5)");
     text("--t-end", a_.t_end, "T", "for a model");
     text("--systems", a_.systems, "N", "how many");

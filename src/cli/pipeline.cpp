@@ -117,14 +117,15 @@ class Results {
   void print_summary(double seconds, int ranks, bool quiet) const {
     const SolverInfo& info = task_.info();
     if (!quiet) {
-      fmt::print(stderr, "{} system{} in {:.3g} s ({:.0f} systems/s) on {}{} with {}: {} ok{}\n",
+      fmt::print(stderr, "{} system{} in {:.3g} s ({:.0f} systems/s) on {}{} with {}: {} ok{}{}\n",
                  report_.systems, report_.systems == 1 ? "" : "s", seconds,
                  double(report_.systems) / std::max(seconds, 1e-9),
                  ranks > 1 ? fmt::format("{} ranks of ", ranks) : "", info.description, info.method,
                  report_.count(Status::ok),
                  report_.count(Status::skipped) > 0
                      ? fmt::format(", {} skipped", report_.count(Status::skipped))
-                     : "");
+                     : "",
+                 task_.tally());
     }
     const Remarks remarks = task_.remarks(report_);
     for (const std::string& line : remarks.failures) fmt::print(stderr, "{}\n", line);

@@ -57,6 +57,8 @@ class Task {
   virtual std::optional<std::vector<Column>> summary_columns() const { return std::nullopt; }
   virtual void write_summary(TableWriter& /*writer*/) const {}
   virtual Figure figure() { return {}; }
+  /// What the summary's line ends with.
+  virtual std::string tally() const { return ""; }
   /// Known before the first chunk, and after the last.
   virtual std::vector<std::string> take_warnings() { return {}; }
 };

@@ -4,6 +4,7 @@
 #include "cli/pipeline.hpp"
 #include "cli/solve_plot.hpp"
 #include "model/remarks.hpp"
+#include "model/tangents.hpp"
 #include "study/outputs.hpp"
 #include "support/limits.hpp"
 
@@ -25,10 +26,14 @@ std::vector<int> given_inputs(const Ensemble& ensemble) {
   return given;
 }
 
-std::vector<std::string> chosen_columns(const std::string& list) {
-  std::vector<std::string> names;
-  if (list.empty()) return names;
-  for (const std::string_view name : split(list, ',')) names.emplace_back(trim(name));
+/// Unless the list names a derivative itself, those of all its columns follow.
+std::vector<std::string> chosen_columns(const Arguments& arguments) {
+  const std::vector<std::string> listed = split_names(arguments.columns);
+  std::vector<std::string> names = listed;
+  if (arguments.columns.find('/') != std::string::npos) return names;
+  for (const std::string& by : split_names(arguments.sensitivity)) {
+    for (const std::string& of : listed) names.push_back(tangent_name(of, by));
+  }
   return names;
 }
 
@@ -40,26 +45,11 @@ Outputs chosen_outputs(const ModelData& model, const std::vector<std::string>& n
   }
 }
 
-std::vector<double> ascending(std::vector<double> times) {
-  std::ranges::sort(times);
-  times.erase(std::unique(times.begin(), times.end()), times.end());
-  return times;
-}
-
-std::vector<double> save_times(const std::string& list) {
-  if (list.empty()) return {};
-  try {
-    return ascending(parse_list(list));
-  } catch (const InputError& error) {
-    refuse("--save-at {}: {}", quote(list), error.what());
-  }
-}
-
 class Solve final : public Task {
  public:
   Solve(const Arguments& arguments, const Ranks& ranks)
       : arguments_(arguments),
-        model_(arguments.file),
+        model_(read_model(arguments)),
         p_(int(model_.parameters().size())),
         n_(int(model_.states().size())),
         names_(input_names(data())),
@@ -67,7 +57,7 @@ class Solve final : public Task {
         ensemble_(arguments.ensemble, model_variables(data())),
         given_(given_inputs(ensemble_)),
         starter_(data(), given_),
-        chosen_(chosen_columns(arguments.columns)),
+        chosen_(chosen_columns(arguments)),
         outputs_(chosen_outputs(data(), chosen_)),
         times_(save_times(arguments.save_at)),
         start_(arguments.t_start.empty() ? 0 : number_option("--t-start", arguments.t_start)),
@@ -188,10 +178,9 @@ class Solve final : public Task {
   }
 
   Options checked_options(const Ranks& ranks) const {
-    Options options = solver_options(arguments_, model_.states(), ranks, ensemble_.size());
+    Options options = solver_options(arguments_, data().own_states(), ranks, ensemble_.size());
     const Index event_values = model_.events().empty() ? 0 : Index{options.max_events} * (n_ + 2);
-    if (times_.size() > limits::save_times)
-      refuse("there are more than the limit of {} save times", limits::save_times);
+
     if (std::max<Index>(std::ssize(times_) * n_, event_values) > limits::values_per_system)
       refuse("the saved states or events of one system are beyond the limit of {} values",
              limits::values_per_system);

@@ -12,7 +12,7 @@ module lockstep_c
   integer(c_int), parameter :: lockstep_temperature = 0, lockstep_pressure = 1, lockstep_density = 2, &
     lockstep_mass_fractions = 3, lockstep_dt = 4, lockstep_mask = 5, lockstep_species_source = 6, &
     lockstep_energy_source = 7, lockstep_step = 8, lockstep_cost = 9, lockstep_production = 10, &
-    lockstep_heat_release = 11, lockstep_energy = 12
+    lockstep_heat_release = 11, lockstep_energy = 12, lockstep_rate_multipliers = 19, lockstep_delay = 20
   integer(c_int), parameter :: lockstep_states = 13, lockstep_parameters = 14, lockstep_t_start = 15, &
     lockstep_t_end = 16, lockstep_saved = 17, lockstep_events = 18
   integer(c_int), parameter :: lockstep_double = 0, lockstep_float = 1, lockstep_int = 2
@@ -42,6 +42,15 @@ module lockstep_c
     integer(c_int) function lockstep_mechanism_species_count(mechanism) bind(c)
       import
       type(c_ptr), value :: mechanism
+    end function
+    integer(c_int) function lockstep_mechanism_reaction_count(mechanism) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+    end function
+    type(c_ptr) function lockstep_mechanism_equation(mechanism, reaction) bind(c)
+      import
+      type(c_ptr), value :: mechanism
+      integer(c_int), value :: reaction
     end function
     type(c_ptr) function lockstep_mechanism_species_name(mechanism, species) bind(c)
       import
@@ -131,6 +140,12 @@ module lockstep_c
       import
       character(kind=c_char), intent(in) :: file(*)
       type(c_ptr), intent(inout) :: model
+    end function
+    integer(c_int) function lockstep_model_with_sensitivities(model, names, result) bind(c)
+      import
+      type(c_ptr), value :: model
+      character(kind=c_char), intent(in) :: names(*)
+      type(c_ptr), intent(inout) :: result
     end function
     integer(c_int) function lockstep_model_from_yaml(text, model) bind(c)
       import

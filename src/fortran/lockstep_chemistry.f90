@@ -11,6 +11,7 @@ module lockstep_chemistry
     type(c_ptr) :: handle = c_null_ptr
   contains
     procedure :: load, load_hydrogen, species_count, species_name, species_index, molecular_weight, premixed
+    procedure :: reaction_count, equation
     procedure :: free => free_mechanism
     procedure, private :: copy_mechanism
     generic :: assignment(=) => copy_mechanism
@@ -28,7 +29,7 @@ module lockstep_chemistry
 
   type, public :: lockstep_reactor
     type(c_ptr) :: handle = c_null_ptr
-    integer, private :: species = 0
+    integer, private :: species = 0, reactions = 0
     ! Which index of an array of species is the cell's: 2 for y(species, cell).
     integer, private :: cell_index = 2
     ! Set by lockstep_balance, of the module lockstep_mpi.
@@ -75,6 +76,18 @@ contains
     integer, intent(in) :: species
     character(:), allocatable :: name
     name = from_c(lockstep_mechanism_species_name(self%handle, species - 1))
+  end function
+
+  integer function reaction_count(self)
+    class(lockstep_mechanism), intent(in) :: self
+    reaction_count = lockstep_mechanism_reaction_count(self%handle)
+  end function
+
+  function equation(self, reaction) result(text)
+    class(lockstep_mechanism), intent(in) :: self
+    integer, intent(in) :: reaction
+    character(:), allocatable :: text
+    text = from_c(lockstep_mechanism_equation(self%handle, reaction - 1))
   end function
 
   ! 0 if there is no such species.
@@ -129,6 +142,7 @@ contains
     if (present(options)) chosen = options%handle
     call self%free()
     self%species = mechanism%species_count()
+    self%reactions = mechanism%reaction_count()
     self%cell_index = 2
     if (present(cells_first)) self%cell_index = merge(1, 2, cells_first)
     call finish(lockstep_reactor_create(mechanism%handle, chosen, self%handle), code)
@@ -147,6 +161,7 @@ contains
     call lockstep_reactor_free(self%handle)
     self%handle = other%handle
     self%species = other%species
+    self%reactions = other%reactions
     self%cell_index = other%cell_index
     self%collective => other%collective
     self%communicator = other%communicator
@@ -168,13 +183,13 @@ contains
   ! Advances each cell by dt or, if given, by its own cell_dt. lockstep/reactor.hpp says what the
   ! arrays mean.
   subroutine advance(self, dt, temperature, mass_fractions, pressure, density, cell_dt, mask, species_source, &
-                     energy_source, step, cost, production, heat_release, outcomes, code)
+                     energy_source, step, cost, production, heat_release, outcomes, code, rate_multipliers, delay)
     class(lockstep_reactor), intent(inout) :: self
     real(c_double), intent(in) :: dt
     real(c_double), intent(inout), target :: temperature(:), mass_fractions(:, :)
     real(c_double), intent(inout), optional, target :: pressure(:), density(:), step(:), cost(:), &
-                                                       production(:, :), heat_release(:)
-    real(c_double), intent(in), optional, target :: cell_dt(:), species_source(:, :), energy_source(:)
+                                                       production(:, :), heat_release(:), delay(:)
+    real(c_double), intent(in), optional, target :: cell_dt(:), species_source(:, :), energy_source(:), rate_multipliers(:, :)
     integer(c_int), intent(in), optional, target :: mask(:)
     type(lockstep_outcome), intent(inout), optional, target :: outcomes(:)
     integer, intent(out), optional :: code
@@ -189,6 +204,8 @@ contains
     call arrays%values(lockstep_cost, 'cost', cost)
     call arrays%table(lockstep_production, 'production', self%species, production)
     call arrays%values(lockstep_heat_release, 'heat_release', heat_release)
+    call arrays%table(lockstep_rate_multipliers, 'rate_multipliers', self%reactions, rate_multipliers)
+    call arrays%values(lockstep_delay, 'delay', delay)
     if (associated(self%collective)) then
       call finish(self%collective(self%handle, arrays%systems, dt, self%communicator), code)
     else

@@ -10,7 +10,7 @@ module lockstep_models
     type(c_ptr) :: handle = c_null_ptr
   contains
     procedure :: load, state_count, state_name, parameter_count, parameter_name, event_count, event_name
-    procedure :: default_parameters, initial_state
+    procedure :: default_parameters, initial_state, add_sensitivities
     procedure :: free => free_model
     procedure, private :: copy_model
     generic :: assignment(=) => copy_model
@@ -37,6 +37,19 @@ contains
     integer, intent(out), optional :: code
     call self%free()
     call finish(lockstep_model_load(trim(file)//c_null_char, self%handle), code)
+  end subroutine
+
+  ! Adds, as further states, the derivatives by each name of a list such as 'k1,k2,A'.
+  subroutine add_sensitivities(self, names, code)
+    class(lockstep_model), intent(inout) :: self
+    character(*), intent(in) :: names
+    integer, intent(out), optional :: code
+    type(c_ptr) :: made
+    made = c_null_ptr
+    call finish(lockstep_model_with_sensitivities(self%handle, trim(names)//c_null_char, made), code)
+    if (.not. c_associated(made)) return
+    call self%free()
+    self%handle = made
   end subroutine
 
   integer function state_count(self)

@@ -9,35 +9,6 @@
 namespace lockstep::detail {
 namespace {
 
-void differentiate(ModelData& m) {
-  const int n = int(m.states.size());
-  std::vector<NodeId> roots = m.equations;
-  roots.insert(roots.end(), m.explicit_terms.begin(), m.explicit_terms.end());
-  roots.resize(2 * std::size_t(n), no_node);
-  const NodeId time = m.graph.leaf(Op::time);
-  Differentiator differentiator(m.graph);
-  for (int j = 0; j < n; ++j) {
-    const std::vector<NodeId> column =
-        differentiator.derivatives(m.graph.leaf(Op::state, j), roots);
-    for (int i = 0; i < n; ++i) {
-      if (column[i] == no_node && column[n + i] == no_node && i != j) continue;
-      m.pattern.push_back({i, j});
-      m.jacobian.push_back(column[i]);
-      m.explicit_jacobian.push_back(column[n + i]);
-    }
-    if (std::ssize(m.pattern) > limits::model_nonzeros)
-      refuse("the Jacobian has more than the limit of {} entries", limits::model_nonzeros);
-  }
-  const std::vector<NodeId> by_time = differentiator.derivatives(time, roots);
-  for (int i = 0; i < n; ++i) {
-    const NodeId a = by_time[i], b = by_time[n + i];
-    m.time_derivative.push_back(a == no_node ? b : b == no_node ? a : m.graph.make(Op::add, a, b));
-  }
-  roots.push_back(m.stable_step);
-  m.autonomous = std::ranges::none_of(
-      roots, [&m](NodeId id) { return id != no_node && m.graph[id].uses_time; });
-}
-
 /// Of the constraints' Jacobian by the constrained states, near the start. An entry that is zero
 /// only there gets an arbitrary value, so that only the form of the equations can lower the rank.
 EchelonForm constraint_form(const ModelData& m, SystemValues at, double spread) {
@@ -91,6 +62,38 @@ void check_index(const ModelData& m, const SystemValues& start) {
 }
 
 }  // namespace
+
+void differentiate(ModelData& m) {
+  const int n = int(m.states.size());
+  std::vector<NodeId> roots = m.equations;
+  roots.insert(roots.end(), m.explicit_terms.begin(), m.explicit_terms.end());
+  roots.resize(2 * std::size_t(n), no_node);
+  const NodeId time = m.graph.leaf(Op::time);
+  Differentiator differentiator(m.graph);
+  m.pattern.clear();
+  for (auto* derivatives : {&m.jacobian, &m.explicit_jacobian, &m.time_derivative})
+    derivatives->clear();
+  for (int j = 0; j < m.order(); ++j) {
+    const std::vector<NodeId> column =
+        differentiator.derivatives(m.graph.leaf(Op::state, j), roots);
+    for (int i = 0; i < n; ++i) {
+      if (column[i] == no_node && column[n + i] == no_node && i != j) continue;
+      m.pattern.push_back({i, j});
+      m.jacobian.push_back(column[i]);
+      m.explicit_jacobian.push_back(column[n + i]);
+    }
+    if (std::ssize(m.pattern) > limits::model_nonzeros * (1 + Index{m.tangents.count}))
+      refuse("the Jacobian has more than the limit of {} entries", limits::model_nonzeros);
+  }
+  const std::vector<NodeId> by_time = differentiator.derivatives(time, roots);
+  for (int i = 0; i < n; ++i) {
+    const NodeId a = by_time[i], b = by_time[n + i];
+    m.time_derivative.push_back(a == no_node ? b : b == no_node ? a : m.graph.make(Op::add, a, b));
+  }
+  roots.push_back(m.stable_step);
+  m.autonomous = std::ranges::none_of(
+      roots, [&m](NodeId id) { return id != no_node && m.graph[id].uses_time; });
+}
 
 void analyse(ModelData& model) {
   const SystemValues start = default_start(model);

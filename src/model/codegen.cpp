@@ -160,13 +160,34 @@ std::string stop_functions(const ModelData& m, const Writer& writer) {
   return text;
 }
 
+std::string tangent_members(const ModelData& m, const Writer& writer) {
+  if (m.tangents.count == 0) return "";
+  std::string surfaces;
+  for (std::size_t e = 0; e < m.event_names.size(); ++e)
+    surfaces += fmt::format(
+        "    if (event == {}) {{\n{}    }}\n", e,
+        writer.assignments(m.events[e].surfaces, "out", [](std::size_t i) { return i; }, "      "));
+  return fmt::format(
+             "\n  static constexpr bool carries_tangents = true;\n  static constexpr int order = "
+             "{}, "
+             "tangents = {}, surfaces = {}, first_switch = {};",
+             m.order(), m.tangents.count, m.tangents.surfaces, m.event_names.size()) +
+         at_point("tangent_scales", writer.assignments(m.tangents.scales, "out")) +
+         function(
+             fmt::format(
+                 "void event_surfaces([[maybe_unused]] int event, {}, [[maybe_unused]] T* out)",
+                 point),
+             surfaces);
+}
+
 std::string mass_function(const ModelData& m) {
   if (!m.has_constraints()) return "";
-  std::string text =
-      "\n  LOCKSTEP_FN void mass_matrix(double* out) const {\n"
-      "    for (int i = 0; i < states; ++i) out[i * (states + 1)] = 1;\n";
+  std::string text = fmt::format(
+      "\n  LOCKSTEP_FN void mass_matrix(double* out) const {{\n"
+      "    for (int i = 0; i < {0}; ++i) out[i * ({0} + 1)] = 1;\n",
+      m.tangents.count > 0 ? "order" : "states");
   for (const int i : m.constrained)
-    text += fmt::format("    out[{}] = 0;\n", i * (m.states.size() + 1));
+    text += i < m.order() ? fmt::format("    out[{}] = 0;\n", i * (m.order() + 1)) : "";
   return text + "  }\n";
 }
 
@@ -213,7 +234,7 @@ std::string functor_source(const ModelData& m, std::string_view name, bool own_u
   if (!m.autonomous)
     text += at_point("time_derivative", fusing.assignments(m.time_derivative, "out"));
   text += value_function("stable_step", m.stable_step, writer);
-  text += mass_function(m) + stop_functions(m, writer);
+  text += tangent_members(m, writer) + mass_function(m) + stop_functions(m, writer);
   if (!m.events.empty()) text += event_functions(m, writer);
   return text + forcing_functions(m, writer) + "};\n";
 }

@@ -10,13 +10,28 @@ namespace detail {
 struct EventData {
   NodeId when;
   EventRule rule;
-  std::vector<NodeId> set;  ///< For each state, its new value or no_node.
+  std::vector<NodeId> set;         ///< For each state, its new value or no_node.
+  std::vector<NodeId> surfaces{};  ///< See tangents.hpp.
 };
 
 /// Another way to give a parameter or an initial value, which is then this times `factor`.
 struct Alias {
   std::string name;
   NodeId target, factor;
+};
+
+/// What a model has once sensitivities have been added to it. Their values are further states.
+struct TangentData {
+  /// If an input is given, the initial value of a leaf is that times `factor`; 0 for no_node.
+  struct Follower {
+    int input;
+    NodeId leaf, factor;
+  };
+
+  int count = 0;
+  int surfaces = 1;  ///< The most that an event has.
+  std::vector<NodeId> scales;
+  std::vector<Follower> followers;
 };
 
 /// A model, from whichever kind of file. In a list of nodes, no_node stands for zero.
@@ -29,8 +44,13 @@ struct ModelData {
   bool has_constraints() const { return !constrained.empty(); }
   bool has_triggers() const;
   bool additive() const { return !explicit_terms.empty(); }
-  /// Beyond this size the Jacobian is given with its pattern.
-  bool has_pattern() const { return states.size() > 10; }
+
+  bool has_pattern() const { return states.size() > most_without_pattern || tangents.count > 0; }
+  /// The states without their tangents.
+  int order() const { return int(states.size()) / (1 + tangents.count); }
+  std::span<const std::string> own_states() const { return std::span(states).first(order()); }
+  /// What expressions can read as parameters, which includes the tangents' delays.
+  int own_values() const { return first_delay(int(parameters.size())) + tangents.count; }
 
   Graph graph;
   std::vector<std::string> states, parameters, event_names;
@@ -50,7 +70,8 @@ struct ModelData {
   std::vector<NodeId> breakpoints, knots;
   std::size_t knot_count = 0;  ///< Of all the series.
   NodeId stable_step = no_node;
-  std::vector<EventData> events;
+  std::vector<EventData> events;  ///< Those without a name come last, and are switches.
+  TangentData tangents;
 
   std::vector<Entry> pattern;
   std::vector<NodeId> jacobian, explicit_jacobian;  ///< For each entry of the pattern.
@@ -68,6 +89,7 @@ ModelData read_model(const Yaml& root, const std::filesystem::path& folder);
 
 /// What a reader calls last. It checks the constraints, and derives the Jacobian and the forcing.
 void analyse(ModelData& model);
+void differentiate(ModelData& model);
 void find_forcing(ModelData& model);
 
 /// The model as a C++ struct. It holds numbers and indices only, never the model's own text.

@@ -19,12 +19,23 @@ Differentiator::Differentiator(Graph& graph)
 }
 
 std::vector<NodeId> Differentiator::derivatives(NodeId leaf, std::span<const NodeId> roots) {
+  return derivatives({{leaf, g_.constant(1)}}, roots);
+}
+
+std::vector<NodeId> Differentiator::derivatives(const std::map<NodeId, NodeId>& slopes,
+                                                std::span<const NodeId> roots) {
   std::vector<NodeId> touched;
-  for (std::set<NodeId> pending{leaf}; !pending.empty();) {
+  std::set<NodeId> pending;
+  slopes_vary_ = false;
+  for (const auto& [leaf, slope] : slopes) {
+    pending.insert(leaf);
+    slopes_vary_ = slopes_vary_ || g_[slope].op != Op::constant;
+  }
+  while (!pending.empty()) {
     const NodeId id = pending.extract(pending.begin()).value();
     if (++work_ > 20LL * limits::expression_nodes)
       refuse("the model's Jacobian is beyond the limit of {} operations", limits::expression_nodes);
-    slope_[id] = id == leaf ? g_.constant(1) : chain(id);
+    slope_[id] = slopes.contains(id) ? slopes.at(id) : chain(id);
     touched.push_back(id);
     if (slope_[id] != no_node) pending.insert(users_[id].begin(), users_[id].end());
   }
@@ -44,6 +55,13 @@ NodeId Differentiator::difference(NodeId a, NodeId b) {
 
 NodeId Differentiator::scaled(NodeId slope, NodeId factor) {
   return slope == no_node ? no_node : g_.make(Op::multiply, slope, factor);
+}
+
+/// Where a factor is infinite, as that of sqrt at 0, a slope that happens to be 0 must stay so.
+NodeId Differentiator::scaled_by_pole(NodeId slope, NodeId factor) {
+  const NodeId product = scaled(slope, factor);
+  if (!slopes_vary_ || slope == no_node) return product;
+  return g_.make(Op::select, slope, product, g_.constant(0));
 }
 
 NodeId Differentiator::unary_slope(NodeId id) {
@@ -107,14 +125,18 @@ NodeId Differentiator::chain(NodeId id) {
       const NodeId by_base =
           da == no_node
               ? no_node
-              : scaled(da, g_.make(Op::multiply, b,
-                                   g_.make(Op::pow, a, g_.make(Op::subtract, b, g_.constant(1)))));
+              : scaled_by_pole(
+                    da, g_.make(Op::multiply, b,
+                                g_.make(Op::pow, a, g_.make(Op::subtract, b, g_.constant(1)))));
       return sum(
           by_base,
           db == no_node
               ? no_node
               : scaled(db, either(id, g_.make(Op::multiply, id, g_.make(Op::log, a)), no_node)));
     }
+    case Op::sqrt:
+    case Op::asin:
+    case Op::acos: return scaled_by_pole(da, unary_slope(id));
     default: return scaled(da, unary_slope(id));
   }
 }

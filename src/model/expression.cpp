@@ -148,6 +148,25 @@ std::vector<NodeId> Graph::needed_by(std::span<const NodeId> roots) const {
   return {order.rbegin(), order.rend()};
 }
 
+std::vector<NodeId> Graph::substitute(std::span<const NodeId> roots,
+                                      std::map<NodeId, NodeId> replacements) {
+  const auto replaced = [&replacements](NodeId id) {
+    const auto found = replacements.find(id);
+    return found == replacements.end() ? id : found->second;
+  };
+  for (const NodeId id : needed_by(roots)) {
+    const Node node = nodes_[id];
+    const auto [a, b, c] = node.operands;
+    const std::array operands{replaced(a), replaced(b), replaced(c)};
+    if (operands == node.operands || replacements.contains(id)) continue;
+    replacements[id] = node.is_lookup() ? look_up(node.op, int(node.value), operands[0])
+                                        : make(node.op, operands[0], operands[1], operands[2]);
+  }
+  std::vector<NodeId> result;
+  for (const NodeId root : roots) result.push_back(replaced(root));
+  return result;
+}
+
 double Graph::value_of(NodeId id, std::span<const double> values) const {
   const Node& node = nodes_[id];
   const auto operand = [&](int i) {

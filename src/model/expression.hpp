@@ -6,6 +6,7 @@
 #include <compare>
 #include <cstdint>
 #include <map>
+#include <set>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -60,6 +61,13 @@ class Graph {
   /// Each table as lookup.hpp reads it.
   const std::vector<double>& tables() const { return tables_; }
 
+  /// The roots with some nodes replaced.
+  std::vector<NodeId> substitute(std::span<const NodeId> roots,
+                                 std::map<NodeId, NodeId> replacements);
+
+  /// The choices whose two sides are known to agree where they meet.
+  std::set<NodeId> seamless;
+
   const Node& operator[](NodeId id) const { return nodes_[id]; }
   int size() const { return int(nodes_.size()); }
   bool is_constant(NodeId id, double value) const {
@@ -83,12 +91,15 @@ class Graph {
   std::map<std::tuple<Op, std::array<NodeId, 3>, std::uint64_t>, NodeId> index_;
 };
 
-/// Differentiates, by one leaf at a time, the nodes that were in the graph when it was made.
+/// Differentiates, in one direction at a time, the nodes that were in the graph when it was made.
 class Differentiator {
  public:
   explicit Differentiator(Graph& graph);
   /// For each root its derivative, or no_node where that is identically zero.
   std::vector<NodeId> derivatives(NodeId leaf, std::span<const NodeId> roots);
+  /// The same where each of some leaves has a slope of its own.
+  std::vector<NodeId> derivatives(const std::map<NodeId, NodeId>& slopes,
+                                  std::span<const NodeId> roots);
 
  private:
   NodeId chain(NodeId id);
@@ -96,11 +107,13 @@ class Differentiator {
   NodeId sum(NodeId a, NodeId b);
   NodeId difference(NodeId a, NodeId b);
   NodeId scaled(NodeId slope, NodeId factor);
+  NodeId scaled_by_pole(NodeId slope, NodeId factor);
 
   Graph& g_;
   std::vector<std::vector<NodeId>> users_;
   std::vector<NodeId> slope_;
   long long work_ = 0;
+  bool slopes_vary_ = false;
 };
 
 }  // namespace lockstep::detail

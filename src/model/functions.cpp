@@ -8,13 +8,18 @@
 namespace lockstep::detail {
 namespace {
 
+Term seamless(Term choice) {
+  choice.graph->seamless.insert(choice.id);
+  return choice;
+}
+
 Term exprel_of(Term x) {
   // Within this, the quotient's derivative would lose digits, and the series has them all.
   constexpr double near_zero = 0.125;
   constexpr int degree = 10;
   Term series = x.number(1);
   for (int k = degree + 1; k >= 2; --k) series = 1 + x * (1.0 / k) * series;
-  return (x.apply(Op::abs) < near_zero).choose(series, x.apply(Op::expm1) / x);
+  return seamless((x.apply(Op::abs) < near_zero).choose(series, x.apply(Op::expm1) / x));
 }
 
 /// Beyond this a square could overflow, and asinh and acosh are log(2x).
@@ -24,13 +29,13 @@ Term log_of_twice(Term x) { return x.apply(Op::log) + std::numbers::ln2; }
 Term asinh_of(Term x) {
   const Term size = x.apply(Op::abs), square = size * size;
   const Term small = (size + square / (1 + (1 + square).apply(Op::sqrt))).apply(Op::log1p);
-  const Term value = (size < large_argument).choose(small, log_of_twice(size));
-  return (x < 0).choose(-value, value);
+  const Term value = seamless((size < large_argument).choose(small, log_of_twice(size)));
+  return seamless((x < 0).choose(-value, value));
 }
 
 Term acosh_of(Term x) {
   const Term above = x - 1, root = above.apply(Op::sqrt) * (x + 1).apply(Op::sqrt);
-  return (x < large_argument).choose((above + root).apply(Op::log1p), log_of_twice(x));
+  return seamless((x < large_argument).choose((above + root).apply(Op::log1p), log_of_twice(x)));
 }
 
 struct Composite {

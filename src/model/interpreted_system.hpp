@@ -9,8 +9,9 @@ namespace lockstep::detail {
 
 struct ModelSizes {
   static constexpr int events = 1;  ///< It may have some.
-  static constexpr bool triggers = true;
+  static constexpr bool triggers = true, carries_tangents = true;
   int states, parameters;
+  int order, tangents, surfaces, first_switch;
 };
 
 // NOLINTBEGIN(bugprone-derived-method-shadowing-base-method): the stepper knows the whole type.
@@ -32,7 +33,9 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
             programs.when.results,
             programs.additive,
             0,
-            programs.constrained};
+            programs.constrained,
+            tangents(),
+            functor.surfaces};
   }
 
   template <class L, class Team>
@@ -48,7 +51,7 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
   LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
                                  Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
                                  Vec<L, Team> jacobian) const {
-    const int entries = matrix_entries(plan, size());
+    const int entries = matrix_entries(plan, order());
     rhs(wanted, t, y, own, f);
     zero(jacobian, entries);
     interpret(programs.jacobian, t, y.data, own.data, jacobian.data);
@@ -93,6 +96,16 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
   template <class L, class Team>
   LOCKSTEP_FN void apply(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
     interpret(programs.actions[event], t, y.data, own.data, y.data);
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_FN void tangent_scales(Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> scales) const {
+    interpret(programs.tangent_scales, L(0), y.data, own.data, scales.data);
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN void surfaces(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+                            Vec<L, Team> values) const {
+    interpret(programs.surfaces[event], t, y.data, own.data, values.data);
   }
 
   template <class L, class Team>

@@ -5,6 +5,7 @@
 #include "model/model_engine.hpp"
 #include "model/sbml.hpp"
 #include "model/start.hpp"
+#include "model/tangents.hpp"
 #include "support/floating_point.hpp"
 #include "support/input_file.hpp"
 #include "support/limits.hpp"
@@ -29,7 +30,7 @@ ModelData read_either_kind(const std::filesystem::path& file) {
 
 std::vector<double> scaled_atol(const ModelData& m, const Options& options) {
   std::vector<double> atol = options.component_atol;
-  if (atol.empty()) atol.assign(m.states.size(), options.atol);
+  if (atol.empty()) atol.assign(m.order(), options.atol);
   for (std::size_t i = 0; i < std::min(atol.size(), m.atol_factors.size()); ++i)
     atol[i] *= m.atol_factors[i];
   return atol;
@@ -44,24 +45,32 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
   problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern() &&
                          !m.has_constraints();
   if (m.has_pattern()) problem.pattern = m.pattern;
-  problem.usual_team = problem.in_registers || m.has_constraints() ? 0 : functor_team(problem.size);
+  problem.tangents = m.tangents.count;
+  find_tangent_entries(problem);
+  problem.usual_team = problem.in_registers || m.has_constraints() || problem.tangents > 0
+                           ? 0
+                           : functor_team(problem.size);
   problem.knots = double(m.knot_count);
   problem.atol = scaled_atol(m, options);
   if (m.has_constraints()) {
     problem.write_mass = [model](double* mass) {
-      const std::size_t stride = model->states.size() + 1;
-      for (std::size_t i = 0; i < model->states.size(); ++i) mass[i * stride] = 1;
-      for (const int i : model->constrained) mass[i * stride] = 0;
+      const Index n = model->order();
+      for (int i = 0; i < n; ++i)
+        mass[i * (n + 1)] = std::ranges::count(model->constrained, i) > 0 ? 0 : 1;
     };
   }
   problem.bind = [model](TableStore& store, const Binding& binding) {
     const int events = int(model->events.size());
     const Shape shape{int(model->states.size()),
-                      parameter_values(int(model->parameters.size()), events),
+                      model->tangents.count > 0
+                          ? model->own_values()
+                          : parameter_values(int(model->parameters.size()), events),
                       events,
                       model->additive(),
                       0,
-                      model->has_constraints()};
+                      model->has_constraints(),
+                      model->tangents.count,
+                      model->tangents.surfaces};
     const SystemBytes system{store.place(model->graph.tables()), binding.positions};
     return SystemImage(&system, sizeof system, shape);
   };
@@ -134,6 +143,12 @@ Model::Start Model::start(const std::map<std::string, double>& values, double t)
   Start start{data_->defaults, std::vector<double>(data_->states.size())};
   Starter(*data_, given).fill(inputs.data(), t, start.parameters.data(), start.state.data());
   return start;
+}
+
+Model Model::with_sensitivities(const std::vector<std::string>& names) const {
+  if (names.empty()) return *this;
+  return Model(
+      quietly([&] { return std::make_shared<const ModelData>(with_tangents(*data_, names)); }));
 }
 
 std::string Model::header(std::string_view functor_name) const {

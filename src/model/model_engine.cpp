@@ -28,12 +28,14 @@ double seconds_to_compile(const ModelData& model) {
 
 Problem interpreted_problem(Problem problem, const std::shared_ptr<const ModelData>& model) {
   problem.bind = [model, small = problem.in_registers](TableStore& store, const Binding& binding) {
-    return SystemImage(
-        InterpretedSystem{{{int(model->states.size()), int(model->parameters.size())}, nullptr},
-                          place_programs(*model, binding, store),
-                          model->autonomous,
-                          small,
-                          model->has_triggers()});
+    return SystemImage(InterpretedSystem{
+        {{int(model->states.size()), int(model->parameters.size()), model->order(),
+          model->tangents.count, model->tangents.surfaces, int(model->event_names.size())},
+         nullptr},
+        place_programs(*model, binding, store),
+        model->autonomous,
+        small,
+        model->has_triggers()});
   };
   problem.in_registers = false;
   problem.host_kernel = [precision = problem.precision](Family family) {

@@ -103,8 +103,7 @@ class Assembler {
 
 Programs place_programs(const ModelData& m, const Binding& binding, TableStore& store) {
   Programs programs;
-  // Beside each parameter lies what rounding took from it; see parameter_values.
-  const int reserved = programs.registers = 2 * int(m.parameters.size());
+  const int reserved = programs.registers = m.own_values();
   const double* const tables = store.place(m.graph.tables());
   const auto place = [&](std::span<const NodeId> roots, bool fuse = false,
                          const Output& output = {}) {
@@ -124,13 +123,16 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   programs.conditions = place(m.conditions);
   programs.rare_registers = programs.registers;
 
-  std::vector<Procedure> actions;
+  std::vector<Procedure> actions, surfaces;
   std::vector<EventRule> rules;
   for (const EventData& event : m.events) {
     actions.push_back(place(event.set, false, {.in_place = true}));
+    surfaces.push_back(place(event.surfaces));
     rules.push_back(event.rule);
   }
   programs.actions = store.place(actions);
+  programs.surfaces = store.place(surfaces);
+  programs.tangent_scales = place(m.tangents.scales);
   programs.rules = store.place(rules);
   programs.stable_step = place({&m.stable_step, 1});
   programs.frequency = place({&m.frequency, 1});

@@ -34,7 +34,8 @@ struct Procedure {
 struct Programs {
   Procedure equations, explicit_terms, jacobian, explicit_jacobian, time_derivative;
   Procedure stable_step, frequency, when, breakpoints, knots, switch_times, conditions;
-  const Procedure* actions = nullptr;
+  Procedure tangent_scales;
+  const Procedure *actions = nullptr, *surfaces = nullptr;
   const EventRule* rules = nullptr;
   int registers = 0;
   int rare_registers = 0;  ///< Of the procedures from `when` on, which may run in other types.

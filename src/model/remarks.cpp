@@ -46,10 +46,11 @@ std::string first_non_finite(const ModelData& m, double t, const SystemValues& s
   roots.insert(roots.end(), m.explicit_terms.begin(), m.explicit_terms.end());
   const std::vector<NodeId> order = m.graph.needed_by(roots);
   const std::size_t n = m.states.size();
-  std::vector<double> values, slope(n), state = system.state;
+  std::vector<double> values, slope(n), state = system.state, parameters = system.parameters;
+  parameters.resize(m.own_values());
   const auto look = [&](double step) -> std::string {
     for (std::size_t i = 0; i < n; ++i) state[i] = system.state[i] + step * slope[i];
-    m.graph.evaluate(order, t + step, state.data(), system.parameters.data(), values);
+    m.graph.evaluate(order, t + step, state.data(), parameters.data(), values);
     for (std::size_t k = 0; k < roots.size(); ++k) {
       if (roots[k] != no_node && !std::isfinite(values[roots[k]]))
         return trace_non_finite(m, values, roots[k], "the equation of " + quote(m.states[k % n]));

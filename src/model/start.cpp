@@ -31,6 +31,11 @@ Starter::Starter(const ModelData& model, std::span<const int> given)
     }
     source = {k, alias != nullptr ? alias->factor : no_node};
   }
+  for (const auto& [input, leaf, factor] : m_.tangents.followers) {
+    const auto k = std::ranges::find(given, input) - given.begin();
+    if (k == std::ssize(given) || source_of(leaf).input >= 0) continue;
+    source_of(leaf) = factor == no_node ? Source{.is_zero = true} : Source{int(k), factor};
+  }
   std::vector<char> marks(m_.graph.size());
   for (const NodeId id : m_.parameter_nodes) add_to_order(id, marks);
   for (const NodeId id : m_.state_nodes) add_to_order(id, marks);
@@ -69,8 +74,11 @@ void Starter::fill(const double* inputs, double t, double* parameters, double* s
   for (const NodeId id : order_) {
     const Node& node = m_.graph[id];
     if (is_input(node)) {
-      const auto [input, factor] = source_of(id);
-      values_[id] = (input < 0 ? 1 : inputs[input]) * (factor == no_node ? 1 : values_[factor]);
+      const auto [input, factor, is_zero] = source_of(id);
+      values_[id] = (is_zero     ? 0
+                     : input < 0 ? 1
+                                 : inputs[input]) *
+                    (factor == no_node ? 1 : values_[factor]);
       (node.op == Op::state ? state : parameters)[std::size_t(node.value)] = values_[id];
     } else {
       values_[id] = node.op == Op::time ? t : m_.graph.value_of(id, values_);

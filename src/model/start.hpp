@@ -25,6 +25,7 @@ class Starter {
   struct Source {
     int input = -1;
     NodeId factor = no_node;
+    bool is_zero = false;
   };
   Source& source_of(NodeId leaf);
   void add_to_order(NodeId root, std::vector<char>& marks);

@@ -43,11 +43,14 @@ class RowFormat {
     return bits;
   }
 
-  RowFormat(unsigned signature, int species) {
+  RowFormat(unsigned signature, const Mechanism& mechanism) {
     for (int s = 0; s < slot::count; ++s) {
       const bool by_species =
           s == slot::state || s == slot::species_source || s == slot::production;
-      components_[s] = (signature >> s & 1) == 0 ? 0 : by_species ? species : 1;
+      components_[s] = (signature >> s & 1) == 0     ? 0
+                       : by_species                  ? mechanism.species_count()
+                       : s == slot::rate_multipliers ? mechanism.reaction_count()
+                                                     : 1;
       width_ += components_[s];
     }
   }
@@ -188,7 +191,7 @@ Report detail::run_balanced(Reactor* reactor, const std::function<Job()>& make_j
     if (job.count >= Index{1} << 30) refuse("a rank has more than the limit of 2^30 cells");
     for (Index cell = 0; cell < job.count; ++cell) load += weight(job, cell);
   });
-  const int species = reactor->mechanism().species_count();
+
   // Unless all are equal, some rank finds a bit in the union that it lacks.
   const std::array<std::uint64_t, 3> own{job.count > 0 ? RowFormat::signature(job) : 0,
                                          ReactorAccess::mechanism_fingerprint(*reactor),
@@ -198,7 +201,7 @@ Report detail::run_balanced(Reactor* reactor, const std::function<Job()>& make_j
   std::vector<double> loads(size);
   check_mpi(MPI_Allgather(&load, 1, MPI_DOUBLE, loads.data(), 1, MPI_DOUBLE, communicator));
 
-  const RowFormat format(unsigned(agreed[0]), species);
+  const RowFormat format(unsigned(agreed[0]), reactor->mechanism());
   const Index width = format.width();
   std::vector<Index> cells;
   Mailbag mine{{}}, work{std::vector<int>(size)};

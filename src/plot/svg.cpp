@@ -36,7 +36,7 @@ std::string text_at(double x, double y, std::string_view anchor, const std::stri
 /// Maps an axis's values onto [0, 1].
 class Scale {
  public:
-  Scale(const Axis& axis, const Panel& panel, double Point::* coordinate) {
+  Scale(const Axis& axis, const Panel& panel, double Point::* coordinate) : names_(axis.names) {
     std::vector<double> values;
     for (const Series& series : panel.series) {
       for (const Path& path : series.paths) {
@@ -68,6 +68,8 @@ class Scale {
 
   std::vector<std::pair<double, std::string>> ticks() const {
     std::vector<std::pair<double, std::string>> result;
+    for (const std::string& name : names_) result.emplace_back(result.size(), name);
+    if (!result.empty()) return result;
     const bool decades = logarithmic_ && high_ - low_ >= 2;
     const double low = logarithmic_ && !decades ? std::pow(10, low_) : low_,
                  high = logarithmic_ && !decades ? std::pow(10, high_) : high_;
@@ -90,12 +92,14 @@ class Scale {
  private:
   double transformed(double value) const { return logarithmic_ ? std::log10(value) : value; }
 
+  const std::vector<std::string>& names_;
   bool logarithmic_;
   double low_ = 0, high_ = 1;
 };
 
 std::string paint(const Series& series) {
   const char* colour = palette.at(std::size_t(series.colour) % palette.size());
+  if (series.style == Series::Style::bars) return fmt::format(R"(fill="{}")", colour);
   if (series.style == Series::Style::area)
     return fmt::format(R"(fill="{}" fill-opacity="0.22" fill-rule="evenodd")", colour);
   return fmt::format(
@@ -137,7 +141,8 @@ std::string draw(const Panel& panel, double width, double height) {
   }
   for (const auto& [value, label] : y.ticks()) {
     const double level = (1 - y(value)) * height;
-    out += fmt::format("<path stroke=\"{}\" d=\"M0 {:.1f}h{}\"/>", grid(value), level, width) +
+    out += fmt::format("<path stroke=\"{}\" d=\"M0 {:.1f}h{}\"/>",
+                       grid(panel.y.names.empty() ? value : 1), level, width) +
            text_at(-6, level + 4, "end", label);
   }
   // An inner <svg> clips what it holds.
@@ -151,8 +156,32 @@ std::string draw(const Panel& panel, double width, double height) {
 
 }  // namespace
 
+Panel bar_chart(std::string axis, std::vector<std::string> names,
+                const std::vector<std::vector<double>>& values,
+                const std::vector<std::string>& labels) {
+  constexpr double filled = 0.8;
+  const double thickness = filled / double(values.size());
+  Panel panel{{std::move(axis), false},
+              {"", false, {{double(names.size()) - 0.4, -0.6}}, std::move(names)}};
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    Series bars{{}, Series::Style::bars, int(k), labels[k]};
+    for (std::size_t i = 0; i < values[k].size(); ++i) {
+      const double top = double(i) - filled / 2 + double(k) * thickness, x = values[k][i];
+      bars.paths.push_back({{0, top}, {x, top}, {x, top + thickness}, {0, top + thickness}});
+    }
+    panel.series.push_back(std::move(bars));
+  }
+  return panel;
+}
+
 std::string to_svg(const Figure& figure) {
-  const double cell_width = figure.panel_width + left_margin + right_margin,
+  constexpr double letter_width = 7.6;
+  double left = left_margin;
+  for (const Panel& panel : figure.panels) {
+    for (const std::string& name : panel.y.names)
+      left = std::max(left, 16 + letter_width * double(name.size()));
+  }
+  const double cell_width = figure.panel_width + left + right_margin,
                cell_height = figure.panel_height + top_margin + bottom_margin;
   const double width = cell_width * figure.columns;
 
@@ -167,7 +196,7 @@ std::string to_svg(const Figure& figure) {
       seen.push_back(series.label);
       const double length = 44 + 6.6 * double(series.label.size());
       if (at.x > left_margin && at.x + length > width) at = {left_margin, at.y + legend_row};
-      const char* mark = series.style == Series::Style::area     ? "m0 -5h22v10h-22z"
+      const char* mark = series.style >= Series::Style::area     ? "m0 -5h22v10h-22z"
                          : series.style == Series::Style::points ? "m11 0h0.01"
                                                                  : "h22";
       body +=
@@ -180,8 +209,8 @@ std::string to_svg(const Figure& figure) {
   double height = top;
   for (int i = 0; i < int(figure.panels.size()); ++i) {
     const int row = i / figure.columns, column = i % figure.columns;
-    body += fmt::format("<g transform=\"translate({} {})\">\n{}</g>\n",
-                        column * cell_width + left_margin, top + row * cell_height + top_margin,
+    body += fmt::format("<g transform=\"translate({} {})\">\n{}</g>\n", column * cell_width + left,
+                        top + row * cell_height + top_margin,
                         draw(figure.panels[i], figure.panel_width, figure.panel_height));
     height = top + (row + 1) * cell_height;
   }

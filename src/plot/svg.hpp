@@ -15,7 +15,7 @@ struct Point {
 using Path = std::vector<Point>;
 
 struct Series {
-  enum class Style { line, dashed, points, area };
+  enum class Style { line, dashed, points, area, bars };
   std::vector<Path> paths;  ///< An area is what an odd number of them enclose.
   Style style = Style::line;
   int colour = 0;
@@ -28,6 +28,8 @@ struct Axis {
   std::optional<bool> logarithmic{};
   /// If not set: what holds the data.
   std::optional<std::pair<double, double>> range{};
+  /// If not empty, these name the values 0, 1, 2 and so on, in place of numbers.
+  std::vector<std::string> names{};
 };
 
 struct Panel {
@@ -43,6 +45,11 @@ struct Figure {
 };
 
 std::string to_svg(const Figure& figure);
+
+/// One bar for each name and series, from the top down. `values` has a row for each series.
+Panel bar_chart(std::string axis, std::vector<std::string> names,
+                const std::vector<std::vector<double>>& values,
+                const std::vector<std::string>& labels);
 
 /// The stability regions of a method and its embedding.
 Figure stability_figure(const Method& method);

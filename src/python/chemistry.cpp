@@ -1,5 +1,6 @@
 #include "python/calls.hpp"
 #include "study/cells.hpp"
+#include "study/ignition.hpp"
 
 namespace lockstep::python {
 namespace {
@@ -9,6 +10,9 @@ Reactor make_reactor(const Mechanism& mechanism, const Settings& settings) {
   const Options options = make_options(settings, component_names(mechanism), &reactor);
   return Reactor(mechanism, reactor, options);
 }
+
+/// In the order of Mixtures.
+using MixtureArrays = std::tuple<ConstValues, ConstValues, ConstValues, ConstValues, ConstValues>;
 
 struct BoundReactor {
   BoundReactor(const Mechanism& mechanism, const Settings& settings)
@@ -29,7 +33,9 @@ struct BoundReactor {
                       a.write("cost"),
                       a.write("production", n),
                       a.write("heat_release"),
-                      as_outcomes(outcomes)};
+                      as_outcomes(outcomes),
+                      a.read("rate_multipliers", solver.mechanism().reaction_count()),
+                      a.write("delay")};
     const Report result = released(in_use, report, [&](const Progress& progress) {
       if (energy) return solver.temperature_from_energy(cells, energy);
       return enthalpy ? solver.temperature_from_enthalpy(cells, enthalpy)
@@ -38,19 +44,25 @@ struct BoundReactor {
     return describe(result, solver.mechanism());
   }
 
-  Remarks ignite(const std::string& fuel, const std::string& oxidizer,
-                 const ConstValues& temperatures, const ConstValues& pressures,
-                 const ConstValues& ratios, const ConstValues& ends, const Values& delays,
-                 const Outcomes& bytes, const nb::object& report) {
+  auto ignite(const MixtureArrays& arrays, const Values& delay_array, const Outcomes& bytes,
+              bool with_sensitivities, const nb::object& report) {
+    const auto& [temperatures, pressures, ends, fractions, multipliers] = arrays;
     const std::span outcomes = as_outcomes(bytes);
     const std::size_t count = outcomes.size();
-    const Mixtures mixtures{fuel, oxidizer, values_of(temperatures, count),
-                            values_of(pressures, count), values_of(ratios, count)};
+    const Mechanism& mechanism = solver.mechanism();
+    const Mixtures mixtures{
+        values_of(temperatures, count), values_of(pressures, count), values_of(ends, count),
+        values_of(fractions, count * mechanism.species_count()),
+        values_of(multipliers, multipliers.size() > 0 ? count * mechanism.reaction_count() : 0)};
+    const std::span delays = values_of(delay_array, count);
+    std::vector<double> sensitivities;
     const Report result = released(in_use, report, [&](const Progress& progress) {
-      return find_delays(solver, mixtures, values_of(ends, count), values_of(delays, count),
-                         outcomes, progress);
+      const Report own = find_delays(solver, mixtures, delays, outcomes, progress);
+      if (with_sensitivities)
+        sensitivities = find_delay_sensitivities(solver, mixtures, delays, progress);
+      return own;
     });
-    return describe(result, solver.mechanism());
+    return std::tuple(describe(result, mechanism), to_numpy(std::move(sensitivities)));
   }
 
   Reactor solver;
@@ -81,6 +93,7 @@ void bind_chemistry(nb::module_& m) {
       .def_prop_ro("reaction_count", &Mechanism::reaction_count)
       .def_prop_ro("molecular_weights", &Mechanism::molecular_weights)
       .def_prop_ro("warnings", &Mechanism::warnings)
+      .def("equation", &Mechanism::equation)
       .def("species_index", &Mechanism::species_index)
       .def("mass_fractions", &Mechanism::mass_fractions)
       .def("premixed", &Mechanism::premixed)
@@ -95,8 +108,8 @@ void bind_chemistry(nb::module_& m) {
                    [](const BoundReactor& self) { return self.solver.info().description; })
       .def_prop_ro("method", [](const BoundReactor& self) { return self.solver.info().method; })
       .def("run", &BoundReactor::run, nb::arg(), nb::arg(), nb::arg().none())
-      .def("ignite", &BoundReactor::ignite, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-           nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+      .def("ignite", &BoundReactor::ignite, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+           nb::arg().none());
 }
 
 }  // namespace lockstep::python

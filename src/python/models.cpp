@@ -26,7 +26,7 @@ Runs as_runs(const Model& model, const RunArrays& arrays) {
 struct BoundSolver {
   BoundSolver(const Model& model, const Settings& settings)
       : model(model),
-        solver(model, make_options(settings, model.states())),
+        solver(model, make_options(settings, ModelAccess::data(model).own_states())),
         stream(std::get<3>(settings)) {}
 
   Remarks advance(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
@@ -100,6 +100,8 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("inputs", [](const Model& self) { return input_names(ModelAccess::data(self)); })
       .def_prop_ro("outputs",
                    [](const Model& self) { return ModelAccess::data(self).output_names; })
+      .def_prop_ro("order", [](const Model& self) { return ModelAccess::data(self).order(); })
+      .def("with_sensitivities", &Model::with_sensitivities)
       .def("start", fill_starts)
       .def("evaluate", evaluate)
       .def("summary", summary_of);

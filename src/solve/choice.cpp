@@ -175,7 +175,7 @@ std::unique_ptr<Engine> make_engine(Problem problem, const Options& options) {
     refuse("a team of threads needs the cuda back end, not the cpu");
   if (options.device == Options::all_devices && options.stream != nullptr)
     refuse("a stream belongs to one device, not to all");
-  const double work = options.expected_systems * problem.size * problem.size;
+  const double work = options.expected_systems * problem.size * problem.order();
   if (options.backend == Backend::cpu || (!needs_gpu(options) && work > 0 && work < least_gpu_work))
     return make_host_engine(std::move(problem), options);
 

@@ -53,9 +53,21 @@ double arbitrary_entry(int number) {
   return 0.5 + std::abs(std::fmod(1e4 * std::sin(number + 1.0), 1));
 }
 
-MassPlan EchelonForm::place(TableStore& store) const {
-  return {int(diagonal.size()) - rank, int(operations.size()),  int(couplings.size()),
-          store.place(diagonal),       store.place(operations), store.place(couplings)};
+MassPlan EchelonForm::place(TableStore& store, int tangents) const {
+  const int n = int(diagonal.size());
+  std::vector<double> whole_diagonal;
+  std::vector<MassEntry> all_couplings;
+  for (int first = 0; first <= tangents * n; first += n) {
+    whole_diagonal.insert(whole_diagonal.end(), diagonal.begin(), diagonal.end());
+    for (const auto [row, column, value] : couplings)
+      all_couplings.push_back({first + row, first + column, value});
+  }
+  return {n - rank,
+          int(operations.size()),
+          int(all_couplings.size()),
+          store.place(whole_diagonal),
+          store.place(operations),
+          store.place(all_couplings)};
 }
 
 }  // namespace lockstep::detail

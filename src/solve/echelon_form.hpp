@@ -13,7 +13,8 @@ struct EchelonForm {
   /// `matrix` is row-major.
   EchelonForm(std::vector<double> matrix, int size);
 
-  MassPlan place(TableStore& store) const;
+  /// Each tangent has the same matrix.
+  MassPlan place(TableStore& store, int tangents) const;
 
   int rank = 0;
   std::vector<double> diagonal;  ///< 1 for a column with a pivot, else 0.

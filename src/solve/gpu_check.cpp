@@ -113,8 +113,9 @@ bool GpuCheck::run(DeviceEngine& gpu, const Job& job) {
   for (Index i = 0; i < count; ++i) {
     if (on_host.outcome(i).status != Status::ok || again.outcome(i).status != Status::ok) continue;
     const auto error = [&](const Sample& other, int k) {
-      const double atol =
-          options_.component_atol.empty() ? options_.atol : options_.component_atol[k];
+      const double atol = options_.component_atol.empty()
+                              ? options_.atol
+                              : options_.component_atol[k % options_.component_atol.size()];
       const double scale =
           std::max(std::abs(on_host.state(i, k)), std::abs(start.state(chosen[i], k)));
       const double difference = std::abs(other.state(i, k) - on_host.state(i, k));

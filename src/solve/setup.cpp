@@ -2,6 +2,7 @@
 #include <bit>
 #include <climits>
 #include <cmath>
+#include <map>
 
 #include "method/analysis.hpp"
 #include "solve/echelon_form.hpp"
@@ -71,13 +72,14 @@ Family family_of_kind(MethodKind kind) {
 
 MassPlan place_mass(const Problem& problem, TableStore& store) {
   if (!problem.write_mass) return {};
-  if (problem.size > limits::dense_states)
+  const int n = problem.order();
+  if (n > limits::dense_states)
     refuse("a mass matrix is limited to {} states", limits::dense_states);
-  std::vector<double> matrix(std::size_t(problem.size) * problem.size);
+  std::vector<double> matrix(std::size_t(n) * n);
   problem.write_mass(matrix.data());
   if (!std::ranges::all_of(matrix, [](double entry) { return std::isfinite(entry); }))
     refuse("the mass matrix has an entry that is not finite");
-  return EchelonForm(std::move(matrix), problem.size).place(store);
+  return EchelonForm(std::move(matrix), n).place(store, problem.tangents);
 }
 
 /// The gains are ARKODE's defaults (its manual, "Time step adaptivity").
@@ -92,9 +94,9 @@ Gains gains(Controller controller, bool implicit) {
 void place_tolerances(Plan& plan, const Problem& problem, const Options& options,
                       TableStore& store) {
   std::vector<double> atol = problem.atol.empty() ? options.component_atol : problem.atol;
-  if (atol.empty()) atol.assign(problem.size, options.atol);
-  if (std::ssize(atol) != problem.size)
-    refuse("component_atol has {} entries, but there are {} states", atol.size(), problem.size);
+  if (atol.empty()) atol.assign(problem.order(), options.atol);
+  if (std::ssize(atol) != problem.order())
+    refuse("component_atol has {} entries, but there are {} states", atol.size(), problem.order());
   const bool single = problem.precision == Precision::f32;
   for (double& value : atol) {
     if (!(value >= 0)) refuse("atol must not be negative or NaN");
@@ -106,6 +108,8 @@ void place_tolerances(Plan& plan, const Problem& problem, const Options& options
       std::ranges::count_if(atol, [](double value) { return std::isfinite(value); });
   if (counted == 0)
     refuse("atol is infinite for every component, which leaves nothing to control the step");
+  for (int i = problem.order(); i < problem.size; ++i)
+    atol.push_back(double(atol[i - problem.order()]));
   plan.rtol = options.rtol;
   plan.atol = store.place(atol);
   plan.norm_scale = 1.0 / double(counted);
@@ -135,10 +139,14 @@ std::shared_ptr<const SparseAnalysis> choose_analysis(const Problem& problem,
     }
   }
   // Nor does a constraint's pivot move with the step.
-  if (problem.write_mass || (options.fixed_step > 0 && problem.size <= pivoted_at_fixed_step))
+  const int n = problem.order();
+  if (problem.write_mass || (options.fixed_step > 0 && n <= pivoted_at_fixed_step) ||
+      (problem.tangents > 0 && n <= most_without_pattern))
     return nullptr;
-  auto analysis = std::make_shared<SparseAnalysis>(problem.size, problem.pattern, 0);
-  return analysis->operations < std::pow(problem.size, 3) / 6 ? analysis : nullptr;
+  std::vector<Entry> pattern = problem.pattern;
+  std::erase_if(pattern, [n](const Entry& entry) { return entry.row >= n; });
+  auto analysis = std::make_shared<SparseAnalysis>(n, pattern, 0);
+  return analysis->operations < std::pow(n, 3) / 6 ? analysis : nullptr;
 }
 
 /// The rules of `auto`; docs/gpu.md gives the reasons.
@@ -146,8 +154,8 @@ Lu choose_lu(const Options& options, const Problem& problem, bool factors, bool 
   constexpr int most_fused = 32, most_batched = 256;
   if (!factors) return Lu::fused;
   if (options.lu != Lu::automatic) return options.lu;
-  if (sparse || problem.size <= most_fused || options.team > 1) return Lu::fused;
-  return problem.size <= most_batched ? Lu::cublas : Lu::cusolver;
+  if (sparse || problem.order() <= most_fused || options.team > 1) return Lu::fused;
+  return problem.order() <= most_batched ? Lu::cublas : Lu::cusolver;
 }
 
 int choose_team(const Options& options, const Problem& problem, Lu lu, bool factors,
@@ -157,6 +165,7 @@ int choose_team(const Options& options, const Problem& problem, Lu lu, bool fact
   else if (problem.in_registers)
     obstacle = "has nothing to share: this system fits one thread's registers";
   else if (problem.write_mass) obstacle = "cannot have constraints or a mass matrix";
+  else if (problem.tangents > 0) obstacle = "cannot have sensitivities";
   else if (problem.usual_team == 0) obstacle = "needs a functor with static sizes";
   else if (!factors)
     obstacle = "needs a method that factors: a Rosenbrock method, or Newton's iteration";
@@ -186,7 +195,27 @@ void lay_out_team(Plan& plan, const Problem& problem, const Shape& shape, Family
                                                              : sizeof(IdleControl<double>) / 8);
 }
 
+void place_tangents(Plan& plan, const Problem& problem, Binding& binding, TableStore& store) {
+  const int first = matrix_entries(plan, problem.order());
+  std::vector<TangentEntry> places;
+  std::map<Entry, int> positions;
+  for (const Entry& entry : problem.tangent_entries) {
+    positions[entry] = first + int(places.size());
+    places.push_back({entry.row, entry.column});
+  }
+  plan.tangents = {int(places.size()), store.place(places)};
+  binding.position = [positions = std::move(positions), of_state = binding.position](Entry entry) {
+    return positions.contains(entry) ? positions.at(entry) : of_state(entry);
+  };
+}
+
 }  // namespace
+
+void find_tangent_entries(Problem& problem) {
+  const int n = problem.order();
+  std::ranges::copy_if(problem.pattern, std::back_inserter(problem.tangent_entries),
+                       [&](const Entry& entry) { return problem.tangents > 0 && entry.row >= n; });
+}
 
 Family family_of(const Options& options) { return family_of_kind(chosen_method(options).kind); }
 
@@ -243,9 +272,10 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   plan.max_steps =
       int(std::min(options.max_steps + steps_for_each_knot * problem.knots, double{INT_MAX}));
   plan.max_events = options.max_events;
+  plan.watch = problem.watch;
 
   const auto analysis = plan.factors ? choose_analysis(problem, options) : nullptr;
-  if (plan.factors && !analysis && problem.size > limits::dense_states) {
+  if (plan.factors && !analysis && problem.order() > limits::dense_states) {
     refuse("a dense Jacobian is limited to {} states; give the functor a pattern",
            limits::dense_states);
   }
@@ -254,7 +284,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
     lu = choose_lu(options, problem, plan.factors, analysis != nullptr);
     plan.team.width = choose_team(options, problem, lu, plan.factors, analysis.get());
   }
-  const int n = problem.size;
+  const int n = problem.order();
   Binding binding{0, [n](Entry entry) { return entry.row * n + entry.column; }, nullptr,
                   plan.team.width};
   if (analysis && plan.team.width > 1) {
@@ -267,6 +297,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   } else if (plan.factors && plan.team.width > 1) {
     plan.team.lu = dense_team_plan(n, n, plan.team.width);
   }
+  if (plan.factors && problem.tangents > 0) place_tangents(plan, problem, binding, store);
   std::vector<int> positions;
   positions.reserve(problem.pattern.size());
   for (const Entry& entry : problem.pattern) positions.push_back(binding.position(entry));

@@ -5,6 +5,9 @@
 #include <numeric>
 
 #include "chemistry/compiled.hpp"
+#include "chemistry/reactor_access.hpp"
+#include "solve/views.hpp"
+#include "support/floating_point.hpp"
 
 namespace lockstep::detail {
 
@@ -32,28 +35,42 @@ CellRemark complete_cell(const Mechanism& mechanism, CellForm form, double tempe
                                                                : CellRemark::none;
 }
 
-Report find_delays(Reactor& reactor, const Mixtures& mixtures, const View& end,
-                   std::span<double> delays, std::span<Outcome> outcomes,
-                   const Progress& progress) {
-  const Mechanism& mechanism = reactor.mechanism();
-  std::vector temperatures(mixtures.temperatures.begin(), mixtures.temperatures.end());
-  std::vector pressures(mixtures.pressures.begin(), mixtures.pressures.end());
-  std::vector<double> fractions, mixture;
-  for (std::size_t i = 0; i < delays.size(); ++i) {
-    if (const double ratio = mixtures.ratios[i]; i == 0 || ratio != mixtures.ratios[i - 1]) {
-      mixture = ratio >= 0 && std::isfinite(ratio)
-                    ? mechanism.premixed(mixtures.fuel, mixtures.oxidizer, ratio)
-                    : std::vector<double>(mechanism.species().size(), NAN);
-    }
-    fractions.insert(fractions.end(), mixture.begin(), mixture.end());
+Report advance_rows(Reactor& reactor, const Runs& runs, const Progress& progress) {
+  const FloatingPointScope scope;
+  const Tables<double>& tables = MechanismAccess::data(reactor.mechanism())->tables;
+  const Index count = std::ssize(runs.outcomes), saves = std::ssize(runs.save_times),
+              n = tables.species, width = 3 + n;
+  if (count == 0) return {};
+  const auto view = [&](int offset) { return View::strided(&runs.states[offset], count, width); };
+  Job job =
+      ReactorAccess::job(reactor,
+                         {.temperature = view(0),
+                          .pressure = view(1),
+                          .density = view(2),
+                          .mass_fractions = view(3),
+                          .outcomes = runs.outcomes,
+                          .rate_multipliers = runs.parameters.empty() ? View() : runs.parameters},
+                         runs.ends);
+  if (saves == 0) return ReactorAccess::run(reactor, job, scope.outside(progress));
+
+  const std::vector start(runs.states.begin(), runs.states.end());
+  std::vector<double> unknowns(count * saves * (n + 2), NAN);
+  job.fields[slot::saved] =
+      ViewAccess::field(unknowns, "saved", count, saves * (n + 2), ViewAccess::write);
+  job.save_times = runs.save_times.data();
+  job.save_count = int(saves);
+  const Report report = ReactorAccess::run(reactor, job, scope.outside(progress));
+  const bool holds_pressure = ReactorAccess::kind(reactor).kind == ReactorKind::constant_pressure;
+  for (Index row = 0; row < count * saves; ++row) {
+    const double *z = &unknowns[row * (n + 2)], *first = &start[row / saves * width];
+    const std::span state = runs.saved.subspan(row * width, width);
+    for (Index k = 0; k < n; ++k)
+      state[3 + k] = z[k] * tables.weights[k] + std::min(first[3 + k], 0.0);
+    const double per_pascal = gas_density(tables, z[n], 1, state.subspan(3));
+    state[0] = z[n];
+    state[1] = holds_pressure ? first[1] : first[2] / per_pascal;
+    state[2] = holds_pressure ? first[1] * per_pascal : first[2];
   }
-  const Report report = reactor.advance({.temperature = temperatures,
-                                         .pressure = pressures,
-                                         .mass_fractions = fractions,
-                                         .outcomes = outcomes},
-                                        end, progress);
-  std::ranges::transform(outcomes, delays.begin(),
-                         [](const Outcome& own) { return own.events > 0 ? own.t : NAN; });
   return report;
 }
 

@@ -1,10 +1,11 @@
-// Cells as people give them, and their ignition.
+// Cells as people give them, and their histories.
 #pragma once
 
 #include <span>
 #include <string>
 
 #include "lockstep/reactor.hpp"
+#include "study/trajectories.hpp"
 
 namespace lockstep::detail {
 
@@ -19,14 +20,8 @@ enum class CellRemark : int { none, normalised, disagrees };
 CellRemark complete_cell(const Mechanism& mechanism, CellForm form, double temperature,
                          double& pressure, double& density, std::span<double> fractions);
 
-/// Mixtures of one fuel and one oxidizer. A ratio that cannot be makes its system `bad-input`.
-struct Mixtures {
-  std::string fuel, oxidizer;
-  std::span<const double> temperatures, pressures, ratios;
-};
-
-/// The reactor must stop at a rise of T. A delay is NaN if that did not come by `end`.
-Report find_delays(Reactor& reactor, const Mixtures& mixtures, const View& end,
-                   std::span<double> delays, std::span<Outcome> outcomes, const Progress& progress);
+/// Advances cells whose rows are T, P, density and the mass fractions, as `complete_cell` leaves
+/// them. The saved states are such rows too, and the parameters are rate multipliers, or empty.
+Report advance_rows(Reactor& reactor, const Runs& runs, const Progress& progress);
 
 }  // namespace lockstep::detail

@@ -158,6 +158,13 @@ int index_of_name(std::string_view word, std::span<const std::string> names) {
          hint.empty() && names.size() <= 12 ? "; the names are " + join(names, ", ") : hint);
 }
 
+std::vector<std::string> split_names(std::string_view list) {
+  std::vector<std::string> names;
+  if (list.empty()) return names;
+  for (const std::string_view name : split(list, ',')) names.emplace_back(trim(name));
+  return names;
+}
+
 double option_number(std::string_view name, std::string_view value) {
   const std::optional<double> parsed = parse_number(trim(value));
   if (!parsed || std::isnan(*parsed)) refuse("{} must be a number, not {}", name, quote(value));

@@ -49,4 +49,7 @@ double option_number(std::string_view name, std::string_view value);
 int option_choice(std::string_view name, std::string_view value,
                   const std::vector<std::string>& words);
 
+/// The trimmed parts between commas; none for an empty text.
+std::vector<std::string> split_names(std::string_view list);
+
 }  // namespace lockstep::detail

@@ -225,14 +225,29 @@ class HeaderReader {
   std::vector<ColumnMeaning> meanings_;
 };
 
-}  // namespace
+/// -1 for a column of another form than rate_N.
+int rate_column(const std::string& column, const Mechanism& mechanism) {
+  constexpr std::string_view prefix = "rate_";
+  if (!column.starts_with(prefix) || column == prefix ||
+      column.find_first_not_of("0123456789", prefix.size()) != std::string::npos)
+    return -1;
+  const double number = parse_number(column.substr(prefix.size())).value_or(0);
+  if (number < 1 || number > mechanism.reaction_count())
+    refuse("the column {} names no reaction: they are numbered from 1 to {}", quote(column),
+           mechanism.reaction_count());
+  return int(number) - 1;
+}
 
-Variables cell_variables(const Mechanism& mechanism) {
+Variables variables_of(const Mechanism& mechanism, bool with_phi) {
   Variables variables{{"T", "P", "density", "dt"}};
   for (const std::string prefix : {"Y_", "X_"}) {
     for (const std::string& species : mechanism.species())
       variables.names.push_back(prefix + species);
   }
+  if (with_phi) variables.names.emplace_back("phi");
+  variables.first_rare = variables.names.size();
+  for (int j = 1; j <= mechanism.reaction_count(); ++j)
+    variables.names.push_back(fmt::format("rate_{}", j));
   variables.recognises = [mechanism](const std::string& column) {
     try {
       return state_spelling(column).variable >= 0 ||
@@ -241,19 +256,40 @@ Variables cell_variables(const Mechanism& mechanism) {
       return true;  // It could be one of several species, which reading the header will report.
     }
   };
-  variables.read_header = [mechanism](std::vector<std::string>& columns,
-                                      std::vector<std::string>& warnings) {
+  variables.read_header = [mechanism, first_rate = int(variables.first_rare)](
+                              std::vector<std::string>& columns,
+                              std::vector<std::string>& warnings) {
     const std::vector<std::string> given = columns, own{"system", "status", "t", "steps"};
     const bool earlier_result =
         std::ranges::all_of(own, [&](const std::string& name) { return has(given, name); });
     std::vector<ColumnMeaning> meanings = HeaderReader(mechanism, given).read(warnings);
     for (std::size_t i = 0; i < columns.size(); ++i) {
       std::string& name = columns[i];
+      if (const int reaction = rate_column(name, mechanism); reaction >= 0)
+        meanings[i] = {first_rate + reaction};
       if (meanings[i].variable == ColumnMeaning::text && has(own, name)) {
         if (earlier_result) meanings[i].variable = ColumnMeaning::ignored;
         name.insert(0, "input_");
       }
       if (same_but_for_case(name, "id") && !has(given, "id")) name = "id";
+    }
+    return meanings;
+  };
+  return variables;
+}
+
+}  // namespace
+
+Variables cell_variables(const Mechanism& mechanism) { return variables_of(mechanism, false); }
+
+Variables mixture_variables(const Mechanism& mechanism) {
+  Variables variables = variables_of(mechanism, true);
+  variables.read_header = [loose = variables](std::vector<std::string>& columns,
+                                              std::vector<std::string>& warnings) {
+    const std::vector<std::string> given = columns;
+    std::vector<ColumnMeaning> meanings = loose.read_header(columns, warnings);
+    for (std::size_t i = 0; i < given.size(); ++i) {
+      if (meanings[i].variable < 0 && columns[i] != "id") meanings[i] = {loose.index(given[i])};
     }
     return meanings;
   };

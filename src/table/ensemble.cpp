@@ -30,7 +30,8 @@ Ensemble::Ensemble(const EnsembleSource& source, Variables variables)
       base_(variables_.names.size()) {
   for (const std::string& text : source.sets) {
     with_assignment("--set", text, [this](std::string_view name, std::string_view value) {
-      base_[claim(name, Origin::set)] = finite_number(value);
+      for (const int variable : claim_all(name, Origin::set))
+        base_[variable] = finite_number(value);
     });
   }
   for (const std::string& text : source.sweeps) {
@@ -41,6 +42,9 @@ Ensemble::Ensemble(const EnsembleSource& source, Variables variables)
   add_samples(source);
   if (!source.table.empty()) open(source);
   else if (!source.encoding.empty()) refuse("--encoding is that of a table, but none is given");
+  const auto rare = std::span(origin_).subspan(std::min(variables_.first_rare, origin_.size()));
+  if (std::ranges::count(rare, Origin::none) == std::ssize(rare))
+    base_.resize(base_.size() - rare.size());
   size_ = system_count(sweep_.size(), table_ ? table_->rows : 1);
 }
 
@@ -49,6 +53,19 @@ int Ensemble::claim(std::string_view name, Origin origin) {
   if (given(variable)) refuse("{} is given twice", quote(variables_.names[variable]));
   origin_[variable] = origin;
   return variable;
+}
+
+std::vector<int> Ensemble::claim_all(std::string_view name, Origin origin) {
+  if (!name.ends_with('*') || find_name(name, variables_.names) >= 0) return {claim(name, origin)};
+  std::vector<int> found;
+  for (int variable = 0; variable < std::ssize(origin_); ++variable) {
+    if (given(variable) || !variables_.names[variable].starts_with(name.substr(0, name.size() - 1)))
+      continue;
+    origin_[variable] = origin;
+    found.push_back(variable);
+  }
+  if (found.empty()) refuse("no name that is still free matches {}", quote(name));
+  return found;
 }
 
 void Ensemble::add_samples(const EnsembleSource& source) {
@@ -63,11 +80,13 @@ void Ensemble::add_samples(const EnsembleSource& source) {
         [&](auto /*name*/, std::string_view value) { count = count_from(value, least, limit); });
     return count;
   };
-  sweep_.set_samples(whole("--samples", source.sample_count, 1, limits::systems),
+  samples_ = whole("--samples", source.sample_count, 1, limits::systems);
+  sweep_.set_samples(samples_,
                      source.seed.empty() ? 0 : whole("--seed", source.seed, 0, Index{1} << 53));
   for (const std::string& text : source.samples) {
     with_assignment("--sample", text, [this](std::string_view name, std::string_view range) {
-      sweep_.add_sampled(claim(name, Origin::sample), parse_span(range));
+      for (const int variable : claim_all(name, Origin::sample))
+        sweep_.add_sampled(variable, parse_span(range));
     });
   }
 }

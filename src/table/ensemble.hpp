@@ -2,6 +2,7 @@
 // are made as they are read, so that memory does not grow with their number.
 #pragma once
 
+#include <cstdint>
 #include <span>
 #include <utility>
 
@@ -40,6 +41,9 @@ struct Variables {
   /// Other spellings by which the header can be found below a title.
   std::function<bool(const std::string& column)> recognises{};
 
+  /// The variables from here on are seldom given, and then take no room.
+  std::size_t first_rare = SIZE_MAX;
+
   /// Throws InputError, with the nearest name.
   int index(std::string_view name) const;
 };
@@ -55,7 +59,10 @@ class Ensemble {
   Ensemble(const EnsembleSource& source, Variables variables);
 
   Index size() const { return size_; }
-  int width() const { return int(variables_.names.size()); }
+  int width() const { return int(base_.size()); }
+  /// The points of the hypercube, which are consecutive systems; 0 without one.
+  Index samples() const { return samples_; }
+  const std::string& name(int variable) const { return variables_.names[variable]; }
   bool given(int variable) const { return origin_[variable] != Origin::none; }
   bool varied(int variable) const { return origin_[variable] > Origin::set; }
   /// The variables that are swept or sampled, in the order given.
@@ -78,6 +85,8 @@ class Ensemble {
   enum class Origin { none, set, table, sweep, sample };
 
   int claim(std::string_view name, Origin origin);
+  /// For a name that ends in *, all that begin alike and are still free.
+  std::vector<int> claim_all(std::string_view name, Origin origin);
   void open(const EnsembleSource& source);
   void add_samples(const EnsembleSource& source);
 
@@ -89,7 +98,7 @@ class Ensemble {
   std::vector<std::string> text_columns_, warnings_;
   TableRow row_;
   Sweep sweep_;
-  Index size_ = 1, next_ = 0;
+  Index samples_ = 0, size_ = 1, next_ = 0;
 };
 
 }  // namespace lockstep::detail

@@ -111,9 +111,22 @@ def test_python_takes_the_same_file_and_names():
 FORMULAS = [
     *(
         (name, "x")
-        for name in "sec csc cot sech csch coth arcsinh arctanh arccsch arcsech arccot ceiling".split()
+        for name in [
+            "sec",
+            "csc",
+            "cot",
+            "sech",
+            "csch",
+            "coth",
+            "arcsinh",
+            "arctanh",
+            "arccsch",
+            "arcsech",
+            "arccot",
+            "ceiling",
+        ]
     ),
-    *((name, ("divide", 1, "x")) for name in "arcsec arccsc arccosh arccoth".split()),
+    *((name, ("divide", 1, "x")) for name in ["arcsec", "arccsc", "arccosh", "arccoth"]),
     ("factorial", ("ceiling", ("times", 9, "x"))),
     ("root", "<degree><cn>3</cn></degree>", "x"),
     ("log", "<logbase><cn>2</cn></logbase>", "x"),

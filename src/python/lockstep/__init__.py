@@ -6,7 +6,8 @@ delays. Each takes the command line's options as keywords, with underscores for 
 """
 
 from . import _core
-from ._chemistry import Reactor, ReactResult, ignition_delay, react
+from ._chemistry import Reactor, ReactResult, react
+from ._ignition import ignition_delay, ignition_sensitivity
 from ._mechanism import Mechanism
 from ._model import Model
 from ._outcomes import AccuracyWarning, FailureWarning, Outcomes
@@ -29,6 +30,7 @@ __all__ = [
     "Stability",
     "grid",
     "ignition_delay",
+    "ignition_sensitivity",
     "latin_hypercube",
     "methods",
     "react",

@@ -6,8 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Array, common_shape, floats, optional, progress_bar, settings, spread
-from ._mechanism import Composition, Mechanism, as_mechanism, as_text
+from ._arguments import (
+    Array,
+    common_shape,
+    floats,
+    index_of,
+    optional,
+    progress_bar,
+    settings,
+    spread,
+)
+from ._mechanism import Mechanism, as_mechanism
 from ._outcomes import Outcomes, new_records, recorded
 
 Fractions = ArrayLike | Mapping[str, ArrayLike]
@@ -49,7 +58,7 @@ class Reactor:
     """Advances the caller's arrays in place, for a flow solver that calls in every step.
 
     Besides the solver's options it takes `reactor` ("const-pressure" or "const-volume"),
-    `isothermal`, `skip_below`, and a CUDA `stream` as an integer.
+    `isothermal`, `skip_below`, `rise`, `criterion`, and a CUDA `stream` as an integer.
     """
 
     def __init__(self, mechanism: Any, **options: Any) -> None:
@@ -89,17 +98,25 @@ class Reactor:
         cost: Any = None,
         production: Any = None,
         heat_release: Any = None,
+        rate_multipliers: Any = None,
+        delay: Any = None,
         progress: bool = False,
     ) -> Outcomes:
-        """Nothing is copied: arrays are (n,) or (n, species), of float64 or float32 with any strides,
-        from NumPy or through DLPack. docs/chemistry.md says what each one means."""
+        """Nothing is copied: arrays are (n,), (n, species) or (n, reactions), of float64 or float32
+        with any strides, from NumPy or through DLPack. docs/chemistry.md says what each means."""
         state = {"dt": dt, "T": T, "Y": Y, "P": P, "density": density}
-        inputs = {"mask": mask, "species_source": species_source, "energy_source": energy_source}
+        inputs = {
+            "mask": mask,
+            "species_source": species_source,
+            "energy_source": energy_source,
+            "rate_multipliers": rate_multipliers,
+        }
         outputs = {
             "step": step,
             "cost": cost,
             "production": production,
             "heat_release": heat_release,
+            "delay": delay,
         }
         return self._run(state | inputs | outputs, progress)
 
@@ -115,6 +132,7 @@ class Reactor:
         self,
         given: Mapping[str, Array],
         fractions: Array,
+        multipliers: Array | None,
         shape: tuple[int, ...],
         by_moles: bool,
         progress: bool,
@@ -123,6 +141,8 @@ class Reactor:
         arrays: dict[str, Array] = {name: value.reshape(-1) for name, value in state.items()}
         state["Y"] = spread(fractions, (*shape, fractions.shape[-1]))
         arrays["Y"] = state["Y"].reshape(-1, fractions.shape[-1])
+        if multipliers is not None:
+            arrays["rate_multipliers"] = as_rows(multipliers, shape)
         self.mechanism._core.complete_cells(
             "P" in given, by_moles, arrays["T"], arrays["P"], arrays["density"], arrays["Y"]
         )
@@ -134,7 +154,7 @@ def _check_species(other: Any, mechanism: Mechanism) -> None:
         raise ValueError("Cantera's species are not the mechanism's, or are in another order")
 
 
-def _by_species(value: Fractions, mechanism: Mechanism, name: str) -> Array:
+def by_species(value: Fractions, mechanism: Mechanism, name: str) -> Array:
     if isinstance(value, str):
         return mechanism.mass_fractions(value) / mechanism.molecular_weights
     if isinstance(value, Mapping):
@@ -156,6 +176,31 @@ def _by_species(value: Fractions, mechanism: Mechanism, name: str) -> Array:
     return array
 
 
+def by_reaction(value: Fractions | None, mechanism: Mechanism) -> Array | None:
+    """Rate multipliers, with the reactions along the last axis."""
+    if value is None:
+        return None
+    count = mechanism.n_reactions
+    if isinstance(value, Mapping):
+        parts = {name: floats(part, str(name)) for name, part in value.items()}
+        array = np.ones((*common_shape({name: part.shape for name, part in parts.items()}), count))
+        names = [f"rate_{j + 1}" for j in range(count)]
+        for name, part in parts.items():
+            array[..., index_of(name, names, "rate multiplier")] = part
+        return array
+    array = floats(value, "rate_multipliers")
+    if array.shape[-1:] != (count,):
+        raise ValueError(
+            f"the last axis of rate_multipliers must hold the {count} reactions, but its shape is {array.shape}"
+        )
+    return array
+
+
+def as_rows(array: Array, shape: tuple[int, ...]) -> Array:
+    """The last axis, for each system of an ensemble."""
+    return spread(array, (*shape, array.shape[-1])).reshape(math.prod(shape), array.shape[-1])
+
+
 def react(
     mechanism: Any,
     dt: ArrayLike,
@@ -166,6 +211,7 @@ def react(
     density: ArrayLike | None = None,
     Y: Fractions | None = None,
     X: Fractions | None = None,
+    rate_multipliers: Fractions | None = None,
     progress: bool = False,
     **options: Any,
 ) -> ReactResult:
@@ -177,6 +223,8 @@ def react(
         T, P, density: in SI units; give one of the last two. They broadcast with `dt`.
         Y, X: mass or mole fractions, which are normalised: an array with the species along its
             last axis, a dict by species, or text such as "H2:2,O2:1".
+        rate_multipliers: an array with the reactions along its last axis, or a dict such as
+            {"rate_11": [0.5, 2]}. They broadcast with the rest.
         **options: as for Reactor.
 
     Warns:
@@ -198,58 +246,16 @@ def react(
         or (Y is not None and X is not None)
     ):
         raise TypeError("give T, one of P and density, and one of Y and X")
-    fractions = _by_species(composition, mechanism, "Y" if X is None else "X")
+    fractions = by_species(composition, mechanism, "Y" if X is None else "X")
     given = {"dt": dt, "T": T, "P": P, "density": density}
     values = {name: floats(v, name) for name, v in given.items() if v is not None}
+    multipliers = by_reaction(rate_multipliers, mechanism)
     shape = common_shape(
         {name: value.shape for name, value in values.items()}
-        | {"the composition": fractions.shape[:-1]}
+        | {
+            "the composition": fractions.shape[:-1],
+            "rate_multipliers": () if multipliers is None else multipliers.shape[:-1],
+        }
     )
     reactor = Reactor(mechanism, **{"expected_systems": math.prod(shape)} | options)
-    return reactor._react(values, fractions, shape, X is not None, progress)
-
-
-def ignition_delay(
-    mechanism: Any,
-    fuel: Composition,
-    T: ArrayLike,
-    P: ArrayLike = 101325.0,
-    phi: ArrayLike = 1.0,
-    *,
-    oxidizer: Composition = "O2:1,N2:3.76",
-    rise: float = 400.0,
-    t_end: float = 100.0,
-    progress: bool = False,
-    **options: Any,
-) -> Array:
-    """The time at which T has risen by `rise` kelvins, for `T`, `P` and `phi` broadcast together.
-
-    It is NaN where that does not happen by `t_end`, or where the integration fails, which warns.
-    """
-    if not rise > 0:
-        raise ValueError(f"rise must be positive, not {rise}")
-    given = {
-        name: floats(v, name) for name, v in {"T": T, "P": P, "phi": phi, "t_end": t_end}.items()
-    }
-    shape = common_shape({name: value.shape for name, value in given.items()})
-    reactor = Reactor(mechanism, rise=rise, **{"expected_systems": math.prod(shape)} | options)
-    # A mixture that cannot be is a mistake in the call, and not one failed system.
-    reactor.mechanism.premixed(
-        fuel, oxidizer, [given["phi"].min(initial=1), given["phi"].max(initial=1)]
-    )
-    temperatures, pressures, ratios, ends = (spread(v, shape).reshape(-1) for v in given.values())
-    delays, records = np.empty(len(ends)), new_records(len(ends))
-    with progress_bar(progress, len(records)) as report:
-        remarks = reactor._core.ignite(
-            as_text(fuel),
-            as_text(oxidizer),
-            temperatures,
-            pressures,
-            ratios,
-            ends,
-            delays,
-            records.view(np.uint8),
-            report,
-        )
-    Outcomes(records.reshape(shape), reactor._core)._warn(remarks)
-    return delays.reshape(shape)
+    return reactor._react(values, fractions, multipliers, shape, X is not None, progress)

@@ -91,6 +91,11 @@ class Mechanism:
         return self._core.reaction_count
 
     @property
+    def equations(self) -> list[str]:
+        """Of each reaction. The first is the one that `rate_1` multiplies."""
+        return [self._core.equation(j) for j in range(self.n_reactions)]
+
+    @property
     def molecular_weights(self) -> Array:
         """In kg/kmol."""
         return np.array(self._core.molecular_weights)

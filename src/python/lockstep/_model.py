@@ -1,10 +1,11 @@
+import copy
 import functools
 import json
 import numbers
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,11 @@ def _kept(file: str | None, content: bytes) -> _core.Model:
     return (_read.__wrapped__ if names_files else _read)(file, content)
 
 
+@functools.lru_cache(maxsize=16)
+def _with_sensitivities(model: _core.Model, names: tuple[str, ...]) -> _core.Model:
+    return model.with_sensitivities(names)
+
+
 class Model:
     """Equations, from a model file, from SBML, or from a dict with the same sections.
 
@@ -77,6 +83,14 @@ class Model:
     @property
     def events(self) -> list[str]:
         return self._core.events
+
+    def with_sensitivities(self, names: str | Iterable[Any]) -> "Model":
+        """The same model with more states: for each name in turn, each state's derivative by that
+        parameter or initial value, called "dSTATE/dNAME"."""
+        listed = names.split(",") if isinstance(names, str) else map(_plain, names)
+        model = copy.copy(self)
+        model._core = _with_sensitivities(self._core, tuple(name.strip() for name in listed))
+        return model
 
     def __repr__(self) -> str:
         return f"<Model with states {self.states} and parameters {self._core.parameters}>"

@@ -41,6 +41,8 @@ class Solution(Outcomes):
         y: the states, with shape (*shape, states, times), or (*shape, states) without `t_eval`.
             NaN at a time that a system did not reach.
         final: the states where each system ended, with shape (*shape, states).
+        sensitivity: the derivatives of `y`, with an axis for the names after that of the states.
+            `solution["dA/dk"]` is one of them, or that of any other name of the model.
         parameters: each parameter by name, with the ensemble's shape.
         events: a structured array with the flat index `system`, `t`, `event` and the states after it.
     """
@@ -56,23 +58,29 @@ class Solution(Outcomes):
     ) -> None:
         super().__init__(records, solver)
         self._model, self._runs = model, runs
-        self.states = model.states
-        self.final = runs.states.reshape(*self.shape, len(self.states))
+        n, width = model._core.order, len(model.states)
+        self.states = model.states[:n]
+        self._whole = runs.states.reshape(*self.shape, width)
+        self.final = self._whole[..., :n]
         self.parameters = {
             name: runs.parameters[:, k].reshape(self.shape)
             for k, name in enumerate(model.parameters)
         }
         systems = np.repeat(np.arange(records.size), records["events"].ravel())
-        self.events = _event_table(model, events.reshape(-1, len(self.states) + 2), systems)
+        self.events = _event_table(model, events.reshape(-1, width + 2), systems)
         self._saved = times is not None
         self.t = self.t_final if times is None else times
-        self.y = self.final
+
         if times is not None:
             in_order = np.array_equal(times, runs.save_times)
             saved = (
                 runs.saved if in_order else runs.saved[:, np.searchsorted(runs.save_times, times)]
             )
-            self.y = saved.swapaxes(1, 2).reshape(*self.final.shape, len(times))
+            self._whole = saved.swapaxes(1, 2).reshape(*self.shape, width, len(times))
+        axis = len(self.shape)
+        blocks = self._whole.reshape(*self.shape, width // n, n, *self._whole.shape[axis + 1 :])
+        self.y = np.moveaxis(blocks, axis, 0)[0] if self._saved else self.final
+        self.sensitivity = np.moveaxis(np.moveaxis(blocks, axis, 0)[1:], 0, axis + 1)
 
     def summary(self) -> dict[str, Array]:
         """The columns of `lockstep solve --summary`: `t`, `count`, and each state's `_mean`, `_std`,
@@ -82,11 +90,11 @@ class Solution(Outcomes):
 
     def __getitem__(self, name: object) -> Array:
         core = self._model._core
-        if str(name) in self.states:
-            k = self.states.index(str(name))
-            return self.y[..., k, :] if self._saved else self.y[..., k]
+        if str(name) in core.states:
+            k = core.states.index(str(name))
+            return self._whole[..., k, :] if self._saved else self._whole[..., k]
         index_of(name, core.outputs, "state")
-        states = np.ascontiguousarray(self.y.swapaxes(-1, -2) if self._saved else self.y)
+        states = np.ascontiguousarray(self._whole.swapaxes(-1, -2) if self._saved else self._whole)
         shape = states.shape[:-1]
         points = max(len(self.t), 1) if self._saved else 1
         parameters = self._runs.parameters if states.size else np.empty(0)
@@ -107,7 +115,7 @@ class Solution(Outcomes):
         if self._saved:
             columns["t"] = np.tile(self.t, math.prod(self.shape))
         return optional("pandas", "pandas").DataFrame(
-            columns | {name: self[name].ravel() for name in self.states}
+            columns | {name: self[name].ravel() for name in self._model.states}
         )
 
     def plot(self, *states: str) -> Any:

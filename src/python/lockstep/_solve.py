@@ -2,7 +2,7 @@ import functools
 import math
 import os
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,8 @@ def _initial_values(y0: Any, model: Model) -> dict[str, Array]:
         return {name: floats(value, name) for name, value in (y0 or {}).items()}
     array, states = floats(y0, "y0"), model.states
     if array.shape[-1:] != (len(states),):
+        states = states[: model._core.order]
+    if array.shape[-1:] != (len(states),):
         states = [name for name in states if name not in model.parameters]
     if array.shape[-1:] != (len(states),):
         raise ValueError(
@@ -119,6 +121,7 @@ def solve(
     parameters: Mapping[Any, ArrayLike] | ArrayLike | None = None,
     *,
     t_eval: ArrayLike | None = None,
+    sensitivity: str | Iterable[Any] | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Solution:
@@ -133,6 +136,8 @@ def solve(
         parameters: values by name. The model's defaults apply likewise. A function also takes a
             tuple, or an array whose last axis holds them.
         t_eval: times at which to keep the states.
+        sensitivity: the parameters and states to differentiate by; a state means its initial value.
+            What a function takes by position is called p0, p1 ... and y0, y1 ...
         progress: whether to draw a bar on standard error.
         **options: as on the command line. `atol` may also be a dict, or one for each state.
 
@@ -155,6 +160,8 @@ def solve(
     y0 = by_name(y0) if isinstance(y0, Mapping) else y0
     model = _as_model(model, y0, given)
     initial = _initial_values(y0, model)
+    if sensitivity is not None:
+        model = model.with_sensitivities(sensitivity)
     span = {"t_start": floats(t_span[0], "t_span"), "t_end": floats(t_span[1], "t_span")}
     shape = common_shape({name: value.shape for name, value in (given | initial | span).items()})
     count, n = math.prod(shape), len(model.states)

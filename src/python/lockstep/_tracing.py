@@ -16,7 +16,10 @@ from ._traced import FORMS, Tape, Traced, TracedArray, apply, text_of, wrapped
 
 _FROM_MATH = {name: name for name in FORMS if hasattr(math, name) and name != "remainder"} | {
     "pow": "power",
-    **{name: "arc" + name[1:] for name in "asin acos atan atan2 asinh acosh atanh".split()},
+    **{
+        name: "arc" + name[1:]
+        for name in ["asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh"]
+    },
 }
 
 
@@ -50,7 +53,8 @@ def _from_math(name: str) -> Callable[..., Any]:
 def _stand_ins() -> dict[int, Any]:
     """For what cannot take traced values, by its identity."""
     makers = {
-        n: _holding_objects(getattr(np, n)) for n in "array asarray empty zeros ones full".split()
+        n: _holding_objects(getattr(np, n))
+        for n in ["array", "asarray", "empty", "zeros", "ones", "full"]
     }
     functions = {name: _from_math(name) for name in _FROM_MATH}
     found: dict[int, Any] = {}

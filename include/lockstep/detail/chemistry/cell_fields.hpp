@@ -16,6 +16,8 @@ enum : int {
   energy_source,
   production,
   heat_release,
+  rate_multipliers,
+  delay,
   internal_energy,  ///< This or the next is what the temperature is found from.
   enthalpy,
   end_of_cells,

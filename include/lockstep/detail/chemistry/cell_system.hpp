@@ -6,7 +6,7 @@
 
 #include "lockstep/detail/chemistry/reactor_equations.hpp"
 #include "lockstep/detail/chemistry/temperature.hpp"
-#include "lockstep/detail/step/layout.hpp"
+#include "lockstep/detail/step/watch.hpp"
 
 namespace lockstep::detail {
 
@@ -19,6 +19,8 @@ struct CellSystem {
   Equations equations;
   double skip_below;
   double rise;  ///< If positive, a cell stops when T has risen by this much.
+  bool watches;
+  double rtol;
 
   static constexpr int fixed_size = 0;
   static constexpr bool in_registers = false, small = false, interleaved = true, autonomous = true,
@@ -26,7 +28,8 @@ struct CellSystem {
   static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
                         has_frequency = false, has_stable_step = false, has_floors = true,
                         has_shortcuts = true;
-  static constexpr bool has_triggers = false, triggers = false, has_knots = false, has_mass = false;
+  static constexpr bool has_triggers = false, triggers = false, has_knots = false, has_mass = false,
+                        has_tangents = false;
 
   LOCKSTEP_FN Shape shape() const {
     return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false,
@@ -69,6 +72,16 @@ struct CellSystem {
       valid = valid && is_finite(source);
       moles += z;
     });
+    if constexpr (has_rare_parts<Team>) {
+      const int first = equations.first_extra() + equations.extra_values - tables.multiplied;
+      Team::for_each(tables.multiplied, [&](int j) LOCKSTEP_LAMBDA {
+        const Real factor =
+            Real(fields[slot::rate_multipliers].get(cell, tables.reaction_numbers[j]));
+        own[first + j] = factor;
+        valid = valid && factor >= 0 && is_finite(factor);
+      });
+      if (watches && Team::leads()) begin_watch(record_in(own));
+    }
     valid = !Team::any(!valid);
     moles = Team::sum(moles);
     const Real held = Real(equations.constant_pressure
@@ -88,12 +101,23 @@ struct CellSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_INLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
-                             OneLane<L, Team> /*own*/, const Outcome& outcome,
-                             Diagnosis& diagnosis) const {
+  LOCKSTEP_FN OneLane<L, Team> record_in(OneLane<L, Team> own) const {
+    return {own.vector + equations.first_extra(), own.lane};
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN double delay(OneLane<L, Team> own, const Outcome& outcome) const {
+    if (outcome.status != Status::ok) return not_a_number;
+    if (has_rare_parts<Team> && watches) return watched_time(record_in(own), rtol);
+    return outcome.events > 0 ? outcome.t : not_a_number;
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_INLINE void store(const Job& job, Index cell, OneLane<L, Team> y, OneLane<L, Team> own,
+                             const Outcome& outcome, Diagnosis& diagnosis) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;
+    if (fields[slot::delay] && Team::leads()) fields[slot::delay].set(cell, 0, delay(own, outcome));
     if (outcome.steps == 0) {
       Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA { fields[slot::production].set(cell, k, 0); });
       if (Team::leads()) fields[slot::heat_release].set(cell, 0, 0);

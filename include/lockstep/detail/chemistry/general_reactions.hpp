@@ -93,12 +93,17 @@ LOCKSTEP_FN bool depends_on_total(const General& r, const Law<Real>& law) {
   return r.collider > 0 || law.kind != LawKind::arrhenius;
 }
 
-/// Calls emit(value, what) with the rate, and if `Derive` with each of its derivatives. `what` is
+/// Calls use(value, what) with the rate, and if `Derive` with each of its derivatives. `what` is
 /// vary_nothing, vary_temperature or vary_total, or 0 for the species of `depends`, `forward` and
 /// `reverse`, in that order.
-template <bool Derive, class L, class Team, class Emit>
-LOCKSTEP_FN void general_rate(const Mixture<L, Team>& mix, const General& r, Emit emit) {
+template <bool Derive, class L, class Team, class Use>
+LOCKSTEP_FN void general_rate(const Mixture<L, Team>& mix, const General& r, Use use) {
   const auto& tables = mix.tables;
+  const auto emit = [&](const L& value, int what) LOCKSTEP_LAMBDA {
+    use(mix.times_rate_multiplier(tables.group_begin[group_count] + int(&r - tables.general),
+                                  value),
+        what);
+  };
   const BothWays<L> k = general_coefficients<L>(mix, r, vary_nothing);
   const L forward = order_product<L>(mix, r.forward, vary_nothing),
           reverse = order_product<L>(mix, r.reverse, vary_nothing);

@@ -100,6 +100,15 @@ struct Mixture {
     return multipliers.template record<3>(j)[2];
   }
 
+  LOCKSTEP_FN bool has_rate_multipliers() const {
+    return has_rare_parts<Team> && tables.multiplied > 0;
+  }
+  /// The cell's own, which lie before the scratch.
+  LOCKSTEP_FN L rate_multiplier(int j) const { return (hot + (j - tables.multiplied))[0]; }
+  LOCKSTEP_FN L times_rate_multiplier(int j, const L& value) const {
+    return has_rate_multipliers() ? value * rate_multiplier(j) : value;
+  }
+
   LOCKSTEP_FN Thermo<L> thermo_of(int k) const {
     if constexpr (Team::alone) return species_thermo(tables, k, kelvin, t);
     else return team_thermo<Team>(tables, k, kelvin, t);
@@ -200,10 +209,17 @@ LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team>& mix) {
   else
 #endif
     fill([](const L& x) LOCKSTEP_LAMBDA { return bounded_exp2(x); });
+  if (mix.has_rate_multipliers()) {
+    Team::for_each(tables.group_begin[group_count], [&](int j) LOCKSTEP_LAMBDA {
+      mix.exponentials[tables.elementary[j].exponent] *= mix.rate_multiplier(j);
+    });
+  }
   if (Mixture<L, Team>::tabulates && !mix.any_cold) return;
   Team::for_each(tables.group_begin[group_count], [&](int j) LOCKSTEP_LAMBDA {
     const auto& r = tables.elementary[j];
-    if (r.reversible) mix.reverse[j] = mix.whole_reverse(r, tables.exponents[r.exponent]);
+    if (r.reversible)
+      mix.reverse[j] =
+          mix.times_rate_multiplier(j, mix.whole_reverse(r, tables.exponents[r.exponent]));
   });
 }
 

@@ -14,14 +14,17 @@ struct ReactorEquations {
   Tables<Real> tables;
   int entries;  ///< Of the Jacobian, with fill.
   bool constant_pressure, isothermal;
+  int extra_values = 0;
 
-  /// A cell's own values. The species' sources follow, and then the scratch.
+  /// A cell's own values. The species' sources follow; then the extra values, which are any record
+  /// of a watch and any rate multipliers; and then the scratch.
   enum : int { held, event_temperature, energy_source, species_sources };
 
   LOCKSTEP_FN int scratch_size() const {
     return ScratchLayout(tables, tables.team.buffer == 0).size;
   }
-  LOCKSTEP_FN int own_size() const { return species_sources + tables.species + scratch_size(); }
+  LOCKSTEP_FN int first_extra() const { return species_sources + tables.species; }
+  LOCKSTEP_FN int own_size() const { return first_extra() + extra_values + scratch_size(); }
 
   /// A team has this inline, so that the tables' sizes and addresses stay in constant memory.
   template <bool Derive, class L, class Team>
@@ -54,8 +57,8 @@ struct ReactorEquations {
     const L kelvin = y[n], moles = y[n + 1];
     const L density =
         constant_pressure ? own[held] / (L(gas_constant) * kelvin * moles) : own[held];
-    Mixture<L, Team> mix(tables, own + (species_sources + n), ScratchLayout(tables, Team::alone),
-                         kelvin, density * moles);
+    Mixture<L, Team> mix(tables, own + (first_extra() + (has_rare_parts<Team> ? extra_values : 0)),
+                         ScratchLayout(tables, Team::alone), kelvin, density * moles);
     L capacity_slope = prepare_species<Derive>(mix, y, density);
 
     // At constant pressure, enthalpy and cp take the places of energy and cv.

@@ -175,6 +175,11 @@ struct Tables {
   const Elementary<Real>* elementary;
   const Term<Real>* terms;
 
+  /// If cells have rate multipliers: the number of reactions, and each one's place in the
+  /// mechanism, with the general after the elementary. No reaction then shares its exponent.
+  int multiplied;
+  const int* reaction_numbers;
+
   const General* general;
   const Law<Real>* laws;
   const Arrhenius<Real>* rates;

@@ -12,11 +12,6 @@ namespace lockstep::detail {
 
 inline constexpr int pair_values = 6, other_values = 9;
 
-/// The kernel that is wholly on the chip leaves out the general reactions, whose calls would spill
-/// the control from its registers.
-template <class Team>
-inline constexpr bool has_general = !Team::on_chip;
-
 template <Group G, bool Derive, class Real, class Team>
 LOCKSTEP_FN auto team_reaction(const Mixture<Real, Team>& mix, int j) {
   const PackedReaction<Real> p = mix.tables.team.reactions.template read<Team>(j);
@@ -36,8 +31,9 @@ LOCKSTEP_FN auto team_reaction(const Mixture<Real, Team>& mix, int j) {
       {species(Lower{p.products, 0}), species(Upper{p.products, 0}), species(Upper{p.thirds, 0})},
       int(p.multiplier_and_reversible & 0xFFFF),
       p.multiplier_and_reversible > 0xFFFF};
-  return reaction_rate<G, Derive>(mix, r, p.exponent, bounded_exp2(log2_rate(p.exponent, mix.t)),
-                                  [&] { return mix.whole_reverse(r, p.exponent); });
+  return reaction_rate<G, Derive>(
+      mix, r, p.exponent, mix.times_rate_multiplier(j, bounded_exp2(log2_rate(p.exponent, mix.t))),
+      [&] { return mix.times_rate_multiplier(j, mix.whole_reverse(r, p.exponent)); });
 }
 
 template <bool Derive, class Real, class Team>
@@ -84,7 +80,7 @@ LOCKSTEP_FN void team_rates(const Mixture<Real, Team>& mix, Gather<Team>& gather
   Team::for_each(tables.group_begin[group_count] - pairs, [&](int j) {
     buffer[pairs + j] = team_reaction<triple, false>(mix, pairs + j).rate;
   });
-  if constexpr (has_general<Team>) {
+  if constexpr (has_rare_parts<Team>) {
     if (tables.general_count > 0) team_general<false>(mix, 0, tables.general_count);
   }
   Team::sync();
@@ -126,7 +122,7 @@ LOCKSTEP_FN void team_derivatives(const Mixture<Real, Team>& mix, Gather<Team>& 
     } else if (next < elementary) {
       fill_batch<triple>(mix, next, elementary, team.other_batch);
       next += team.other_batch;
-    } else if constexpr (has_general<Team>) {
+    } else if constexpr (has_rare_parts<Team>) {
       team_general<true>(mix, team.general_begin[general], team.general_begin[general + 1]);
       ++general;
     }

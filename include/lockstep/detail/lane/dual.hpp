@@ -9,6 +9,14 @@
 namespace lockstep::detail {
 
 template <class L>
+struct Dual;
+template <class T>
+inline constexpr bool is_dual = false;
+template <class L>
+inline constexpr bool is_dual<Dual<L>> = true;
+
+/// A dual number of dual numbers gives second derivatives.
+template <class L>
 struct Dual {
   L value, slope;
 
@@ -46,14 +54,15 @@ struct Dual {
 
   /// The chain rule. An infinite derivative, as of sqrt at 0, must not spoil other directions.
   LOCKSTEP_FN L chain(const L& derivative) const {
-    return math::select(slope == L(0), L(0), derivative * slope);
+    if constexpr (is_dual<L>) {
+      return {L(slope.value, slope.value).chain(derivative.value),
+              slope.chain(derivative.value) + L(slope.value, slope.value).chain(derivative.slope)};
+    } else {
+      return math::select(slope == L(0), L(0), derivative * slope);
+    }
   }
 };
 
-template <class T>
-inline constexpr bool is_dual = false;
-template <class L>
-inline constexpr bool is_dual<Dual<L>> = true;
 template <class A, class B>
 concept DualPair = is_dual<A> || is_dual<B>;
 

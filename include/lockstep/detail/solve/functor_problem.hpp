@@ -27,23 +27,28 @@ HostKernel best_host_kernel() {
 #endif
 }
 
-template <class F, class Real>
-Problem checked_functor_problem(const F& functor) {
-  using System = FunctorSystem<F>;
-  const System sizes{functor, nullptr};
+/// `System` is the functor's, or one that is derived from that.
+template <class Real, class System>
+Problem checked_functor_problem(const System& system) {
+  using F = decltype(system.functor);
   Problem problem;
   problem.precision = same<Real, float> ? Precision::f32 : Precision::f64;
-  problem.size = sizes.size();
-  problem.parameters = sizes.parameter_count();
+  problem.size = system.shape().size;
+  problem.tangents = system.shape().tangents;
+  problem.parameters = system.parameter_count();
   problem.in_registers = System::in_registers;
   problem.usual_team = System::suits_team ? functor_team(problem.size) : 0;
   if constexpr (HasPattern<F>) {
     for (const auto& entry : F::pattern) problem.pattern.push_back({entry[0], entry[1]});
   }
-  if constexpr (HasMass<F>) problem.write_mass = [functor](double* m) { functor.mass_matrix(m); };
+  if constexpr (System::has_tangents) find_tangent_entries(problem);
+  if constexpr (HasMass<F>)
+    problem.write_mass = [system](double* m) { system.functor.mass_matrix(m); };
   if constexpr (System::has_knots) problem.knots = F::knot_count;
-  problem.bind = [functor](TableStore& /*store*/, const Binding& binding) {
-    return SystemImage(System{functor, binding.positions});
+  problem.bind = [system](TableStore& /*store*/, const Binding& binding) {
+    System bound = system;
+    bound.positions = binding.positions;
+    return SystemImage(bound);
   };
   problem.host_kernel = [](Family family) {
     return family == Family::rosenbrock ? best_host_kernel<System, Real, Family::rosenbrock>()
@@ -60,7 +65,7 @@ template <class F, class Real>
 Problem functor_problem(const F& functor) {
   if constexpr (FunctorChecks<F, Real>::pass) {
     note_unused_derivatives<F>();
-    return checked_functor_problem<F, Real>(functor);
+    return checked_functor_problem<Real>(FunctorSystem<F>{functor, nullptr});
   } else {
     return {};
   }

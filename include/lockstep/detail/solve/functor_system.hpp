@@ -44,6 +44,9 @@ LOCKSTEP_FN constexpr int parameter_values(int parameters, int events) {
   return events > 0 ? 2 * parameters : parameters;
 }
 
+/// The delays of tangents follow all that, with or without events.
+LOCKSTEP_FN constexpr int first_delay(int parameters) { return 2 * parameters; }
+
 template <class F>
 struct FunctorSystem {
   F functor;
@@ -67,8 +70,16 @@ struct FunctorSystem {
   }();
   static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
-  static constexpr bool has_triggers = requires { requires F::triggers; }, triggers = has_triggers;
+  static constexpr bool has_triggers = requires { requires int(F::triggers) > 0; },
+                        triggers = has_triggers;
   static constexpr bool has_mass = HasMass<F>;
+  /// Only a model's functor brings its own; tangent_system.hpp gives them to any other.
+  static constexpr bool has_tangents = requires { requires int(F::carries_tangents) > 0; };
+  static constexpr int fixed_own = [] {
+    if constexpr (has_tangents && fixed_size > 0)
+      return first_delay(fixed_parameters) + F::tangents;
+    else return fixed_parameters;
+  }();
   static constexpr bool has_knots = requires(const F f, double* out) {
     f.knot_times(0.0, out);
     F::knots;
@@ -90,7 +101,7 @@ struct FunctorSystem {
       requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
   static constexpr bool in_registers = fixed_size > 0 &&
                                        fits_in_registers(fixed_size, fixed_parameters) &&
-                                       !HasPattern<F> && !has_mass;
+                                       !HasPattern<F> && !has_mass && !has_tangents;
   static constexpr bool small = in_registers;
   /// A functor takes plain pointers. With fixed sizes it is given local copies; without, the
   /// workspace itself must be contiguous.
@@ -101,7 +112,7 @@ struct FunctorSystem {
 
   static constexpr bool always_sparse = false;
   /// Without fixed sizes, a team's threads would share the scratch that each of them needs.
-  static constexpr bool suits_team = fixed_size > 0 && !in_registers && !has_mass;
+  static constexpr bool suits_team = fixed_size > 0 && !in_registers && !has_mass && !has_tangents;
 
   /// A functor is one thread's work, whatever the team.
   using Alone = Solo<1, (fixed_size > 0)>;
@@ -113,8 +124,19 @@ struct FunctorSystem {
     if constexpr (requires { functor.parameters; }) return functor.parameters;
     else return 0;
   }
+  LOCKSTEP_FN int tangents() const { return functor.tangents; }
+  LOCKSTEP_FN int order() const {
+    if constexpr (has_tangents) return functor.order;
+    else return size();
+  }
   LOCKSTEP_FN Shape shape() const {
     const int n = size(), p = parameter_count();
+    if constexpr (has_tangents) {
+      return {n,           first_delay(p) + tangents(),
+              event_count, HasExplicitTerms<F>,
+              0,           has_mass,
+              tangents(),  functor.surfaces};
+    }
     int room = 0;
     if constexpr (fixed_size == 0)
       room = HasExplicitJacobian<F> ? 4 * n + 2 * p + n * n : 4 * n + 2 * p;
@@ -190,7 +212,7 @@ struct FunctorSystem {
   template <class L, class Team>
   using States = Plain<L, Team, fixed_size>;
   template <class L, class Team>
-  using Parameters = Plain<L, Team, fixed_parameters>;
+  using Parameters = Plain<L, Team, fixed_own>;
 
   template <class L, class Team>
   LOCKSTEP_FN void evaluate(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
@@ -305,7 +327,7 @@ struct FunctorSystem {
   LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
                                  Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
                                  Vec<L, Team> jacobian) const {
-    const int n = size(), entries = in_registers ? n * n : matrix_entries(plan, n);
+    const int n = size(), entries = in_registers ? n * n : matrix_entries(plan, order());
     constexpr bool derive_time = !autonomous && !HasTimeDerivative<F>;
     const int last = derive_time ? n : n - 1;
     zero(jacobian, entries);
@@ -376,6 +398,26 @@ struct FunctorSystem {
     }
   }
 
+  LOCKSTEP_FN int first_switch() const { return functor.first_switch; }
+  template <class Vector>
+  LOCKSTEP_FN Vector delays(Vector own) const {
+    return own + first_delay(parameter_count());
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN void tangent_scales(Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> scales) const {
+    const Plain<L, Team, F::tangents> out(scales, false);
+    functor.tangent_scales(L(0), States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
+    out.write_to(scales);
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN void surfaces(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+                            Vec<L, Team> values) const {
+    const Plain<L, Team, F::surfaces * (1 + F::tangents)> out(values);
+    functor.event_surfaces(event, t, States<L, Team>(y).data, Parameters<L, Team>(own).data,
+                           out.data);
+    out.write_to(values);
+  }
+
   /// Calls `use` with one system's parameters as the caller gave them, in the type T.
   template <class T, class L, class Team, class Use>
   LOCKSTEP_FN auto with_parameters(const Job& job, Index index, Vec<L, Team> own, Use use) const {
@@ -389,7 +431,7 @@ struct FunctorSystem {
   LOCKSTEP_FN auto with_held_values(const Job& job, Index index,
                                     [[maybe_unused]] OneLane<L, Team> y, Vec<L, Team> own,
                                     Use use) const {
-    if constexpr (requires { requires F::switches_use_state; }) {
+    if constexpr (requires { requires int(F::switches_use_state) > 0; }) {
       T values[fixed_parameters + fixed_size];
       for (int i = 0; i < fixed_parameters; ++i)
         values[i] = job.fields[slot::parameters].get(index, i);

@@ -80,7 +80,7 @@ __global__ void __launch_bounds__(block_threads)
                   const __grid_constant__ Program program) {
   const int thread = int(blockIdx.x * blockDim.x + threadIdx.x);
   if (thread >= lanes.live_count) return;
-  const int lane = lanes.live[thread], n = system.shape().size;
+  const int lane = lanes.live[thread], n = system.shape().size / (1 + system.shape().tangents);
   Control<Real>& stored = static_cast<Control<Real>*>(lanes.controls)[lane];
   Control<Real> c = program.length > 0 && program.instructions[0].action == Action::start
                         ? Control<Real>::idle()
@@ -101,9 +101,9 @@ __global__ void __launch_bounds__(block_threads)
     } else if (instruction.action == Action::write_matrix) {
       if (c.factors.wanted) library.write_matrix(s);
     } else if (instruction.action == Action::write_rhs) {
-      library.write_operand(s);
+      library.write_operand(s, instruction.place.index);
     } else if (instruction.action == Action::read_solution) {
-      library.read_solution(s);
+      library.read_solution(s, instruction.place.index);
     }
   }
   stored = c;

@@ -89,6 +89,14 @@ struct Problem {
   std::function<void(double*)> write_mass;
   double knots = 0;  ///< The points of its series, each of which allows some more steps.
 
+  /// See tangents.hpp. The size, and the rows of the pattern, include them.
+  int tangents = 0;
+  /// The entries of the Jacobian in their rows.
+  std::vector<Entry> tangent_entries;
+  Watch watch;
+
+  int order() const { return size / (1 + tangents); }
+
   /// The threads that share a system on a GPU unless the options say; 0 if they cannot.
   int usual_team = 0;
 
@@ -111,7 +119,7 @@ struct Problem {
 /// A functor's kernels are compiled into the user's program, and share these structures with the
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
-  std::uint64_t hash = 4;
+  std::uint64_t hash = 5;
   for (const std::size_t size :
        {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
         sizeof(Control<double>), std::size_t(Near::count), std::size_t(Far::count),
@@ -119,6 +127,12 @@ inline constexpr std::uint64_t kernel_interface = [] {
     hash = hash * 1'000'003 + size;
   return hash;
 }();
+
+/// Beyond this size a model's Jacobian may be factored as a sparse matrix.
+inline constexpr int most_without_pattern = 10;
+
+/// Sets the problem's tangent_entries from its pattern.
+void find_tangent_entries(Problem& problem);
 
 /// The team for a functor of this size; docs/gpu.md has the counts behind it.
 inline int functor_team(int states) {

@@ -32,6 +32,11 @@ struct Place {
   int tableau, index;
 };
 
+/// Whether any step of a call may need its interpolant.
+LOCKSTEP_FN bool interpolates(const Plan& plan, const Job& job, int events) {
+  return job.save_count > 0 || events > 0 || plan.watch.kind != Watch::nothing;
+}
+
 template <Family F, Phase P, class S, class Lu>
 LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   const Tableau& m = s.plan.tableaus[place.tableau];
@@ -154,7 +159,7 @@ struct DirectDriver {
 template <Family F, class Lu = OwnLu, class S, class Queue>
 LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
   DirectDriver<F, S, Lu> driver{s};
-  const bool may_interpolate = s.job.save_count > 0 || s.events() > 0;
+  const bool may_interpolate = interpolates(s.plan, s.job, s.events());
   if constexpr (Queue::pauses) queue.template resume<F>(s);
   for (;;) {
     call_shared<refill<S, Queue>>(s, queue);

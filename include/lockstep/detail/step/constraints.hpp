@@ -31,7 +31,7 @@ class ConstraintSolver {
 
   /// Returns the lanes that found no solution, which keep their state.
   LOCKSTEP_INLINE LaneMask solve(const LaneMask& lanes, const L& t) const {
-    const int n = s.size();
+    const int n = s.order();
     const Vector correction = s[ForMass::residual], advance = s[ForMass::advance];
     LaneMask pending = lanes, whole_step(false);
     L to_beat = L(infinity);
@@ -45,7 +45,7 @@ class ConstraintSolver {
           finite && (!has_base || lower || LaneMask(iteration >= damped_iterations));
       const LaneMask only_rounding = weigh_rows(taken);
       to_beat = select(taken, residual_norm(true), to_beat);
-      find_correction();
+      find_correction(factor(), correction);
       note_orientation(pending);
 
       L size = L(0), spoilt = L(0);
@@ -76,10 +76,22 @@ class ConstraintSolver {
     return pending;
   }
 
+  /// The constraints of the tangents are linear, with the same matrix as those of the state.
+  LOCKSTEP_INLINE void fit_tangents(const LaneMask& lanes, const L& t) const {
+    count(lanes);
+    s.linearise(Terms::both, t, y, s[ForMass::residual], s[ForMass::unread], matrix());
+    const bool exchanged = factor();
+    for (int k = 0; k < s.tangents(); ++k) {
+      const Vector own = s.tangent(y, k), correction = s.tangent(s[ForMass::residual], k);
+      find_correction(exchanged, correction);
+      for (int i = 0; i < s.order(); ++i) own[i] = select(lanes, own[i] - correction[i], own[i]);
+    }
+  }
+
   /// The lanes whose solution is not within the tolerance of their guess.
   LOCKSTEP_INLINE LaneMask jumped() const {
     L most = L(0);
-    for (int i = 0; i < s.size(); ++i)
+    for (int i = 0; i < s.order(); ++i)
       most = max(most, in_tolerances(i, y[i] - s[ForMass::first_guess][i]));
     return most > L(1);
   }
@@ -100,7 +112,7 @@ class ConstraintSolver {
 
   LOCKSTEP_INLINE L residual_norm(bool weighted) const {
     L sum = L(0);
-    for (int i = 0; i < s.size(); ++i) {
+    for (int i = 0; i < s.order(); ++i) {
       if (s.is_constraint(i))
         add_product(sum, abs(s[ForMass::residual][i]), weighted ? s[ForMass::row_weight][i] : L(1));
     }
@@ -109,7 +121,7 @@ class ConstraintSolver {
 
   /// Weighs each constraint by the size of its terms. Returns where all are zero but for rounding.
   LOCKSTEP_INLINE LaneMask weigh_rows(const LaneMask& lanes) const {
-    const int n = s.size();
+    const int n = s.order();
     LaneMask only_rounding(true);
     for (int i = 0; i < n; ++i) {
       if (!s.is_constraint(i)) continue;
@@ -123,30 +135,34 @@ class ConstraintSolver {
     return only_rounding;
   }
 
-  /// Turns the residual into Newton's correction. The other rows become those of M.
-  LOCKSTEP_INLINE void find_correction() const {
-    const int n = s.size();
+  /// The rows that are no constraints become those of M. Returns whether any were exchanged.
+  LOCKSTEP_INLINE bool factor() const {
+    const int n = s.order();
     for (int i = 0; i < n; ++i) {
       if (s.is_constraint(i)) continue;
       zero(matrix() + i * n, n);
       matrix()[i * n + i] = L(1);
-      s[ForMass::residual][i] = L(0);
     }
-    for (int k = 0; k < s.plan.mass.coupling_count; ++k) {
+    for (int k = 0; k < state_couplings(s); ++k) {
       const MassEntry entry = s.plan.mass.couplings[k];
       matrix()[entry.row * n + entry.column] = L(entry.value);
     }
     // In these units no row of M gives up its pivot, so what M holds still gets exact zeros.
-    const bool exchanged =
-        dense_factor(n, matrix(), s[ForMass::pivot_rows],
-                     [&](int i) LOCKSTEP_LAMBDA { return L(s.is_constraint(i) ? 1 : 0); });
-    dense_solve(n, matrix(), s[ForMass::pivot_rows], exchanged, s[ForMass::residual]);
+    return dense_factor(n, matrix(), s[ForMass::pivot_rows],
+                        [&](int i) LOCKSTEP_LAMBDA { return L(s.is_constraint(i) ? 1 : 0); });
+  }
+  /// Turns a residual into Newton's correction.
+  LOCKSTEP_INLINE void find_correction(bool exchanged, Vector residual) const {
+    for (int i = 0; i < s.order(); ++i) {
+      if (!s.is_constraint(i)) residual[i] = L(0);
+    }
+    dense_solve(s.order(), matrix(), s[ForMass::pivot_rows], exchanged, residual);
   }
 
   LOCKSTEP_INLINE void note_orientation(const LaneMask& lanes) const {
     L sign = L(1);
-    for (int k = 0; k < s.size(); ++k) {
-      sign = select(matrix()[k * (s.size() + 1)] < L(0), -sign, sign);
+    for (int k = 0; k < s.order(); ++k) {
+      sign = select(matrix()[k * (s.order() + 1)] < L(0), -sign, sign);
       sign = select(s[ForMass::pivot_rows][k] != L(k), -sign, sign);
     }
     s[ForMass::orientation][0] = select(lanes, sign, s[ForMass::orientation][0]);
@@ -155,14 +171,15 @@ class ConstraintSolver {
   /// y = base + advance, where the constrained states lead and the others keep M y.
   LOCKSTEP_INLINE void move(const LaneMask& lanes) const {
     const Vector advance = s[ForMass::advance];
-    for (int i = 0; i < s.size(); ++i) {
+    for (int i = 0; i < s.order(); ++i) {
       if (!s.is_constraint(i)) advance[i] = L(0);
     }
-    for (int k = 0; k < s.plan.mass.coupling_count; ++k) {
+    for (int k = 0; k < state_couplings(s); ++k) {
       const MassEntry entry = s.plan.mass.couplings[k];
       subtract_product(advance[entry.row], L(entry.value), advance[entry.column]);
     }
-    for (int i = 0; i < s.size(); ++i) y[i] = select(lanes, s[ForMass::base][i] + advance[i], y[i]);
+    for (int i = 0; i < s.order(); ++i)
+      y[i] = select(lanes, s[ForMass::base][i] + advance[i], y[i]);
   }
 
   const S& s;
@@ -183,6 +200,7 @@ LOCKSTEP_INLINE void solve_constraints(const S& s, const typename S::Lane& t,
     const ConstraintSolver<S> solver(s, state);
     result.failed = solver.solve(result.lanes, t);
     result.jumped = result.lanes && typename S::Mask(solver.jumped());
+    if (s.tangents() > 0) solver.fit_tangents(result.lanes && !result.failed, t);
   }
 }
 
@@ -196,7 +214,7 @@ LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s) {
   const auto point = s[ForMass::base], f = s[ForMass::residual];
   decltype(L() < L()) turned(false), pole(false);
   copy(point, s.next(), s.size());
-  for (int i = 0; i < s.size(); ++i) {
+  for (int i = 0; i < s.order(); ++i) {
     if (!s.is_constraint(i)) continue;
     const auto turns = s.y()[i] * point[i] < L(0);
     point[i] = select(turns, L(0), point[i]);
@@ -205,7 +223,7 @@ LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s) {
   const Mask lanes = s.c.trial.accepted && Mask(turned);
   if (!any(lanes)) return lanes;
   s.rhs(lanes, Terms::both, s.bounded_time(s.c.trial.end), point, f);
-  for (int i = 0; i < s.size(); ++i) {
+  for (int i = 0; i < s.order(); ++i) {
     if (s.is_constraint(i)) pole = pole || abs(f[i]) == L(infinity);
   }
   return lanes && Mask(pole);
@@ -223,7 +241,7 @@ LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
   trial.diverged = trial.diverged || passes_pole(s);
   trial.accepted = trial.accepted && !trial.diverged;
   decltype(L() < L()) wanted(m.projects);
-  for (int i = 0; i < s.size() && !s.fixed(); ++i) {
+  for (int i = 0; i < s.order() && !s.fixed(); ++i) {
     if (s.is_constraint(i)) wanted = wanted || abs(next[i]) < L(unresolved_size * s.plan.atol[i]);
   }
   Consistency<Mask> result{trial.accepted && Mask(wanted)};

@@ -6,8 +6,8 @@
 // it.
 #pragma once
 
-#include "lockstep/detail/step/constraints.hpp"
 #include "lockstep/detail/step/dense_output.hpp"
+#include "lockstep/detail/step/tangents.hpp"
 
 namespace lockstep::detail {
 
@@ -154,7 +154,7 @@ LOCKSTEP_INLINE void release_conditions(const S& s, const typename S::Mask& lane
 /// Fires, in their declared order, the events that have crossed. Returns the lanes whose state that
 /// changed, and adds to `stopped`.
 template <class S>
-LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, bool may_fire,
+LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int round,
                                   typename S::Time elapsed, typename S::Mask& stopped) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
@@ -168,13 +168,22 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, boo
     // The jump may fire another event, but not the one that made it.
     before[e] = select(lanes, select(on_surface, L(0), after[e]), before[e]);
   }
+  if constexpr (S::System::has_tangents) {
+    if (s.tangents() > 0) prepare_tangents(s, round == 0, elapsed);
+  }
   if (s.triggers()) copy(s[Near::triggering], s[Near::event_state], s.size());
   Mask changed(false), failed(false);
   for (int e = 0; e < s.events(); ++e) {
     const Mask crossed = Mask(due[e] > L(0)) && !failed;
     if (!any(crossed)) continue;
-    const Mask fires = crossed && Mask(may_fire) && is_within_event_limit(s, e);
+    const Mask fires = crossed && Mask(round <= max_event_chain) && is_within_event_limit(s, e);
     const EventRule rule = s.system.rule(e);
+    if constexpr (S::System::has_tangents) {
+      if (s.tangents() > 0 && round == 0) {
+        delay_tangents(s, fires, convert<L>(s.event_time(elapsed)), delays_of(s, e));
+        if (s.triggers()) copy_where(!changed, s[Near::triggering], s[Near::event_state], s.size());
+      }
+    }
     if (rule.changes_state) {
       failed = failed || act(s, e, fires, elapsed);
       changed = changed || fires;
@@ -203,8 +212,11 @@ LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
   for (int round = 0; any(jumped); ++round) {
     probe_events(s, elapsed, s[Near::event_state]);
     if (round == 0) c.trial.cut = c.trial.cut || (lanes && crosses_domain(s));
-    jumped = fire_crossed(s, jumped && !stopped, round <= max_event_chain, elapsed, stopped);
+    jumped = fire_crossed(s, jumped && !stopped, round, elapsed, stopped);
     changed = changed || jumped;
+  }
+  if constexpr (S::System::has_tangents) {
+    if (s.tangents() > 0) undelay_tangents(s, lanes && !stopped, elapsed);
   }
   for (int e = 0; e < s.events(); ++e) {
     // An event that its action left on the surface is at zero, whichever side it leaves by.

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "lockstep/detail/step/shortcuts.hpp"
+#include "lockstep/detail/step/watch.hpp"
 
 namespace lockstep::detail {
 
@@ -20,7 +21,7 @@ inline constexpr double fading_share = 0.25, max_fading = 8;
 template <class S>
 LOCKSTEP_FN bool errors_fade(const S& s, const Tableau& m) {
   return S::System::has_shortcuts && takes_shortcuts(s.plan) && !m.shortcut && s.events() == 0 &&
-         s.job.save_count == 0;
+         s.job.save_count == 0 && !watches(s);
 }
 
 /// In place of Stepper::norm2.

@@ -65,8 +65,8 @@ LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
   if (!s.plan.factors || s.constrained()) return typename S::Mask(s.constrained());
   const L middle = L(least_gain / 2);
   L furthest = L(0);
-  s.for_each([&](int i)
-                 LOCKSTEP_LAMBDA { furthest = max(furthest, abs(lu.pivot_gain(s, i) - middle)); });
+  s.for_each_state(
+      [&](int i) LOCKSTEP_LAMBDA { furthest = max(furthest, abs(lu.pivot_gain(s, i) - middle)); });
   return typename S::Mask(S::Team::max(furthest) > middle || lu.exchanged(s));
 }
 
@@ -80,7 +80,7 @@ LOCKSTEP_FN auto has_moving_trace(const S& s, const Tableau& m) {
   const L to_step = L(m.onset[0] + m.onset[1]);
   const auto first = s.stage(0);
   L excess = L(0);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const L y = s.y()[i], middle = half_growth * y;
     excess = max(excess, min(abs(y + to_step * first[i] - middle) - abs(middle),
                              L(s.plan.atol[i]) - trace_share * abs(y)));
@@ -107,7 +107,7 @@ LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
   s.sum_stages(s[Near::onset], m.onset, s.if_additive(m, m.onset), m.onset_stages);
   s.sum_stages(s[Near::bend], m.bend, s.if_additive(m, m.bend), m.bend_stages);
   L largest = L(0);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const auto course = course_of(s, i);
     const L size = select(accelerates(s, m, i, course), course.size(), L(0));
     largest = max(largest, size);
@@ -123,7 +123,7 @@ LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
   using L = typename S::Lane;
   decltype(L() < L()) outrun(false);
   L sign = L(1), reach = L(-1);
-  S::Team::in_order(0, s.size(), [&](int k) LOCKSTEP_LAMBDA {
+  S::Team::in_order(0, s.order(), [&](int k) LOCKSTEP_LAMBDA {
     const L row = lu.pivot_row(s, k);
     const auto exchanged = row != L(k), involved = exchanged || reach >= L(k);
     reach = max(reach, row);
@@ -142,7 +142,7 @@ LOCKSTEP_INLINE auto outrun_under_constraints(const S& s, const Lu& lu) {
   using L = typename S::Lane;
   L sign = s[ForMass::orientation][0];
   if (s.plan.mass.constraints % 2 == 1) sign *= -convert<L>(s.c.clock.direction);
-  for (int k = 0; k < s.size(); ++k) {
+  for (int k = 0; k < s.order(); ++k) {
     sign = select(lu.pivot_gain(s, k) < L(0), -sign, sign);
     sign = select(lu.pivot_row(s, k) != L(k), -sign, sign);
   }
@@ -162,7 +162,7 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Tableau& m, const Lu& lu,
   const LaneMask lanes = mask, remembered = s.c.growth.suspecting;
   const auto suspected = s[Far::suspected], weight = s[Far::growth_weight];
   LaneMask outrun(false), suspecting(false);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const auto course = course_of(s, i);
     const L y = s.y()[i], size = max(abs(y), abs(s.next()[i]));
     const L gain = exchanged ? lu.pivot_gain(s, i) * s[Far::pivot_counts][i] : lu.pivot_gain(s, i);
@@ -217,7 +217,7 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
 
   const decltype(L() < L()) lanes = judged, accelerating = by_stages;
   const auto weight = s[Far::growth_weight];
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const L scale = s[Far::trace_scale][i];
     L own = L(0);
     if (const auto held = accelerating && scale > L(0); any(held)) {
@@ -229,8 +229,8 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   });
   const Mask outrun = any(by_pivots) ? read_pivots(s, m, lu, by_pivots, least_gain) : by_pivots;
   L worst = L(0);
-  s.for_each([&](int i)
-                 LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Near::error][i]) * weight[i]); });
+  s.for_each_state([&](int i)
+                       LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Near::error][i]) * weight[i]); });
   const Time error = convert<Time>(S::Team::max(worst));
   trial.error2 = select(judged, max(trial.error2, error * error), trial.error2);
   trial.error2 = select(outrun, Time(outrun_error2), trial.error2);
@@ -250,7 +250,7 @@ LOCKSTEP_INLINE void weigh_growth(const S& s) {
   if (!any(s.c.growth.following)) return;
   const decltype(L() < L()) lanes = s.c.growth.following;
   const auto weight = s[Near::weight];
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     weight[i] = select(lanes, max(weight[i], s[Far::growth_weight][i]), weight[i]);
   });
 }

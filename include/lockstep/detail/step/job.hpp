@@ -65,7 +65,7 @@ enum : int {
               ///< state after it.
   state,
   first_own,  ///< From here on the system gives the meanings.
-  count = first_own + 10,
+  count = first_own + 12,
 };
 }  // namespace slot
 

@@ -17,6 +17,8 @@ struct Shape {
   bool additive;
   int scratch = 0;  ///< The last so many of its own values are dead between evaluations.
   bool has_mass = false;
+  int tangents = 0;  ///< The size counts their components too.
+  int surfaces = 0;  ///< The most that an event has.
 };
 
 /// The vectors of `near`, each of the system's size. Those that fewer solves need come later.
@@ -93,9 +95,26 @@ enum class ForMass : int {
   factor = residual,  ///< What M is about to multiply.
 };
 
+/// What only a system with tangents has; see tangents.hpp.
+struct TangentLayout {
+  int kept = 0, slope;  ///< The state before it was moved in time, and f there.
+  int units;            ///< Of each tangent: 1 / the size of what it is a derivative by.
+  int target, delays;   ///< For each tangent; the second for each event.
+  int surfaces, moved_surfaces, size;
+
+  LOCKSTEP_FN constexpr explicit TangentLayout(Shape shape)
+      : slope(shape.size),
+        units(slope + shape.size),
+        target(units + shape.tangents),
+        delays(target + shape.tangents),
+        surfaces(delays + shape.events * shape.tangents),
+        moved_surfaces(surfaces + shape.surfaces * (1 + shape.tangents)),
+        size(shape.tangents > 0 ? 2 * moved_surfaces - surfaces : 0) {}
+};
+
 struct Layout {
   int own, matrix, jacobian, near_size;
-  int events, stages, for_mass, far_size;
+  int events, stages, for_mass, for_tangents, far_size;
 
   LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count,
                                int far_vectors = int(Far::count), int threads = 1)
@@ -108,8 +127,9 @@ struct Layout {
         // Each thread of a team follows the events for itself.
         stages(events + threads * int(ByEvent::count) * shape.events),
         for_mass(stages + (shape.additive ? 2 : 1) * stage_count * shape.size),
-        far_size(for_mass +
-                 (shape.has_mass ? (int(ForMass::count) + shape.size) * shape.size : 0)) {}
+        for_tangents(for_mass +
+                     (shape.has_mass ? int(ForMass::count) * shape.size + matrix_entries : 0)),
+        far_size(for_tangents + TangentLayout(shape).size) {}
 };
 
 }  // namespace lockstep::detail

@@ -124,6 +124,9 @@ LOCKSTEP_INLINE void fill_lanes(const S& s, Queue& queue) {
       if constexpr (S::System::has_shortcuts) begin_at_tableau(s, lane, queue.tableau);
     }
   }
+  if constexpr (S::System::has_tangents) {
+    if (s.tangents() > 0 && any(c.live && !was_live)) prime_tangents(s, !was_live);
+  }
   if constexpr (S::System::has_events) {
     if (s.events() > 0 && !opens_segments(s) && any(c.live && !was_live))
       prime_events(s, !was_live);

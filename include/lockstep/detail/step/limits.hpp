@@ -42,7 +42,7 @@ LOCKSTEP_INLINE void empty_spent_states(const S& s) {
   decltype(L() < L()) emptied(false);
   // The norm is a mean, so one component may have had this much of the tolerance.
   const L share = L(sqrt(1 / s.plan.norm_scale));
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const L y = s.y()[i], before = s[Far::previous][i], atol = L(s.plan.atol[i]);
     const auto spent = lanes && before > L(0) && y < before && y != L(0) && y <= atol &&
                        -y <= share * (atol + L(s.plan.rtol) * before) && is_finite(atol);

@@ -9,6 +9,7 @@
 #include "lockstep/detail/step/rosenbrock.hpp"
 #include "lockstep/detail/step/runge_kutta.hpp"
 #include "lockstep/detail/step/step_size.hpp"
+#include "lockstep/detail/step/watch.hpp"
 
 namespace lockstep::detail {
 
@@ -127,6 +128,9 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   }
   if (s.shortcut(m)) trial.accepted = trial.accepted && !trial.crossing;
   trial.interpolates = trial.accepted && (s.c.clock.next_save < trial.end || trial.crossing);
+  if constexpr (S::System::has_shortcuts) {
+    if (watches(s)) trial.interpolates = may_hold_greatest(s) || trial.interpolates;
+  }
 }
 
 /// Ends, restarts or fails a lane after its attempt.
@@ -179,6 +183,9 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   using Mask = typename S::Mask;
   if (s.shortcut(m)) return conclude_shortcut(s);
   auto& c = s.c;
+  if constexpr (S::System::has_shortcuts) {
+    if (watches(s)) watch_step(s);
+  }
   const Mask rejected = c.trial.rejected();
   if (!s.fixed()) propose_step(s, m);
   tally(c.counts.steps, c.trial.accepted);

@@ -44,6 +44,24 @@ struct MassPlan {
   const MassEntry* couplings = nullptr;
 };
 
+/// An entry of the Jacobian in a tangent's row and a state's column; see tangents.hpp.
+struct TangentEntry {
+  int row, column;
+};
+/// These lie after the matrix of the state.
+struct TangentPlan {
+  int entries = 0;
+  const TangentEntry* places = nullptr;
+};
+
+/// What a system's run finds the greatest of; see watch.hpp.
+struct Watch {
+  enum Kind : int { nothing, value, slope };
+  Kind kind = nothing;
+  int component = 0, divisor = -1;  ///< The signal is one component, or the ratio of two.
+  int own = 0;                      ///< Where the record lies among the system's own values.
+};
+
 inline constexpr int max_tableaus = 3;
 
 struct Plan {
@@ -56,6 +74,8 @@ struct Plan {
   SparsePlan sparse;
   TeamPlan team;
   MassPlan mass;
+  TangentPlan tangents;
+  Watch watch;
 
   double rtol;
   const double* atol;
@@ -73,9 +93,9 @@ struct Plan {
   int max_iterations, max_steps, max_events;
 };
 
-LOCKSTEP_FN int matrix_entries(const Plan& plan, int size) {
+LOCKSTEP_FN int matrix_entries(const Plan& plan, int order) {
   if (!plan.factors) return 0;
-  return plan.sparse.size > 0 ? plan.sparse.entries : size * size;
+  return (plan.sparse.size > 0 ? plan.sparse.entries : order * order) + plan.tangents.entries;
 }
 
 }  // namespace lockstep::detail

@@ -22,7 +22,7 @@ LOCKSTEP_FN auto row_unit(const S& s, int i) {
 /// Where the diagonal entry of component i is stored.
 template <class S>
 LOCKSTEP_FN int diagonal_of(const S& s, int i) {
-  return s.sparse() ? s.plan.sparse.diagonal[i] : i * s.size() + i;
+  return s.sparse() ? s.plan.sparse.diagonal[i] : i * s.order() + i;
 }
 
 /// matrix = J - shift M
@@ -34,15 +34,24 @@ LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
     copy(matrix, s.jacobian(), s.entries());
     S::Team::sync();
   }
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     if (!s.is_constraint(i)) matrix[diagonal_of(s, i)] -= shift;
   });
-  for (int k = 0; s.constrained() && k < s.plan.mass.coupling_count; ++k) {
+  for (int k = 0; s.constrained() && k < state_couplings(s); ++k) {
     const MassEntry entry = s.plan.mass.couplings[k];
-    subtract_product(matrix[entry.row * s.size() + entry.column], shift,
+    subtract_product(matrix[entry.row * s.order() + entry.column], shift,
                      typename S::Lane(entry.value));
   }
   S::Team::sync();
+}
+
+/// Once the operand's state has been solved for, each of its tangents needs only the same factors.
+template <class S>
+LOCKSTEP_INLINE void couple_tangents(const S& s) {
+  const TangentPlan& plan = s.plan.tangents;
+  const auto x = s[Near::operand], entries = s.matrix() + (s.entries() - plan.entries);
+  for (int k = 0; k < plan.entries; ++k)
+    subtract_product(x[plan.places[k].row], entries[k], x[plan.places[k].column]);
 }
 
 /// Without pivoting, a pivot lost to cancellation must reject the step: a shorter one moves it.
@@ -61,23 +70,26 @@ struct OwnLu {
     auto& factors = s.c.factors;
     form_stage_matrix(s);
     if (s.small())
-      s.for_each([&](int i)
-                     LOCKSTEP_LAMBDA { s[Near::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
+      s.for_each_state(
+          [&](int i) LOCKSTEP_LAMBDA { s[Near::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
     if (s.sparse()) {
       factors.bad_pivot = is_lost_pivot(s, sparse_factor(s.plan.sparse, s.matrix()));
     } else if constexpr (!S::System::always_sparse) {
-      factors.exchanged = dense_factor(s.size(), s.matrix(), s[Near::pivot_rows],
+      factors.exchanged = dense_factor(s.order(), s.matrix(), s[Near::pivot_rows],
                                        [&](int i) LOCKSTEP_LAMBDA { return row_unit(s, i); });
     }
   }
 
   template <class S>
   static LOCKSTEP_INLINE void solve(const S& s) {
-    if (s.sparse()) {
-      sparse_solve(s.plan.sparse, s.matrix(), s[Near::operand], s[Near::reordered]);
-    } else if constexpr (!S::System::always_sparse) {
-      dense_solve(s.size(), s.matrix(), s[Near::pivot_rows], s.c.factors.exchanged,
-                  s[Near::operand]);
+    for (int block = 0; block <= s.tangents(); ++block) {
+      if (block == 1) couple_tangents(s);
+      const auto x = s[Near::operand] + block * s.order();
+      if (s.sparse()) {
+        sparse_solve(s.plan.sparse, s.matrix(), x, s[Near::reordered]);
+      } else if constexpr (!S::System::always_sparse) {
+        dense_solve(s.order(), s.matrix(), s[Near::pivot_rows], s.c.factors.exchanged, x);
+      }
     }
   }
 
@@ -98,7 +110,7 @@ struct OwnLu {
     using L = typename S::Lane;
     if (s.small() && same<typename S::Real, double>) {
       L most = L(0);
-      s.for_each([&](int i) LOCKSTEP_LAMBDA {
+      s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
         most = max(most, s[Near::diagonal][i] * s.matrix()[diagonal_of(s, i)]);
       });
       return S::Team::max(most) > L(1 + s.plan.least_feedback);
@@ -111,7 +123,7 @@ struct OwnLu {
     using L = typename S::Lane;
     decltype(L() < L()) lanes(false);
     if (S::System::always_sparse || s.sparse() || !s.c.factors.exchanged) return lanes;
-    s.for_each([&](int k) LOCKSTEP_LAMBDA { lanes = lanes || pivot_row(s, k) != L(k); });
+    s.for_each_state([&](int k) LOCKSTEP_LAMBDA { lanes = lanes || pivot_row(s, k) != L(k); });
     return S::Team::any(lanes);
   }
   template <class S>
@@ -130,7 +142,7 @@ struct TeamLu : OwnLu {
     if (S::System::always_sparse || s.sparse()) {
       team_sparse_factor(s.plan.sparse, s.plan.team.lu, s.matrix(), reciprocals, scratch(s));
       bool lost = false;
-      s.for_each([&](int i) { lost = lost || is_lost_pivot(s, abs(reciprocals[i])); });
+      s.for_each_state([&](int i) { lost = lost || is_lost_pivot(s, abs(reciprocals[i])); });
       factors.bad_pivot = S::Team::any(lost);
     } else {
       factors.exchanged = team_dense_factor(whole(s), s[Near::pivot_rows], reciprocals,
@@ -175,32 +187,37 @@ struct LibraryLane {
   /// Column-major, with each row in its unit.
   template <class S>
   LOCKSTEP_INLINE void write_matrix(const S& s) const {
-    const int n = s.size();
+    const int n = s.order();
     form_stage_matrix(s);
     if (s.sparse()) {
       for (int k = 0; k < n * n; ++k) matrix[k] = 0;
-      for (int k = 0; k < s.entries(); ++k) matrix[s.plan.sparse.position[k]] = s.matrix()[k];
+      for (int k = 0; k < s.plan.sparse.entries; ++k)
+        matrix[s.plan.sparse.position[k]] = s.matrix()[k];
     } else {
       for (int k = 0; k < n * n; ++k) matrix[k % n * n + k / n] = s.matrix()[k];
     }
-    s.for_each([&](int i) {
+    s.for_each_state([&](int i) {
       const Real factor = s[Near::row_scales][i] = 1 / row_unit(s, i);
       for (int j = 0; j < n; ++j) matrix[j * n + i] *= factor;
     });
   }
+  /// Block 0 is the state, and the tangents follow.
   template <class S>
-  LOCKSTEP_INLINE void write_operand(const S& s) const {
-    s.for_each([&](int i) { vector[i] = s[Near::operand][i] * s[Near::row_scales][i]; });
+  LOCKSTEP_INLINE void write_operand(const S& s, int block) const {
+    if (S::System::has_tangents && block == 1) couple_tangents(s);
+    const auto x = s[Near::operand] + block * s.order();
+    s.for_each_state([&](int i) { vector[i] = x[i] * s[Near::row_scales][i]; });
   }
   template <class S>
-  LOCKSTEP_INLINE void read_solution(const S& s) const {
-    s.for_each([&](int i) { s[Near::operand][i] = vector[i]; });
+  LOCKSTEP_INLINE void read_solution(const S& s, int block) const {
+    const auto x = s[Near::operand] + block * s.order();
+    s.for_each_state([&](int i) { x[i] = vector[i]; });
     s.c.factors.bad_pivot = *singular != 0;
   }
 
   template <class S>
   LOCKSTEP_FN Real pivot_gain(const S& s, int i) const {
-    return -Real(s.c.factors.shift) * s[Near::row_scales][i] / matrix[i * s.size() + i];
+    return -Real(s.c.factors.shift) * s[Near::row_scales][i] / matrix[i * s.order() + i];
   }
   /// After exchanges a pivot belongs to no one component, so this goes by the diagonal.
   template <class S>

@@ -1,7 +1,7 @@
 // The choice of each step: the first guess, the limits, and the error controller.
 #pragma once
 
-#include "lockstep/detail/step/stepper.hpp"
+#include "lockstep/detail/step/watch.hpp"
 
 namespace lockstep::detail {
 
@@ -163,7 +163,8 @@ LOCKSTEP_INLINE void propose_step(const S& s, const Tableau& m) {
   factor = select(!c.trial.accepted && c.steps.failures > 0, min(factor, repeated_shrink), factor);
   // With a good estimate, only a coarse interpolant can have rejected the step.
   const Mask retries = !c.trial.accepted && c.trial.error2 <= 1;
-  factor = select(retries, select(c.trial.crossing, Time(0.5), Time(1)), factor);
+  factor =
+      select(retries, select(c.trial.crossing || Mask(watches(s)), Time(0.5), Time(1)), factor);
   factor = select(c.trial.spoilt(), Time(failure_shrink), factor);
 
   Time proposed = c.trial.step * factor;

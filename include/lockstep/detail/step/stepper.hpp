@@ -5,11 +5,11 @@
 //   in_registers, interleaved  where a GPU thread keeps its vectors
 //   small                      whether it would be in_registers if it were compiled
 //   always_sparse, autonomous, additive, triggers, and has_ events, triggers, breakpoints,
-//   switches, knots, frequency, stable_step, mass, floors and shortcuts shape(), load(job, index,
-//   y, own), store(job, index, y, own, outcome, diagnosis) rhs(terms, t, y, own, f),
-//   linearise(plan, terms, t, y, own, f, dfdt, jacobian)
+//   switches, knots, frequency, stable_step, mass, tangents, floors and shortcuts
+//   shape(), load(job, index, y, own), store(job, index, y, own, outcome, diagnosis),
+//   rhs(terms, t, y, own, f), linearise(plan, terms, t, y, own, f, dfdt, jacobian)
 // and, if it has them, when, rule, apply, cut_at_breakpoints, cut_at_switches, cut_at_knots,
-// frequency and stable_step.
+// frequency, stable_step, and what tangents.hpp lists.
 #pragma once
 
 #include "lockstep/detail/step/control.hpp"
@@ -47,10 +47,19 @@ struct Stepper {
     if constexpr (System::fixed_size > 0) return System::fixed_size;
     else return system.shape().size;
   }
+  LOCKSTEP_FN int tangents() const {
+    if constexpr (System::has_tangents) return system.tangents();
+    else return 0;
+  }
+  /// Of the stage matrix: the size without the tangents.
+  LOCKSTEP_FN int order() const {
+    if constexpr (System::has_tangents) return system.order();
+    else return size();
+  }
   LOCKSTEP_FN int events() const { return system.shape().events; }
   LOCKSTEP_FN bool sparse() const { return !System::in_registers && plan.sparse.size > 0; }
   LOCKSTEP_FN int entries() const {
-    return System::in_registers ? size() * size() : matrix_entries(plan, size());
+    return System::in_registers ? size() * size() : matrix_entries(plan, order());
   }
   LOCKSTEP_FN Layout layout() const {
     if constexpr (Team::alone) return {system.shape(), family, entries(), plan.most_stages};
@@ -69,6 +78,11 @@ struct Stepper {
   LOCKSTEP_FN Vector operator[](ForMass name) const {
     return far + (layout().for_mass + int(name) * size());
   }
+  LOCKSTEP_FN Vector operator[](int TangentLayout::* part) const {
+    return far + (layout().for_tangents + TangentLayout(system.shape()).*part);
+  }
+  /// Tangent k of a whole vector.
+  LOCKSTEP_FN Vector tangent(Vector whole, int k) const { return whole + (k + 1) * order(); }
   LOCKSTEP_FN Vector y() const { return (*this)[Near::y]; }
   LOCKSTEP_FN Vector next() const { return (*this)[Near::next]; }
   LOCKSTEP_FN Vector point() const { return (*this)[Near::point]; }
@@ -86,6 +100,12 @@ struct Stepper {
   template <class Body>
   LOCKSTEP_FN void for_each(Body body) const {
     Team::for_each(size(), body);
+  }
+
+  /// The same without the tangents.
+  template <class Body>
+  LOCKSTEP_FN void for_each_state(Body body) const {
+    Team::for_each(order(), body);
   }
 
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
@@ -117,15 +137,21 @@ struct Stepper {
   LOCKSTEP_FN void rhs(const Mask& wanted, Terms terms, const L& t, Vector at_state,
                        Vector f) const {
     system.rhs(terms, t, at_state, own(), f);
-    reduce_rows(f, 1);
+    reduce_vectors(f, size());
     tally(c.counts.evaluations, wanted);
   }
   LOCKSTEP_FN void linearise(Terms terms, const L& t, Vector at_state, Vector f, Vector dfdt,
                              Vector derivatives) const {
     system.linearise(plan, terms, t, at_state, own(), f, dfdt, derivatives);
-    reduce_rows(f, 1);
-    if (!autonomous()) reduce_rows(dfdt, 1);
-    reduce_rows(derivatives, size());
+    reduce_vectors(f, size());
+    if (!autonomous()) reduce_vectors(dfdt, size());
+    reduce_rows(derivatives, order());
+    // Where there is anything to reduce, the tangents' columns are whole.
+    if (tangents() > 0) reduce_vectors(derivatives + order() * order(), plan.tangents.entries);
+  }
+  LOCKSTEP_FN void reduce_vectors(Vector first, int values) const {
+    if (!System::has_mass || plan.mass.operation_count == 0) return;
+    for (int i = 0; i < values; i += order()) reduce_rows(first + i, 1);
   }
   /// Does to rows of this length what was done to those of the mass matrix.
   LOCKSTEP_FN void reduce_rows([[maybe_unused]] Vector rows, [[maybe_unused]] int length) const {
@@ -244,19 +270,42 @@ struct Stepper {
   }
   LOCKSTEP_INLINE void set_weights(Vector a, Vector b) const {
     const Vector weight = (*this)[Near::weight];
-    for_each([&](int i) LOCKSTEP_LAMBDA { weight[i] = weight_of(i, a[i], b[i]); });
+    if (tangents() == 0)
+      return for_each([&](int i) LOCKSTEP_LAMBDA { weight[i] = weight_of(i, a[i], b[i]); });
+    // The state's tolerance, in the tangent's unit, is the tangent's atol.
+    const Vector units = (*this)[&TangentLayout::units];
+    for_each_state([&](int i) LOCKSTEP_LAMBDA {
+      const L tolerance = mul_add(L(plan.rtol), max(abs(a[i]), abs(b[i])), L(plan.atol[i]));
+      weight[i] = L(1) / tolerance;
+      for (int k = 0, j = i + order(); k < tangents(); ++k, j += order())
+        weight[j] = L(1) / mul_add(L(plan.rtol), max(abs(a[j]), abs(b[j])), tolerance * units[k]);
+    });
   }
-  /// The squared, weighted root-mean-square norm.
+  /// The squared, weighted root-mean-square norm: the largest of the state's and each tangent's.
   LOCKSTEP_FN Time norm2(Vector v) const {
     const Vector weight = (*this)[Near::weight];
+    Time most = norm2(v, weight);
+    for (int k = 0; k < tangents(); ++k) {
+      const Time own = norm2(tangent(v, k), tangent(weight, k));
+      most = select(own <= most || !(most >= 0), most, own);
+    }
+    return most;
+  }
+  LOCKSTEP_FN Time norm2(Vector v, Vector weight) const {
     Time sum = 0;
-    for_each([&](int i) LOCKSTEP_LAMBDA {
+    for_each_state([&](int i) LOCKSTEP_LAMBDA {
       const Time scaled = convert<Time>(v[i] * weight[i]);
       add_product(sum, scaled, scaled);
     });
     return Team::sum(sum) * plan.norm_scale;
   }
 };
+
+/// Of the mass matrix's couplings, those of the state come first.
+template <class S>
+LOCKSTEP_FN int state_couplings(const S& s) {
+  return s.plan.mass.coupling_count / (1 + s.tangents());
+}
 
 /// A long phase that both families and all drivers share. On a GPU a large system calls one copy,
 /// but not a team: a call would move its control from registers to memory.
