@@ -5,14 +5,16 @@ lockstep_require(Boost libboost-dev)
 add_library(bench_solvers MODULE odeint.cpp own.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp)
 target_link_libraries(bench_solvers PRIVATE Boost::boost SUNDIALS::arkode SUNDIALS::cvode
   SUNDIALS::sunlinsolklu SUNDIALS::sunlinsollapackdense)
-set_source_files_properties(odeint.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
+add_library(bench_cvodes MODULE cvodes.cpp)
+target_link_libraries(bench_cvodes PRIVATE SUNDIALS::cvodes)
+set_source_files_properties(cvodes.cpp odeint.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
   PROPERTIES COMPILE_OPTIONS "-O3;-march=native")
 # Boost 1.74's uBLAS does not compile as C++20.
 set_property(SOURCE odeint.cpp APPEND PROPERTY COMPILE_OPTIONS -std=c++17)
 set_target_properties(bench_solvers PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 # The kernels' profile for this processor, and for AVX2 where it has more.
-set(programs bench_solvers)
+set(programs bench_solvers bench_cvodes)
 set(flags_profile -march=native)
 set(flags_profile_avx2 -mavx2 -mfma)
 set(profiles profile)

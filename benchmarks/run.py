@@ -23,6 +23,7 @@ import compare
 import peers
 import plots
 import scaling
+import sensitivities
 import solvers
 import tables
 import workloads
@@ -57,6 +58,7 @@ class Report:
         "robertson",
         "atmosphere",
         "sbml",
+        "sensitivities",
         "interpreter",
         "methods",
         "earlier",
@@ -178,6 +180,9 @@ class Report:
     def sbml(self) -> Iterator[str]:
         rows = (peers.libroadrunner(file, end, self.quick) for file, end in self.models)
         return self.table("SBML", rows, "compile=never" if self.quick else "")
+
+    def sensitivities(self) -> Iterator[str]:
+        return sensitivities.report(self.quick)
 
     def interpreter(self) -> Iterator[str]:
         import atmosphere

@@ -50,8 +50,8 @@ class _Work(ctypes.Structure):
 
 
 @functools.cache
-def _library(folder: Path) -> ctypes.CDLL:
-    return ctypes.CDLL(str(folder / "libbench_solvers.so"))
+def _library(file: Path) -> ctypes.CDLL:
+    return ctypes.CDLL(str(file))
 
 
 def compiled(
@@ -75,7 +75,8 @@ def compiled(
         work.batch or len(work),
         work.calls,
     )
-    function = getattr(_library(folder), name)
+    file = "libbench_cvodes.so" if name == "run_cvodes" else "libbench_solvers.so"
+    function = getattr(_library(folder / file), name)
     function.restype = ctypes.c_double
     encoded = [a.encode() if isinstance(a, str) else a for a in arguments]
     return Result(function(ctypes.byref(described), *encoded) / len(work), states)

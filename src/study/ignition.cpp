@@ -7,7 +7,7 @@ namespace lockstep::detail {
 namespace {
 
 /// The change of ln(k). The error of a delay is divided by this, and the curvature multiplied.
-constexpr double log_change = 0.02;
+constexpr double log_change = 0.01;
 /// A one-sided difference is off by about a hundredth of itself, so larger ones get both sides.
 constexpr double one_sided_below = 0.01;
 /// A changed rate must not lose an ignition that came just before the end.

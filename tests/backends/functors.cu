@@ -55,6 +55,37 @@ struct Chain {
   }
 };
 
+struct Tank {
+  static constexpr int states = 2, parameters = 2, events = 1;
+  static void mass_matrix(double* m) {
+    m[0] = m[1] = 2;
+    m[2] = m[3] = 1;
+  }
+  template <class T>
+  LOCKSTEP_FN void operator()(T t, const T* y, const T* p, T* f) const {
+    const T u = y[0] + y[1], loss = 2 * p[0] * t * u;
+    f[0] = -2 * loss;
+    f[1] = lockstep::math::exp(y[1]) - p[1] * u - loss;
+  }
+  template <class T>
+  LOCKSTEP_FN void when(T /*t*/, const T* y, const T* /*p*/, T* out) const {
+    out[0] = y[1];
+  }
+  static LOCKSTEP_FN lockstep::EventRule rule(int /*event*/) {
+    return {lockstep::Direction::down, true};
+  }
+  template <class T>
+  LOCKSTEP_FN void apply(int /*event*/, T t, T* y, const T* /*p*/) const {
+    y[0] += t;
+  }
+};
+
+lockstep::BasicSolver tank_solver(const lockstep::Options& options, int initial_value) {
+  using lockstep::By;
+  return lockstep::SensitivitySolver<Tank, 3>(
+      {}, {By::parameter(0), By::parameter(1), By::initial_value(initial_value)}, options);
+}
+
 lockstep::BasicSolver chain_solver(const lockstep::Options& options) {
   return lockstep::Solver(Chain{}, options);
 }

@@ -11,3 +11,6 @@ lockstep::BasicSolver linear_solver(int states, const lockstep::Options& options
 /// the first falls to 1/2. Some of its derivatives are supplied, and the rest come from dual
 /// numbers.
 lockstep::BasicSolver chain_solver(const lockstep::Options& options);
+/// With a singular mass matrix, u = y0 + y1 has u' = -2 k t u, and y1 = log(c u). When y1 falls to
+/// 0, t is added to u. Its rows have the derivatives by k, c and an initial value.
+lockstep::BasicSolver tank_solver(const lockstep::Options& options, int initial_value = 0);

@@ -49,6 +49,25 @@ TEST_P(Path, SolvesRobertsonInBothPrecisionsAtEveryBatchSize) {
   }
 }
 
+TEST_P(Path, GivesAFunctorsSensitivitiesAcrossAnEventOnAConstraint) {
+  const auto exact = [](std::array<double, 3> inputs) {
+    const auto [k, c, u] = inputs;
+    const double squared = std::log(c * u) / k;
+    return std::log(1 + c * std::sqrt(squared)) - k * (1.2 * 1.2 - squared);
+  };
+  for (const char* method : both_families) {
+    std::vector<double> y{1.5, 0, 0, 0, 0, 0, 1, 0}, p{1, 2};
+    ASSERT_EQ(tank_solver(on_path({.method = method})).advance(y, p, {0.0, 1.2}).events, 1);
+    for (int k = 0; k < 3; ++k) {
+      std::array above{1.0, 2.0, 1.5}, below = above;
+      above[k] += 1e-5;
+      below[k] -= 1e-5;
+      EXPECT_NEAR(y[3 + 2 * k], (exact(above) - exact(below)) / 2e-5, 3e-5) << method << ", " << k;
+    }
+  }
+  EXPECT_THROW(tank_solver(on_path(), 2), InputError);
+}
+
 /// The host's results are themselves checked against Cantera.
 TEST_P(Path, AdvancesChemistryAsATightRunOnTheHostDoes) {
   const Mechanism hydrogen = Mechanism::hydrogen(), methane("gri30.yaml"),

@@ -231,8 +231,8 @@ def test_what_cannot_be_solved_is_refused(constraints, options, message):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not (ROOT / "build" / "gpusim").exists(), reason="built without CUDA")
-@pytest.mark.parametrize("options", [(), ("--method", DIRK, "--lu", "cusolver")])
-def test_constraints_series_and_triggers_on_the_gpus_paths(options):
+@pytest.mark.parametrize(("method", "lu"), [("Rodas5P", "fused"), (DIRK, "cusolver")])
+def test_constraints_series_and_triggers_on_the_gpus_paths(method, lu):
     model = """
 parameters: {k: 1}
 series: {air: {t: [0, 1, 1.5], values: [0, 2, 1]}}
@@ -252,10 +252,11 @@ events:
         "k=0.5,1",
         "--rtol",
         1e-5,
-        *options,
+        "--method",
+        method,
     )
     host = rows(run(*command, "--backend", "cpu").stdout)
-    device = rows(run(*command, "--backend", "cuda", program="lockstep-gpusim").stdout)
+    device = rows(run(*command, "--backend", "cuda", "--lu", lu, program="lockstep-gpusim").stdout)
     assert [row["event"] for row in device] == [row["event"] for row in host]
     assert "high" in [row["event"] for row in host]
     for ours, theirs in zip(device, host, strict=True):

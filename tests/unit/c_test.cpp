@@ -44,3 +44,22 @@ TEST(C, SolvesAModelWithSavesEventsAndAFailure) {
   lockstep_options_free(options);
   lockstep_model_free(model);
 }
+
+TEST(C, GivesSensitivities) {
+  lockstep_model *plain = nullptr, *model = nullptr;
+  lockstep_solver* solver = nullptr;
+  lockstep_model_from_yaml("parameters: {k: 2}\nstates: {y: 3}\nequations: {y: -k*y}", &plain);
+  EXPECT_EQ(lockstep_model_with_sensitivities(plain, "q", &model), LOCKSTEP_INPUT_ERROR);
+  ASSERT_EQ(lockstep_model_with_sensitivities(plain, "k, y", &model), LOCKSTEP_SUCCESS);
+  EXPECT_STREQ(lockstep_model_state_name(model, 2), "dy/dy");
+  ASSERT_EQ(lockstep_solver_create(model, nullptr, &solver), LOCKSTEP_SUCCESS);
+  double y[3] = {};
+  lockstep_model_initial_state(model, nullptr, y);
+  lockstep_solver_bind(solver, LOCKSTEP_STATES, y, LOCKSTEP_DOUBLE, 3, 1);
+  EXPECT_EQ(lockstep_solver_advance(solver, 1, 0, 1), LOCKSTEP_SUCCESS);
+  EXPECT_NEAR(y[1], -3 * std::exp(-2.0), 1e-5);
+  EXPECT_NEAR(y[2], std::exp(-2.0), 1e-5);
+  lockstep_solver_free(solver);
+  lockstep_model_free(model);
+  lockstep_model_free(plain);
+}

@@ -44,10 +44,30 @@ program fortran_test
   if (index(lockstep_warning_message(), 'thermo fits') == 0) error stop 10
   call copies(2)%free()
   call dose()
+  call double_every_rate()
   call transposed%free()
   call mechanism%free()
 contains
   ! The gut empties at the rate p(3), and gets a tablet every 8 hours.
+  ! That halves the delay.
+  subroutine double_every_rate()
+    type(lockstep_options) :: options
+    type(lockstep_reactor) :: reactor
+    real(8) :: kelvin(2), pascal(2), delay(2), fractions(9, 2), factors(mechanism%reaction_count(), 2)
+    call options%set('criterion', 'peak:HO2')
+    call reactor%create(mechanism, options)
+    kelvin = 1100
+    pascal = 1d5
+    fractions = spread(mechanism%premixed('H2', 'O2:1,N2:3.76', 1d0), 2, 2)
+    factors(:, 1) = 1
+    factors(:, 2) = 2
+    call reactor%advance(1d-3, kelvin, fractions, pressure=pascal, rate_multipliers=factors, delay=delay)
+    if (abs(delay(1)/delay(2) - 2) > 1d-3) error stop 'rate multipliers'
+    if (index(mechanism%equation(1), '<=>') == 0) error stop 'equation'
+    call reactor%free()
+    call options%free()
+  end subroutine
+
   subroutine dose()
     type(lockstep_model) :: model
     type(lockstep_solver) :: solver
@@ -65,6 +85,8 @@ contains
     if (nint(events(2, 9, 1)) /= 0) error stop 13
     call solver%advance(0d0, 1d0, y, p(:4, :), code=code)
     if (index(lockstep_error_message(), 'parameters has the shape (4, 2)') == 0) error stop 14
+    call model%add_sensitivities('clearance')
+    if (index(model%state_name(model%state_count()), '/dclearance') == 0) error stop 'sensitivities'
     call solver%free()
     call model%free()
   end subroutine

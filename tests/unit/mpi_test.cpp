@@ -83,6 +83,24 @@ reactions: [{equation: A => B, rate-constant: [)" +
   else EXPECT_NO_THROW(call());
 }
 
+TEST_F(Mpi, RateMultipliersAndDelaysTravelWithTheirCells) {
+  const int count = rank == 0 ? 30 : 1;
+  std::vector<double> multipliers, delays[2];
+  for (int k = 0; k < count * hydrogen.reaction_count(); ++k) multipliers.push_back(1 + k % 5);
+  Reactor watching(hydrogen, {.criterion = "slope"}, options);
+  for (const int balanced : {0, 1}) {
+    TestCells own(hydrogen, "H2", count, 1200, 1400);
+    Cells cells = own.views();
+    delays[balanced].resize(count);
+    cells.rate_multipliers = multipliers;
+    cells.delay = delays[balanced];
+    balanced == 1 ? advance_balanced(watching, cells, 1e-3, MPI_COMM_WORLD)
+                  : watching.advance(cells, 1e-3);
+  }
+  EXPECT_GT(delays[0][0], 0);
+  EXPECT_EQ(delays[1], delays[0]);
+}
+
 TEST_F(Mpi, RanksMayDifferInTheirSources) {
   TestCells alone(hydrogen, "H2", rank == 0 ? 60 : 3), shared = alone;
   Cells views[] = {alone.views(), shared.views()};
