@@ -5,8 +5,6 @@ lockstep_require(Boost libboost-dev)
 add_library(bench_solvers MODULE odeint.cpp own.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp)
 target_link_libraries(bench_solvers PRIVATE Boost::boost SUNDIALS::arkode SUNDIALS::cvode
   SUNDIALS::sunlinsolklu SUNDIALS::sunlinsollapackdense)
-add_library(bench_cvodes MODULE cvodes.cpp)
-target_link_libraries(bench_cvodes PRIVATE SUNDIALS::cvodes)
 set_source_files_properties(cvodes.cpp odeint.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
   PROPERTIES COMPILE_OPTIONS "-O3;-march=native")
 # Boost 1.74's uBLAS does not compile as C++20.
@@ -14,7 +12,7 @@ set_property(SOURCE odeint.cpp APPEND PROPERTY COMPILE_OPTIONS -std=c++17)
 set_target_properties(bench_solvers PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 # The kernels' profile for this processor, and for AVX2 where it has more.
-set(programs bench_solvers bench_cvodes)
+set(programs bench_solvers)
 set(flags_profile -march=native)
 set(flags_profile_avx2 -mavx2 -mfma)
 set(profiles profile)
@@ -29,6 +27,11 @@ foreach(profile IN LISTS profiles)
   list(APPEND programs ${profile})
 endforeach()
 
+if(TARGET SUNDIALS::cvodes)
+  add_library(bench_cvodes MODULE cvodes.cpp)
+  target_link_libraries(bench_cvodes PRIVATE SUNDIALS::cvodes)
+  list(APPEND programs bench_cvodes)
+endif()
 if(LOCKSTEP_HAS_MPI)
   add_executable(mpi_balance mpi_balance.cpp)
   target_link_libraries(mpi_balance PRIVATE lockstep::mpi)

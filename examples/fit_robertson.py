@@ -15,7 +15,7 @@ TIMES = np.geomspace(1e-3, 1e4, 15)
 NOISE = 0.01
 
 
-def simulate(rates):
+def simulate(rates: np.ndarray) -> lockstep.Solution:
     parameters = dict(zip(NAMES, rates.T, strict=True))
     return lockstep.solve(MODEL, (0, TIMES[-1]), None, parameters, t_eval=TIMES, sensitivity=NAMES)
 
@@ -24,7 +24,7 @@ random = np.random.default_rng(1)
 measured = np.log(simulate(TRUE_RATES).y) + NOISE * random.standard_normal((3, len(TIMES)))
 
 
-def linearise(logarithms):
+def linearise(logarithms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals of ln(y), and their derivatives by ln(k), for each start."""
     rates = np.exp(logarithms)
     solution = simulate(rates)

@@ -1,6 +1,7 @@
 """Every example runs and shows what it claims to, and so does every sample in the docs."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -125,6 +126,13 @@ def test_the_sweeps():
         "nerve.svg",
         "methane.svg",
     }
+
+
+def test_every_start_of_the_fit_finds_robertsons_rates(capsys):
+    runpy.run_path(EXAMPLES / "fit_robertson.py")
+    printed = capsys.readouterr().out
+    rates = [float(rate) for rate in re.findall(r"= (\S+)", printed)]
+    assert rates == pytest.approx([0.04, 3e7, 1e4], rel=0.02) and "200 of 200" in printed
 
 
 def test_bench_compares_the_back_ends():
