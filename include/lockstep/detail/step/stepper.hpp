@@ -149,9 +149,12 @@ struct Stepper {
     // Where there is anything to reduce, the tangents' columns are whole.
     if (tangents() > 0) reduce_vectors(derivatives + order() * order(), plan.tangents.entries);
   }
-  LOCKSTEP_FN void reduce_vectors(Vector first, int values) const {
-    if (!System::has_mass || plan.mass.operation_count == 0) return;
-    for (int i = 0; i < values; i += order()) reduce_rows(first + i, 1);
+  LOCKSTEP_FN void reduce_vectors([[maybe_unused]] Vector first,
+                                  [[maybe_unused]] int values) const {
+    if constexpr (System::has_mass) {
+      for (int i = 0; plan.mass.operation_count > 0 && i < values; i += order())
+        reduce_rows(first + i, 1);
+    }
   }
   /// Does to rows of this length what was done to those of the mass matrix.
   LOCKSTEP_FN void reduce_rows([[maybe_unused]] Vector rows, [[maybe_unused]] int length) const {
