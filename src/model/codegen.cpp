@@ -160,6 +160,32 @@ std::string stop_functions(const ModelData& m, const Writer& writer) {
   return text;
 }
 
+/// Where each entry of the pattern is written. Without a pattern, those of tangents follow the
+/// square.
+std::vector<int> jacobian_places(const ModelData& m) {
+  const int n = m.order();
+  std::vector<int> places;
+  for (int next = n * n; const auto [row, column] : m.pattern)
+    places.push_back(m.has_pattern() ? int(places.size()) : row < n ? row * n + column : next++);
+  return places;
+}
+
+std::string coupling_members(const ModelData& m) {
+  if (m.tangents.count == 0 || m.has_pattern()) return "";
+  const std::vector<int> places = jacobian_places(m);
+  std::string body;
+  int count = 0;
+  for (std::size_t k = 0; k < places.size(); ++k) {
+    const auto [row, column] = m.pattern[k];
+    if (row < m.order()) continue;
+    body += fmt::format("    lockstep::detail::subtract_product(x[{}], j[{}], x[{}]);\n", row,
+                        places[k], column);
+    ++count;
+  }
+  return fmt::format("\n  static constexpr int tangent_entries = {};", count) +
+         function("void couple([[maybe_unused]] const T* j, [[maybe_unused]] T* x)", body);
+}
+
 std::string tangent_members(const ModelData& m, const Writer& writer) {
   if (m.tangents.count == 0) return "";
   std::string surfaces;
@@ -223,9 +249,8 @@ std::string functor_source(const ModelData& m, std::string_view name, bool own_u
   for (std::size_t i = 0; i < n; ++i)
     equations += m.equations[i] == no_node ? fmt::format("    out[{}] = T(0);\n", i) : "";
   text += at_point("operator()", equations);
-  const auto place = [&m, n](std::size_t k) {
-    return m.has_pattern() ? k : m.pattern[k].row * n + m.pattern[k].column;
-  };
+  const std::vector<int> places = jacobian_places(m);
+  const auto place = [&places](std::size_t k) { return places[k]; };
   text += at_point("jacobian", fusing.assignments(m.jacobian, "out", place));
   if (m.additive()) {
     text += at_point("explicit_terms", fusing.assignments(m.explicit_terms, "out"));
@@ -234,7 +259,8 @@ std::string functor_source(const ModelData& m, std::string_view name, bool own_u
   if (!m.autonomous)
     text += at_point("time_derivative", fusing.assignments(m.time_derivative, "out"));
   text += value_function("stable_step", m.stable_step, writer);
-  text += tangent_members(m, writer) + mass_function(m) + stop_functions(m, writer);
+  text += tangent_members(m, writer) + coupling_members(m) + mass_function(m) +
+          stop_functions(m, writer);
   if (!m.events.empty()) text += event_functions(m, writer);
   return text + forcing_functions(m, writer) + "};\n";
 }

@@ -45,7 +45,13 @@ struct ModelData {
   bool has_triggers() const;
   bool additive() const { return !explicit_terms.empty(); }
 
-  bool has_pattern() const { return states.size() > most_without_pattern || tangents.count > 0; }
+  bool has_pattern() const {
+    return tangents.count > 0 ? !is_small() : states.size() > most_without_pattern;
+  }
+  /// Whether it fits a thread's registers, but for any tangents.
+  bool is_small() const {
+    return fits_in_registers(order(), int(parameters.size())) && !has_constraints();
+  }
   /// The states without their tangents.
   int order() const { return int(states.size()) / (1 + tangents.count); }
   std::span<const std::string> own_states() const { return std::span(states).first(order()); }

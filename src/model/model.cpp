@@ -42,11 +42,10 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
   problem.precision = options.precision.value_or(Precision::f64);
   problem.size = int(m.states.size());
   problem.parameters = int(m.parameters.size());
-  problem.in_registers = fits_in_registers(problem.size, problem.parameters) && !m.has_pattern() &&
-                         !m.has_constraints();
+  problem.in_registers = m.is_small() && fits_in_registers(problem.size, problem.parameters);
   if (m.has_pattern()) problem.pattern = m.pattern;
   problem.tangents = m.tangents.count;
-  find_tangent_entries(problem);
+  problem.tangent_entries = tangent_entries_of(m.pattern, problem);
   problem.usual_team = problem.in_registers || m.has_constraints() || problem.tangents > 0
                            ? 0
                            : functor_team(problem.size);

@@ -27,7 +27,7 @@ double seconds_to_compile(const ModelData& model) {
 }
 
 Problem interpreted_problem(Problem problem, const std::shared_ptr<const ModelData>& model) {
-  problem.bind = [model, small = problem.in_registers](TableStore& store, const Binding& binding) {
+  problem.bind = [model, small = model->is_small()](TableStore& store, const Binding& binding) {
     return SystemImage(InterpretedSystem{
         {{int(model->states.size()), int(model->parameters.size()), model->order(),
           model->tangents.count, model->tangents.surfaces, int(model->event_names.size())},

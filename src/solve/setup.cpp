@@ -211,10 +211,11 @@ void place_tangents(Plan& plan, const Problem& problem, Binding& binding, TableS
 
 }  // namespace
 
-void find_tangent_entries(Problem& problem) {
-  const int n = problem.order();
-  std::ranges::copy_if(problem.pattern, std::back_inserter(problem.tangent_entries),
-                       [&](const Entry& entry) { return problem.tangents > 0 && entry.row >= n; });
+std::vector<Entry> tangent_entries_of(std::vector<Entry> pattern, const Problem& problem) {
+  std::erase_if(pattern, [&](const Entry& entry) {
+    return problem.tangents == 0 || entry.row < problem.order();
+  });
+  return pattern;
 }
 
 Family family_of(const Options& options) { return family_of_kind(chosen_method(options).kind); }
@@ -302,7 +303,8 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   positions.reserve(problem.pattern.size());
   for (const Entry& entry : problem.pattern) positions.push_back(binding.position(entry));
   binding.positions = store.place(positions);
-  binding.entries = entries = problem.in_registers ? n * n : matrix_entries(plan, n);
+  binding.entries = entries =
+      problem.in_registers ? n * n + int(problem.tangent_entries.size()) : matrix_entries(plan, n);
   system = problem.bind(store, binding);
   if (plan.team.width > 1) lay_out_team(plan, problem, system.shape, family);
 }

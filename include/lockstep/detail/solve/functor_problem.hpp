@@ -41,7 +41,8 @@ Problem checked_functor_problem(const System& system) {
   if constexpr (HasPattern<F>) {
     for (const auto& entry : F::pattern) problem.pattern.push_back({entry[0], entry[1]});
   }
-  if constexpr (System::has_tangents) find_tangent_entries(problem);
+  if constexpr (System::couples_itself) problem.tangent_entries.resize(F::tangent_entries);
+  else problem.tangent_entries = tangent_entries_of(problem.pattern, problem);
   if constexpr (HasMass<F>)
     problem.write_mass = [system](double* m) { system.functor.mass_matrix(m); };
   if constexpr (System::has_knots) problem.knots = F::knot_count;

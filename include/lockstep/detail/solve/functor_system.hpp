@@ -80,6 +80,14 @@ struct FunctorSystem {
       return first_delay(fixed_parameters) + F::tangents;
     else return fixed_parameters;
   }();
+  /// Of a Jacobian without a pattern. A small functor with tangents multiplies by their entries
+  /// itself.
+  static constexpr int fixed_entries = [] {
+    if constexpr (has_tangents && fixed_size > 0 && !HasPattern<F>)
+      return F::order * F::order + F::tangent_entries;
+    else return fixed_size * fixed_size;
+  }();
+  static constexpr bool couples_itself = has_tangents && fixed_size > 0 && !HasPattern<F>;
   static constexpr bool has_knots = requires(const F f, double* out) {
     f.knot_times(0.0, out);
     F::knots;
@@ -101,14 +109,23 @@ struct FunctorSystem {
       requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
   static constexpr bool in_registers = fixed_size > 0 &&
                                        fits_in_registers(fixed_size, fixed_parameters) &&
-                                       !HasPattern<F> && !has_mass && !has_tangents;
-  static constexpr bool small = in_registers;
+                                       !HasPattern<F> && !has_mass;
+  static constexpr bool small = [] {
+    if constexpr (has_tangents && fixed_size > 0) return !HasPattern<F>;
+    else return in_registers;
+  }();
   /// A functor takes plain pointers. With fixed sizes it is given local copies; without, the
   /// workspace itself must be contiguous.
   static constexpr bool interleaved = fixed_size > 0;
-  static constexpr Shape fixed_shape{fixed_size,  parameter_values(fixed_parameters, event_count),
-                                     event_count, HasExplicitTerms<F>,
-                                     0,           has_mass};
+  static constexpr Shape fixed_shape = [] {
+    if constexpr (has_tangents && fixed_size > 0)
+      return Shape{fixed_size, fixed_own, event_count, additive,
+                   0,          has_mass,  F::tangents, F::surfaces};
+    else
+      return Shape{fixed_size,  parameter_values(fixed_parameters, event_count),
+                   event_count, additive,
+                   0,           has_mass};
+  }();
 
   static constexpr bool always_sparse = false;
   /// Without fixed sizes, a team's threads would share the scratch that each of them needs.
@@ -241,7 +258,7 @@ struct FunctorSystem {
   LOCKSTEP_FN void rhs(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
                        Vec<L, Team> f) const {
     by_leader<Team>([&]() LOCKSTEP_LAMBDA {
-      if constexpr (in_registers) evaluate(wanted, t, y, own, f);
+      if constexpr (small) evaluate(wanted, t, y, own, f);
       else evaluate_apart(wanted, t, y, own, f);
     });
   }
@@ -290,11 +307,12 @@ struct FunctorSystem {
       supplied(values);
       for (int k = 0; k < F::nonzeros; ++k) jacobian[positions[k]] += values[k];
     } else {
-      Room<L, fixed_size * fixed_size> room;
+      Room<L, fixed_entries> room;
       L* values = room.place(scratch(own));
-      zero(Local<L>{values}, size() * size());
+      const int entries = fixed_size > 0 ? fixed_entries : size() * size();
+      zero(Local<L>{values}, entries);
       supplied(values);
-      for (int k = 0; k < size() * size(); ++k) jacobian[k] += values[k];
+      for (int k = 0; k < entries; ++k) jacobian[k] += values[k];
     }
   }
 
@@ -327,7 +345,7 @@ struct FunctorSystem {
   LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
                                  Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
                                  Vec<L, Team> jacobian) const {
-    const int n = size(), entries = in_registers ? n * n : matrix_entries(plan, order());
+    const int n = size(), entries = small ? fixed_entries : matrix_entries(plan, order());
     constexpr bool derive_time = !autonomous && !HasTimeDerivative<F>;
     const int last = derive_time ? n : n - 1;
     zero(jacobian, entries);
@@ -398,6 +416,12 @@ struct FunctorSystem {
     }
   }
 
+  template <class L, class Team>
+  LOCKSTEP_FN void couple(Vec<L, Team> matrix, Vec<L, Team> operand) const {
+    const States<L, Team> x(operand);
+    functor.couple(Plain<L, Team, fixed_entries>(matrix).data, x.data);
+    x.write_to(operand);
+  }
   LOCKSTEP_FN int first_switch() const { return functor.first_switch; }
   template <class Vector>
   LOCKSTEP_FN Vector delays(Vector own) const {

@@ -131,8 +131,8 @@ inline constexpr std::uint64_t kernel_interface = [] {
 /// Beyond this size a model's Jacobian may be factored as a sparse matrix.
 inline constexpr int most_without_pattern = 10;
 
-/// Sets the problem's tangent_entries from its pattern.
-void find_tangent_entries(Problem& problem);
+/// Those of a pattern's entries that lie in the rows of the problem's tangents.
+std::vector<Entry> tangent_entries_of(std::vector<Entry> pattern, const Problem& problem);
 
 /// The team for a functor of this size; docs/gpu.md has the counts behind it.
 inline int functor_team(int states) {

@@ -175,8 +175,7 @@ LOCKSTEP_INLINE void run_lanes(const System& system, const Plan& plan, const Job
                                Vec<L, Team> workspace) {
   Control<L> control = Control<L>::idle();
   if constexpr (System::in_registers) {
-    constexpr Layout layout(System::fixed_shape, F, System::fixed_size * System::fixed_size,
-                            max_stages);
+    constexpr Layout layout(System::fixed_shape, F, System::fixed_entries, max_stages);
     L near[layout.near_size] = {}, far[layout.far_size] = {};
     run_queue<F>(Stepper<System, L, SoloFor<System>>{system, plan, job, F, control, {near}, {far}},
                  queue);

@@ -48,10 +48,14 @@ LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
 /// Once the operand's state has been solved for, each of its tangents needs only the same factors.
 template <class S>
 LOCKSTEP_INLINE void couple_tangents(const S& s) {
-  const TangentPlan& plan = s.plan.tangents;
-  const auto x = s[Near::operand], entries = s.matrix() + (s.entries() - plan.entries);
-  for (int k = 0; k < plan.entries; ++k)
-    subtract_product(x[plan.places[k].row], entries[k], x[plan.places[k].column]);
+  if constexpr (requires { requires int(S::System::couples_itself) > 0; }) {
+    s.system.couple(s.matrix(), s[Near::operand]);
+  } else {
+    const TangentPlan& plan = s.plan.tangents;
+    const auto x = s[Near::operand], entries = s.matrix() + (s.entries() - plan.entries);
+    for (int k = 0; k < plan.entries; ++k)
+      subtract_product(x[plan.places[k].row], entries[k], x[plan.places[k].column]);
+  }
 }
 
 /// Without pivoting, a pivot lost to cancellation must reject the step: a shorter one moves it.
@@ -82,14 +86,18 @@ struct OwnLu {
 
   template <class S>
   static LOCKSTEP_INLINE void solve(const S& s) {
-    for (int block = 0; block <= s.tangents(); ++block) {
-      if (block == 1) couple_tangents(s);
-      const auto x = s[Near::operand] + block * s.order();
-      if (s.sparse()) {
-        sparse_solve(s.plan.sparse, s.matrix(), x, s[Near::reordered]);
-      } else if constexpr (!S::System::always_sparse) {
-        dense_solve(s.order(), s.matrix(), s[Near::pivot_rows], s.c.factors.exchanged, x);
-      }
+    solve_block(s, s[Near::operand]);
+    if constexpr (S::System::has_tangents) {
+      couple_tangents(s);
+      for (int k = 0; k < s.tangents(); ++k) solve_block(s, s.tangent(s[Near::operand], k));
+    }
+  }
+  template <class S>
+  static LOCKSTEP_INLINE void solve_block(const S& s, typename S::Vector x) {
+    if (s.sparse()) {
+      sparse_solve(s.plan.sparse, s.matrix(), x, s[Near::reordered]);
+    } else if constexpr (!S::System::always_sparse) {
+      dense_solve(s.order(), s.matrix(), s[Near::pivot_rows], s.c.factors.exchanged, x);
     }
   }
 

@@ -18,9 +18,18 @@
 
 namespace lockstep::detail {
 
+/// Whether a system has tangents, and without them would be in registers.
+template <class System>
+inline constexpr bool few_with_tangents =
+    System::has_tangents && System::fixed_size > 0 && requires { requires int(System::small) > 0; };
+
 /// The team of a thread that has a system to itself.
 template <class System, int Stride = 1>
 using SoloFor = Solo<Stride, (System::fixed_size > 0)>;
+
+/// Held as tightly as the state, tangents would take up to half as many steps again, for digits
+/// that a derivative seldom needs.
+inline constexpr double tangent_weight = 0.25;
 
 template <class SystemT, class L, class TeamT>
 struct Stepper {
@@ -57,9 +66,12 @@ struct Stepper {
     else return size();
   }
   LOCKSTEP_FN int events() const { return system.shape().events; }
-  LOCKSTEP_FN bool sparse() const { return !System::in_registers && plan.sparse.size > 0; }
+  LOCKSTEP_FN bool sparse() const {
+    return !System::in_registers && !few_with_tangents<System> && plan.sparse.size > 0;
+  }
   LOCKSTEP_FN int entries() const {
-    return System::in_registers ? size() * size() : matrix_entries(plan, order());
+    if constexpr (System::in_registers) return System::fixed_entries;
+    else return matrix_entries(plan, order());
   }
   LOCKSTEP_FN Layout layout() const {
     if constexpr (Team::alone) return {system.shape(), family, entries(), plan.most_stages};
@@ -223,7 +235,10 @@ struct Stepper {
                                Finish finish) const {
     const Vector stages = stage(0);
     const int n = size(), first_explicit = plan.most_stages;
-    constexpr int block = System::in_registers ? System::fixed_size : 4;
+    constexpr int block =
+        System::in_registers ? System::fixed_size
+        : System::has_tangents && System::fixed_size % 6 == 0 && System::fixed_size > 0 ? 6
+                                                                                        : 4;
     Team::template for_each_block<block>(
         n, [&]<int Size>(Constant<Size>, int first) LOCKSTEP_LAMBDA {
           L sums[Size];
@@ -281,7 +296,8 @@ struct Stepper {
       const L tolerance = mul_add(L(plan.rtol), max(abs(a[i]), abs(b[i])), L(plan.atol[i]));
       weight[i] = L(1) / tolerance;
       for (int k = 0, j = i + order(); k < tangents(); ++k, j += order())
-        weight[j] = L(1) / mul_add(L(plan.rtol), max(abs(a[j]), abs(b[j])), tolerance * units[k]);
+        weight[j] = L(tangent_weight) /
+                    mul_add(L(plan.rtol), max(abs(a[j]), abs(b[j])), tolerance * units[k]);
     });
   }
   /// The squared, weighted root-mean-square norm: the largest of the state's and each tangent's.
