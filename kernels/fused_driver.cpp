@@ -72,7 +72,8 @@ class FusedDriver final : public GpuDriver {
             "asking for shared memory");
     } else {
       const Layout layout = context.setup.layout();
-      if (context.problem.in_registers) on_chip = layout.near_size + layout.stages;
+      if (context.problem.in_registers)
+        on_chip = layout.near_size + layout.stages + context.problem.tangents;
       else on_device = context.lane_values();
       kernel_ = context_.load(GpuForm::thread);
     }

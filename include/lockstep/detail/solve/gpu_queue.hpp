@@ -94,7 +94,7 @@ struct SolveQueue : DeviceQueue {
       Team::for_each(chip_values, [&](int i) { move(chip[i], stored[i]); });
     } else if constexpr (S::System::in_registers) {
       constexpr int n = S::System::fixed_size;
-      constexpr Layout layout(S::System::fixed_shape, F, n * n, max_stages);
+      constexpr Layout layout(S::System::fixed_shape, F, S::System::fixed_entries, max_stages);
       // The indices must be constants, and only what outlasts a step may be named.
       LOCKSTEP_UNROLL_ALL
       for (int i = 0; i < layout.near_size; ++i) {
@@ -105,6 +105,8 @@ struct SolveQueue : DeviceQueue {
           move(s.near[i], stored[i]);
       }
       for (int i = 0; i < layout.stages; ++i) move(s.far[i], stored[layout.near_size + i]);
+      for (int k = 0; k < s.tangents(); ++k)
+        move(s[&TangentLayout::units][k], stored[layout.near_size + layout.stages + k]);
     }
   }
 };

@@ -20,8 +20,10 @@ namespace lockstep::detail {
 
 /// Whether a system has tangents, and without them would be in registers.
 template <class System>
-inline constexpr bool few_with_tangents =
-    System::has_tangents && System::fixed_size > 0 && requires { requires int(System::small) > 0; };
+inline constexpr bool few_with_tangents = [] {
+  if constexpr (System::has_tangents && System::fixed_size > 0) return System::small;
+  else return false;
+}();
 
 /// The team of a thread that has a system to itself.
 template <class System, int Stride = 1>
