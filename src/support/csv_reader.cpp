@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <optional>
 
@@ -171,7 +172,11 @@ class CsvReader final : public TableReader {
   std::string place() const { return fmt::format("{}:{}", lines_.name(), record_line_); }
 
   bool is_comment() {
-    if (!trim(line_).starts_with('#')) return false;
+    const std::string_view text = trim(line_);
+    const auto begins = [text](std::string_view error) { return text.starts_with(error); };
+    // A spreadsheet's error in the first column must not take its row away unseen.
+    constexpr std::array errors{"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"};
+    if (!text.starts_with('#') || std::ranges::any_of(errors, begins)) return false;
     const bool like_a_row = split_record(line_, separator_, cells_) &&
                             cells_.size() == names_.size() && cells_.size() > 1 &&
                             parse_number(cells_[1]);

@@ -80,6 +80,7 @@ def test_a_mechanism_or_model_saved_another_way_gives_the_same_result(form):
         ("T,Y_H2\n1,1\n", "'P' or 'density'"),
         ('id,T,P,Y_H2\n"a,1,1,1\n', ":2: a quote"),
         ("id,T,P,Y_H2\n#1,1200,1e5,1\n", "could be a comment"),
+        ("T,P,Y_H2\n#DIV/0!,1e5,1\n", "'#DIV/0!' in the column 'T' is not a number"),
         ("1200,1e5,1\n", "no header"),
         ("", "empty"),
     ],

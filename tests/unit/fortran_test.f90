@@ -53,7 +53,9 @@ contains
   subroutine double_every_rate()
     type(lockstep_options) :: options
     type(lockstep_reactor) :: reactor
-    real(8) :: kelvin(2), pascal(2), delay(2), fractions(9, 2), factors(mechanism%reaction_count(), 2)
+    real(8) :: kelvin(2), pascal(2), delay(2), fractions(9, 2)
+    real(8), allocatable :: factors(:, :)
+    allocate (factors(mechanism%reaction_count(), 2))
     call options%set('criterion', 'peak:HO2')
     call reactor%create(mechanism, options)
     kelvin = 1100
