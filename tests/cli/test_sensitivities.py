@@ -290,7 +290,8 @@ def test_every_saved_time_of_a_stiff_sweep_and_few_more_steps():
     assert solution.sensitivity.shape == (2, 3, 3, 19) and solution.y.shape == (2, 3, 19)
     for system in range(2):
         y, exact = by_scipy(robertson, times, [1, 0, 0], k[system])
-        scale = np.abs(exact) + y[:, None] / k[system][:, None]
+        # With atol / rtol, this is the tolerance over 4 rtol.
+        scale = np.abs(exact) + (y[:, None] + 1e-6) / k[system][:, None]
         assert np.max(np.abs(solution.sensitivity[system] - exact) / scale) < 1e-5
     assert np.array_equal(solution["dy2/dp1"], solution.sensitivity[:, 2, 1])
     plain = lockstep.solve(*arguments, t_eval=times)
