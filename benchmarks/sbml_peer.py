@@ -40,7 +40,7 @@ def sweep(file: Path, end: float, quick: bool) -> Sweep:
         if name in known and (start(**{name: value}) == start(**{name: 1.1 * value})).all()
     }
     size = len(model.states)
-    count = 16 if quick else 512 if size < 100 else 64 if size < 300 else 32
+    count = 16 if quick else 10_000 if size < 100 else 64 if size < 300 else 32
     parameters = np.tile(defaults, (count, 1))
     parameters[:, list(varied.values())] *= np.random.default_rng(5).uniform(
         0.9, 1.1, (count, len(varied))
