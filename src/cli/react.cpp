@@ -106,6 +106,7 @@ class React final : public Task {
       first = system;
     if (!plot_) return;
     std::vector<double> shown;
+    shown.reserve(plotted_.size());
     for (const int i : plotted_) shown.push_back(row[column::first_own + i]);
     plot_->add_point(system, row[column::t], tag.save, shown, 0);
   }
@@ -148,6 +149,7 @@ class React final : public Task {
     plotted_.insert(plotted_.begin(), temperature);
     const std::vector<Column> all = columns();
     std::vector<std::string> names;
+    names.reserve(plotted_.size());
     for (const int i : plotted_) names.push_back(all[i].name);
     plot_.emplace(times_, names, ensemble_.size(), "");
   }

@@ -165,6 +165,7 @@ std::string stop_functions(const ModelData& m, const Writer& writer) {
 std::vector<int> jacobian_places(const ModelData& m) {
   const int n = m.order();
   std::vector<int> places;
+  places.reserve(m.pattern.size());
   for (int next = n * n; const auto [row, column] : m.pattern)
     places.push_back(m.has_pattern() ? int(places.size()) : row < n ? row * n + column : next++);
   return places;

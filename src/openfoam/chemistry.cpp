@@ -51,6 +51,8 @@ struct Settings {
     else if (name == "on-failure") stops = option_choice(name, value, {"continue", "stop"}) == 1;
     else if (name == "rise")
       refuse("rise would end a cell's step early, and is not supported here");
+    else if (name == "criterion")
+      refuse("criterion is for ignition delays, and is not supported here");
     else if (!set_reactor_option(reactor, name, value)) options.set(name, value);
   }
 };

@@ -68,6 +68,7 @@ class Scale {
 
   std::vector<std::pair<double, std::string>> ticks() const {
     std::vector<std::pair<double, std::string>> result;
+    result.reserve(names_.size());
     for (const std::string& name : names_) result.emplace_back(result.size(), name);
     if (!result.empty()) return result;
     const bool decades = logarithmic_ && high_ - low_ >= 2;

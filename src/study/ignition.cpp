@@ -3,11 +3,14 @@
 #include <algorithm>
 #include <cmath>
 
+#include "chemistry/reactor_access.hpp"
+
 namespace lockstep::detail {
 namespace {
 
-/// The change of ln(k). The error of a delay is divided by this, and the curvature multiplied.
-constexpr double log_change = 0.01;
+/// The change of ln(k). The error of a delay is divided by this, and the curvature multiplied. A
+/// maximum is located less sharply than a rise.
+constexpr double change_for_a_rise = 0.01, change_for_a_maximum = 0.025;
 /// A one-sided difference is off by about a hundredth of itself, so larger ones get both sides.
 constexpr double one_sided_below = 0.01;
 /// A changed rate must not lose an ignition that came just before the end.
@@ -90,7 +93,9 @@ std::vector<double> find_delay_sensitivities(Reactor& reactor, const Mixtures& m
   for (std::size_t trial = 0; trial < sensitivities.size(); ++trial) {
     if (!std::isnan(delays[trial / reactions])) trials.push_back(trial);
   }
-  for (const double change : {log_change, -log_change}) {
+  const double size =
+      is_by_rise(ReactorAccess::kind(reactor)) ? change_for_a_rise : change_for_a_maximum;
+  for (const double change : {size, -size}) {
     const std::vector<double> changed =
         changed_log_delays(reactor, mixtures, trials, change, progress);
     for (std::size_t k = 0; k < trials.size(); ++k) {

@@ -316,6 +316,7 @@ class Lowering {
   void scale_tolerances() {
     const SystemValues start = default_start(m_);
     std::vector<NodeId> sizes;
+    sizes.reserve(owners_.size());
     for (const Quantity* q : owners_)
       sizes.push_back(is_concentration(*q) ? size_around(*q).id : no_node);
     std::vector<double> values;

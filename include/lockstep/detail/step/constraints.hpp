@@ -48,17 +48,21 @@ class ConstraintSolver {
       find_correction(factor(), correction);
       note_orientation(pending);
 
-      L size = L(0), spoilt = L(0);
+      L size = L(0), moved = L(0), spoilt = L(0);
       LaneMask contracts = whole_step;
       for (int i = 0; i < n; ++i) {
         size = max(size, in_tolerances(i, correction[i]));
+        moved = max(moved, in_tolerances(i, advance[i]));
         spoilt += L(0) * correction[i];
         // A small correction alone proves nothing: that of log(z) near 0 is small too.
         contracts = contracts && abs(correction[i]) <= max(L(0.75) * abs(advance[i]),
                                                            L(consistency_tolerance) * abs(y[i]));
       }
       const LaneMask regular = finite && spoilt == L(0);
-      const LaneMask settled = regular && (only_rounding || (whole_step && !lower && size <= L(1)));
+      // Where even a tiny move does not lower the residual, that is noise.
+      const LaneMask stalled =
+          has_base && !lower && size <= L(1) && moved <= L(consistency_tolerance);
+      const LaneMask settled = regular && (only_rounding || stalled);
       const LaneMask nudged = (taken && !regular) || (!finite && !has_base);
       pending = pending && !settled;
       for (int i = 0; i < n; ++i) {

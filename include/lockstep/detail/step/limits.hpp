@@ -43,6 +43,7 @@ LOCKSTEP_INLINE void empty_spent_states(const S& s) {
   // The norm is a mean, so one component may have had this much of the tolerance.
   const L share = L(sqrt(1 / s.plan.norm_scale));
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+    if (s.is_constraint(i)) return;
     const L y = s.y()[i], before = s[Far::previous][i], atol = L(s.plan.atol[i]);
     const auto spent = lanes && before > L(0) && y < before && y != L(0) && y <= atol &&
                        -y <= share * (atol + L(s.plan.rtol) * before) && is_finite(atol);
