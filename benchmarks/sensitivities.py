@@ -123,7 +123,7 @@ def of_a_delay(chemistry: Chemistry, T: float, quick: bool) -> Iterator[str]:
     exact, mechanism = np.load(stored), lockstep.Mechanism(chemistry.file)
 
     def own(rtol: float) -> Array:
-        options = {"rtol": rtol, "atol": 1e-6 * rtol, "backend": "cpu", "threads": 1}
+        options = {"rtol": rtol, "backend": "cpu", "threads": 1}
         return lockstep.ignition_sensitivity(mechanism, chemistry.fuel, T, **options)
 
     def timed(solver: Callable[[float], Array], rtol: float) -> tuple[float, float]:
@@ -132,25 +132,27 @@ def of_a_delay(chemistry: Chemistry, T: float, quick: bool) -> Iterator[str]:
         return time.perf_counter() - start, error
 
     def loosest(solver: Callable[[float], Array]) -> float:
-        tolerances = compare.TOLERANCES[4 :: 8 if quick else 2]
+        tolerances = compare.TOLERANCES[8 :: 8 if quick else 2]
         return next(rtol for rtol in tolerances if timed(solver, rtol)[1] <= DELAY_GOAL)
 
     def theirs(rtol: float) -> Array:
         return by_cantera(chemistry, T, rtol)
 
     sides = {
-        "Cantera": (theirs, loosest(theirs)),
-        "Lockstep": (own, loosest(own)),
         "Lockstep at its default": (own, DEFAULT_RTOL),
+        "Cantera, as loose as it may be": (theirs, loosest(theirs)),
+        "Cantera at its default": (theirs, 1e-9),
     }
-    turns = np.median([[timed(*side) for side in sides.values()] for _ in range(3)], axis=0)
+    turns = np.median(
+        [[timed(*side) for side in sides.values()] for _ in range(1 if quick else 3)], axis=0
+    )
     title = f"The sensitivities of a delay: {chemistry.name}, {T} K"
     yield tables.heading(title, ["Solver"], ["rtol", "s", "Largest error", "Ratio"])
     for (name, (_, rtol)), (seconds, error) in zip(sides.items(), turns, strict=True):
         figures = (
             tables.rounded(seconds),
             tables.short(error),
-            tables.rounded(turns[0, 0] / seconds),
+            tables.rounded(seconds / turns[0, 0]),
         )
         yield tables.row(name, tables.short(rtol), *figures)
 

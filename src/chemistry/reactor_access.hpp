@@ -13,6 +13,7 @@ struct ReactorAccess {
   static std::uint64_t mechanism_fingerprint(const Reactor& reactor);
   static std::uint64_t kind_fingerprint(const Reactor& reactor);
   static const ReactorOptions& kind(const Reactor& reactor) { return reactor.kind_; }
+  static const Options& options(const Reactor& reactor) { return reactor.options_; }
   static bool on_device(const Reactor& reactor, const detail::Job& job) {
     return reactor.engine_->on_device(job);
   }

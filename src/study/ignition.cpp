@@ -8,19 +8,39 @@
 namespace lockstep::detail {
 namespace {
 
-/// The change of ln(k). The error of a delay is divided by this, and the curvature multiplied. A
+/// Changes of ln(k). The error of a delay is divided by them, and the curvature multiplied. A
 /// maximum is located less sharply than a rise.
-constexpr double change_for_a_rise = 0.01, change_for_a_maximum = 0.025;
-/// A one-sided difference is off by about a hundredth of itself, so larger ones get both sides.
-constexpr double one_sided_below = 0.01;
+constexpr double screening_change = 0.05, change_for_a_rise = 0.01, change_for_a_maximum = 0.025;
+/// The screening is off by a few percent of itself, so larger results are found again from both
+/// sides.
+constexpr double significant = 1e-3;
+/// Two runs that differ so little have nearly the same error in the time of a rise. By measurement,
+/// at these tolerances their difference still gives a sensitivity to 1e-3. Tighter ones loosen as
+/// the default.
+constexpr double screening_rtol = 1e-3, refining_rtol = 1e-4;
 /// A changed rate must not lose an ignition that came just before the end.
 constexpr double longer_wait = 1.2;
 constexpr std::size_t values_in_a_batch = std::size_t{1} << 23;
 
-/// The logarithm of each delay with one rate changed. A trial is system * reactions + reaction.
-std::vector<double> changed_log_delays(Reactor& reactor, const Mixtures& mixtures,
-                                       std::span<const std::size_t> trials, double change,
-                                       const Progress& progress) {
+struct RateTrial {
+  std::size_t system, reaction;
+  double change;
+};
+
+Reactor loosened(const Reactor& reactor, double rtol) {
+  Options options = ReactorAccess::options(reactor);
+  if (is_by_rise(ReactorAccess::kind(reactor)) && options.rtol > 0) {
+    const double factor = std::max(rtol / std::max(options.rtol, Options().rtol), 1.0);
+    options.rtol *= factor;
+    options.atol *= factor;
+    for (double& atol : options.component_atol) atol *= factor;
+  }
+  return Reactor(reactor.mechanism(), ReactorAccess::kind(reactor), options);
+}
+
+/// The logarithm of each trial's delay.
+std::vector<double> run_trials(Reactor reactor, const Mixtures& mixtures,
+                               std::span<const RateTrial> trials, const Progress& progress) {
   const std::size_t n = reactor.mechanism().species().size(),
                     reactions = reactor.mechanism().reaction_count(),
                     batch = std::max<std::size_t>(values_in_a_batch / (n + reactions), 1);
@@ -29,7 +49,7 @@ std::vector<double> changed_log_delays(Reactor& reactor, const Mixtures& mixture
     const std::size_t count = std::min(batch, trials.size() - first);
     std::vector<double> temperatures, pressures, ends, fractions, multipliers(count * reactions, 1);
     for (std::size_t k = 0; k < count; ++k) {
-      const std::size_t system = trials[first + k] / reactions;
+      const auto [system, reaction, change] = trials[first + k];
       temperatures.push_back(mixtures.temperatures[system]);
       pressures.push_back(mixtures.pressures[system]);
       ends.push_back(longer_wait * mixtures.ends[system]);
@@ -38,10 +58,10 @@ std::vector<double> changed_log_delays(Reactor& reactor, const Mixtures& mixture
       if (!mixtures.rate_multipliers.empty())
         std::ranges::copy(mixtures.rate_multipliers.subspan(system * reactions, reactions),
                           &multipliers[k * reactions]);
-      multipliers[k * reactions + trials[first + k] % reactions] *= std::exp(change);
+      multipliers[k * reactions + reaction] *= std::exp(change);
     }
     const auto systems_done = [&](Index done) {
-      return progress(Index(trials[first + std::min<std::size_t>(done, count - 1)] / reactions));
+      return progress(Index(trials[first + std::min<std::size_t>(done, count - 1)].system));
     };
     find_delays(reactor, {temperatures, pressures, ends, fractions, multipliers},
                 std::span(delays).subspan(first, count), {},
@@ -84,29 +104,34 @@ Report find_delays(Reactor& reactor, const Mixtures& mixtures, std::span<double>
       mixtures.ends, progress);
 }
 
-std::vector<double> find_delay_sensitivities(Reactor& reactor, const Mixtures& mixtures,
+std::vector<double> find_delay_sensitivities(const Reactor& reactor, const Mixtures& mixtures,
                                              std::span<const double> delays,
                                              const Progress& progress) {
   const std::size_t reactions = reactor.mechanism().reaction_count();
   std::vector<double> sensitivities(delays.size() * reactions, NAN);
-  std::vector<std::size_t> trials;
-  for (std::size_t trial = 0; trial < sensitivities.size(); ++trial) {
-    if (!std::isnan(delays[trial / reactions])) trials.push_back(trial);
+  std::vector<RateTrial> trials, pairs;
+  for (std::size_t system = 0; system < delays.size() && reactions > 0; ++system) {
+    if (std::isnan(delays[system])) continue;
+    trials.push_back({system, 0, 0});
+    for (std::size_t j = 0; j < reactions; ++j) trials.push_back({system, j, screening_change});
   }
-  const double size =
+  const std::vector<double> screened =
+      run_trials(loosened(reactor, screening_rtol), mixtures, trials, progress);
+  const double change =
       is_by_rise(ReactorAccess::kind(reactor)) ? change_for_a_rise : change_for_a_maximum;
-  for (const double change : {size, -size}) {
-    const std::vector<double> changed =
-        changed_log_delays(reactor, mixtures, trials, change, progress);
-    for (std::size_t k = 0; k < trials.size(); ++k) {
-      const double slope = (changed[k] - std::log(delays[trials[k] / reactions])) / change;
-      double& own = sensitivities[trials[k]];
-      own = change > 0 ? slope : (own + slope) / 2;
-    }
-    std::erase_if(trials, [&](std::size_t trial) {
-      return !(std::abs(sensitivities[trial]) >= one_sided_below);
-    });
+  for (std::size_t k = 0; k < trials.size(); ++k) {
+    const auto [system, j, own] = trials[k];
+    if (own == 0) continue;
+    const double slope = sensitivities[system * reactions + j] =
+        (screened[k] - screened[k - j - 1]) / own;
+    if (!(std::abs(slope) < significant))
+      pairs.insert(pairs.end(), {{system, j, change}, {system, j, -change}});
   }
+  const std::vector<double> refined =
+      run_trials(loosened(reactor, refining_rtol), mixtures, pairs, progress);
+  for (std::size_t k = 0; k < pairs.size(); k += 2)
+    sensitivities[pairs[k].system * reactions + pairs[k].reaction] =
+        (refined[k] - refined[k + 1]) / (2 * change);
   return sensitivities;
 }
 

@@ -25,7 +25,7 @@ Report find_delays(Reactor& reactor, const Mixtures& mixtures, std::span<double>
                    std::span<Outcome> outcomes, const Progress& progress);
 
 /// d ln(delay) / d ln(k), for each system and reaction; NaN where there is no delay.
-std::vector<double> find_delay_sensitivities(Reactor& reactor, const Mixtures& mixtures,
+std::vector<double> find_delay_sensitivities(const Reactor& reactor, const Mixtures& mixtures,
                                              std::span<const double> delays,
                                              const Progress& progress);
 
