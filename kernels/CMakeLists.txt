@@ -14,7 +14,8 @@ foreach(real double float)
 ]] @ONLY)
       target_sources(lockstep_kernels PRIVATE ${source})
       # The simulator names the line of a race, and the test of the barriers finds them by theirs.
-      if(LOCKSTEP_TESTS AND form MATCHES team)
+      # CI asks for the same in its packages, so that ccache has these kernels already.
+      if((LOCKSTEP_TESTS OR LOCKSTEP_LINE_INFO) AND form MATCHES team)
         set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS -lineinfo)
       endif()
     endforeach()

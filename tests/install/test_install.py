@@ -117,9 +117,10 @@ def test_a_moved_installation_serves_every_language():
 
 
 def test_the_python_package_from_a_git_url(checkout):
+    in_ci = "ON" if os.environ.get("CI") else "OFF"
     settings = [
         "build-dir=build",
-        f"cmake.define.LOCKSTEP_WERROR={'ON' if os.environ.get('CI') else 'OFF'}",
+        *(f"cmake.define.LOCKSTEP_{option}={in_ci}" for option in ("WERROR", "LINE_INFO")),
     ]
     run(sys.executable, "-m", "venv", "fresh")
     install = (
