@@ -161,6 +161,7 @@ class GpuEngine final : public DeviceEngine {
       if (const Field& outcomes = job.fields[slot::outcome]; progress && resident(outcomes))
         primitives_.mark_untouched(&outcomes.as<Outcome>(0), job.count);
       else if (progress) mark_untouched(outcomes, job.count);
+      tell(0);
       job.save_times = place_save_times(given);
       const Index chunk = chunk_size(job, from_host);
       reserve(request, job);

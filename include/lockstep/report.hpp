@@ -45,8 +45,9 @@ struct Remarks {
   std::vector<std::string> failures, warnings;
 };
 
-/// Called now and then on the calling thread, with the number of systems done. False cancels.
-/// The outcome of a system that a cancelled call did not reach is `skipped`, with t = NaN.
+/// Called on the calling thread with the number of systems done: before the first step, and then
+/// now and then. False cancels. The outcome of a system that a cancelled call did not reach is
+/// `skipped`, with t = NaN.
 using Progress = std::function<bool(Index done)>;
 
 /// What a solver runs on.

@@ -46,7 +46,7 @@ class HostEngine final : public Engine {
   }
 
   Report run(Request request, const Job& job, const Progress& progress) override {
-    if (progress) mark_untouched(job.fields[slot::outcome], job.count);
+    begin_progress(job, progress);
     const int threads =
         threads_for(job.count) > 1 && may_use_threads() ? threads_for(job.count) : 1;
     if (workspace_.size() < threads * thread_lines()) workspace_.resize(threads * thread_lines());

@@ -3,6 +3,7 @@
 
 #include <cstring>
 
+#include "lockstep/error.hpp"
 #include "solve/reports.hpp"
 
 namespace lockstep::detail {
@@ -15,6 +16,13 @@ inline Index row_bytes(const Field& field) {
 inline void mark_untouched(const Field& outcomes, Index count) {
   for (Index system = 0; outcomes && system < count; ++system)
     outcomes.as<Outcome>(system) = untouched;
+}
+
+/// The first call of `progress`, so that even a call too short for any other can be cancelled.
+inline void begin_progress(const Job& job, const Progress& progress) {
+  if (!progress) return;
+  mark_untouched(job.fields[slot::outcome], job.count);
+  if (!progress(0)) throw Cancelled();
 }
 
 /// The systems from `first` on.

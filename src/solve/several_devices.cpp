@@ -23,7 +23,7 @@ Report run_on_several(std::span<const std::unique_ptr<DeviceEngine>> engines, Re
   std::vector<Report> reports((job.count + share - 1) / share);
   std::atomic<Index> next = std::ssize(engines), done = 0;
   std::atomic<bool> stopped = false;
-  if (progress) mark_untouched(job.fields[slot::outcome], job.count);
+  begin_progress(job, progress);
   const auto work = [&](Index first) {
     try {
       for (Index part = first; part < std::ssize(reports) && !stopped; part = next++) {

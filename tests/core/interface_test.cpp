@@ -61,6 +61,15 @@ TEST_F(Interface, ACancelledCallTellsWhichCellsItAdvanced) {
   EXPECT_THAT(advanced, testing::AllOf(testing::Gt(0), testing::Lt(5000)));
 }
 
+TEST_F(Interface, EvenTheShortestCallCanBeCancelled) {
+  cells = TestCells(hydrogen, "H2", 1);
+  const TestCells before = cells;
+  EXPECT_THROW(reactor.advance(cells.views(), 1e-12, [](Index /*done*/) { return false; }),
+               Cancelled);
+  EXPECT_EQ(cells.fractions, before.fractions);
+  EXPECT_EQ(cells.outcomes[0].status, Status::skipped);
+}
+
 TEST_F(Interface, ACellThatLosesAllItsEnergyFailsAboveZero) {
   cells = TestCells(hydrogen, "H2", 2, 300, 400);
   Cells views = cells.views();

@@ -6,7 +6,7 @@
 
 using namespace lockstep;
 
-TEST(Concurrency, ThreadsShareOneCallWithItsProgressAndItsCancelling) {
+TEST(Concurrency, ThreadsShareOneCallWithItsProgress) {
   const Mechanism hydrogen = Mechanism::hydrogen();
   const auto reactor = [&hydrogen](int threads) {
     return Reactor(hydrogen, {}, {.rtol = 1e-4, .backend = Backend::cpu, .threads = threads});
@@ -18,7 +18,21 @@ TEST(Concurrency, ThreadsShareOneCallWithItsProgressAndItsCancelling) {
   EXPECT_TRUE(shared.same_bits(alone));
   EXPECT_EQ(report.steps, expected.steps);
   EXPECT_EQ(report.first_failure, 3);
-  EXPECT_THROW(reactor(4).advance(shared.views(), 1.0, [](Index) { return false; }), Cancelled);
+}
+
+TEST(Concurrency, CancellingStopsEveryThread) {
+  const Mechanism hydrogen = Mechanism::hydrogen();
+  // No cell can finish, so how the threads are scheduled does not matter.
+  Reactor endless(
+      hydrogen, {},
+      {.fixed_step = 1e-12, .max_steps = 2'000'000'000, .backend = Backend::cpu, .threads = 4});
+  TestCells cells(hydrogen, "H2", 80);
+  const TestCells before = cells;
+  int calls = 0;
+  EXPECT_THROW(endless.advance(cells.views(), 1e-3, [&calls](Index) { return ++calls < 3; }),
+               Cancelled);
+  EXPECT_EQ(calls, 3);
+  EXPECT_EQ(cells.temperature, before.temperature);
 }
 
 TEST(Concurrency, SolversOnOneMechanismRunAtOnce) {
