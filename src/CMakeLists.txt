@@ -44,7 +44,9 @@ file(GLOB kernel_headers RELATIVE ${headers} CONFIGURE_DEPENDS
 lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
   lockstep/math.hpp lockstep/outcome_counters.h lockstep/status.hpp lockstep/detail/solve/functor_system.hpp
   lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp lockstep/detail/solve/gpu_queue.hpp
-  lockstep/detail/solve/host_driver.hpp lockstep/detail/solve/switch_search.hpp)
+  lockstep/detail/solve/host_driver.hpp lockstep/detail/solve/switch_search.hpp
+  lockstep/detail/solve/functor_members.hpp lockstep/detail/solve/plain_array.hpp
+  lockstep/detail/solve/segment_cuts.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
 set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_readers>)
 

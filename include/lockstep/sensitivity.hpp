@@ -27,7 +27,7 @@ bool moves_a_stop(const F& functor, int parameter) {
     else functor.breakpoint_times(Dual<double>(10), p.data(), times.data());
     if (any_moves(times)) return true;
   }
-  if constexpr (System::has_switch_times) {
+  if constexpr (HasSwitchTimes<F>) {
     std::array<Dual<double>, F::switches> times{};
     functor.switch_times(p.data(), times.data());
     if (any_moves(times)) return true;
@@ -43,7 +43,7 @@ Problem tangent_problem(const F& functor, const std::array<By, Count>& sources) 
   static_assert(FunctorChecks<F, Real>::pass);
   static_assert(Base::fixed_size > 0, "lockstep: sensitivities need a functor with static sizes");
   static_assert(
-      !Base::has_triggers && !Base::has_conditions && !Base::has_tangents,
+      !Base::has_triggers && !HasConditions<F> && !Base::has_tangents,
       "lockstep: for the sensitivities of this model, use lockstep codegen --sensitivity");
   TangentSystem<F, Count> system{{functor, nullptr}, {}};
   for (int k = 0; k < Count; ++k) {

@@ -1,8 +1,9 @@
 // Makes a system of a user's functor. docs/cpp.md describes what a functor may have.
 #pragma once
 
-#include "lockstep/detail/solve/switch_search.hpp"
-#include "lockstep/detail/step/control.hpp"
+#include "lockstep/detail/solve/functor_members.hpp"
+#include "lockstep/detail/solve/plain_array.hpp"
+#include "lockstep/detail/solve/segment_cuts.hpp"
 #include "lockstep/detail/step/layout.hpp"
 
 namespace lockstep::detail {
@@ -10,29 +11,6 @@ namespace lockstep::detail {
 namespace slot {
 inline constexpr int parameters = first_own;
 }
-
-/// Only a static member's address is an ordinary pointer.
-template <class F>
-concept HasFixedSize = requires { *&F::states; } &&
-                       (!requires(F f) { f.parameters; } || requires { *&F::parameters; });
-template <class F, class T>
-concept HasRhs = requires(const F f, T t, const T* in, T* out) { f(t, in, in, out); };
-template <class F>
-concept HasJacobian =
-    requires(const F f, const double* in, double* out) { f.jacobian(0.0, in, in, out); };
-template <class F>
-concept HasExplicitTerms =
-    requires(const F f, const double* in, double* out) { f.explicit_terms(0.0, in, in, out); };
-template <class F>
-concept HasExplicitJacobian =
-    requires(const F f, const double* in, double* out) { f.explicit_jacobian(0.0, in, in, out); };
-template <class F>
-concept HasTimeDerivative =
-    requires(const F f, const double* in, double* out) { f.time_derivative(0.0, in, in, out); };
-template <class F>
-concept HasPattern = requires { F::nonzeros; };
-template <class F>
-concept HasMass = requires(const F f, double* out) { f.mass_matrix(out); };
 
 /// Larger systems would spill on a GPU, and their unrolled code would crowd a CPU's cache.
 LOCKSTEP_FN constexpr bool fits_in_registers(int states, int parameters) {
@@ -52,29 +30,15 @@ struct FunctorSystem {
   F functor;
   const int* positions;  ///< With a pattern: where each of its entries goes in the matrix.
 
-  static constexpr int fixed_size = [] {
-    if constexpr (HasFixedSize<F>) return int(F::states);
-    else return 0;
-  }();
-  static constexpr int fixed_parameters = [] {
-    if constexpr (HasFixedSize<F> && requires { F::parameters; }) return int(F::parameters);
-    else return 0;
-  }();
-  static constexpr int event_count = [] {
-    if constexpr (requires { F::events; }) return int(F::events);
-    else return 0;
-  }();
-  static constexpr bool autonomous = [] {
-    if constexpr (requires { F::autonomous; }) return bool(F::autonomous);
-    else return false;
-  }();
+  static constexpr int fixed_size = fixed_states_of<F>, fixed_parameters = fixed_parameters_of<F>,
+                       event_count = events_of<F>;
+  static constexpr bool autonomous = is_autonomous<F>;
   static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
-  static constexpr bool has_triggers = requires { requires int(F::triggers) > 0; },
-                        triggers = has_triggers;
+  static constexpr bool has_triggers = HasTriggers<F>, triggers = has_triggers;
   static constexpr bool has_mass = HasMass<F>;
   /// Only a model's functor brings its own; tangent_system.hpp gives them to any other.
-  static constexpr bool has_tangents = requires { requires int(F::carries_tangents) > 0; };
+  static constexpr bool has_tangents = HasTangents<F>;
   static constexpr int fixed_own = [] {
     if constexpr (has_tangents && fixed_size > 0)
       return first_delay(fixed_parameters) + F::tangents;
@@ -88,25 +52,10 @@ struct FunctorSystem {
     else return fixed_size * fixed_size;
   }();
   static constexpr bool couples_itself = has_tangents && fixed_size > 0 && !HasPattern<F>;
-  static constexpr bool has_knots = requires(const F f, double* out) {
-    f.knot_times(0.0, out);
-    F::knots;
-  };
-  static constexpr bool has_breakpoints = requires { requires F::breakpoints > 0; };
-  static constexpr bool has_switch_times = requires(const F f, const double* in, double* out) {
-    f.switch_times(in, out);
-    F::switches;
-  };
-  static constexpr bool has_conditions = requires(const F f, const double* in, double* out) {
-    f.condition_values(0.0, in, out);
-    F::conditions;
-  };
-  static constexpr bool has_switches = has_switch_times || has_conditions;
-  static constexpr bool has_frequency =
-      requires(const F f, const double* in) { f.forcing_frequency(0.0, in, in); };
+  static constexpr bool has_knots = HasKnots<F>, has_breakpoints = HasBreakpoints<F>,
+                        has_switches = HasSwitchTimes<F> || HasConditions<F>;
+  static constexpr bool has_frequency = HasFrequency<F>, has_stable_step = HasStableStep<F>;
   static constexpr bool has_floors = false, has_shortcuts = false;
-  static constexpr bool has_stable_step =
-      requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
   static constexpr bool in_registers = fixed_size > 0 &&
                                        fits_in_registers(fixed_size, fixed_parameters) &&
                                        !HasPattern<F> && !has_mass;
@@ -208,24 +157,6 @@ struct FunctorSystem {
   LOCKSTEP_FN void* scratch(Vec<L, Team> own) const {
     return &own[parameter_values(parameter_count(), event_count)];
   }
-  /// The first `Fixed` components of a vector as a plain array.
-  template <class L, class Team, int Fixed>
-  struct Plain {
-    /// In a team, a copy lets all loads from shared memory go before the first store.
-    static constexpr bool copied = Team::stride > 1 || !Team::alone;
-    L local[copied && Fixed > 0 ? Fixed : 1];
-    L* data;
-    LOCKSTEP_FN Plain(Vec<L, Team> vector, bool read = true) : data(copied ? local : &vector[0]) {
-      if constexpr (copied) {
-        for (int i = 0; read && i < Fixed; ++i) local[i] = vector[i];
-      }
-    }
-    LOCKSTEP_FN void write_to(Vec<L, Team> vector) const {
-      if constexpr (copied) {
-        for (int i = 0; i < Fixed; ++i) vector[i] = local[i];
-      }
-    }
-  };
   template <class L, class Team>
   using States = Plain<L, Team, fixed_size>;
   template <class L, class Team>
@@ -465,15 +396,6 @@ struct FunctorSystem {
       return with_parameters<T>(job, index, own, use);
     }
   }
-  template <class Real>
-  static LOCKSTEP_FN void cut_at(const double* times, int count, double t, double direction,
-                                 Segment& segment) {
-    for (int k = 0; k < count; ++k) {
-      const double time = times[k];
-      segment.starts_on = segment.starts_on || Real(time) == Real(t);
-      segment.cut_at(time, t, direction);
-    }
-  }
 
   template <class L, class Team>
   LOCKSTEP_INLINE void cut_at_breakpoints(const Job& job, Index index, Vec<L, Team> own, double t,
@@ -496,26 +418,18 @@ struct FunctorSystem {
     return true;
   }
 
-  template <class Conditions>
-  static LOCKSTEP_FN bool cut_at_conditions(double t, double direction, Segment& segment, int count,
-                                            Interval* room, Conditions conditions) {
-    const Switch next = find_switch(t, segment.end, count, room, conditions);
-    segment.starts_on = true;
-    if (next.found) segment.cut_at(next.time, t, direction);
-    return next.certain;
-  }
   /// The same for the times at which a condition on t changes. False if one may have been missed.
   template <class L, class Team>
   LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, OneLane<L, Team> y,
                                        Vec<L, Team> own, double t, double direction,
                                        Segment& segment) const {
-    if constexpr (has_switch_times) {
+    if constexpr (HasSwitchTimes<F>) {
       double times[F::switches];
       with_held_values<double>(job, index, y, own,
                                [&](const double* p) { functor.switch_times(p, times); });
       cut_at<typename Lanes<L>::Real>(times, F::switches, t, direction, segment);
     }
-    if constexpr (has_conditions) {
+    if constexpr (HasConditions<F>) {
       static_assert(fixed_size > 0, "lockstep: a functor with conditions needs static sizes");
       Interval room[2 * F::conditions];
       return with_held_values<Interval>(job, index, y, own, [&](const Interval* p) {

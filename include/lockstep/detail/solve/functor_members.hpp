@@ -1,0 +1,76 @@
+// Which members a functor has. docs/cpp.md says what each is for.
+#pragma once
+
+namespace lockstep::detail {
+
+/// Only a static member's address is an ordinary pointer.
+template <class F>
+concept HasFixedSize = requires { *&F::states; } &&
+                       (!requires(F f) { f.parameters; } || requires { *&F::parameters; });
+template <class F, class T>
+concept HasRhs = requires(const F f, T t, const T* in, T* out) { f(t, in, in, out); };
+template <class F>
+concept HasJacobian =
+    requires(const F f, const double* in, double* out) { f.jacobian(0.0, in, in, out); };
+template <class F>
+concept HasExplicitTerms =
+    requires(const F f, const double* in, double* out) { f.explicit_terms(0.0, in, in, out); };
+template <class F>
+concept HasExplicitJacobian =
+    requires(const F f, const double* in, double* out) { f.explicit_jacobian(0.0, in, in, out); };
+template <class F>
+concept HasTimeDerivative =
+    requires(const F f, const double* in, double* out) { f.time_derivative(0.0, in, in, out); };
+template <class F>
+concept HasPattern = requires { F::nonzeros; };
+template <class F>
+concept HasMass = requires(const F f, double* out) { f.mass_matrix(out); };
+template <class F>
+concept HasStableStep = requires(const F f, const double* in) { f.stable_step(0.0, in, in); };
+template <class F>
+concept HasFrequency = requires(const F f, const double* in) { f.forcing_frequency(0.0, in, in); };
+template <class F>
+concept HasBreakpoints = requires { requires int(F::breakpoints) > 0; };
+template <class F>
+concept HasTriggers = requires { requires int(F::triggers) > 0; };
+template <class F>
+concept HasTangents = requires { requires int(F::carries_tangents) > 0; };
+template <class F>
+concept HasKnots = requires(const F f, double* out) {
+  f.knot_times(0.0, out);
+  F::knots;
+};
+template <class F>
+concept HasSwitchTimes = requires(const F f, const double* in, double* out) {
+  f.switch_times(in, out);
+  F::switches;
+};
+template <class F>
+concept HasConditions = requires(const F f, const double* in, double* out) {
+  f.condition_values(0.0, in, out);
+  F::conditions;
+};
+
+/// 0 where the size is known only at run time.
+template <class F>
+inline constexpr int fixed_states_of = [] {
+  if constexpr (HasFixedSize<F>) return int(F::states);
+  else return 0;
+}();
+template <class F>
+inline constexpr int fixed_parameters_of = [] {
+  if constexpr (HasFixedSize<F> && requires { F::parameters; }) return int(F::parameters);
+  else return 0;
+}();
+template <class F>
+inline constexpr int events_of = [] {
+  if constexpr (requires { F::events; }) return int(F::events);
+  else return 0;
+}();
+template <class F>
+inline constexpr bool is_autonomous = [] {
+  if constexpr (requires { F::autonomous; }) return bool(F::autonomous);
+  else return false;
+}();
+
+}  // namespace lockstep::detail
