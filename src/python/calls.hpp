@@ -16,6 +16,7 @@
 #include "chemistry/reactor_access.hpp"
 #include "solve/notices.hpp"
 #include "study/tolerances.hpp"
+#include "study/trajectories.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::python {
@@ -127,6 +128,24 @@ auto values_of(const Array& array, std::size_t expected) {
   if (array.size() != expected)
     refuse("an array has {} values, where {} are needed", array.size(), expected);
   return std::span(array.data(), array.size());
+}
+
+/// In the order of Runs.
+using RunArrays =
+    std::tuple<Values, ConstValues, ConstValues, ConstValues, ConstValues, Values, Outcomes>;
+
+/// Each system has `n` states and `p` parameters.
+inline Runs as_runs(const RunArrays& arrays, std::size_t n, std::size_t p) {
+  const auto& [states, parameters, starts, ends, times, saved, bytes] = arrays;
+  const std::span outcomes = as_outcomes(bytes);
+  const std::size_t count = outcomes.size();
+  return {values_of(states, count * n),
+          values_of(parameters, count * p),
+          values_of(starts, count),
+          values_of(ends, count),
+          values_of(times, times.size()),
+          values_of(saved, count * times.size() * n),
+          outcomes};
 }
 
 inline nb::ndarray<nb::numpy, double> to_numpy(std::vector<double> values) {

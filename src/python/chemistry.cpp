@@ -44,6 +44,16 @@ struct BoundReactor {
     return describe(result, solver.mechanism());
   }
 
+  Remarks advance_rows(const RunArrays& arrays, const nb::object& report) {
+    const Mechanism& mechanism = solver.mechanism();
+    const Runs runs = as_runs(arrays, 3 + mechanism.species().size(),
+                              std::get<1>(arrays).size() > 0 ? mechanism.reaction_count() : 0);
+    const Report result = released(in_use, report, [&](const Progress& progress) {
+      return detail::advance_rows(solver, runs, progress);
+    });
+    return describe(result, mechanism);
+  }
+
   auto ignite(const MixtureArrays& arrays, const Values& delay_array, const Outcomes& bytes,
               bool with_sensitivities, const nb::object& report) {
     const auto& [temperatures, pressures, ends, fractions, multipliers] = arrays;
@@ -108,6 +118,7 @@ void bind_chemistry(nb::module_& m) {
                    [](const BoundReactor& self) { return self.solver.info().description; })
       .def_prop_ro("method", [](const BoundReactor& self) { return self.solver.info().method; })
       .def("run", &BoundReactor::run, nb::arg(), nb::arg(), nb::arg().none())
+      .def("advance_rows", &BoundReactor::advance_rows, nb::arg(), nb::arg().none())
       .def("ignite", &BoundReactor::ignite, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none());
 }

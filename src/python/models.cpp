@@ -6,21 +6,8 @@
 namespace lockstep::python {
 namespace {
 
-/// In the order of Runs.
-using RunArrays =
-    std::tuple<Values, ConstValues, ConstValues, ConstValues, ConstValues, Values, Outcomes>;
-
 Runs as_runs(const Model& model, const RunArrays& arrays) {
-  const auto& [states, parameters, starts, ends, times, saved, bytes] = arrays;
-  const std::span outcomes = as_outcomes(bytes);
-  const std::size_t count = outcomes.size(), n = model.states().size();
-  return {values_of(states, count * n),
-          values_of(parameters, count * model.parameters().size()),
-          values_of(starts, count),
-          values_of(ends, count),
-          values_of(times, times.size()),
-          values_of(saved, count * times.size() * n),
-          outcomes};
+  return python::as_runs(arrays, model.states().size(), model.parameters().size());
 }
 
 struct BoundSolver {

@@ -208,6 +208,35 @@ def test_histories(reactor):
     assert "--plot needs the times" in refusal(*command)
 
 
+@pytest.mark.parametrize("reactor", ["const-pressure", "const-volume"])
+def test_histories_in_python(reactor):
+    gas = ct.Solution("h2o2.yaml")
+    given = {"T": [[1100], [1200], [-1]], "P": 1e5, "X": "H2:2," + AIR, "reactor": reactor}
+    given["rate_multipliers"] = {"rate_11": [1, 2]}
+    ends, times = [[2e-4], [6e-5], [1]], [1e-4, 0, 5e-5, 5e-5]
+    with pytest.warns(lockstep.FailureWarning, match="2 of 6") as caught:
+        cells = lockstep.react(gas, ends, t_eval=times, **given)
+        plain = lockstep.react(gas, ends, **given)
+    assert {warning.filename for warning in caught} == {__file__}
+    assert plain.history is None and cells.T[:2] == pytest.approx(plain.T[:2], rel=1e-4)
+    np.testing.assert_allclose(cells.Y, plain.Y, atol=1e-5)
+    history = cells.history
+    assert history.t.tolist() == times and history["OH"].shape == (3, 2, 4)
+    assert np.isnan(history.T[2]).all() and np.isnan(history.Y[1, :, 0]).all()
+    for at in np.ndindex(2, 2, 4):
+        cell, rate, time = at
+        if times[time] <= ends[cell][0]:
+            gas.TPX = 1100 + 100 * cell, 1e5, given["X"]
+            gas.set_multiplier(1 + rate, 10)
+            exact = cantera_step(gas, [gas.T, gas.P, *gas.Y], times[time], reactor)
+            assert error(np.array([history.T[at], *history.Y[at]]), exact) < 2e-4
+            assert [history.P[at], history.density[at]] == pytest.approx(
+                [gas.P, gas.density], rel=1e-4
+            )
+    with pytest.raises(ValueError, match="t_eval must be one row"):
+        lockstep.react("h2o2.yaml", 1, t_eval=[np.nan], **given)
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not (ROOT / "build" / "gpusim").exists(), reason="built without CUDA")
 @pytest.mark.parametrize("path", [("--team", 16), ("--team", 1), ("--lu", "cublas")])

@@ -86,3 +86,10 @@ def progress_bar(wanted: bool, total: int) -> Iterator[Callable[[int], None] | N
         draw(total)
     finally:
         print(file=sys.stderr)
+
+
+def save_times(t_eval: ArrayLike) -> Array:
+    times = np.atleast_1d(floats(t_eval, "t_eval"))
+    if times.ndim != 1 or not np.isfinite(times).all():
+        raise ValueError("t_eval must be one row of finite times")
+    return times

@@ -13,6 +13,7 @@ from ._arguments import (
     index_of,
     optional,
     progress_bar,
+    save_times,
     settings,
     spread,
 )
@@ -22,11 +23,29 @@ from ._outcomes import Outcomes, new_records, recorded
 Fractions = ArrayLike | Mapping[str, ArrayLike]
 
 
+class History:
+    """Cells at the times `t`. `T`, `P` and `density` have those along their last axis, and `Y` has
+    the species after that. `history["OH"]` is one species' mass fraction.
+
+    Values are NaN at a time that a cell did not reach.
+    """
+
+    def __init__(self, mechanism: Mechanism, times: Array, rows: Array) -> None:
+        self._mechanism, self.t = mechanism, times
+        self.T, self.P, self.density = rows[..., 0], rows[..., 1], rows[..., 2]
+        self.Y = rows[..., 3:]
+
+    def __getitem__(self, species: str) -> Array:
+        return self.Y[..., self._mechanism.species_index(species)]
+
+
 class ReactResult(Outcomes):
     """The cells after `react`: `T`, `P`, `density`, and `Y` with the species along its last axis.
 
-    `result["OH"]` is one species' mass fraction.
+    `result["OH"]` is one species' mass fraction. `history` has the cells at the times of `t_eval`.
     """
+
+    history: History | None = None
 
     def __init__(self, outcomes: Outcomes, reactor: "Reactor", state: Mapping[str, Array]) -> None:
         super().__init__(outcomes._records, reactor._core)
@@ -135,6 +154,7 @@ class Reactor:
         multipliers: Array | None,
         shape: tuple[int, ...],
         by_moles: bool,
+        times: Array | None,
         progress: bool,
     ) -> ReactResult:
         state = {name: spread(given.get(name, 0), shape) for name in ("dt", "T", "P", "density")}
@@ -146,7 +166,29 @@ class Reactor:
         self.mechanism._core.complete_cells(
             "P" in given, by_moles, arrays["T"], arrays["P"], arrays["density"], arrays["Y"]
         )
-        return ReactResult(self._run(arrays, progress, shape, 5), self, state)
+        if times is None:
+            return ReactResult(self._run(arrays, progress, shape, 5), self, state)
+        outcomes, saved = self._run_saving(arrays, times, progress, shape)
+        result = ReactResult(outcomes, self, state)
+        result.history = History(self.mechanism, times, saved)
+        return result
+
+    def _run_saving(
+        self, arrays: dict[str, Array], times: Array, progress: bool, shape: tuple[int, ...]
+    ) -> tuple[Outcomes, Array]:
+        rows = np.column_stack([arrays[name] for name in ("T", "P", "density", "Y")])
+        count, width = rows.shape
+        ascending, places = np.unique(times, return_inverse=True)
+        saved, records = np.empty((count, len(ascending), width)), new_records(count)
+        multipliers = arrays.get("rate_multipliers", np.empty(0))
+        runs = rows, multipliers, np.zeros(count), arrays["dt"], ascending, saved
+        with progress_bar(progress, count) as report:
+            remarks = self._core.advance_rows((*runs, records.view(np.uint8)), report)
+        arrays["T"][:], arrays["P"][:], arrays["density"][:] = rows[:, :3].T
+        arrays["Y"][:] = rows[:, 3:]
+        outcomes = Outcomes(records.reshape(shape), self._core)
+        outcomes._warn(remarks, 5)
+        return outcomes, saved[:, places].reshape(*shape, len(times), width)
 
 
 def _check_species(other: Any, mechanism: Mechanism) -> None:
@@ -212,6 +254,7 @@ def react(
     Y: Fractions | None = None,
     X: Fractions | None = None,
     rate_multipliers: Fractions | None = None,
+    t_eval: ArrayLike | None = None,
     progress: bool = False,
     **options: Any,
 ) -> ReactResult:
@@ -225,6 +268,7 @@ def react(
             last axis, a dict by species, or text such as "H2:2,O2:1".
         rate_multipliers: an array with the reactions along its last axis, or a dict such as
             {"rate_11": [0.5, 2]}. They broadcast with the rest.
+        t_eval: times at which to keep the cells, as the result's `history`.
         **options: as for Reactor.
 
     Warns:
@@ -257,5 +301,6 @@ def react(
             "rate_multipliers": () if multipliers is None else multipliers.shape[:-1],
         }
     )
+    times = None if t_eval is None else save_times(t_eval)
     reactor = Reactor(mechanism, **{"expected_systems": math.prod(shape)} | options)
-    return reactor._react(values, fractions, multipliers, shape, X is not None, progress)
+    return reactor._react(values, fractions, multipliers, shape, X is not None, times, progress)

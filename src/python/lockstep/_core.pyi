@@ -67,6 +67,7 @@ class Reactor:
     def run(
         self, arrays: dict[str, object], outcomes: _Bytes, progress: _Progress, /
     ) -> Remarks: ...
+    def advance_rows(self, runs: _Runs, progress: _Progress, /) -> Remarks: ...
     def ignite(
         self,
         mixtures: tuple[_Array, _Array, _Array, _Array, _Array],

@@ -9,7 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Array, common_shape, floats, index_of, progress_bar, settings, spread
+from ._arguments import (
+    Array,
+    common_shape,
+    floats,
+    index_of,
+    progress_bar,
+    save_times,
+    settings,
+    spread,
+)
 from ._model import Model, by_name
 from ._outcomes import Outcomes, new_records, recorded
 from ._solution import Runs, Solution
@@ -166,9 +175,7 @@ def solve(
     shape = common_shape({name: value.shape for name, value in (given | initial | span).items()})
     count, n = math.prod(shape), len(model.states)
     p, y = _start(model, given, initial, spread(span["t_start"], shape))
-    times = None if t_eval is None else np.atleast_1d(floats(t_eval, "t_eval"))
-    if times is not None and (times.ndim != 1 or not np.isfinite(times).all()):
-        raise ValueError("t_eval must be one row of finite times")
+    times = None if t_eval is None else save_times(t_eval)
     ascending = np.unique([] if times is None else times)
     starts, ends = (spread(value, shape).reshape(-1) for value in span.values())
     saved, records = np.empty((count, len(ascending), n)), new_records(count)
