@@ -116,3 +116,12 @@ def assert_same_rates(mechanism, gas, trials=10):
             mechanism.production_rates(gas.T, gas.density, gas.Y) - gas.net_production_rates
         )
         assert np.all(np.abs(difference) <= 1e-10 * gross + 1e-250)
+
+
+def run_program(source):
+    """Compiles C++ against the library, and returns what it prints."""
+    library = ROOT / "build" / "lib"
+    flags = [f"-I{ROOT}/include", f"-L{library}", f"-Wl,-rpath,{library}", "-llockstep"]
+    command = ["c++", "-std=c++20", "-DLOCKSTEP_LIGHT_INLINING", write("main.cpp", source), *flags]
+    subprocess.run(command, check=True)
+    return subprocess.check_output("./a.out", text=True)

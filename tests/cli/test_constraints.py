@@ -2,14 +2,13 @@
 
 import json
 import math
-import subprocess
 
 import lockstep
 import numpy as np
 import pytest
 from sksundae.ida import IDA
 
-from support import ROOT, refusal, rows, run, write
+from support import ROOT, refusal, rows, run, run_program, write
 
 DIRK = "ESDIRK436L2SA-6-3-4"
 
@@ -108,8 +107,7 @@ def test_the_amplifier_agrees_with_ida(method):
 
 @pytest.mark.slow
 def test_a_functors_mass_matrix_singular_or_not():
-    write(
-        "main.cpp",
+    printed = run_program(
         """#include <cstdio>
 #include <lockstep/lockstep.hpp>
 struct Pair {
@@ -129,14 +127,10 @@ int main() {
   show({2, {1, 2, 3, 6}}, "Kvaerno-5-3-4");
 }""",
     )
-    library = ROOT / "build" / "lib"
-    flags = [f"-I{ROOT}/include", f"-L{library}", f"-Wl,-rpath,{library}", "-llockstep"]
-    subprocess.run(
-        ["c++", "-std=c++20", "-DLOCKSTEP_LIGHT_INLINING", "main.cpp", *flags], check=True
-    )
     c, s, slow = math.cosh(0.5), math.sinh(0.5), math.exp(-1 / 7)
-    printed = list(map(float, subprocess.check_output("./a.out").split()))
-    assert printed == pytest.approx([c - 3 * s, 3 * c - s, *[slow, 3 * slow] * 2], rel=1e-7)
+    assert list(map(float, printed.split())) == pytest.approx(
+        [c - 3 * s, 3 * c - s, *[slow, 3 * slow] * 2], rel=1e-7
+    )
 
 
 @pytest.mark.parametrize(

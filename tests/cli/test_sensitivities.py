@@ -8,7 +8,7 @@ import pytest
 import sympy
 from scipy.integrate import solve_ivp
 
-from support import EXAMPLES, ROOT, refusal, rows, run, write
+from support import EXAMPLES, ROOT, refusal, rows, run, run_program, write
 
 DIRK = "ESDIRK436L2SA-6-3-4"
 METHODS = ["Rodas5P", "Rodas4", DIRK, "ARK436L2SA-DIRK-6-3-4"]
@@ -420,3 +420,47 @@ def test_the_gpus_paths(method, lu):
     host = numbers(run(*command, "--backend", "cpu"))
     device = numbers(run(*command, "--backend", "cuda", "--lu", lu, program="lockstep-gpusim"))
     assert np.delete(device, 2, 1) == pytest.approx(np.delete(host, 2, 1), rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_a_generated_header_and_a_functor_with_a_pattern_and_explicit_terms():
+    write("m.yaml", "parameters: {k: 1}\nstates: {y: 1}\nequations: {y: -k*y^2}")
+    run("codegen", "m.yaml", "--name", "Decay", "--sensitivity", "k", "-o", "decay.hpp")
+    *found, refused = run_program(
+        """#include <cstdio>
+#include <lockstep/lockstep.hpp>
+#include "decay.hpp"
+using namespace lockstep;
+struct Forced {
+  static constexpr int states = 2, parameters = 2, breakpoints = 1, nonzeros = 2;
+  static constexpr int pattern[2][2] = {{0, 0}, {1, 0}};
+  template <class T> void operator()(T, const T* y, const T* p, T* f) const { f[0] = -p[0] * y[0] * y[0], f[1] = y[0]; }
+  template <class T> void jacobian(T, const T* y, const T* p, T* j) const { j[0] = -2 * p[0] * y[0], j[1] = 1; }
+  template <class T> void explicit_terms(T t, const T*, const T* p, T* f) const { f[1] = math::sin(p[0] * t); }
+  template <class T> void explicit_jacobian(T, const T*, const T*, T*) const {}
+  template <class T> void breakpoint_times(const T* p, T* times) const { times[0] = p[1]; }
+};
+int main() {
+  const std::vector<double> p{2, 0.5};
+  std::vector<double> y{1, 0};
+  Solver(Decay{}).advance(y, std::vector{2.0}, {0.0, 1.0});
+  std::printf("%.9f\\n", y[1]);
+  for (const char* method : {"Rodas5P", "ARK436L2SA"}) {
+    SensitivitySolver<Forced, 1> solver({}, {By::parameter(0)}, {.method = method});
+    y = {1, 0, 0, 0};
+    solver.advance(y, p, {0.0, 1.0});
+    std::printf("%.9f\\n%.9f\\n", y[2], y[3]);
+  }
+  try {
+    SensitivitySolver<Forced, 1>({}, {By::parameter(1)});
+  } catch (const InputError& error) {
+    std::puts(error.what());
+  }
+}"""
+    ).splitlines()
+    k = sympy.Symbol("k")
+    ends = 1 / (1 + k), (sympy.log(1 + k) + 1 - sympy.cos(k)) / k
+    first, second = (float(end.diff(k).subs(k, 2)) for end in ends)
+    # A sensitivity's tolerance follows its state, which is near 1: some 2.5e-6 in each step.
+    assert list(map(float, found)) == pytest.approx([first, *[first, second] * 2], abs=1e-5)
+    assert "parameter 1, which moves a breakpoint" in refused

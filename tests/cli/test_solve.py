@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import subprocess
 import xml.etree.ElementTree as ET
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import EXAMPLES, ROOT, TIGHT, refusal, rows, run, write
+from support import EXAMPLES, ROOT, TIGHT, refusal, rows, run, run_program, write
 
 DECAY = "parameters: {k: 1, a: 2}\nstates: {y: a}\nequations: {y: -k*y}\n"
 
@@ -215,31 +214,17 @@ def test_codegen_writes_a_functor_without_the_models_text():
     assert "cannot name a functor" in refusal(
         "codegen", EXAMPLES / "dosing.yaml", "--name", "X{}; int y"
     )
-    write(
-        "main.cpp",
-        """#include <lockstep/lockstep.hpp>
+    printed = run_program(
+        """#include <cstdio>
+#include <lockstep/lockstep.hpp>
 #include "dosing.hpp"
 int main() {
   std::vector<double> y{0, 0}, p{100, 8, 1.5, 0.2, 30, 5};
-  return int(lockstep::Solver(Dosing{}).advance(y, p, {0.0, 20.0}).events);
+  std::printf("%d", int(lockstep::Solver(Dosing{}).advance(y, p, {0.0, 20.0}).events));
 }""",
     )
-    library = ROOT / "build" / "lib"
-    subprocess.run(
-        [
-            "c++",
-            "-std=c++20",
-            "-DLOCKSTEP_LIGHT_INLINING",
-            f"-I{ROOT}/include",
-            "main.cpp",
-            f"-L{library}",
-            f"-Wl,-rpath,{library}",
-            "-llockstep",
-        ],
-        check=True,
-    )
     # Tablets at 0, 8 and 16 hours, and a peak after each of the three.
-    assert subprocess.run("./a.out").returncode == 6
+    assert printed == "6"
 
 
 def test_a_tableau_from_a_file_is_checked_and_used():
