@@ -76,7 +76,7 @@ def against_cvodes(count: int, compile: str) -> Iterator[str]:
     )
 
 
-def against_plain(quick: bool, compile: str) -> Iterator[str]:
+def against_plain(quick: bool) -> Iterator[str]:
     yield tables.heading("Sensitivities: time over a plain solve", ["Model"], ["1", "3"])
     works = [replace(workloads.robertson(16 if quick else 2048), model=ROBERTSON)]
     if not quick:
@@ -85,6 +85,7 @@ def against_plain(quick: bool, compile: str) -> Iterator[str]:
         works += [workloads.oscillators(1024), atmosphere.ts1(32).work]
     for work in works:
         assert work.model
+        compile = "never" if quick else solvers.compiling(work)
         solves = [ours(work.model, count, compile) for count in (0, 1, 3)]
         sides = [(Entrant("", solve, solve(work, 1e-3).states), DEFAULT_RTOL) for solve in solves]
         plain, *more = (point.seconds for point in in_turns(sides, work))
@@ -158,7 +159,6 @@ def of_a_delay(chemistry: Chemistry, T: float, quick: bool) -> Iterator[str]:
 
 
 def report(quick: bool) -> Iterator[str]:
-    compile = "never" if quick else "always"
-    yield from against_cvodes(16 if quick else 2048, compile)
-    yield from against_plain(quick, compile)
+    yield from against_cvodes(*((16, "never") if quick else (2048, "always")))
+    yield from against_plain(quick)
     yield from of_a_delay(HYDROGEN if quick else GRI, 1400, quick)

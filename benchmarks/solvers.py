@@ -54,6 +54,11 @@ def _library(file: Path) -> ctypes.CDLL:
     return ctypes.CDLL(str(file))
 
 
+def compiling(work: Workload) -> str:
+    """A timed part of a long sweep runs as the whole would, which is interpreted if it is large."""
+    return "always" if work.states.shape[1] < 100 else "never"
+
+
 def compiled(
     name: str, work: Workload, rtol: float, *arguments: object, folder: Path = CURRENT
 ) -> Result:
@@ -85,8 +90,7 @@ def compiled(
 def lockstep(options: str = "", folder: Path = CURRENT, isa: str = "") -> Solver:
     def solve(work: Workload, rtol: float) -> Result:
         counts = (ctypes.c_int64 * 5)()
-        # A timed part of a long sweep is compiled, as the whole would be.
-        own = f"compile=always {options}" if folder == CURRENT else options
+        own = f"compile={compiling(work)} {options}" if folder == CURRENT else options
         with mock.patch.dict(os.environ, {"LOCKSTEP_ISA": isa} if isa else {}):
             result = compiled("run_lockstep", work, rtol, own, counts, folder=folder)
         return Result(result.seconds, result.states, tuple(c / len(work) for c in counts))

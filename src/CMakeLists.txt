@@ -19,8 +19,8 @@ add_library(lockstep_readers OBJECT
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
   model/analysis.cpp model/cache.cpp model/codegen.cpp model/data.cpp model/derivative.cpp model/expression.cpp
-  model/forcing.cpp model/functions.cpp model/host_compiler.cpp model/model.cpp model/model_engine.cpp model/parser.cpp
-  model/program.cpp model/reader.cpp model/remarks.cpp model/series.cpp model/start.cpp
+  model/forcing.cpp model/functions.cpp model/host_compiler.cpp model/invariants.cpp model/model.cpp
+  model/model_engine.cpp model/parser.cpp model/program.cpp model/reader.cpp model/remarks.cpp model/series.cpp model/start.cpp
   model/straight_line.cpp model/tangent_events.cpp model/tangents.cpp model/triggers.cpp)
 if(LOCKSTEP_HAS_SBML)
   target_sources(lockstep_readers PRIVATE model/sbml/document.cpp model/sbml/lowering.cpp model/sbml/mathml.cpp

@@ -90,6 +90,7 @@ void differentiate(ModelData& m) {
     const NodeId a = by_time[i], b = by_time[n + i];
     m.time_derivative.push_back(a == no_node ? b : b == no_node ? a : m.graph.make(Op::add, a, b));
   }
+  m.invariants = find_invariants(m);
   roots.push_back(m.stable_step);
   m.autonomous = std::ranges::none_of(
       roots, [&m](NodeId id) { return id != no_node && m.graph[id].uses_time; });

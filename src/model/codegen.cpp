@@ -33,13 +33,14 @@ std::string expression(const Line& node) {
 /// text does not depend on parameters' defaults or initial values, which share the graph.
 class Writer {
  public:
-  explicit Writer(const Graph& graph, bool fuse = false) : graph_(graph), fuse_(fuse) {}
+  explicit Writer(const Graph& graph, Shortening shortening = {})
+      : graph_(graph), shortening_(shortening) {}
 
   /// Sets target[index(i)] to each root that is not no_node, after all have been computed.
   template <class IndexOf>
   std::string assignments(std::span<const NodeId> roots, std::string_view target, IndexOf index,
                           std::string_view indent = "    ") const {
-    const StraightLine code(graph_, roots, fuse_);
+    const StraightLine code(graph_, roots, shortening_);
     std::string text;
     for (std::size_t k = 0; k < code.lines.size(); ++k)
       text +=
@@ -57,7 +58,7 @@ class Writer {
 
  private:
   const Graph& graph_;
-  bool fuse_;
+  Shortening shortening_;
 };
 
 std::string function(std::string_view signature, const std::string& body) {
@@ -221,7 +222,8 @@ std::string mass_function(const ModelData& m) {
 }  // namespace
 
 std::string functor_source(const ModelData& m, std::string_view name, bool own_use) {
-  const Writer writer(m.graph), fusing(m.graph, own_use);
+  const Writer writer(m.graph),
+      fusing(m.graph, own_use ? Shortening{true, m.invariants, m.first_invariant()} : Shortening{});
   const std::size_t n = m.states.size();
   // A pack's own mul_add is found only by its arguments.
   std::string text = own_use ? "using lockstep::detail::mul_add;\n" : "";
@@ -245,6 +247,11 @@ std::string functor_source(const ModelData& m, std::string_view name, bool own_u
   }
 
   text += table_members(m.graph, own_use);
+  if (own_use && !m.invariants.empty()) {
+    text += fmt::format("\n  static constexpr int invariants = {};", m.invariants.size());
+    text += function("void find_invariants([[maybe_unused]] const T* p, T* out)",
+                     writer.assignments(m.invariants, "out"));
+  }
 
   std::string equations = fusing.assignments(m.equations, "out");
   for (std::size_t i = 0; i < n; ++i)

@@ -10,6 +10,9 @@ namespace lockstep::detail {
 /// C++ that defines System, Real and family, within lockstep::detail.
 struct ModelSource {
   std::string text;
+
+  /// Then full optimisation takes minutes, and the code outgrows a CPU's instruction cache.
+  bool is_large() const { return text.size() > 100'000; }
 };
 
 /// Each loads the kernel, and keeps it alive through `code`. They throw BackendError.

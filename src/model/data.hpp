@@ -57,6 +57,11 @@ struct ModelData {
   std::span<const std::string> own_states() const { return std::span(states).first(order()); }
   /// What expressions can read as parameters, which includes the tangents' delays.
   int own_values() const { return first_delay(int(parameters.size())) + tangents.count; }
+  /// Where a generated functor's invariants begin among its own values.
+  int first_invariant() const {
+    return tangents.count > 0 ? own_values()
+                              : parameter_values(int(parameters.size()), int(events.size()));
+  }
 
   Graph graph;
   std::vector<std::string> states, parameters, event_names;
@@ -82,6 +87,7 @@ struct ModelData {
   std::vector<Entry> pattern;
   std::vector<NodeId> jacobian, explicit_jacobian;  ///< For each entry of the pattern.
   std::vector<NodeId> time_derivative;
+  std::vector<NodeId> invariants;  ///< Of the equations and their derivatives, in order.
   bool autonomous = true;
 
   /// Conditions on t: the times of those that are linear in it, and the others as whole numbers.
@@ -96,10 +102,12 @@ ModelData read_model(const Yaml& root, const std::filesystem::path& folder);
 /// What a reader calls last. It checks the constraints, and derives the Jacobian and the forcing.
 void analyse(ModelData& model);
 void differentiate(ModelData& model);
+std::vector<NodeId> find_invariants(const ModelData& model);
 void find_forcing(ModelData& model);
 
 /// The model as a C++ struct. It holds numbers and indices only, never the model's own text.
-/// For the library's `own_use`, it says which multiply-adds to fuse, and only points to its tables.
+/// For the library's `own_use`, it says which multiply-adds to fuse, keeps its invariants, and
+/// only points to its tables.
 std::string functor_source(const ModelData& model, std::string_view name, bool own_use = false);
 
 }  // namespace detail

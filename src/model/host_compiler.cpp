@@ -17,9 +17,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Beyond this much source, full optimisation takes minutes and gains little.
-constexpr std::size_t large_source = 100'000;
-
 fs::path find_compiler() {
   const char *chosen = std::getenv("LOCKSTEP_CXX"), *path = std::getenv("PATH");
   const bool has_choice = chosen != nullptr && *chosen != '\0';
@@ -86,7 +83,7 @@ Compilation::Compilation(const ModelSource& source, bool simd) {
   const fs::path compiler = find_compiler();
   command = {compiler.string(),
              "-std=c++20",
-             text.size() > large_source ? "-O1" : "-O2",
+             source.is_large() ? "-O1" : "-O2",
              "-shared",
              "-fPIC",
              "-w",

@@ -21,7 +21,7 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
 
   static constexpr bool additive = true, has_breakpoints = true, has_switches = true,
                         has_frequency = true, has_stable_step = true, has_knots = true,
-                        has_triggers = true, has_mass = true;
+                        has_triggers = true, has_mass = true, has_invariants = true;
 
   /// The registers, and then room for the rare procedures, in values of up to twice a lane's size.
   LOCKSTEP_FN Shape shape() const {
@@ -36,6 +36,11 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
             programs.constrained,
             tangents(),
             functor.surfaces};
+  }
+
+  template <class L, class Team>
+  LOCKSTEP_FN void find_invariants(Vec<L, Team> own) const {
+    interpret<L>(programs.invariants, L(0), nullptr, own.data, &own[programs.first_invariant]);
   }
 
   template <class L, class Team>

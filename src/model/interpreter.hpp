@@ -41,7 +41,15 @@ static LOCKSTEP_OUTLINE void interpret(const Procedure& procedure, const T& t, c
       LOCKSTEP_CASE(Op::locate, locate(procedure.tables + int(o->value), r[o->a]))
       LOCKSTEP_CASE(Op::entry, entry(procedure.tables + int(o->value), r[o->a]))
       LOCKSTEP_CASE(Code::scale, r[o->a] * T(o->value))
-      LOCKSTEP_CASE(Code::scale_add, mul_add(r[o->a], T(o->value), r[o->c]))
+      case int(Code::sum): {
+        T sum = mul_add(r[o->a], T(o->value), r[o->c]);
+        for (const Order* last = o + o->b; o != last;) {
+          ++o;
+          sum = mul_add(r[o->a], T(o->value), sum);
+        }
+        r[o->to] = sum;
+        break;
+      }
       LOCKSTEP_CASE(Code::ab_plus_c, mul_add(r[o->a], r[o->b], r[o->c]))
       LOCKSTEP_CASE(Code::ab_minus_c, mul_add(r[o->a], r[o->b], -r[o->c]))
       LOCKSTEP_CASE(Code::c_minus_ab, mul_add(-r[o->a], r[o->b], r[o->c]))

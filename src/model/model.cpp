@@ -59,12 +59,9 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
     };
   }
   problem.bind = [model](TableStore& store, const Binding& binding) {
-    const int events = int(model->events.size());
     const Shape shape{int(model->states.size()),
-                      model->tangents.count > 0
-                          ? model->own_values()
-                          : parameter_values(int(model->parameters.size()), events),
-                      events,
+                      model->first_invariant() + int(model->invariants.size()),
+                      int(model->events.size()),
                       model->additive(),
                       0,
                       model->has_constraints(),

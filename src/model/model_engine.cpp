@@ -15,6 +15,9 @@ namespace {
 
 /// The share of the interpreter's time that compiling is taken to save.
 constexpr double saved_share = 0.5;
+/// A large model is faster compiled only in calls of so few systems that they leave most of the
+/// interpreter's wider pack empty.
+constexpr Index few_systems = 8;
 /// A shorter trial says too little of the systems to come.
 constexpr double least_trial_seconds = 0.05;
 /// Between two looks at the clock, a call does so many times as many systems as before.
@@ -53,14 +56,19 @@ class ModelEngine final : public Engine {
         options_(std::move(options)),
         wait_(seconds_to_compile(*model)),
         may_compile_(options_.compile == Compile::automatic && has_host_compiler()) {
-    if (may_compile_ && is_compiled_for_host(source(family_of(options_))) && compile()) return;
+    if (may_compile_) {
+      const ModelSource own = source(family_of(options_));
+      is_large_ = own.is_large();
+      if (is_compiled_for_host(own) && compile()) return;
+    }
     engine_ = make_kernel_engine(interpreted_problem(compiled_, model), options_);
     info = engine_->info;
     info.description.insert(info.description.size() - 1, ", interpreted");
   }
 
   Report run(Request request, const Job& job, const Progress& progress) override {
-    if (!may_compile_) return engine_->run(request, job, progress);
+    if (!may_compile_ || (is_large_ && job.count > few_systems))
+      return engine_->run(request, job, progress);
     if (progress) mark_untouched(job.fields[slot::outcome], job.count);
     Report total;
     const Progress of_part = !progress ? progress : Progress([&total, &progress](Index done) {
@@ -110,7 +118,7 @@ class ModelEngine final : public Engine {
   Problem compiled_;
   Options options_;
   double wait_;
-  bool may_compile_;
+  bool may_compile_, is_large_ = false;
   std::unique_ptr<Engine> engine_;
   double seconds_ = 0;  ///< For which the interpreter has run, over so many systems.
   Index systems_ = 0;

@@ -14,10 +14,13 @@ struct Output {
   bool in_place = false;      ///< It overwrites the state, so it must wait for the end.
 };
 
+/// The terms of a sum are all held in registers until it is written.
+constexpr int longest_sum = 32;
+
 /// Writes one procedure, and gives each register back after its last use.
 class Assembler {
  public:
-  Assembler(StraightLine code, int first_register)
+  Assembler(StraightLine code, int first_register, bool join_sums)
       : code_(std::move(code)),
         uses_(code_.lines.size()),
         register_of_(uses_),
@@ -25,6 +28,9 @@ class Assembler {
     for (Line& line : code_.lines) factors_.push_back(take_factor(line));
     for (const Line& line : code_.lines) count(line.operands);
     count(code_.results);
+    terms_.resize(uses_.size());
+    waits_.resize(uses_.size());
+    for (int k = 0; join_sums && k < std::ssize(code_.lines); ++k) join_sum(k);
   }
 
   std::vector<Order> assemble(const Output& output) {
@@ -34,7 +40,7 @@ class Assembler {
     }
     auto next = results.begin();
     for (int k = 0; k < std::ssize(code_.lines); ++k) {
-      if (uses_[k] > 0) write(k);
+      if (uses_[k] > 0 && !waits_[k]) write(k);
       const bool due = !output.in_place || k + 1 == std::ssize(code_.lines);
       for (; due && next != results.end() && next->first <= k; ++next) {
         const auto [line, result] = *next;
@@ -66,6 +72,22 @@ class Assembler {
     return line.fused == Fused::c_minus_ab ? -factor : factor;
   }
 
+  /// Gives a sum the form c + a * factor, which rounds alike. If c is a sum that nothing else uses,
+  /// it waits to be written with this one, and never passes through memory.
+  void join_sum(int k) {
+    Line& line = code_.lines[k];
+    if (line.op != Op::add && line.op != Op::subtract) return;
+    auto& [a, b, c] = line.operands;
+    if (line.fused == Fused::no) {
+      line.operands = {b, no_node, a};
+      line.fused = Fused::ab_plus_c;
+      factors_[k] = line.op == Op::add ? 1 : -1;
+    }
+    if (!factors_[k]) return;
+    waits_[c] = uses_[c] == 1 && terms_[c] > 0 && terms_[c] < longest_sum;
+    terms_[k] = waits_[c] ? terms_[c] + 1 : 1;
+  }
+
   int use(int line) {
     if (line == no_node) return 0;
     if (--uses_[line] == 0 && code_.lines[line].op != Op::parameter)
@@ -79,22 +101,43 @@ class Assembler {
       register_of_[k] = int(line.value);
       return;
     }
+    if (line.fused != Fused::no && factors_[k]) return write_sum(k);
     Order order{int(line.op),          0,
                 use(line.operands[0]), use(line.operands[1]),
                 use(line.operands[2]), factors_[k].value_or(line.value)};
     if (line.op == Op::state) order.a = int(line.value);
-    if (factors_[k]) order.code = int(line.fused == Fused::no ? Code::scale : Code::scale_add);
+    if (factors_[k]) order.code = int(Code::scale);
     else if (line.fused != Fused::no)
       order.code = int(Code::ab_plus_c) + int(line.fused) - int(Fused::ab_plus_c);
-    if (free_.empty()) free_.push_back(registers_++);
-    order.to = register_of_[k] = free_.back();
-    free_.pop_back();
     orders_.push_back(order);
+    give_register(k);
+  }
+
+  void write_sum(int k) {
+    const int count = std::max(terms_[k], 1);
+    orders_.resize(orders_.size() + count);
+    int rest = k;
+    for (int later = 0; later < count; ++later) {
+      const auto [a, b, c] = code_.lines[rest].operands;
+      orders_.rbegin()[later] = {int(Code::sum), 0, use(a), later, 0, factors_[rest].value_or(1)};
+      rest = c;
+    }
+    orders_.end()[-count].c = use(rest);
+    give_register(k);
+  }
+
+  /// For the result of the last order.
+  void give_register(int k) {
+    if (free_.empty()) free_.push_back(registers_++);
+    orders_.back().to = register_of_[k] = free_.back();
+    free_.pop_back();
   }
 
   StraightLine code_;
   std::vector<std::optional<double>> factors_;
   std::vector<int> uses_, register_of_, free_;
+  std::vector<int> terms_;   ///< Of the sum that ends in each line.
+  std::vector<bool> waits_;  ///< Whether a later sum writes the line.
   std::vector<Order> orders_;
   int registers_;
 };
@@ -103,12 +146,13 @@ class Assembler {
 
 Programs place_programs(const ModelData& m, const Binding& binding, TableStore& store) {
   Programs programs;
-  const int reserved = programs.registers = m.own_values();
+  programs.first_invariant = m.own_values();
+  const int reserved = programs.registers = m.own_values() + int(m.invariants.size());
   const double* const tables = store.place(m.graph.tables());
-  const auto place = [&](std::span<const NodeId> roots, bool fuse = false,
+  const auto place = [&](std::span<const NodeId> roots, const Shortening& shortening = {},
                          const Output& output = {}) {
     if (std::ranges::count(roots, no_node) == std::ssize(roots)) return Procedure{};
-    Assembler assembler({m.graph, roots, fuse}, reserved);
+    Assembler assembler({m.graph, roots, shortening}, reserved, shortening.fuse);
     const Procedure procedure{store.place(assembler.assemble(output)), int(roots.size()), tables};
     programs.registers = std::max(programs.registers, assembler.registers());
     return procedure;
@@ -126,7 +170,7 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   std::vector<Procedure> actions, surfaces;
   std::vector<EventRule> rules;
   for (const EventData& event : m.events) {
-    actions.push_back(place(event.set, false, {.in_place = true}));
+    actions.push_back(place(event.set, {}, {.in_place = true}));
     surfaces.push_back(place(event.surfaces));
     rules.push_back(event.rule);
   }
@@ -140,11 +184,13 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   std::vector<int> entries;
   entries.reserve(m.pattern.size());
   for (const Entry& entry : m.pattern) entries.push_back(binding.position(entry));
-  programs.equations = place(m.equations, true);
-  programs.explicit_terms = place(m.explicit_terms, true, {Code::add_to});
-  programs.jacobian = place(m.jacobian, true, {Code::put, entries});
-  programs.explicit_jacobian = place(m.explicit_jacobian, true, {Code::add_to, entries});
-  programs.time_derivative = place(m.time_derivative, true);
+  const Shortening shortening{true, m.invariants, programs.first_invariant};
+  programs.invariants = place(m.invariants);
+  programs.equations = place(m.equations, shortening);
+  programs.explicit_terms = place(m.explicit_terms, shortening, {Code::add_to});
+  programs.jacobian = place(m.jacobian, shortening, {Code::put, entries});
+  programs.explicit_jacobian = place(m.explicit_jacobian, shortening, {Code::add_to, entries});
+  programs.time_derivative = place(m.time_derivative, shortening);
   programs.additive = m.additive();
   programs.constrained = m.has_constraints();
   programs.fills_rhs = std::ranges::count(m.equations, no_node) == 0;

@@ -9,7 +9,7 @@ namespace lockstep::detail {
 /// The machine has every Op but `parameter`, and these. A condition is the number 0 or 1.
 enum class Code : int {
   scale = int(Op::tanh) + 1,  ///< a * value
-  scale_add,                  ///< a * value + c
+  sum,                        ///< c + a * value, and so on for the b orders that follow
   ab_plus_c,
   ab_minus_c,
   c_minus_ab,
@@ -30,14 +30,14 @@ struct Procedure {
   const double* tables = nullptr;
 };
 
-/// The first registers are the parameters.
+/// The first registers are the parameters, and then the invariants.
 struct Programs {
   Procedure equations, explicit_terms, jacobian, explicit_jacobian, time_derivative;
   Procedure stable_step, frequency, when, breakpoints, knots, switch_times, conditions;
-  Procedure tangent_scales;
+  Procedure tangent_scales, invariants;
   const Procedure *actions = nullptr, *surfaces = nullptr;
   const EventRule* rules = nullptr;
-  int registers = 0;
+  int registers = 0, first_invariant = 0;
   int rare_registers = 0;  ///< Of the procedures from `when` on, which may run in other types.
   bool additive = false, constrained = false;
   bool fills_rhs = false;  ///< Every state has an equation, besides any explicit terms.

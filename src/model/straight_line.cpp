@@ -17,12 +17,17 @@ std::vector<int> count_uses(const Graph& graph, std::span<const NodeId> roots) {
   return uses;
 }
 
-Line fused(const Graph& graph, NodeId id, const std::vector<int>& uses) {
+Line shortened(const Graph& graph, NodeId id, const std::vector<int>& uses, const Shortening& how) {
+  if (const auto place = std::ranges::lower_bound(how.known, id);
+      place != how.known.end() && *place == id)
+    return {{.op = Op::parameter, .value = double(how.first_known + (place - how.known.begin()))}};
   Line line{graph[id]};
-  if (line.op != Op::add && line.op != Op::subtract) return line;
+  if (!how.fuse || (line.op != Op::add && line.op != Op::subtract)) return line;
   for (const int side : {1, 0}) {
     const NodeId product = line.operands[side];
-    if (graph[product].op != Op::multiply || uses[product] > 1) continue;
+    if (graph[product].op != Op::multiply || uses[product] > 1 ||
+        std::ranges::binary_search(how.known, product))
+      continue;
     line.fused = line.op == Op::add ? Fused::ab_plus_c
                  : side == 0        ? Fused::ab_minus_c
                                     : Fused::c_minus_ab;
@@ -36,7 +41,8 @@ Line fused(const Graph& graph, NodeId id, const std::vector<int>& uses) {
 }  // namespace
 
 /// Depth first, which keeps few values alive at once.
-StraightLine::StraightLine(const Graph& graph, std::span<const NodeId> roots, bool fuse) {
+StraightLine::StraightLine(const Graph& graph, std::span<const NodeId> roots,
+                           const Shortening& shortening) {
   const std::vector<int> uses = count_uses(graph, roots);
   std::vector<int> line_of(graph.size(), no_node);
   std::vector<NodeId> stack(roots.rbegin(), roots.rend());
@@ -47,7 +53,7 @@ StraightLine::StraightLine(const Graph& graph, std::span<const NodeId> roots, bo
       stack.pop_back();
       continue;
     }
-    Line line = fuse ? fused(graph, id, uses) : Line{graph[id]};
+    Line line = shortened(graph, id, uses, shortening);
     // In a long sum, the terms before go first; else every factor would wait for them.
     if (line.fused != Fused::no && pending(line.operands[2])) {
       stack.push_back(line.operands[2]);

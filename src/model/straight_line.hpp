@@ -14,9 +14,15 @@ struct Line : Node {
   Fused fused = Fused::no;
 };
 
+struct Shortening {
+  bool fuse = false;  ///< A product that only one sum uses becomes a part of it.
+  /// Nodes, in order, that are read as the parameters from `first_known` on.
+  std::span<const NodeId> known{};
+  int first_known = 0;
+};
+
 struct StraightLine {
-  /// With `fuse`, a product that only one sum uses becomes a part of it.
-  StraightLine(const Graph& graph, std::span<const NodeId> roots, bool fuse);
+  StraightLine(const Graph& graph, std::span<const NodeId> roots, const Shortening& shortening);
 
   std::vector<Line> lines;
   std::vector<int> results;  ///< The line of each root, or no_node.

@@ -90,9 +90,9 @@ def test_a_model_of_middle_size_gets_a_team():
     """A chain of equal decays holds a Poisson distribution."""
     count = 40
     states = ", ".join(f"y{i}: {int(i == 0)}" for i in range(count))
-    equations = ", ".join(f"y{i}: {f'y{i - 1} ' if i else ''}-y{i}" for i in range(count))
-    write("chain.yaml", f"states: {{{states}}}\nequations: {{{equations}}}")
-    done = simulated("solve", "chain.yaml", "--t-end", 2, "--atol", 1e-8, "--backend", "cuda")
+    equations = ", ".join(f"y{i}: sqrt(k)*({f'y{i - 1} ' if i else ''}-y{i})" for i in range(count))
+    write("chain.yaml", f"parameters: {{k: 4}}\nstates: {{{states}}}\nequations: {{{equations}}}")
+    done = simulated("solve", "chain.yaml", "--t-end", 1, "--atol", 1e-8, "--backend", "cuda")
     assert "teams of 16" in done.stderr
     assert rows(done.stdout)[0]["y5"] == pytest.approx(np.exp(-2) * 2**5 / 120, abs=1e-6)
 

@@ -6,6 +6,7 @@ import random
 from pathlib import Path
 
 import lockstep
+import numpy as np
 import pytest
 
 from support import EXAMPLES, rows, run, write
@@ -84,6 +85,10 @@ def random_model(seed, states):
     lines = [
         f'  y{i}: "tanh({expression(4)}) - {draw.choice([1, 50])}*y{i}"' for i in range(states)
     ]
+    # Longer than the interpreter takes in one piece.
+    terms = (draw.choice(["+ {}", "- {}", "+ 0.3*{}", "- 0.7*{}"]) for _ in range(70))
+    long_sum = " ".join(term.format(expression(0)) for term in terms)
+    lines[0] = lines[0].replace("tanh(", f"tanh((0 {long_sum})/9 + ", 1)
     starts = ", ".join(f"y{i}: {draw.random()}" for i in range(states))
     return "\n".join(["parameters: {a: 1, q: 0.5}", f"states: {{{starts}}}", "equations:", *lines])
 
@@ -127,6 +132,24 @@ def test_constraints_series_and_triggers():
     expect_same_bits(CONSTRAINED)
 
 
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_what_follows_from_parameters_alone_is_each_systems_own(precision):
+    """Such values are kept in a lane, which unlike systems take in turn. The event changes one."""
+    model = {
+        "parameters": {"T": 1, "a": 1},
+        "states": {"y": 1},
+        "equations": {"y": "-if(exp(-1/T) > 0.5, 2, 1)*exp(-1/T)*sqrt(a)*y"},
+        "events": {"faster": {"at": 0.5, "set": {"a": 4}}},
+    }
+    T = np.random.default_rng(1).uniform(0.3, 3, 100)
+    result = lockstep.solve(
+        model, (0, 1), None, {"T": T}, sensitivity=["T"], precision=precision, rtol=1e-5
+    )
+    exponent = -1.5 * np.where(np.exp(-1 / T) > 0.5, 2, 1) * np.exp(-1 / T)
+    assert result["y"] == pytest.approx(np.exp(exponent), rel=1e-4)
+    assert result["dy/dT"] == pytest.approx(np.exp(exponent) * exponent / T**2, rel=1e-3)
+
+
 def test_a_short_run_needs_no_compiler():
     command = ("solve", EXAMPLES / "robertson.yaml", "--t-end", 40)
     for missing in ({"PATH": "/nonexistent"}, {"LOCKSTEP_CXX": "/nonexistent/c++"}):
@@ -152,6 +175,16 @@ def test_a_run_that_would_repay_it_is_compiled_on_its_way(compiler, monkeypatch,
     assert (result["y"] == interpreted["y"]).all()
     assert bool(list(Path().glob("cache/kernels/*"))) == (compiler == "c++")
     assert any("could not compile" in str(own.message) for own in recwarn) == (compiler == "false")
+
+
+def test_a_large_model_is_compiled_only_for_calls_of_few_systems(monkeypatch, recwarn):
+    monkeypatch.setenv("LOCKSTEP_CXX", "false")
+    model = lockstep.Model(write("model.yaml", random_model(4, 100)))
+    solver = lockstep.Solver(model, backend="cpu", threads=1, expected_systems=1e15, max_step=1e-3)
+    for systems in (9, 9, 8, 8):
+        assert not recwarn
+        solver.advance(np.ones((systems, 100)), np.ones((systems, 2)), (0, 1))
+    assert "could not compile" in str(recwarn.pop().message)
 
 
 def test_a_large_model_runs_without_a_compiler():

@@ -27,7 +27,7 @@ struct CellSystem {
                         additive = false, always_sparse = true, suits_team = true;
   static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
                         has_frequency = false, has_stable_step = false, has_floors = true,
-                        has_shortcuts = true;
+                        has_invariants = false, has_shortcuts = true;
   static constexpr bool has_triggers = false, triggers = false, has_knots = false, has_mass = false,
                         has_tangents = false;
 

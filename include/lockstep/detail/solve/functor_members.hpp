@@ -51,6 +51,17 @@ concept HasConditions = requires(const F f, const double* in, double* out) {
   F::conditions;
 };
 
+/// Only a model's functor has these; see model/invariants.cpp.
+template <class F>
+inline constexpr int invariants_of = [] {
+  if constexpr (requires(const F f, double* p) {
+                  f.find_invariants(p, p);
+                  int(F::invariants);
+                })
+    return int(F::invariants);
+  else return 0;
+}();
+
 /// 0 where the size is known only at run time.
 template <class F>
 inline constexpr int fixed_states_of = [] {

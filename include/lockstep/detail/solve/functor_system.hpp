@@ -39,11 +39,15 @@ struct FunctorSystem {
   static constexpr bool has_mass = HasMass<F>;
   /// Only a model's functor brings its own; tangent_system.hpp gives them to any other.
   static constexpr bool has_tangents = HasTangents<F>;
-  static constexpr int fixed_own = [] {
+  static constexpr bool has_invariants = invariants_of<F> > 0;
+  static constexpr int first_invariant = [] {
     if constexpr (has_tangents && fixed_size > 0)
       return first_delay(fixed_parameters) + F::tangents;
-    else return fixed_parameters;
+    else return parameter_values(fixed_parameters, event_count);
   }();
+  /// How many of its own values a functor may read.
+  static constexpr int fixed_own =
+      has_tangents || has_invariants ? first_invariant + invariants_of<F> : fixed_parameters;
   /// Of a Jacobian without a pattern. A small functor with tangents multiplies by their entries
   /// itself.
   static constexpr int fixed_entries = [] {
@@ -71,9 +75,8 @@ struct FunctorSystem {
       return Shape{fixed_size, fixed_own, event_count, additive,
                    0,          has_mass,  F::tangents, F::surfaces};
     else
-      return Shape{fixed_size,  parameter_values(fixed_parameters, event_count),
-                   event_count, additive,
-                   0,           has_mass};
+      return Shape{fixed_size, first_invariant + invariants_of<F>, event_count, additive, 0,
+                   has_mass};
   }();
 
   static constexpr bool always_sparse = false;
@@ -98,12 +101,12 @@ struct FunctorSystem {
   LOCKSTEP_FN Shape shape() const {
     const int n = size(), p = parameter_count();
     if constexpr (has_tangents) {
-      return {n,           first_delay(p) + tangents(),
+      return {n,           first_delay(p) + tangents() + invariants_of<F>,
               event_count, HasExplicitTerms<F>,
               0,           has_mass,
               tangents(),  functor.surfaces};
     }
-    int room = 0;
+    int room = invariants_of<F>;
     if constexpr (fixed_size == 0)
       room = HasExplicitJacobian<F> ? 4 * n + 2 * p + n * n : 4 * n + 2 * p;
     return {n,       parameter_values(p, event_count) + room, event_count, HasExplicitTerms<F>, 0,
@@ -161,6 +164,15 @@ struct FunctorSystem {
   using States = Plain<L, Team, fixed_size>;
   template <class L, class Team>
   using Parameters = Plain<L, Team, fixed_own>;
+
+  template <class L, class Team>
+  LOCKSTEP_INLINE void find_invariants(Vec<L, Team> own) const {
+    by_leader<Team>([&]() LOCKSTEP_LAMBDA {
+      const Plain<L, Team, invariants_of<F>> out(own + first_invariant, false);
+      functor.find_invariants(Plain<L, Team, fixed_parameters>(own).data, out.data);
+      out.write_to(own + first_invariant);
+    });
+  }
 
   template <class L, class Team>
   LOCKSTEP_FN void evaluate(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,

@@ -124,6 +124,9 @@ LOCKSTEP_INLINE void fill_lanes(const S& s, Queue& queue) {
       if constexpr (S::System::has_shortcuts) begin_at_tableau(s, lane, queue.tableau);
     }
   }
+  if constexpr (S::System::has_invariants) {
+    if (any(c.live && !was_live)) s.system.find_invariants(s.own());
+  }
   if constexpr (S::System::has_tangents) {
     if (s.tangents() > 0 && any(c.live && !was_live)) prime_tangents(s, !was_live);
   }

@@ -5,11 +5,11 @@
 //   in_registers, interleaved  where a GPU thread keeps its vectors
 //   small                      whether it would be in_registers if it were compiled
 //   always_sparse, autonomous, additive, triggers, and has_ events, triggers, breakpoints,
-//   switches, knots, frequency, stable_step, mass, tangents, floors and shortcuts
+//   switches, knots, frequency, stable_step, mass, tangents, invariants, floors and shortcuts
 //   shape(), load(job, index, y, own), store(job, index, y, own, outcome, diagnosis),
 //   rhs(terms, t, y, own, f), linearise(plan, terms, t, y, own, f, dfdt, jacobian)
 // and, if it has them, when, rule, apply, cut_at_breakpoints, cut_at_switches, cut_at_knots,
-// frequency, stable_step, and what tangents.hpp lists.
+// frequency, stable_step, find_invariants, and what tangents.hpp lists.
 #pragma once
 
 #include "lockstep/detail/step/control.hpp"
