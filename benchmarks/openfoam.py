@@ -61,6 +61,13 @@ def _ten_steps(
     ).solve()
 
 
+def _on_two_ranks(flame: Case, size: tuple[int, int], balance: str) -> tuple[float, float]:
+    """The chemistry's seconds, and its imbalance."""
+    case = Case(GRI, FOLDER / "split").with_lockstep(f"balance {balance};").mesh(*size)
+    steps = case.start_from(flame).steps(20, 1e-4).split().solve().lockstep_steps()[2:]
+    return steps[:, 1].sum(), np.median(steps[:, 2])
+
+
 def report(quick: bool) -> Iterator[str]:
     from tables import heading, rounded, row
 
@@ -68,12 +75,12 @@ def report(quick: bool) -> Iterator[str]:
     flame = developed(size, quick)
     picture(flame, size)
     yield heading("The developed flame on two ranks", ["Balancing"], ["Chemistry s", "Imbalance"])
-    for balance in ("off", "on"):
-        case = Case(GRI, FOLDER / "split").with_lockstep(f"balance {balance};").mesh(*size)
-        _, seconds, imbalance = (
-            case.start_from(flame).steps(20, 1e-4).split().solve().lockstep_steps()[2:].T
-        )
-        yield row(balance, rounded(seconds.sum()), f"{np.median(imbalance):.2f}")
+    turns = 1 if quick else 3
+    steps = np.median(
+        [[_on_two_ranks(flame, size, on) for on in ("off", "on")] for _ in range(turns)], axis=0
+    )
+    for balance, (seconds, imbalance) in zip(("off", "on"), steps, strict=True):
+        yield row(balance, rounded(seconds), f"{imbalance:.2f}")
 
     yield heading(
         "counterFlowFlame2D_GRI, ten steps",
@@ -82,19 +89,24 @@ def report(quick: bool) -> Iterator[str]:
     )
     for title, start in (("the start", None), ("the developed flame", flame)):
         exact = _ten_steps(GRI, "tight", size, start, TIGHT).field("T")
-        cases = {
-            "Lockstep": _ten_steps(GRI, "ours", size, start, ""),
-            "as shipped": _ten_steps(GRI, "stock", size, start, None),
-            "TDAC": _ten_steps(GRI + "_TDAC", "tdac", size, start, None),
+        sides = {
+            "Lockstep": (GRI, "ours", "threads 1;"),
+            "Lockstep on every core": (GRI, "ours", ""),
+            "as shipped": (GRI, "stock", None),
+            "TDAC": (GRI + "_TDAC", "tdac", None),
         }
-        for name, case in cases.items():
-            yield row(
-                title,
-                name,
-                rounded(case.seconds()),
-                rounded(case.seconds() / cases["Lockstep"].seconds()),
-                rounded(np.abs(case.field("T") - exact).max()),
-            )
+        # They take turns, so that they share any drift.
+        times: dict[str, list[float]] = {name: [] for name in sides}
+        errors = {}
+        for name in [*sides] * turns:
+            example, folder, coefficients = sides[name]
+            case = _ten_steps(example, folder, size, start, coefficients)
+            times[name].append(case.seconds())
+            errors[name] = np.abs(case.field("T") - exact).max()
+        for name, own in times.items():
+            median = float(np.median(own))
+            ratio = median / float(np.median(times["Lockstep"]))
+            yield row(title, name, *map(rounded, (median, ratio, errors[name])))
 
     yield heading(
         "chemFoam", ["Example"], ["Delay as shipped, ms", "With Lockstep, ms", "Its CPU s", "Ours"]
