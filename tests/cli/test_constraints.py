@@ -160,6 +160,25 @@ def test_a_titration_keeps_to_its_root_below_atol(method):
     )
 
 
+@pytest.mark.parametrize("compile", ["never", "always"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_saved_rows_keep_to_the_root_below_atol(sign, compile):
+    """A strong acid and base, whose balance is a quadratic. Its other root has the other sign."""
+    balance = f"h + {sign}*(base + q*t/2) - 1e-14/h"
+    model = constrained(
+        {"base": -0.1, "h": sign * 0.1}, {"base": "q/2"}, {"h": balance}, parameters={"q": 1e-3}
+    )
+    times, q = np.linspace(150, 1000, 200), np.array([1e-3, 2e-3, 7e-3])
+    result = lockstep.solve(
+        model, (0, 1000), None, {"q": q}, t_eval=times, sensitivity=["q"], compile=compile
+    )
+    base = np.outer(q, times) - 0.1
+    root = np.sqrt(base**2 + 4e-14)
+    h = sign * 2e-14 / (base + root)
+    assert result["h"] == pytest.approx(h, rel=1e-5, abs=0)
+    assert result["dh/dq"] == pytest.approx(-h * times / root, rel=1e-4, abs=0)
+
+
 @pytest.mark.parametrize("method", ["Rodas5P", DIRK])
 @pytest.mark.parametrize("order", ["yz", "zy"])
 @pytest.mark.parametrize("sign", [1, -1])

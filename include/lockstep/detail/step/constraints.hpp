@@ -14,6 +14,9 @@ inline constexpr int damped_iterations = 150;
 inline constexpr double drawn_back_share = 0.3;
 /// The last correction, as a share of the tolerance.
 inline constexpr double consistency_tolerance = 1e-3;
+/// Far below atol any correction is that small, so it must be a small share of its state too. At a
+/// root of 0 it never is, and so many iterations within the tolerance are enough.
+inline constexpr int polishing_iterations = 8;
 /// Where the Jacobian is singular, as that of z^2 at 0, the guess moves by this much.
 inline constexpr double nudge_share = 0.1, least_nudge = 1e-6;
 
@@ -34,7 +37,7 @@ class ConstraintSolver {
     const int n = s.order();
     const Vector correction = s[ForMass::residual], advance = s[ForMass::advance];
     LaneMask pending = lanes, whole_step(false);
-    L to_beat = L(infinity);
+    L to_beat = L(infinity), polished = L(0);
     copy(s[ForMass::first_guess], y, n);
     for (int iteration = 0; iteration < 2 * damped_iterations && any(pending); ++iteration) {
       count(pending);
@@ -49,14 +52,15 @@ class ConstraintSolver {
       note_orientation(pending);
 
       L size = L(0), moved = L(0), spoilt = L(0);
-      LaneMask contracts = whole_step;
+      LaneMask contracts = whole_step, sharp(true);
       for (int i = 0; i < n; ++i) {
         size = max(size, in_tolerances(i, correction[i]));
         moved = max(moved, in_tolerances(i, advance[i]));
         spoilt += L(0) * correction[i];
+        const LaneMask slight = abs(correction[i]) <= L(consistency_tolerance) * abs(y[i]);
+        sharp = sharp && slight;
         // A small correction alone proves nothing: that of log(z) near 0 is small too.
-        contracts = contracts && abs(correction[i]) <= max(L(0.75) * abs(advance[i]),
-                                                           L(consistency_tolerance) * abs(y[i]));
+        contracts = contracts && (slight || abs(correction[i]) <= L(0.75) * abs(advance[i]));
       }
       const LaneMask regular = finite && spoilt == L(0);
       // Where even a tiny move does not lower the residual, that is noise.
@@ -74,7 +78,9 @@ class ConstraintSolver {
       move(pending);
       to_beat = select(nudged, L(infinity), to_beat);
       whole_step = taken && regular;
-      pending = pending && !(whole_step && contracts && size <= L(consistency_tolerance));
+      const LaneMask close = whole_step && contracts && size <= L(consistency_tolerance);
+      polished += select(close, L(1), L(0));
+      pending = pending && !(close && (sharp || polished >= L(polishing_iterations)));
     }
     copy_where(pending, y, s[ForMass::first_guess], n);
     return pending;
@@ -233,9 +239,15 @@ LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s) {
   return lanes && Mask(pole);
 }
 
-/// Brings the end of an accepted step onto the constraints, where the method does not. Also where a
-/// constrained state is so near atol that the error test would let it slip to another root, as the
-/// acidity of a strong base would.
+/// Whether a constrained state is so near atol that the error test would let it slip to another
+/// root, as the acidity of a strong base would.
+template <class S>
+LOCKSTEP_FN auto is_unresolved(const S& s, const typename S::Vector& state, int i) {
+  return abs(state[i]) < typename S::Lane(unresolved_size * s.plan.atol[i]);
+}
+
+/// Brings the end of an accepted step onto the constraints, where the method does not, or a state
+/// is unresolved.
 template <class S>
 LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
   using L = typename S::Lane;
@@ -246,7 +258,7 @@ LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
   trial.accepted = trial.accepted && !trial.diverged;
   decltype(L() < L()) wanted(m.projects);
   for (int i = 0; i < s.order() && !s.fixed(); ++i) {
-    if (s.is_constraint(i)) wanted = wanted || abs(next[i]) < L(unresolved_size * s.plan.atol[i]);
+    if (s.is_constraint(i)) wanted = wanted || is_unresolved(s, next, i);
   }
   Consistency<Mask> result{trial.accepted && Mask(wanted)};
   if (!any(result.lanes)) return;
@@ -255,6 +267,27 @@ LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
   const Mask lost = result.failed || (result.jumped && Mask(!s.fixed()));
   trial.diverged = trial.diverged || lost;
   trial.accepted = trial.accepted && !lost;
+}
+
+/// The same for a sample from within the step, whose unresolved states may not even have the right
+/// sign. A lane that finds no solution keeps the interpolant, which is within the tolerance.
+template <class S>
+LOCKSTEP_INLINE void project_sample(const S& s, const typename S::Mask& lanes,
+                                    const typename S::Lane& t) {
+  using L = typename S::Lane;
+  const auto sample = s[Near::sample], interpolated = s[ForMass::interpolated];
+  decltype(L() < L()) wanted(false);
+  copy(interpolated, sample, s.size());
+  for (int i = 0; i < s.order(); ++i) {
+    if (!s.is_constraint(i)) continue;
+    const auto unresolved = is_unresolved(s, sample, i);
+    const auto strayed = sample[i] * s.y()[i] < L(0) && sample[i] * s.next()[i] < L(0);
+    sample[i] = select(unresolved && strayed, -sample[i], sample[i]);
+    wanted = wanted || unresolved;
+  }
+  Consistency<typename S::Mask> result{lanes && typename S::Mask(wanted)};
+  if (any(result.lanes)) call_shared<solve_constraints<S>>(s, t, sample, result);
+  copy_where(result.failed, sample, interpolated, s.size());
 }
 
 /// A lane with no solution fails, and says so.

@@ -6,7 +6,7 @@
 // times from then on, and shortens a step that holds an event.
 #pragma once
 
-#include "lockstep/detail/step/stepper.hpp"
+#include "lockstep/detail/step/constraints.hpp"
 
 namespace lockstep::detail {
 
@@ -166,10 +166,13 @@ LOCKSTEP_INLINE void save_until(const S& s, const typename S::Mask& lanes,
   for (;;) {
     const typename S::Mask due = lanes && c.clock.next_save <= until;
     if (!any(due)) return;
-    if (any(due && c.clock.next_save < c.trial.end)) {
+    const typename S::Mask within = due && c.clock.next_save < c.trial.end;
+    if (any(within)) {
       interpolate(s,
                   convert<typename S::Lane>((c.clock.next_save - c.clock.elapsed) / c.trial.step),
                   s[Near::sample]);
+      if (s.constrained() && !s.fixed())
+        project_sample(s, within, s.bounded_time(c.clock.next_save));
     }
     copy_where(c.clock.next_save >= c.trial.end, s[Near::sample], s.next(), s.size());
     for (int lane = 0; lane < S::width; ++lane) {

@@ -89,7 +89,8 @@ enum class ForMass : int {
   residual,
   pivot_rows,
   unread,
-  orientation,  ///< Its first value: the sign of the determinant of the constraints.
+  interpolated,  ///< A sample, before it was brought onto the constraints.
+  orientation,   ///< Its first value: the sign of the determinant of the constraints.
   count,
 
   factor = residual,  ///< What M is about to multiply.
