@@ -160,6 +160,34 @@ def test_a_titration_keeps_to_its_root_below_atol(method):
     )
 
 
+@pytest.mark.parametrize("rtol", [1e-6, 1e-3])
+def test_unlike_titrations_keep_to_their_roots_far_below_atol(rtol):
+    """At these times the base is in such excess that h = Kw / (base - acid)."""
+    random = np.random.default_rng(3)
+    q, Ka, acid = 10 ** random.uniform([-2, -8, -4], [-1, -2, 0], (300, 3)).T
+    balance = "h + base - 1e-14/h - acid*Ka/(Ka + h)"
+    given, times = {"q": q, "Ka": Ka, "acid": acid}, np.linspace(200, 1000, 100)
+    model = constrained(
+        {"base": 0, "h": 1e-3}, {"base": "q"}, {"h": balance}, parameters=dict.fromkeys(given, 1)
+    )
+    result = lockstep.solve(model, (0, 1000), None, given, t_eval=times, rtol=rtol)
+    exact = 1e-14 / (np.outer(q, times) - acid[:, None])
+    np.testing.assert_allclose(result["h"], exact, rtol=1e-5)
+
+
+def test_a_saved_row_does_not_jump_to_a_root_close_by():
+    """So weak an acid gives the balance another root near -Ka, some tens of atol away."""
+    random = np.random.default_rng(3)
+    q, Ka = 10 ** random.uniform([-2, -11], [-1, -10], (300, 2)).T
+    balance = "h + base - 1e-14/h - 0.01*Ka/(Ka + h)"
+    model = constrained(
+        {"base": 0, "h": 1e-3}, {"base": "q"}, {"h": balance}, parameters={"q": 1, "Ka": 1}
+    )
+    times = np.linspace(200, 1000, 100)
+    result = lockstep.solve(model, (0, 1000), None, {"q": q, "Ka": Ka}, t_eval=times)
+    np.testing.assert_allclose(result["h"], 1e-14 / np.outer(q, times), rtol=0, atol=2e-12)
+
+
 @pytest.mark.parametrize("compile", ["never", "always"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_saved_rows_keep_to_the_root_below_atol(sign, compile):

@@ -12,11 +12,8 @@ namespace lockstep::detail {
 /// which is no root, so then as many again are taken as they come.
 inline constexpr int damped_iterations = 150;
 inline constexpr double drawn_back_share = 0.3;
-/// The last correction, as a share of the tolerance.
+/// The last correction, as a share of the tolerance and of its state.
 inline constexpr double consistency_tolerance = 1e-3;
-/// Far below atol any correction is that small, so it must be a small share of its state too. At a
-/// root of 0 it never is, and so many iterations within the tolerance are enough.
-inline constexpr int polishing_iterations = 8;
 /// Where the Jacobian is singular, as that of z^2 at 0, the guess moves by this much.
 inline constexpr double nudge_share = 0.1, least_nudge = 1e-6;
 
@@ -37,7 +34,7 @@ class ConstraintSolver {
     const int n = s.order();
     const Vector correction = s[ForMass::residual], advance = s[ForMass::advance];
     LaneMask pending = lanes, whole_step(false);
-    L to_beat = L(infinity), polished = L(0);
+    L to_beat = L(infinity);
     copy(s[ForMass::first_guess], y, n);
     for (int iteration = 0; iteration < 2 * damped_iterations && any(pending); ++iteration) {
       count(pending);
@@ -51,21 +48,17 @@ class ConstraintSolver {
       find_correction(factor(), correction);
       note_orientation(pending);
 
-      L size = L(0), moved = L(0), spoilt = L(0);
-      LaneMask contracts = whole_step, sharp(true);
+      L size = L(0), spoilt = L(0);
+      LaneMask converged = whole_step, barely_moved(true);
       for (int i = 0; i < n; ++i) {
         size = max(size, in_tolerances(i, correction[i]));
-        moved = max(moved, in_tolerances(i, advance[i]));
         spoilt += L(0) * correction[i];
-        const LaneMask slight = abs(correction[i]) <= L(consistency_tolerance) * abs(y[i]);
-        sharp = sharp && slight;
-        // A small correction alone proves nothing: that of log(z) near 0 is small too.
-        contracts = contracts && (slight || abs(correction[i]) <= L(0.75) * abs(advance[i]));
+        converged = converged && is_slight(i, correction[i]);
+        barely_moved = barely_moved && is_slight(i, advance[i]);
       }
       const LaneMask regular = finite && spoilt == L(0);
       // Where even a tiny move does not lower the residual, that is noise.
-      const LaneMask stalled =
-          has_base && !lower && size <= L(1) && moved <= L(consistency_tolerance);
+      const LaneMask stalled = has_base && !lower && size <= L(1) && barely_moved;
       const LaneMask settled = regular && (only_rounding || stalled);
       const LaneMask nudged = (taken && !regular) || (!finite && !has_base);
       pending = pending && !settled;
@@ -78,9 +71,7 @@ class ConstraintSolver {
       move(pending);
       to_beat = select(nudged, L(infinity), to_beat);
       whole_step = taken && regular;
-      const LaneMask close = whole_step && contracts && size <= L(consistency_tolerance);
-      polished += select(close, L(1), L(0));
-      pending = pending && !(close && (sharp || polished >= L(polishing_iterations)));
+      pending = pending && !(whole_step && converged);
     }
     copy_where(pending, y, s[ForMass::first_guess], n);
     return pending;
@@ -115,9 +106,18 @@ class ConstraintSolver {
     tally(s.c.counts.factorizations, lanes);
   }
   /// A state that is left out of the error norm must be consistent all the same.
+  LOCKSTEP_FN double atol(int i) const {
+    return s.plan.atol[i] < infinity ? s.plan.atol[i] : 1e-12;
+  }
   LOCKSTEP_FN L in_tolerances(int i, const L& change) const {
-    const double atol = s.plan.atol[i] < infinity ? s.plan.atol[i] : 1e-12;
-    return abs(change) / mul_add(L(s.plan.rtol), abs(y[i]), L(atol));
+    return abs(change) / mul_add(L(s.plan.rtol), abs(y[i]), L(atol(i)));
+  }
+  /// Far below atol every change is within the tolerance, though that of 1/z or log(z) may be far
+  /// from its root. So it must be small beside its state too, or else vanish beside atol.
+  LOCKSTEP_FN LaneMask is_slight(int i, const L& change) const {
+    const L floor = L(epsilon<typename S::Real> * atol(i));
+    return in_tolerances(i, change) <= L(consistency_tolerance) &&
+           abs(change) <= mul_add(L(consistency_tolerance), abs(y[i]), floor);
   }
 
   LOCKSTEP_INLINE L residual_norm(bool weighted) const {
@@ -270,24 +270,33 @@ LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
 }
 
 /// The same for a sample from within the step, whose unresolved states may not even have the right
-/// sign. A lane that finds no solution keeps the interpolant, which is within the tolerance.
+/// sign. A lane that finds no root on the step's own branch keeps the interpolant.
 template <class S>
 LOCKSTEP_INLINE void project_sample(const S& s, const typename S::Mask& lanes,
                                     const typename S::Lane& t) {
   using L = typename S::Lane;
   const auto sample = s[Near::sample], interpolated = s[ForMass::interpolated];
-  decltype(L() < L()) wanted(false);
+  const auto strays = [&](int i) LOCKSTEP_LAMBDA {
+    return sample[i] * s.y()[i] < L(0) && sample[i] * s.next()[i] < L(0);
+  };
+  decltype(L() < L()) wanted(false), other_root(false);
   copy(interpolated, sample, s.size());
   for (int i = 0; i < s.order(); ++i) {
     if (!s.is_constraint(i)) continue;
     const auto unresolved = is_unresolved(s, sample, i);
-    const auto strayed = sample[i] * s.y()[i] < L(0) && sample[i] * s.next()[i] < L(0);
-    sample[i] = select(unresolved && strayed, -sample[i], sample[i]);
+    sample[i] = select(unresolved && strays(i), -sample[i], sample[i]);
     wanted = wanted || unresolved;
   }
   Consistency<typename S::Mask> result{lanes && typename S::Mask(wanted)};
-  if (any(result.lanes)) call_shared<solve_constraints<S>>(s, t, sample, result);
-  copy_where(result.failed, sample, interpolated, s.size());
+  if (!any(result.lanes)) return;
+  call_shared<solve_constraints<S>>(s, t, sample, result);
+  for (int i = 0; i < s.order(); ++i) {
+    if (!s.is_constraint(i)) continue;
+    other_root = other_root ||
+                 (is_unresolved(s, interpolated, i) && (strays(i) || !is_unresolved(s, sample, i)));
+  }
+  copy_where(result.failed || (result.jumped && typename S::Mask(other_root)), sample, interpolated,
+             s.size());
 }
 
 /// A lane with no solution fails, and says so.
