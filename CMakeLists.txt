@@ -16,6 +16,7 @@ option(LOCKSTEP_EXAMPLES "The examples" OFF)
 option(LOCKSTEP_BENCHMARKS "The benchmarks" OFF)
 option(LOCKSTEP_WIDE_KERNELS "Chemistry kernels for AVX2 and AVX-512, on x86-64" ON)
 option(LOCKSTEP_THIS_CPU_ONLY "Only the chemistry kernels that this processor would choose" OFF)
+option(LOCKSTEP_ALL_KERNELS "All chemistry kernels of the GPU; else NVRTC compiles the rare ones on first use" ON)
 option(LOCKSTEP_JOIN_SOURCES "Compile the files of each folder as one" ON)
 option(LOCKSTEP_WERROR "Treat warnings as errors" OFF)
 

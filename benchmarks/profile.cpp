@@ -49,8 +49,8 @@ class Kernels {
   Kernels(const Mechanism& mechanism, const std::string& fuel)
       : data_(*MechanismAccess::data(mechanism)),
         plan_(data_.analysis->place(store_)),
-        equations_{data_.tables, plan_.entries, false, false},
-        own_(equations_.own_size(), L(0)),
+        equations_{data_.tables, plan_.entries, {false, false}},
+        locals_(equations_.local_count(), L(0)),
         f_(plan_.size, L(0)),
         x_(f_),
         scratch_(f_),
@@ -60,14 +60,14 @@ class Kernels {
     for (double& fraction : fractions) fraction += 1e-5;
     for (const double value : ScalarReactor(mechanism, false).start(1800, 1, fractions))
       y_.push_back(L(value));
-    own_[ReactorEquations<double>::held] = L(1);
+    locals_[ReactorEquations<double>::held] = L(1);
   }
 
   void run(std::string_view kernel) {
     if (kernel == "right-hand side") {
-      equations_.template evaluate<false>(view(y_), view(own_), view(f_), view(f_));
+      equations_.template evaluate<false>(view(y_), view(locals_), view(f_), view(f_));
     } else if (kernel == "Jacobian") {
-      equations_.template evaluate<true>(view(y_), view(own_), view(f_), view(jacobian_));
+      equations_.template evaluate<true>(view(y_), view(locals_), view(f_), view(jacobian_));
     } else if (kernel == "LU") {
       factors_ = jacobian_;
       for (int i = 0; i < plan_.size; ++i) factors_[plan_.diagonal[i]] -= L(1e6);
@@ -85,7 +85,7 @@ class Kernels {
   HostStore store_;
   SparsePlan plan_;
   ReactorEquations<double> equations_;
-  std::vector<L> y_, own_, f_, x_, scratch_, jacobian_, factors_;
+  std::vector<L> y_, locals_, f_, x_, scratch_, jacobian_, factors_;
 };
 
 }  // namespace

@@ -1,6 +1,8 @@
 add_library(lockstep_kernels OBJECT
   cell_kernels.cu primitives.cu driver.cpp fused_driver.cpp gpu_engine.cpp library_lu.cpp
   machine_code.cpp model_kernels.cpp routine_driver.cpp runtime.cpp shared_library.cpp staged_driver.cpp)
+# The chemistry kernels that a default call has no use for; see LOCKSTEP_ALL_KERNELS.
+add_library(lockstep_more_kernels OBJECT EXCLUDE_FROM_ALL)
 set(lean_rosenbrock narrow_team wide_team)
 foreach(real double float)
   foreach(family rosenbrock runge_kutta)
@@ -12,7 +14,11 @@ foreach(real double float)
 #define LOCKSTEP_FORM @form@
 #include "cell_kernel.cu"
 ]] @ONLY)
-      target_sources(lockstep_kernels PRIVATE ${source})
+      if("${real} ${family} ${form}" MATCHES "^double rosenbrock .*team$")
+        target_sources(lockstep_kernels PRIVATE ${source})
+      else()
+        target_sources(lockstep_more_kernels PRIVATE ${source})
+      endif()
       # The simulator names the line of a race, and the test of the barriers finds them by theirs.
       # CI asks for the same in its packages, so that ccache has these kernels already.
       if((LOCKSTEP_TESTS OR LOCKSTEP_LINE_INFO) AND form MATCHES team)
@@ -21,12 +27,14 @@ foreach(real double float)
     endforeach()
   endforeach()
 endforeach()
-target_include_directories(lockstep_kernels PRIVATE .)
-lockstep_internal(lockstep_kernels)
+foreach(target lockstep_kernels lockstep_more_kernels)
+  target_include_directories(${target} PRIVATE .)
+  lockstep_internal(${target})
+  lockstep_cold(${target})
+endforeach()
 lockstep_join(lockstep_kernels)
 # Its overloads of check would hide the runtime's from the files after it.
 set_source_files_properties(library_lu.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-lockstep_cold(lockstep_kernels)
 # Lists are far shorter than 2^31, and Thrust would otherwise compile each algorithm twice.
 target_compile_definitions(lockstep_kernels PRIVATE THRUST_FORCE_32_BIT_OFFSET_TYPE)
 target_include_directories(lockstep_kernels SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})

@@ -4,7 +4,8 @@
 
 namespace lockstep::detail {
 
+/// Weak, so that the address is null for a kernel that the build has left to NVRTC.
 template <class Real, Family F, GpuForm Form>
-GpuKernel cell_kernel();
+__attribute__((weak)) GpuKernel cell_kernel();
 
 }  // namespace lockstep::detail

@@ -2,38 +2,44 @@
 #include "chemistry/kernels.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
 #include "lockstep/detail/solve/gpu_handles.hpp"
+#include "model/running/compile.hpp"
+#include "solve/precision.hpp"
 
 namespace lockstep::detail {
 namespace {
 
-template <class Real, Family F>
-GpuKernel of_form(GpuForm form) {
-  if (form == GpuForm::thread) return cell_kernel<Real, F, GpuForm::thread>();
-  if (form == GpuForm::staged) return cell_kernel<Real, F, GpuForm::staged>();
-  // Only the default family repays the time that the leaner forms take to compile.
-  if constexpr (F == Family::rosenbrock) {
-    if (form == GpuForm::narrow_team) return cell_kernel<Real, F, GpuForm::narrow_team>();
-    if (form == GpuForm::wide_team) return cell_kernel<Real, F, GpuForm::wide_team>();
-  }
-  return cell_kernel<Real, F, GpuForm::team>();
-}
+using CellKernel = GpuKernel();
 
-template <class Real>
-GpuKernel of_family(Family family, GpuForm form) {
-  return family == Family::rosenbrock ? of_form<Real, Family::rosenbrock>(form)
-                                      : of_form<Real, Family::runge_kutta>(form);
+template <class Real, Family F>
+CellKernel* precompiled(GpuForm form) {
+  CellKernel* const forms[] = {
+      cell_kernel<Real, F, GpuForm::thread>, cell_kernel<Real, F, GpuForm::staged>,
+      cell_kernel<Real, F, GpuForm::team>, cell_kernel<Real, F, GpuForm::narrow_team>,
+      cell_kernel<Real, F, GpuForm::wide_team>};
+  return forms[int(form)];
 }
 
 }  // namespace
 
-GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form) {
-  return precision == Precision::f32 ? of_family<float>(family, form)
-                                     : of_family<double>(family, form);
+GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form, const Options& options,
+                          std::shared_ptr<void>& code) {
+  CellKernel* const kernel = with_real(precision, [=]<class Real>() {
+    return family == Family::rosenbrock ? precompiled<Real, Family::rosenbrock>(form)
+                                        : precompiled<Real, Family::runge_kutta>(form);
+  });
+  if (kernel != nullptr) return kernel();
+  const ModelSource source{
+      std::string("#include \"lockstep/detail/chemistry/cell_system.hpp\"\n"
+                  "namespace lockstep::detail {\nusing Real = ") +
+      types_of(precision).state.cpp_name +
+      ";\nusing System = CellSystem<Real>;\nconstexpr Family family = Family(" +
+      std::to_string(int(family)) + ");\n}\n"};
+  return compile_for_gpu(source, form, options, code);
 }
 
 GpuKernel temperature_gpu_kernel(Precision precision) {
-  return precision == Precision::f32 ? handle_of(routine_kernel<CellSystem<float>>)
-                                     : handle_of(routine_kernel<CellSystem<double>>);
+  return with_real(precision,
+                   []<class Real>() { return handle_of(routine_kernel<CellSystem<Real>>); });
 }
 
 }  // namespace lockstep::detail

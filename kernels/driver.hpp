@@ -19,8 +19,8 @@ struct DriverContext {
   std::size_t budget;  ///< Bytes that the lanes may take.
   std::size_t& free;   ///< This process's share of the device's free memory.
 
-  std::size_t element_bytes() const { return problem.precision == Precision::f32 ? 4 : 8; }
-  Index lane_values() const { return Index{setup.layout().near_size} + setup.layout().far_size; }
+  std::size_t element_bytes() const { return types_of(problem.precision).state.bytes; }
+  Index lane_values() const { return Index{setup.layout().core_size} + setup.layout().aux_size; }
   /// Loads the kernel, and lowers the budget by the stacks that the device sets aside for it.
   GpuKernel load(GpuForm form);
   /// How many groups of `group_bytes` fit the budget. Throws BackendError if none does.

@@ -22,12 +22,12 @@ TeamWorkspace place_regions(const DriverContext& context, int teams_in_block) {
   const TeamPlan& team = context.setup.plan.team;
   const Layout layout = context.setup.layout();
   const int element = int(context.element_bytes()), line = 128 / element;
-  const int near = team.near_vectors * context.problem.size + team.end,
-            matrices = layout.near_size - layout.matrix;
+  const int core = team.core_vectors * context.problem.size + team.end,
+            matrices = layout.core_size - layout.matrix;
   // A block that fills a large chip leaves nothing to hide its latencies, and does worse than three
   // that keep their matrices outside.
   int bytes = most_shared_bytes();
-  const Index whole = (Index{near} + layout.far_size + matrices) * teams_in_block * element;
+  const Index whole = (Index{core} + layout.aux_size + matrices) * teams_in_block * element;
   if (bytes > small_chip_bytes && 2 * (whole + reserved_bytes) > bytes)
     bytes = bytes / widest_teams_resident - reserved_bytes;
   const int room = bytes / (teams_in_block * element) - line;
@@ -40,8 +40,8 @@ TeamWorkspace place_regions(const DriverContext& context, int teams_in_block) {
     return {false,
             int(std::exchange(workspace.device_values, workspace.device_values + whole_lines))};
   };
-  workspace.near = place(near);
-  workspace.far = place(layout.far_size);
+  workspace.core = place(core);
+  workspace.aux = place(layout.aux_size);
   workspace.matrices = place(matrices);
   // Narrow teams that share a wavefront start in different banks.
   while (team.width < line && workspace.chip_values % line != team.width)
@@ -73,7 +73,7 @@ class FusedDriver final : public GpuDriver {
     } else {
       const Layout layout = context.setup.layout();
       if (context.problem.in_registers)
-        on_chip = layout.near_size + layout.stages + context.problem.tangents;
+        on_chip = layout.core_size + layout.stages + context.problem.tangents;
       else on_device = context.lane_values();
       kernel_ = context_.load(GpuForm::thread);
     }
@@ -98,12 +98,12 @@ class FusedDriver final : public GpuDriver {
   }
 
   void run(const Job& job, GpuQueue queue, const OnWait& on_wait) override {
-    Job own = job;
+    Job argument = job;
     GpuWorkspace of_threads{workspace_.as(), context_.lane_values()};
     team_.data = workspace_.as();
     queue = {queue.tally, queue.order, launch_cycles, false, paused_.as(), pause_bytes_};
-    void* arguments[] = {context_.setup.system.storage.data(), &context_.setup.plan, &own, &queue,
-                         is_team_ ? static_cast<void*>(&team_) : &of_threads};
+    void* arguments[] = {context_.setup.system.storage.data(), &context_.setup.plan, &argument,
+                         &queue, is_team_ ? static_cast<void*>(&team_) : &of_threads};
     const GpuTally& tally = *tally_.as<GpuTally>();
     for (Index done = 0;; queue.resumes = true) {
       check(cudaLaunchKernel(kernel_, dim3(unsigned(blocks(job.count))), block_, arguments,

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "shared_library.hpp"
+#include "solve/precision.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
@@ -117,7 +118,7 @@ struct LibraryLu::State {
 };
 
 LibraryLu::LibraryLu(Lu library, Precision precision, int n, cudaStream_t stream)
-    : state_(new State{precision == Precision::f32, stream}) {
+    : state_(new State{types_of(precision).work.bytes == 4, stream}) {
   cublasHandle_t handle = nullptr;
   check(loaded<Cublas>().cublasCreate_v2(&handle), "starting");
   state_->blas.reset(handle);

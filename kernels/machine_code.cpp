@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/cache.hpp"
+#include "model/running/cache.hpp"
 #include "runtime.hpp"
 #include "solve/notices.hpp"
 #include "support/text.hpp"
@@ -24,7 +24,7 @@ void announce_compilation(const Options& options, const Setup& setup) {
     with_cached(
         fmt::format("announced {} {} {} {} {} {}", driver, capability, int(setup.family),
                     setup.lu == Lu::fused, setup.plan.team.width,
-                    options.precision == Precision::f32),
+                    int(options.precision.value_or(Precision::f64))),
         [&](const std::filesystem::path& /*scratch*/) {
           notify(
               options,

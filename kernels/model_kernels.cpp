@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-#include "model/cache.hpp"
-#include "model/compile.hpp"
+#include "model/running/cache.hpp"
+#include "model/running/compile.hpp"
 #include "runtime.hpp"
 #include "shared_library.hpp"
 #include "solve/notices.hpp"

@@ -1,7 +1,7 @@
 // What stands in for the rest of this folder in a build without CUDA.
 #include "chemistry/kernels.hpp"
 #include "lockstep/error.hpp"
-#include "model/compile.hpp"
+#include "model/running/compile.hpp"
 #include "solve/engine.hpp"
 #include "solve/gpu_probe.hpp"
 
@@ -24,7 +24,8 @@ std::unique_ptr<DeviceEngine> make_gpu_engine(Problem /*problem*/, const Options
   throw BackendError(reason);
 }
 
-GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, GpuForm /*form*/) {
+GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, GpuForm /*form*/,
+                          const Options& /*options*/, std::shared_ptr<void>& /*code*/) {
   throw BackendError(reason);
 }
 

@@ -14,8 +14,8 @@ class RoutineDriver final : public GpuDriver {
   }
 
   void run(const Job& job, GpuQueue /*queue*/, const OnWait& on_wait) override {
-    Job own = job;
-    void* arguments[] = {context_.setup.system.storage.data(), &own};
+    Job argument = job;
+    void* arguments[] = {context_.setup.system.storage.data(), &argument};
     const auto blocks = unsigned((job.count + block_threads - 1) / block_threads);
     check(
         cudaLaunchKernel(kernel_, dim3(blocks), dim3(block_threads), arguments, 0, context_.stream),

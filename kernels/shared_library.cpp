@@ -27,8 +27,8 @@ std::vector<std::filesystem::path> library_folders(const char* package) {
       folders.push_back(std::filesystem::path(toolkit) / folder);
   }
   // In a wheel, pip's copies lie beside the package.
-  if (Dl_info own{}; dladdr(reinterpret_cast<void*>(&library_folders), &own) != 0) {
-    std::filesystem::path above = std::filesystem::path(own.dli_fname).parent_path();
+  if (Dl_info self{}; dladdr(reinterpret_cast<void*>(&library_folders), &self) != 0) {
+    std::filesystem::path above = std::filesystem::path(self.dli_fname).parent_path();
     for (int up = 0; up < 2; ++up) {
       above = above.parent_path();
       folders.push_back(above / "nvidia" / package / "lib");

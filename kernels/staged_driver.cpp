@@ -40,7 +40,7 @@ struct Memory {
   Memory() = default;
   Memory(const DriverContext& context, Index slots, char* base) {
     Arena arena(base);
-    const Index n = context.problem.order(), element = Index(context.element_bytes());
+    const Index n = context.problem.base_size(), element = Index(context.element_bytes());
     workspace = {arena.take<char>(slots * context.lane_values() * element), context.lane_values()};
     batch = {int(n),
              element,
@@ -75,7 +75,7 @@ class StagedDriver final : public GpuDriver {
   StagedDriver(const DriverContext& context, Lu library)
       : context_(context),
         kernel_(context_.load(GpuForm::staged)),
-        lu_(library, context.problem.precision, context.problem.order(), context.stream) {
+        lu_(library, context.problem.precision, context.problem.base_size(), context.stream) {
     context_.budget -= std::min(context_.budget, lu_.bytes());
     max_slots_ =
         std::min(warp_size * context_.affordable(Memory(context, warp_size, nullptr).bytes),

@@ -18,10 +18,14 @@ add_library(lockstep_readers OBJECT
   method/catalog.cpp method/dirk_tables.cpp method/esdirk_tables.cpp method/explicit_tables.cpp
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
-  model/analysis.cpp model/cache.cpp model/codegen.cpp model/data.cpp model/derivative.cpp model/expression.cpp
-  model/forcing.cpp model/functions.cpp model/host_compiler.cpp model/invariants.cpp model/model.cpp
-  model/model_engine.cpp model/parser.cpp model/program.cpp model/reader.cpp model/remarks.cpp model/series.cpp model/start.cpp
-  model/straight_line.cpp model/tangent_events.cpp model/tangents.cpp model/triggers.cpp)
+  model/graph/derivative.cpp model/graph/expression.cpp model/graph/functions.cpp
+  model/analysis/analysis.cpp model/analysis/data.cpp model/analysis/forcing.cpp model/analysis/invariants.cpp
+  model/analysis/remarks.cpp model/analysis/start.cpp model/analysis/tangent_events.cpp
+  model/analysis/tangents.cpp model/analysis/triggers.cpp
+  model/reading/parser.cpp model/reading/reader.cpp model/reading/series.cpp
+  model/running/cache.cpp model/running/codegen.cpp model/running/host_compiler.cpp model/running/model.cpp
+  model/running/model_engine.cpp model/running/procedures.cpp model/running/program.cpp
+  model/running/straight_line.cpp)
 if(LOCKSTEP_HAS_SBML)
   target_sources(lockstep_readers PRIVATE model/sbml/document.cpp model/sbml/lowering.cpp model/sbml/mathml.cpp
     model/sbml/quantities.cpp model/sbml/screen.cpp)
@@ -40,13 +44,14 @@ target_compile_definitions(lockstep_host PRIVATE LOCKSTEP_VERSION="${PROJECT_VER
 set(headers ${PROJECT_SOURCE_DIR}/include)
 file(GLOB kernel_headers RELATIVE ${headers} CONFIGURE_DEPENDS
   ${headers}/lockstep/detail/lane/*.hpp ${headers}/lockstep/detail/linear/*.hpp
-  ${headers}/lockstep/detail/method/*.hpp ${headers}/lockstep/detail/step/*.hpp)
+  ${headers}/lockstep/detail/method/*.hpp ${headers}/lockstep/detail/step/*.hpp
+  ${headers}/lockstep/detail/chemistry/*.hpp)
 lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
   lockstep/math.hpp lockstep/outcome_counters.h lockstep/status.hpp lockstep/detail/solve/functor_system.hpp
   lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp lockstep/detail/solve/gpu_queue.hpp
   lockstep/detail/solve/host_driver.hpp lockstep/detail/solve/switch_search.hpp
   lockstep/detail/solve/functor_members.hpp lockstep/detail/solve/plain_array.hpp
-  lockstep/detail/solve/segment_cuts.hpp)
+  lockstep/detail/solve/stops.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
 set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_readers>)
 
@@ -88,7 +93,7 @@ endfunction()
 set(flags_lone_cells -fno-trapping-math $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=cheap>)
 lockstep_kernels_for(cells chemistry/host_kernels.cpp ${sets})
 lockstep_kernels_for(lone_cells chemistry/lone_kernels.cpp ${lone_sets})
-lockstep_kernels_for(interpreter model/interpreter_kernels.cpp ${sets})
+lockstep_kernels_for(interpreter model/running/interpreter_kernels.cpp ${sets})
 
 if(LOCKSTEP_HAS_CUDA)
   list(APPEND objects $<TARGET_OBJECTS:lockstep_kernels>)
@@ -99,6 +104,9 @@ set_property(GLOBAL PROPERTY LOCKSTEP_OBJECTS ${objects})
 
 function(lockstep_link_library target)
   get_property(objects GLOBAL PROPERTY LOCKSTEP_OBJECTS)
+  if(LOCKSTEP_HAS_CUDA AND LOCKSTEP_ALL_KERNELS AND NOT "FEW_KERNELS" IN_LIST ARGN)
+    list(APPEND objects $<TARGET_OBJECTS:lockstep_more_kernels>)
+  endif()
   add_library(${target} SHARED ${objects})
   target_link_libraries(${target} PUBLIC lockstep_headers
     PRIVATE fmt::fmt ${LOCKSTEP_YAML} OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})

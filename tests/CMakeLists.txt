@@ -116,7 +116,8 @@ endif()
 
 # With its own, instrumented copy of the parsers. Only clang has libFuzzer.
 add_executable(fuzzer EXCLUDE_FROM_ALL fuzz/fuzzer.cpp)
-foreach(source mechanism/equation mechanism/units model/derivative model/expression model/functions model/parser
+foreach(source mechanism/equation mechanism/units model/graph/derivative model/graph/expression model/graph/functions
+    model/reading/parser
     support/input_file support/text support/yaml support/csv_reader support/npy_reader support/table_reader)
   target_sources(fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/src/${source}.cpp)
 endforeach()

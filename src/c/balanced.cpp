@@ -11,9 +11,9 @@ lockstep_code lockstep_reactor_advance_balanced(lockstep_reactor* reactor, int64
   using namespace lockstep::detail;
   return guarded([&] {
     const auto job = [&] {
-      lockstep_reactor& own = required(reactor, "reactor");
-      return ReactorAccess::job(own.reactor, own.cells(cells),
-                                own.bindings.view_or(LOCKSTEP_DT, cells, dt));
+      lockstep_reactor& handle = required(reactor, "reactor");
+      return ReactorAccess::job(handle.reactor, handle.cells(cells),
+                                handle.bindings.view_or(LOCKSTEP_DT, cells, dt));
     };
     const Report report =
         run_balanced(reactor != nullptr ? &reactor->reactor : nullptr, job, communicator);

@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "c/handles.hpp"
+#include "chemistry/cell_arrays.hpp"
 #include "study/tolerances.hpp"
 #include "support/text.hpp"
 
@@ -10,21 +11,13 @@ using namespace lockstep::detail;
 
 Cells lockstep_reactor::cells(int64_t count) {
   bindings.check(count);
-  const auto bound = [&](int array) { return bindings.view(array, count); };
-  return {bound(LOCKSTEP_TEMPERATURE),
-          bound(LOCKSTEP_PRESSURE),
-          bound(LOCKSTEP_DENSITY),
-          bound(LOCKSTEP_MASS_FRACTIONS),
-          bound(LOCKSTEP_MASK),
-          bound(LOCKSTEP_SPECIES_SOURCE),
-          bound(LOCKSTEP_ENERGY_SOURCE),
-          bound(LOCKSTEP_STEP),
-          bound(LOCKSTEP_COST),
-          bound(LOCKSTEP_PRODUCTION),
-          bound(LOCKSTEP_HEAT_RELEASE),
-          bindings.outcome_span(count),
-          count > 0 ? bound(LOCKSTEP_RATE_MULTIPLIERS) : View(),
-          bound(LOCKSTEP_DELAY)};
+  Cells cells{.outcomes = bindings.outcome_span(count)};
+  for (const CellArray& array : cell_arrays) {
+    // Rate multipliers select other kernels, which a call without cells has no need of.
+    if (count > 0 || array.width != CellArray::reactions)
+      cells.*array.member = bindings.view(array.c_number, count);
+  }
+  return cells;
 }
 
 lockstep_code lockstep_reactor::code_of(const Report& report) const {
@@ -101,11 +94,11 @@ lockstep_code lockstep_mechanism_premixed(const lockstep_mechanism* mechanism, c
 lockstep_code lockstep_reactor_create(const lockstep_mechanism* mechanism,
                                       const lockstep_options* options, lockstep_reactor** reactor) {
   return guarded([&] {
-    const Mechanism& own = required(mechanism, "mechanism").mechanism;
+    const Mechanism& loaded = required(mechanism, "mechanism").mechanism;
     auto& result = required(reactor, "reactor");
     result = new lockstep_reactor{
-        Reactor(own, options != nullptr ? options->reactor : ReactorOptions(),
-                lockstep_options::for_components(options, component_names(own)))};
+        Reactor(loaded, options != nullptr ? options->reactor : ReactorOptions(),
+                lockstep_options::for_components(options, component_names(loaded)))};
   });
 }
 
@@ -114,8 +107,8 @@ void lockstep_reactor_free(lockstep_reactor* reactor) { release(reactor); }
 lockstep_code lockstep_reactor_bind(lockstep_reactor* reactor, int array, void* data, int type,
                                     int64_t cell_stride, int64_t species_stride) {
   return guarded([&] {
-    if ((array < 0 || array > LOCKSTEP_ENERGY) && array != LOCKSTEP_RATE_MULTIPLIERS &&
-        array != LOCKSTEP_DELAY)
+    if (array != LOCKSTEP_DT && array != LOCKSTEP_ENERGY &&
+        std::ranges::count(cell_arrays, array, &CellArray::c_number) == 0)
       refuse("a reactor has no array numbered {}", array);
     required(reactor, "reactor").bindings.bind(array, {data, type, cell_stride, species_stride});
   });
@@ -128,25 +121,25 @@ lockstep_code lockstep_reactor_bind_outcomes(lockstep_reactor* reactor,
 
 lockstep_code lockstep_reactor_advance(lockstep_reactor* reactor, int64_t cells, double dt) {
   return guarded([&] {
-    lockstep_reactor& own = required(reactor, "reactor");
-    return own.code_of(
-        own.reactor.advance(own.cells(cells), own.bindings.view_or(LOCKSTEP_DT, cells, dt)));
+    lockstep_reactor& handle = required(reactor, "reactor");
+    return handle.code_of(handle.reactor.advance(handle.cells(cells),
+                                                 handle.bindings.view_or(LOCKSTEP_DT, cells, dt)));
   });
 }
 
 lockstep_code lockstep_reactor_temperature_from_energy(lockstep_reactor* reactor, int64_t cells) {
   return guarded([&] {
-    lockstep_reactor& own = required(reactor, "reactor");
-    return own.code_of(own.reactor.temperature_from_energy(
-        own.cells(cells), own.bindings.view(LOCKSTEP_ENERGY, cells)));
+    lockstep_reactor& handle = required(reactor, "reactor");
+    return handle.code_of(handle.reactor.temperature_from_energy(
+        handle.cells(cells), handle.bindings.view(LOCKSTEP_ENERGY, cells)));
   });
 }
 
 lockstep_code lockstep_reactor_temperature_from_enthalpy(lockstep_reactor* reactor, int64_t cells) {
   return guarded([&] {
-    lockstep_reactor& own = required(reactor, "reactor");
-    return own.code_of(own.reactor.temperature_from_enthalpy(
-        own.cells(cells), own.bindings.view(LOCKSTEP_ENERGY, cells)));
+    lockstep_reactor& handle = required(reactor, "reactor");
+    return handle.code_of(handle.reactor.temperature_from_enthalpy(
+        handle.cells(cells), handle.bindings.view(LOCKSTEP_ENERGY, cells)));
   });
 }
 

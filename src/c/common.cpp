@@ -125,12 +125,12 @@ void lockstep_options_free(lockstep_options* options) { release(options); }
 
 lockstep_code lockstep_options_set(lockstep_options* options, const char* name, const char* value) {
   return guarded([&] {
-    lockstep_options& own = required(options, "options");
+    lockstep_options& handle = required(options, "options");
     const std::string_view option = &required(name, "name"), text = &required(value, "value");
-    if (set_reactor_option(own.reactor, option, text)) own.for_reactors = option;
+    if (set_reactor_option(handle.reactor, option, text)) handle.for_reactors = option;
     else if (option == "atol" && text.find('=') != std::string_view::npos)
-      own.named_atol.emplace_back(text);
-    else own.solver.set(option, text);
+      handle.named_atol.emplace_back(text);
+    else handle.solver.set(option, text);
   });
 }
 

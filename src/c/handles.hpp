@@ -35,7 +35,7 @@ struct Bindings {
   View view_or(int array, int64_t count, double otherwise) const;
   std::span<Outcome> outcome_span(int64_t count) const;
 
-  std::array<Array, LOCKSTEP_DELAY + 1> arrays{};
+  std::array<Array, 64> arrays{};  ///< By their numbers in lockstep.h.
   lockstep_outcome* outcomes = nullptr;
   std::string fault;
 };

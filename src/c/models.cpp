@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "c/handles.hpp"
-#include "model/remarks.hpp"
+#include "model/analysis/remarks.hpp"
 #include "solve/views.hpp"
 #include "support/text.hpp"
 
@@ -27,33 +27,34 @@ std::vector<double> row_of(const View& view, Index systems, std::size_t componen
   return row;
 }
 
-lockstep_code advance_bound(lockstep_solver& own, int64_t systems, double t_start, double t_end) {
-  Bindings& bound = own.bindings;
+lockstep_code advance_bound(lockstep_solver& handle, int64_t systems, double t_start,
+                            double t_end) {
+  Bindings& bound = handle.bindings;
   bound.check(systems);
   const auto optional = [&](int array) {
     return bound.arrays.at(array).data != nullptr ? bound.view(array, systems) : View();
   };
   const View states = bound.view(LOCKSTEP_STATES, systems), given = optional(LOCKSTEP_PARAMETERS);
-  const View parameters = given ? given : View(own.model.default_parameters());
+  const View parameters = given ? given : View(handle.model.default_parameters());
   if (systems == 0) return conclude_call({}, "system", {});
-  const Report report = own.solver.advance(states, parameters,
-                                           {bound.view_or(LOCKSTEP_T_START, systems, t_start),
-                                            bound.view_or(LOCKSTEP_T_END, systems, t_end)},
-                                           {.outcomes = bound.outcome_span(systems),
-                                            .save_times = own.save_times,
-                                            .saved = optional(LOCKSTEP_SAVED),
-                                            .events = optional(LOCKSTEP_EVENTS),
-                                            .step = optional(LOCKSTEP_STEP),
-                                            .cost = optional(LOCKSTEP_COST),
-                                            .event_capacity = own.event_capacity});
+  const Report report = handle.solver.advance(states, parameters,
+                                              {bound.view_or(LOCKSTEP_T_START, systems, t_start),
+                                               bound.view_or(LOCKSTEP_T_END, systems, t_end)},
+                                              {.outcomes = bound.outcome_span(systems),
+                                               .save_times = handle.save_times,
+                                               .saved = optional(LOCKSTEP_SAVED),
+                                               .events = optional(LOCKSTEP_EVENTS),
+                                               .step = optional(LOCKSTEP_STEP),
+                                               .cost = optional(LOCKSTEP_COST),
+                                               .event_capacity = handle.event_capacity});
   const auto lookup = [&](Index system) -> std::optional<SystemValues> {
     // On a GPU's back end the arrays may be out of the host's reach.
-    if (own.solver.info().backend != "cpu") return std::nullopt;
-    return SystemValues{row_of(states, systems, own.model.states().size(), system),
-                        row_of(parameters, systems, own.model.parameters().size(), system)};
+    if (handle.solver.info().backend != "cpu") return std::nullopt;
+    return SystemValues{row_of(states, systems, handle.model.states().size(), system),
+                        row_of(parameters, systems, handle.model.parameters().size(), system)};
   };
   return conclude_call(report, "system",
-                       describe_model(report, ModelAccess::data(own.model), std::ref(lookup)));
+                       describe_model(report, ModelAccess::data(handle.model), std::ref(lookup)));
 }
 
 }  // namespace
@@ -115,11 +116,11 @@ lockstep_code lockstep_model_default_parameters(const lockstep_model* model, dou
 lockstep_code lockstep_model_initial_state(const lockstep_model* model, const double* parameters,
                                            double* state) {
   return guarded([&] {
-    const Model& own = required(model, "model").model;
-    const std::span defaults(own.default_parameters());
+    const Model& loaded = required(model, "model").model;
+    const std::span defaults(loaded.default_parameters());
     std::ranges::copy(
-        own.initial_state(parameters != nullptr ? std::span(parameters, defaults.size())
-                                                : defaults),
+        loaded.initial_state(parameters != nullptr ? std::span(parameters, defaults.size())
+                                                   : defaults),
         &required(state, "state"));
   });
 }
@@ -127,13 +128,13 @@ lockstep_code lockstep_model_initial_state(const lockstep_model* model, const do
 lockstep_code lockstep_solver_create(const lockstep_model* model, const lockstep_options* options,
                                      lockstep_solver** solver) {
   return guarded([&] {
-    const Model& own = required(model, "model").model;
+    const Model& loaded = required(model, "model").model;
     if (options != nullptr && !options->for_reactors.empty())
       refuse("the option {} is for a reactor, not for a model", quote(options->for_reactors));
     auto& result = required(solver, "solver");
     result = new lockstep_solver{
-        own, ModelSolver(own, lockstep_options::for_components(
-                                  options, ModelAccess::data(own).own_states()))};
+        loaded, ModelSolver(loaded, lockstep_options::for_components(
+                                        options, ModelAccess::data(loaded).base_states()))};
   });
 }
 

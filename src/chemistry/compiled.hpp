@@ -29,7 +29,7 @@ struct TableData {
   std::vector<Collider<Real>> colliders;
   std::vector<Falloff<Real>> falloffs;
   std::vector<Elementary<Real>> elementary;
-  std::vector<Term<Real>> terms;
+  std::vector<SpeciesValue<Real>> terms;
   std::vector<General> general;
   std::vector<Law<Real>> laws;
   std::vector<Arrhenius<Real>> rates;

@@ -22,8 +22,9 @@ struct LoneCells {
   static HostFunction* function(Family family);
 };
 
-/// Defined in kernels/.
-GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form);
+/// Defined in kernels/. If the build has left this kernel to NVRTC, `code` keeps it alive.
+GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form, const Options& options,
+                          std::shared_ptr<void>& code);
 GpuKernel temperature_gpu_kernel(Precision precision);
 
 /// Products of trace species fall below the smallest normal number all the time. They change no

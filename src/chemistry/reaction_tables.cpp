@@ -140,10 +140,10 @@ class Builder {
     const auto [entry, added] =
         exponent_index_.try_emplace({b, activation}, int(d_.exponents.size()));
     if (added) {
-      const Exponent<Real> own = d_.exponents.emplace_back(make_exponent(b, activation));
+      const Exponent<Real> added = d_.exponents.emplace_back(make_exponent(b, activation));
       Exponent<Real>& steepest = d_.counts.steepest;
-      steepest = {std::max(steepest.b, std::abs(own.b)),
-                  std::max(steepest.activation, std::abs(own.activation))};
+      steepest = {std::max(steepest.b, std::abs(added.b)),
+                  std::max(steepest.activation, std::abs(added.activation))};
     }
     return entry->second;
   }

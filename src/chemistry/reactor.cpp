@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "chemistry/cell_arrays.hpp"
 #include "chemistry/compiled.hpp"
 #include "chemistry/kernels.hpp"
 #include "chemistry/reactor_access.hpp"
@@ -65,6 +66,10 @@ Watch watch_of(const Mechanism& mechanism, const ReactorOptions& reactor) {
   }
 }
 
+Vessel vessel_of(const ReactorOptions& reactor) {
+  return {reactor.kind == ReactorKind::constant_pressure, reactor.isothermal};
+}
+
 template <class Real>
 void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
                  const ReactorOptions& reactor, double rtol, Needs needs) {
@@ -85,9 +90,8 @@ void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& d
     } else {
       tables = TableData<Real>(data->phase, needs.rate_multipliers).place(binding, store);
     }
-    const ReactorEquations<Real> equations{
-        tables, binding.entries, reactor.kind == ReactorKind::constant_pressure, reactor.isothermal,
-        (watches ? watched::count : 0) + tables.multiplied};
+    const ReactorEquations<Real> equations{tables, binding.entries, vessel_of(reactor),
+                                           (watches ? watched::count : 0) + tables.multiplied};
     return SystemImage(
         CellSystem<Real>{equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol});
   };
@@ -117,7 +121,7 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.watch = watch_of(mechanism, reactor);
   const bool watches = problem.watch.kind != Watch::nothing;
   problem.saves = needs.saves || watches;
-  problem.has_shortcuts = true;
+  problem.split_calls = true;
   problem.is_precompiled = true;
   problem.usual_team = cell_team(data->tables);
   problem.atol =
@@ -136,14 +140,16 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.least_trace = 1e-10;
   // The total of the moles follows from the species, so it adds nothing to the norm.
   problem.atol.push_back(infinity);
-  if (problem.precision == Precision::f32)
-    set_kernels<float>(problem, data, reactor, options.rtol, needs);
-  else set_kernels<double>(problem, data, reactor, options.rtol, needs);
-  problem.gpu_kernel = [precision = problem.precision,
-                        rare = data->tables.general_count > 0 || needs.rate_multipliers || watches](
+  with_real(problem.precision,
+            [&]<class Real>() { set_kernels<Real>(problem, data, reactor, options.rtol, needs); });
+  // The engine keeps the problem, and with it any code that is compiled for it.
+  problem.gpu_kernel = [precision = problem.precision, options,
+                        code = std::make_shared<std::shared_ptr<void>>(),
+                        full = data->tables.general_count > 0 || needs.rate_multipliers || watches](
                            Family family, GpuForm form) {
-    if (rare && form > GpuForm::team) form = GpuForm::team;
-    return cell_gpu_kernel(precision, family, form);
+    // Only the default family repays the time that the leaner forms take to compile.
+    if (form > GpuForm::team && (full || family != Family::rosenbrock)) form = GpuForm::team;
+    return cell_gpu_kernel(precision, family, form, options, *code);
   };
   return problem;
 }
@@ -197,32 +203,32 @@ Job ReactorAccess::job(const Reactor& reactor, const Cells& cells, const View& d
   Job job = common_job(cells, n, Access::write);
   if (!cells.pressure && !cells.density) refuse("the cells need a pressure or a density");
   if (!dt) refuse("dt is missing");
-  const auto set = [&job](int slot, const View& view, const char* name, int components,
-                          Access::Use use) {
-    job.fields[slot] = Access::field(view, name, job.count, components, use);
-  };
-  set(slot::t_end, dt, "dt", 1, Access::read);
-  set(slot::pressure, cells.pressure, "pressure", 1, Access::write);
-  set(slot::density, cells.density, "density", 1, Access::write);
-  set(slot::species_source, cells.species_source, "species_source", n, Access::read);
-  set(slot::energy_source, cells.energy_source, "energy_source", 1, Access::read);
-  set(slot::step, cells.step, "step", 1, Access::write);
-  set(slot::cost, cells.cost, "cost", 1, Access::write);
-  set(slot::production, cells.production, "production", n, Access::write);
-  set(slot::heat_release, cells.heat_release, "heat_release", 1, Access::write);
-  set(slot::rate_multipliers, cells.rate_multipliers, "rate_multipliers",
-      reactor.mechanism_.reaction_count(), Access::read);
-  set(slot::delay, cells.delay, "delay", 1, Access::write);
-  refuse_overlaps(job, {{slot::delay, "delay"},
-                        {slot::temperature, "temperature"},
-                        {slot::pressure, "pressure"},
-                        {slot::density, "density"},
-                        {slot::state, "mass_fractions"},
-                        {slot::step, "step"},
-                        {slot::cost, "cost"},
-                        {slot::production, "production"},
-                        {slot::heat_release, "heat_release"}});
+  job.fields[slot::t_end] = Access::field(dt, "dt", job.count, 1, Access::read);
+  SlotNames names{};
+  for (const CellArray& array : cell_arrays) {
+    if (!job.fields[array.slot].given)
+      job.fields[array.slot] = Access::field(cells.*array.member, array.name, job.count,
+                                             array.components(reactor.mechanism_), array.use);
+    names.at(array.slot) = array.name;
+  }
+  refuse_overlaps(job, names);
   return job;
+}
+
+void ReactorAccess::decode(const Reactor& reactor, std::span<const double> start,
+                           std::span<const double> unknowns, std::span<double> row) {
+  const Tables<double>& tables = MechanismAccess::data(reactor.mechanism_)->tables;
+  Vessel::Gas before{start[0], 0}, now{unknowns[tables.species], 0};
+  for (int k = 0; k < tables.species; ++k) {
+    row[3 + k] = mass_fraction(unknowns[k], tables.weights[k], 1, start[3 + k]);
+    before.moles += start[3 + k] * tables.inverse_weights[k];
+    now.moles += row[3 + k] * tables.inverse_weights[k];
+  }
+  const Vessel vessel = vessel_of(reactor.kind_);
+  const double free = vessel.free_value(start[2], before, now);
+  row[0] = now.kelvin;
+  row[1] = vessel.expands() ? start[1] : free;
+  row[2] = vessel.expands() ? free : start[2];
 }
 
 Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& progress) {
@@ -242,10 +248,11 @@ std::uint64_t ReactorAccess::mechanism_fingerprint(const Reactor& reactor) {
 }
 
 std::uint64_t ReactorAccess::kind_fingerprint(const Reactor& reactor) {
-  const ReactorOptions& own = reactor.kind_;
-  const Watch watch = watch_of(reactor.mechanism_, own);
+  const ReactorOptions& vessel = reactor.kind_;
+  const Watch watch = watch_of(reactor.mechanism_, vessel);
   return Fingerprint()
-      .add(own.kind, own.isothermal, own.skip_below, own.stop_at_rise, watch.kind, watch.component)
+      .add(vessel.kind, vessel.isothermal, vessel.skip_below, vessel.stop_at_rise, watch.kind,
+           watch.component)
       .value();
 }
 

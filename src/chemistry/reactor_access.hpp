@@ -8,6 +8,10 @@ namespace lockstep {
 /// For the MPI call, which moves a job's rows between ranks before it runs them.
 struct ReactorAccess {
   static detail::Job job(const Reactor& reactor, const Cells& cells, const View& dt);
+  /// Makes a row of T, P, density and mass fractions from the unknowns that a cell has saved.
+  /// `start` is the row that it began with.
+  static void decode(const Reactor& reactor, std::span<const double> start,
+                     std::span<const double> unknowns, std::span<double> row);
   static Report run(Reactor& reactor, const detail::Job& job, const Progress& progress);
   /// Equal where two reactors have the same rates and thermo, and the same ReactorOptions.
   static std::uint64_t mechanism_fingerprint(const Reactor& reactor);

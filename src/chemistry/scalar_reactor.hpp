@@ -24,7 +24,7 @@ class ScalarReactor {
  private:
   std::shared_ptr<const MechanismData> data_;
   ReactorEquations<double> equations_;
-  std::vector<double> own_, jacobian_;
+  std::vector<double> locals_, jacobian_;
 };
 
 }  // namespace lockstep::detail

@@ -15,9 +15,9 @@ Interleaved<Record, Real> interleave(const std::vector<Record>& records, TableSt
   std::vector<Word<Real>> words((records.size() + warp_size - 1) / warp_size * warp_size *
                                 Table::words);
   for (std::size_t j = 0; j < records.size(); ++j) {
-    Word<Real> own[Table::words] = {};
-    std::memcpy(own, &records[j], sizeof(Record));
-    for (int word = 0; word < Table::words; ++word) words[Table::place(int(j), word)] = own[word];
+    Word<Real> parts[Table::words] = {};
+    std::memcpy(parts, &records[j], sizeof(Record));
+    for (int word = 0; word < Table::words; ++word) words[Table::place(int(j), word)] = parts[word];
   }
   return {store.place(words)};
 }
@@ -77,7 +77,7 @@ class TeamBuilder {
     const int zero = place(n_ + 1, At::concentration);
     Sums differences;
     for (const auto& [target, products] : sums) {
-      std::vector<Product>& own = differences[target];
+      std::vector<Product>& of_target = differences[target];
       std::size_t added = 0, subtracted = 0;
       for (const Product& product : products) {
         const Real value = constants_[product.right];
@@ -85,8 +85,8 @@ class TeamBuilder {
           return schedule.add_phase(sums, {zero, 0}, Rights::constants);
         for (int repeat = 0; repeat < int(std::abs(value)); ++repeat) {
           const std::size_t at = value > 0 ? added++ : subtracted++;
-          if (at == own.size()) own.push_back({zero, zero});
-          (value > 0 ? own[at].left : own[at].right) = product.left;
+          if (at == of_target.size()) of_target.push_back({zero, zero});
+          (value > 0 ? of_target[at].left : of_target[at].right) = product.left;
         }
       }
     }
@@ -97,7 +97,7 @@ class TeamBuilder {
     if (added) constants_.push_back(value);
     return entry->second;
   }
-  std::span<const Term<Real>> terms(Range range) const {
+  std::span<const SpeciesValue<Real>> terms(Range range) const {
     return std::span(d_.terms).subspan(range.begin, range.end - range.begin);
   }
 
@@ -146,7 +146,7 @@ class TeamBuilder {
   std::map<int, Real> net(int j) const {
     std::map<int, Real> found;
     const Range listed = j < elementary_ ? d_.elementary[j].net : d_.general[j - elementary_].net;
-    for (const Term<Real>& term : terms(listed)) found[term.species] += term.value;
+    for (const SpeciesValue<Real>& term : terms(listed)) found[term.species] += term.value;
     for (int i = 0; j < d_.counts.group_begin[triple] && i < 2; ++i) {
       found[d_.elementary[j].consumed[i]] -= 1;
       found[d_.elementary[j].produced[i]] += 1;
@@ -159,7 +159,7 @@ class TeamBuilder {
     Sums sums{{0, {times(place(n_, At::concentration), 1)}}};
     for (int j = 1; j < std::ssize(d_.colliders); ++j) {
       sums[j].push_back(times(place(n_, At::capacity), d_.colliders[j].base));
-      for (const Term<Real>& term : terms(d_.colliders[j].terms))
+      for (const SpeciesValue<Real>& term : terms(d_.colliders[j].terms))
         sums[j].push_back(times(place(term.species, At::concentration), term.value));
     }
     ScheduleBuilder schedule(width_);
@@ -187,7 +187,7 @@ class TeamBuilder {
       const Collider<Real>& collider =
           d_.colliders[falloff < 0 ? r.multiplier : d_.falloffs[falloff].collider];
       values.push_back({{vary_total, collider.base}});
-      for (const Term<Real>& term : terms(collider.terms))
+      for (const SpeciesValue<Real>& term : terms(collider.terms))
         values.back().push_back({term.species, term.value});
     }
     for (const int* side : {r.reactants, r.products}) {
@@ -200,7 +200,7 @@ class TeamBuilder {
     std::vector<Column> values{{vary_nothing}, {vary_temperature}};
     if (depends_on_total(r, d_.laws[r.law])) values.push_back({vary_total});
     for (const Range columns : {r.depends, r.forward, r.reverse}) {
-      for (const Term<Real>& term : terms(columns)) values.push_back({term.species});
+      for (const SpeciesValue<Real>& term : terms(columns)) values.push_back({term.species});
     }
     return values;
   }

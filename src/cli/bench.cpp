@@ -75,11 +75,11 @@ Workload model_work(const Model& model, const std::string& name, double end, dou
   std::mt19937_64 random(1);  // Every run has the same work.
   std::vector<double> parameters, states;
   for (Index i = 0; i < count; ++i) {
-    std::vector<double> own = model.default_parameters();
-    for (double& value : own)
+    std::vector<double> drawn = model.default_parameters();
+    for (double& value : drawn)
       parameters.push_back(value *=
                            std::pow(spread, std::uniform_real_distribution(-1.0, 1.0)(random)));
-    for (const double value : model.initial_state(own)) states.push_back(value);
+    for (const double value : model.initial_state(drawn)) states.push_back(value);
   }
   return {fmt::format("{}: {} systems to t = {}", name, count, end), model.states(), states,
           [=](const Options& options) -> Run {

@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "cli/chemistry_options.hpp"
 #include "cli/ignition_plot.hpp"
@@ -11,11 +10,9 @@ namespace lockstep::cli {
 namespace {
 
 /// The first of a row's own values. The varied inputs follow, and then those of a reaction.
-namespace own_column {
+namespace result_column {
 enum : int { temperature, pressure, phi, delay, first_varied };
 }
-
-constexpr double default_pressure = 101325, default_end = 100, default_rise = 400;
 
 double positive_option(std::string_view option, const std::string& text, double otherwise) {
   const double value = text.empty() ? otherwise : number_option(option, text);
@@ -27,7 +24,7 @@ ReactorOptions criterion_of(const Arguments& arguments) {
   ReactorOptions options;
   if (!arguments.criterion.empty()) set_reactor_option(options, "criterion", arguments.criterion);
   if (is_by_rise(options) || !arguments.rise.empty())
-    options.stop_at_rise = positive_option("--rise", arguments.rise, default_rise);
+    options.stop_at_rise = positive_option("--rise", arguments.rise, ignition_defaults::rise);
   return options;
 }
 
@@ -42,7 +39,7 @@ class Ignite final : public Task {
         criterion_(criterion_of(arguments)),
         reactor_(make_reactor(mechanism_, arguments, ranks, ensemble_.size() * (1 + reactions_),
                               criterion_)),
-        end_(positive_option("--t-end", arguments.t_end, default_end)),
+        end_(positive_option("--t-end", arguments.t_end, ignition_defaults::end)),
         warnings_(mechanism_.warnings()),
         varied_(varied_from(ensemble_, cell_variable::first_fraction)),
         by_moles_(any_given(ensemble_, cell_variable::first_fraction + n_, n_)),
@@ -87,7 +84,7 @@ class Ignite final : public Task {
   void run(const Chunk& chunk, const Progress& progress, Rows& rows) override {
     const std::vector<double> temperatures = ensemble_.column(chunk, cell_variable::temperature, 0),
                               pressures = ensemble_.column(chunk, cell_variable::pressure,
-                                                           default_pressure),
+                                                           ignition_defaults::pressure),
                               ratios = ensemble_.column(chunk, phi(), is_premixed() ? 1 : NAN),
                               ends(chunk.count, end_),
                               multipliers = rate_multipliers(ensemble_, chunk, phi() + 1);
@@ -118,20 +115,20 @@ class Ignite final : public Task {
   }
 
   void observe(const Chunk& /*chunk*/, std::span<const double> row, RowTag tag) override {
-    const auto own = row.subspan(column::first_own);
+    const auto results = row.subspan(column::first_own);
     const auto system = Index(row[column::system]);
-    const double delay = own[own_column::delay];
-    if (reactions_ > 0 && !std::isnan(delay) && std::isnan(own.back())) ++lost_sensitivities_;
+    const double delay = results[result_column::delay];
+    if (reactions_ > 0 && !std::isnan(delay) && std::isnan(results.back())) ++lost_sensitivities_;
     if (!arguments_.plot.empty() && reactions_ > 0 && SensitivityPlot::wants(system))
       sensitivity_plot_.add(
-          fmt::format("T = {:.6g} K, {}", own[own_column::temperature], condition(own)),
-          int(own[own.size() - 2]), own.back());
+          fmt::format("T = {:.6g} K, {}", results[result_column::temperature], condition(results)),
+          int(results[results.size() - 2]), results.back());
     if (!tag.is_last) return;
     if (std::isnan(delay) && Status(int(row[column::status])) == Status::ok) ++unignited_;
     if (tag.remark == CellRemark::normalised) ++normalised_;
     if (!arguments_.plot.empty() && reactions_ == 0 && delay_plot_.wants(system))
-      delay_plot_.add(condition(own), own[own_column::temperature], delay);
-    if (arguments_.summary) add_to_sample(own, Status(int(row[column::status])));
+      delay_plot_.add(condition(results), results[result_column::temperature], delay);
+    if (arguments_.summary) add_to_sample(results, Status(int(row[column::status])));
   }
 
   std::optional<std::vector<Column>> summary_columns() const override {
@@ -205,44 +202,34 @@ class Ignite final : public Task {
   std::vector<double> given_fractions(const Chunk& chunk, std::span<CellRemark> remarks) const {
     std::vector<double> fractions;
     for (Index i = 0; i < chunk.count; ++i) {
-      std::vector<double> own = mixture_;
-      if (own.empty()) {
+      std::vector<double> of_system = mixture_;
+      if (of_system.empty()) {
         const double* first = &chunk.values[i * ensemble_.width() + cell_variable::first_fraction +
                                             (by_moles_ ? n_ : 0)];
-        own.assign(first, first + n_);
-        // Papers round their fractions, and often give them in percent.
-        const double sum = std::accumulate(own.begin(), own.end(), 0.0);
-        if (std::abs(sum - 1) > 0.01 && std::abs(sum - 100) > 1)
+        of_system.assign(first, first + n_);
+        if (!normalise_mixture(mechanism_, by_moles_, of_system))
           remarks[i] = CellRemark::normalised;
-        double pressure = 1, density = 0;
-        complete_cell(mechanism_, {true, false, by_moles_}, 1, pressure, density, own);
       }
-      fractions.insert(fractions.end(), own.begin(), own.end());
+      fractions.insert(fractions.end(), of_system.begin(), of_system.end());
     }
     return fractions;
   }
 
   /// What tells a row from others at the same T. The points of a sample are one condition.
-  std::string condition(std::span<const double> own) const {
-    std::string text = fmt::format("P = {:.7g} Pa", own[own_column::pressure]);
-    if (is_premixed()) text += fmt::format(", phi = {:.4g}", own[own_column::phi]);
+  std::string condition(std::span<const double> results) const {
+    std::string text = fmt::format("P = {:.7g} Pa", results[result_column::pressure]);
+    if (is_premixed()) text += fmt::format(", phi = {:.4g}", results[result_column::phi]);
     for (std::size_t k = 0; k < varied_.size() && ensemble_.samples() == 0; ++k)
       text += fmt::format(", {} = {:.4g}", ensemble_.name(varied_[k]),
-                          own[own_column::first_varied + k]);
+                          results[result_column::first_varied + k]);
     return text;
   }
 
   /// Without a hypercube, all the systems are one sample. What differs within one is left empty.
-  void add_to_sample(std::span<const double> own, Status status) {
-    if (seen_++ == 0) summary_.emplace_back(own.begin(), own.begin() + own_column::delay);
-    std::vector<double>& row = summary_.back();
-    for (int k = 0; k < own_column::delay; ++k) row[k] = row[k] == own[k] ? row[k] : NAN;
-    if (status == Status::ok) sample_.push_back(own[own_column::delay]);
-    if (seen_ < (ensemble_.samples() > 0 ? ensemble_.samples() : ensemble_.size())) return;
-    row.push_back(double(sample_.size()));
-    row.push_back(double(std::ranges::count_if(sample_, [](double delay) { return delay >= 0; })));
-    for (const double figure : spread_of(std::exchange(sample_, {}))) row.push_back(figure);
-    seen_ = 0;
+  void add_to_sample(std::span<const double> results, Status status) {
+    sample_.add(results.first(result_column::delay), results[result_column::delay], status);
+    if (sample_.size() == (ensemble_.samples() > 0 ? ensemble_.samples() : ensemble_.size()))
+      summary_.push_back(std::exchange(sample_, {}).summary());
   }
 
   const Arguments& arguments_;
@@ -259,8 +246,8 @@ class Ignite final : public Task {
 
   DelayPlot delay_plot_;
   SensitivityPlot sensitivity_plot_;
-  Index unignited_ = 0, normalised_ = 0, lost_sensitivities_ = 0, seen_ = 0;
-  std::vector<double> sample_;
+  Index unignited_ = 0, normalised_ = 0, lost_sensitivities_ = 0;
+  DelaySample sample_;
   std::vector<std::vector<double>> summary_;
 };
 

@@ -70,7 +70,8 @@ Figure SensitivityPlot::figure(const std::string& title, const Mechanism& mechan
   std::iota(ranked.begin(), ranked.end(), 0);
   std::ranges::stable_sort(ranked, std::greater(), [this](int j) {
     double most = 0;
-    for (const std::vector<double>& own : values_) most = std::max(most, std::abs(own[j]));
+    for (const std::vector<double>& of_system : values_)
+      most = std::max(most, std::abs(of_system[j]));
     return most;
   });
   ranked.resize(std::min(ranked.size(), most_bars));

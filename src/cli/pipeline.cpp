@@ -84,7 +84,7 @@ class Results {
                                 {"status", Column::Kind::label, statuses},
                                 {"t"},
                                 {"steps", Column::Kind::integer}};
-    for (const Column& own : task.columns()) columns.push_back(own);
+    for (const Column& of_task : task.columns()) columns.push_back(of_task);
     width_ = columns.size();
     for (const std::string& text : task.ensemble().text_columns())
       columns.push_back(

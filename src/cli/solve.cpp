@@ -3,8 +3,8 @@
 
 #include "cli/pipeline.hpp"
 #include "cli/solve_plot.hpp"
-#include "model/remarks.hpp"
-#include "model/tangents.hpp"
+#include "model/analysis/remarks.hpp"
+#include "model/analysis/tangents.hpp"
 #include "study/outputs.hpp"
 #include "support/limits.hpp"
 
@@ -178,7 +178,7 @@ class Solve final : public Task {
   }
 
   Options checked_options(const Ranks& ranks) const {
-    Options options = solver_options(arguments_, data().own_states(), ranks, ensemble_.size());
+    Options options = solver_options(arguments_, data().base_states(), ranks, ensemble_.size());
     const Index event_values = model_.events().empty() ? 0 : Index{options.max_events} * (n_ + 2);
 
     if (std::max<Index>(std::ssize(times_) * n_, event_values) > limits::values_per_system)
@@ -211,8 +211,8 @@ class Solve final : public Task {
     rows.report = solver_.solve(runs, events, progress);
     std::span<const double> later(events);
     for (Index i = 0; i < chunk.count; ++i) {
-      const std::size_t own = std::size_t(outcomes[i].events) * (n_ + 2);
-      visit_waypoints(runs, i, later.first(own), [&](const Waypoint& point) {
+      const std::size_t logged = std::size_t(outcomes[i].events) * (n_ + 2);
+      visit_waypoints(runs, i, later.first(logged), [&](const Waypoint& point) {
         begin_row(rows, chunk.first + i, outcomes[i], point.t, {point.save, point.is_last});
         rows.values.insert(rows.values.end(), point.state.begin(), point.state.end());
         for (const int variable : varied_)
@@ -221,7 +221,7 @@ class Solve final : public Task {
         outputs_.append(point.t, point.state.data(), values.parameters.data() + i * p_,
                         rows.values);
       });
-      later = later.subspan(own);
+      later = later.subspan(logged);
     }
   }
 

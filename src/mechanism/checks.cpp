@@ -70,8 +70,8 @@ Amounts ReactionData::net() const {
 }
 
 void ReactionData::drop_idle_orders() {
-  std::erase_if(orders, [change = net()](const auto& own) {
-    return own.second == 0 && !(change.contains(own.first) && change.at(own.first) < 0);
+  std::erase_if(orders, [change = net()](const auto& stated) {
+    return stated.second == 0 && !(change.contains(stated.first) && change.at(stated.first) < 0);
   });
 }
 

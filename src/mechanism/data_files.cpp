@@ -36,9 +36,10 @@ void add_prefix(std::vector<fs::path>& folders, const fs::path& prefix) {
 
 std::vector<fs::path> data_folders() {
   std::vector<fs::path> folders = listed_in("CANTERA_DATA");
-  if (Dl_info own{}; dladdr(reinterpret_cast<void*>(&data_folders), &own) != 0) {
+  if (Dl_info self{}; dladdr(reinterpret_cast<void*>(&data_folders), &self) != 0) {
     std::error_code ignored;
-    const fs::path above = fs::weakly_canonical(own.dli_fname, ignored).parent_path().parent_path();
+    const fs::path above =
+        fs::weakly_canonical(self.dli_fname, ignored).parent_path().parent_path();
     // Beside this package; under the same prefix; and where ./dev installs it.
     folders.push_back(above / "cantera/data");
     add_prefix(folders, above);

@@ -18,7 +18,7 @@ void add_law(Fingerprint& print, const LawData& law) {
   }
   for (const BurkeData& collider : law.colliders) {
     add_rate(print.add(collider.species), collider.efficiency);
-    for (const LawData& own : collider.law) add_law(print, own);
+    for (const LawData& of_collider : collider.law) add_law(print, of_collider);
   }
 }
 

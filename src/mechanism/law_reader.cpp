@@ -142,9 +142,10 @@ void read_burke(const Yaml& list, const Units& outer, double order, const Reacti
     if (!first) {
       if (collider.species < 0 && context.skip_undeclared_third_bodies) continue;
       if (collider.species < 0) context.undeclared(node["name"].text(), node);
-      const ArrheniusData own = read_arrhenius(node.required(key), units, context, std::nullopt);
-      if (!(own.a > 0 && unit.a > 0)) node[key].fail("a collider's {} must be positive", key);
-      collider.efficiency = {own.a / unit.a, own.b - unit.b, own.activation - unit.activation};
+      const ArrheniusData parsed = read_arrhenius(node.required(key), units, context, std::nullopt);
+      if (!(parsed.a > 0 && unit.a > 0)) node[key].fail("a collider's {} must be positive", key);
+      collider.efficiency = {parsed.a / unit.a, parsed.b - unit.b,
+                             parsed.activation - unit.activation};
     }
     std::vector<std::string> keys;
     if (first || node["type"]) {

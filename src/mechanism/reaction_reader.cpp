@@ -214,7 +214,7 @@ std::optional<ReactionData> read_reaction(const Yaml& node, const Units& outer,
   read_orders(node, context, reaction);
   // Cantera counts "+ M" in the units of a Chebyshev rate too, though not in the rate.
   double order = equation.has_m || (!collider.empty() && !falls_off) ? 1 : 0;
-  for (const auto& [species, own] : reaction.orders) order += own;
+  for (const auto& [species, of_species] : reaction.orders) order += of_species;
   reaction.law = read_law(node, kind, outer.within(node), order, context);
   return reaction;
 }

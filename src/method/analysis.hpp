@@ -21,7 +21,7 @@ struct ClassicalForm {
   Matrix gamma;   ///< Turns a Rosenbrock method's weights into classical ones; else the identity.
 
   explicit ClassicalForm(const Method& completed_method);
-  std::vector<double> weights(const std::vector<double>& own) const;
+  std::vector<double> weights(const std::vector<double>& published) const;
 };
 
 /// The largest error in the conditions of exactly this order, for weights that reach `theta`.

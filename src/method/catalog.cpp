@@ -100,10 +100,10 @@ Method find_method(std::string_view name) {
   if (wanted.find(':') != std::string::npos)
     refuse("there is no default method {}; there are {}", quote(name), join(by_order, ", "));
   for (const Method& method : methods()) {
-    for (const std::string& own : {method.name, method.arkode_name}) {
-      if (own.empty()) continue;
-      if (same_but_for_case(own, name)) return method;
-      known.push_back(own);
+    for (const std::string& spelling : {method.name, method.arkode_name}) {
+      if (spelling.empty()) continue;
+      if (same_but_for_case(spelling, name)) return method;
+      known.push_back(spelling);
     }
   }
   const std::string hint = suggestion(name, known);

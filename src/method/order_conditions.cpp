@@ -114,10 +114,10 @@ ClassicalForm::ClassicalForm(const Method& method) : a(method.a), linear(method.
   }
 }
 
-Vector ClassicalForm::weights(const Vector& own) const {
-  Vector result(own.size());
-  for (std::size_t i = 0; i < own.size(); ++i) {
-    for (std::size_t j = 0; j <= i; ++j) result[j] += own[i] * gamma[i][j];
+Vector ClassicalForm::weights(const Vector& published) const {
+  Vector result(published.size());
+  for (std::size_t i = 0; i < published.size(); ++i) {
+    for (std::size_t j = 0; j <= i; ++j) result[j] += published[i] * gamma[i][j];
   }
   return result;
 }

@@ -31,9 +31,9 @@ bool blind_to_quadrature(const Method& method) {
 /// The true error of a modest step on a linear problem, over its estimate. Some embeddings gain an
 /// order on such problems, and then underestimate by a constant factor: ARK548L2SA's by ten.
 double linear_underestimate(const Method& method) {
-  const std::complex<double> z(0, 0.25), own = Stability(method)(z);
-  return std::abs(own - std::exp(z)) /
-         std::abs(own - Stability(method, Stability::Of::embedding)(z));
+  const std::complex<double> z(0, 0.25), amplification = Stability(method)(z);
+  return std::abs(amplification - std::exp(z)) /
+         std::abs(amplification - Stability(method, Stability::Of::embedding)(z));
 }
 
 /// Guesses K_i by interpolating, in c, among the nearest earlier stages.
@@ -81,7 +81,7 @@ void set_bend(const Method& method, const ClassicalForm& form, Tableau& t) {
     t.onset_stages = 2;
   } else {
     const auto other =
-        std::ranges::find_if(c, [&](double own) { return std::abs(own - c[0]) > 1e-3; });
+        std::ranges::find_if(c, [&](double node) { return std::abs(node - c[0]) > 1e-3; });
     if (other == c.end()) return;
     t.bend_stages = int(other - c.begin()) + 1;
     t.bend[0] = -(t.bend[t.bend_stages - 1] = 1 / (*other - c[0]));

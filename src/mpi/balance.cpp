@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "chemistry/cell_arrays.hpp"
 #include "chemistry/reactor_access.hpp"
-#include "lockstep/detail/chemistry/cell_fields.hpp"
 #include "lockstep/machine.hpp"
 #include "lockstep/mpi.hpp"
 #include "mpi/collective.hpp"
@@ -30,7 +30,12 @@ constexpr int head_doubles = sizeof(RowHead) / sizeof(double);
 static_assert(sizeof(RowHead) % sizeof(double) == 0);
 
 /// A rank without these reads them as 0, so the ranks need not agree on them.
-constexpr unsigned optional_inputs = 1U << slot::species_source | 1U << slot::energy_source;
+constexpr unsigned optional_inputs = [] {
+  static_assert(slot::count <= 32);
+  unsigned bits = 0;
+  for (const CellArray& array : cell_arrays) bits |= array.absent_is_zero ? 1U << array.slot : 0;
+  return bits;
+}();
 
 /// Which of a job's fields travel, and where they lie in a row.
 class RowFormat {
@@ -44,15 +49,10 @@ class RowFormat {
   }
 
   RowFormat(unsigned signature, const Mechanism& mechanism) {
-    for (int s = 0; s < slot::count; ++s) {
-      const bool by_species =
-          s == slot::state || s == slot::species_source || s == slot::production;
-      components_[s] = (signature >> s & 1) == 0     ? 0
-                       : by_species                  ? mechanism.species_count()
-                       : s == slot::rate_multipliers ? mechanism.reaction_count()
-                                                     : 1;
-      width_ += components_[s];
-    }
+    components_.fill(1);
+    for (const CellArray& array : cell_arrays)
+      components_[array.slot] = array.components(mechanism);
+    for (int s = 0; s < slot::count; ++s) width_ += components_[s] *= int(signature >> s & 1);
   }
   int width() const { return width_; }
 
@@ -138,9 +138,9 @@ std::pair<std::vector<Index>, std::vector<int>> assign_cells(const Job& job,
   std::size_t taker = 0;
   for (const Index cell : by_cost) {
     while (taker < shares.size() && shares[taker] < 1) ++taker;
-    const double own = weight(job, cell);
-    if (taker < shares.size() && own > 0 && own < 2 * shares[taker]) {
-      shares[taker] -= own;
+    const double burden = weight(job, cell);
+    if (taker < shares.size() && burden > 0 && burden < 2 * shares[taker]) {
+      shares[taker] -= burden;
       runner[cell] = int(taker);
     }
     ++counts[runner[cell]];
@@ -193,11 +193,11 @@ Report detail::run_balanced(Reactor* reactor, const std::function<Job()>& make_j
   });
 
   // Unless all are equal, some rank finds a bit in the union that it lacks.
-  const std::array<std::uint64_t, 3> own{job.count > 0 ? RowFormat::signature(job) : 0,
-                                         ReactorAccess::mechanism_fingerprint(*reactor),
-                                         ReactorAccess::kind_fingerprint(*reactor)};
+  const std::array<std::uint64_t, 3> local{job.count > 0 ? RowFormat::signature(job) : 0,
+                                           ReactorAccess::mechanism_fingerprint(*reactor),
+                                           ReactorAccess::kind_fingerprint(*reactor)};
   std::array<std::uint64_t, 3> agreed{};
-  check_mpi(MPI_Allreduce(own.data(), agreed.data(), 3, MPI_UINT64_T, MPI_BOR, communicator));
+  check_mpi(MPI_Allreduce(local.data(), agreed.data(), 3, MPI_UINT64_T, MPI_BOR, communicator));
   std::vector<double> loads(size);
   check_mpi(MPI_Allgather(&load, 1, MPI_DOUBLE, loads.data(), 1, MPI_DOUBLE, communicator));
 
@@ -206,10 +206,10 @@ Report detail::run_balanced(Reactor* reactor, const std::function<Job()>& make_j
   std::vector<Index> cells;
   Mailbag mine{{}}, work{std::vector<int>(size)};
   together(communicator, [&] {
-    if (own[1] != agreed[1]) refuse("the ranks must have the same mechanism, but theirs differ");
-    if (own[2] != agreed[2])
+    if (local[1] != agreed[1]) refuse("the ranks must have the same mechanism, but theirs differ");
+    if (local[2] != agreed[2])
       refuse("the ranks must have the same kind of reactor, but theirs differ");
-    if (job.count > 0 && (own[0] | optional_inputs) != (agreed[0] | optional_inputs))
+    if (job.count > 0 && (local[0] | optional_inputs) != (agreed[0] | optional_inputs))
       refuse("the ranks must give the same arrays, but theirs differ");
     std::tie(cells, mine.counts) = assign_cells(job, shares_to_give(loads, rank), rank);
     mine.rows.resize(job.count * width);

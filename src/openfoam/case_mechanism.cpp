@@ -57,7 +57,8 @@ ThirdBody third_body(const std::vector<double>& efficiencies) {
   std::map<double, int> counts;
   for (const double efficiency : efficiencies) ++counts[efficiency];
   ThirdBody body{
-      std::ranges::max_element(counts, {}, [](const auto& own) { return own.second; })->first, {}};
+      std::ranges::max_element(counts, {}, [](const auto& tally) { return tally.second; })->first,
+      {}};
   for (std::size_t k = 0; k < efficiencies.size(); ++k) {
     if (efficiencies[k] != body.base) body.efficiencies[int(k)] = efficiencies[k];
   }
@@ -94,8 +95,8 @@ void check_rates(const Case& source, const Mechanism& mechanism) {
   for (const double temperature : {650.0, 1150.0, 1750.0, 2450.0}) {
     for (const double pressure : {1e4, 1e5, 5e6}) {
       double total = 0, density = 0;
-      for (double& own : concentrations)
-        total += own = std::pow(10, -6 * std::generate_canonical<double, 32>(random));
+      for (double& concentration : concentrations)
+        total += concentration = std::pow(10, -6 * std::generate_canonical<double, 32>(random));
       for (std::size_t k = 0; k < n; ++k) {
         concentrations[k] *= pressure / (source.gas_constant * temperature * total);
         density += fractions[k] = concentrations[k] * source.species[k].weight;
@@ -154,10 +155,10 @@ std::vector<int> match_species(const Case& source, const Mechanism& mechanism) {
     if (std::abs(weight / species.weight - 1) > weight_tolerance)
       refuse("{} weighs {:g} in the case, but {:g} in the mechanism's file", quote(species.name),
              species.weight, weight);
-    if (const double own = enthalpy_of(species, temperature);
-        std::abs(enthalpy - own) > enthalpy_tolerance)
+    if (const double specific = enthalpy_of(species, temperature);
+        std::abs(enthalpy - specific) > enthalpy_tolerance)
       refuse("at {:g} K, h/RT of {} is {:.4g} in the case, but {:.4g} in the mechanism's file",
-             temperature, quote(species.name), own, enthalpy);
+             temperature, quote(species.name), specific, enthalpy);
   }
   for (int k = 0; k < mechanism.species_count(); ++k) {
     if (std::ranges::count(indices, k) != 1)

@@ -223,12 +223,12 @@ class Chemistry::Implementation {
 };
 
 Chemistry::Chemistry(const Case& source)
-    : own_(quietly([&] { return std::make_unique<Implementation>(source); })) {}
+    : locals_(quietly([&] { return std::make_unique<Implementation>(source); })) {}
 Chemistry::~Chemistry() = default;
-const std::string& Chemistry::description() const { return own_->description; }
-bool Chemistry::from_case() const { return own_->from_case; }
+const std::string& Chemistry::description() const { return locals_->description; }
+bool Chemistry::from_case() const { return locals_->from_case; }
 Chemistry::Step Chemistry::advance(const Fields& fields) {
-  return quietly([&] { return own_->advance(fields); });
+  return quietly([&] { return locals_->advance(fields); });
 }
 
 }  // namespace lockstep::openfoam

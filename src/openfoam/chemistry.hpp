@@ -30,7 +30,7 @@ class Chemistry {
 
  private:
   class Implementation;
-  std::unique_ptr<Implementation> own_;
+  std::unique_ptr<Implementation> locals_;
 };
 
 }  // namespace lockstep::openfoam

@@ -54,7 +54,8 @@ Species species_of(const Foam::word& name, const Thermo& thermo,
 template <class Side>
 std::vector<Participant> participants(const Side& side) {
   std::vector<Participant> list;
-  for (const auto& own : side) list.push_back({int(own.index), own.stoichCoeff, own.exponent});
+  for (const auto& participant : side)
+    list.push_back({int(participant.index), participant.stoichCoeff, participant.exponent});
   return list;
 }
 
@@ -113,9 +114,9 @@ class Model final : public Foam::StandardChemistryModel<ReactionThermo, Thermo> 
           species_of(this->Y_[k].member(), this->specieThermo_[k], compositions));
     source.reactions = [this] {
       std::vector<Reaction> all;
-      for (const auto& own : this->reactions_)
-        add_reaction({"", participants(own.lhs()), participants(own.rhs()), false, {}}, own.type(),
-                     written(own), all);
+      for (const auto& listed : this->reactions_)
+        add_reaction({"", participants(listed.lhs()), participants(listed.rhs()), false, {}},
+                     listed.type(), written(listed), all);
       return all;
     };
     source.rates = [this](auto&&... arguments) { own_rates(arguments...); };
@@ -179,8 +180,10 @@ class Model final : public Foam::StandardChemistryModel<ReactionThermo, Thermo> 
     net = gross = std::vector<double>(concentrations.size());
     for (const auto& reaction : this->reactions_) {
       const auto each = [&reaction](auto use) {
-        for (const auto& own : reaction.lhs()) use(own.index, -own.stoichCoeff);
-        for (const auto& own : reaction.rhs()) use(own.index, own.stoichCoeff);
+        for (const auto& participant : reaction.lhs())
+          use(participant.index, -participant.stoichCoeff);
+        for (const auto& participant : reaction.rhs())
+          use(participant.index, participant.stoichCoeff);
       };
       scalar forward = 0, first = 0, backward = 0, second = 0;
       label left = 0, right = 0;

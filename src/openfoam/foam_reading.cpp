@@ -129,8 +129,8 @@ std::vector<std::pair<std::string, std::string>> read_options(const dictionary& 
                                "' is a dictionary, but must be a value");
     std::string value;
     for (const Foam::token& token : entry.stream()) {
-      const std::string own = text_of(token);
-      value += value.empty() || own.empty() ? own : " " + own;
+      const std::string spelling = text_of(token);
+      value += value.empty() || spelling.empty() ? spelling : " " + spelling;
     }
     options.emplace_back(entry.keyword(), value);
   }

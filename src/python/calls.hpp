@@ -151,7 +151,7 @@ inline Runs as_runs(const RunArrays& arrays, std::size_t n, std::size_t p) {
 inline nb::ndarray<nb::numpy, double> to_numpy(std::vector<double> values) {
   auto* kept = new std::vector(std::move(values));
   const nb::capsule owner(
-      kept, [](void* own) noexcept { delete static_cast<std::vector<double>*>(own); });
+      kept, [](void* vector) noexcept { delete static_cast<std::vector<double>*>(vector); });
   return {kept->data(), {kept->size()}, owner};
 }
 

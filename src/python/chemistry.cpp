@@ -1,3 +1,4 @@
+#include "chemistry/cell_arrays.hpp"
 #include "python/calls.hpp"
 #include "study/cells.hpp"
 #include "study/ignition.hpp"
@@ -20,22 +21,18 @@ struct BoundReactor {
 
   Remarks run(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
     Arrays a(given, solver.info(), stream);
-    const Index n = solver.mechanism().species_count();
     const View energy = a.read("energy"), enthalpy = a.read("enthalpy"), dt = a.read("dt");
-    const Cells cells{a.write("T"),
-                      a.write("P"),
-                      a.write("density"),
-                      energy || enthalpy ? a.read("Y", n) : a.write("Y", n),
-                      a.read("mask"),
-                      a.read("species_source", n),
-                      a.read("energy_source"),
-                      a.write("step"),
-                      a.write("cost"),
-                      a.write("production", n),
-                      a.write("heat_release"),
-                      as_outcomes(outcomes),
-                      a.read("rate_multipliers", solver.mechanism().reaction_count()),
-                      a.write("delay")};
+    Cells cells{.outcomes = as_outcomes(outcomes)};
+    for (const CellArray& array : cell_arrays) {
+      const auto width = array.width == CellArray::one
+                             ? std::nullopt
+                             : std::optional<Index>(array.components(solver.mechanism()));
+      // Finding the temperature leaves the mass fractions alone.
+      const bool is_read =
+          array.use == ViewAccess::read || (array.slot == slot::state && (energy || enthalpy));
+      cells.*array.member =
+          is_read ? a.read(array.python_name, width) : a.write(array.python_name, width);
+    }
     const Report result = released(in_use, report, [&](const Progress& progress) {
       if (energy) return solver.temperature_from_energy(cells, energy);
       return enthalpy ? solver.temperature_from_enthalpy(cells, enthalpy)
@@ -67,10 +64,10 @@ struct BoundReactor {
     const std::span delays = values_of(delay_array, count);
     std::vector<double> sensitivities;
     const Report result = released(in_use, report, [&](const Progress& progress) {
-      const Report own = find_delays(solver, mixtures, delays, outcomes, progress);
+      const Report found = find_delays(solver, mixtures, delays, outcomes, progress);
       if (with_sensitivities)
         sensitivities = find_delay_sensitivities(solver, mixtures, delays, progress);
-      return own;
+      return found;
     });
     return std::tuple(describe(result, mechanism), to_numpy(std::move(sensitivities)));
   }
@@ -94,6 +91,9 @@ void complete_cells(const Mechanism& mechanism, bool has_pressure, bool by_moles
 }  // namespace
 
 void bind_chemistry(nb::module_& m) {
+  m.attr("IGNITION_PRESSURE") = ignition_defaults::pressure;
+  m.attr("IGNITION_END") = ignition_defaults::end;
+  m.attr("IGNITION_RISE") = ignition_defaults::rise;
   nb::class_<Mechanism>(m, "Mechanism")
       .def(nb::init<std::string, std::string>())
       .def_static("from_yaml", &Mechanism::from_yaml)

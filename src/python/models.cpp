@@ -1,4 +1,4 @@
-#include "model/start.hpp"
+#include "model/analysis/start.hpp"
 #include "python/calls.hpp"
 #include "study/outputs.hpp"
 #include "study/statistics.hpp"
@@ -13,7 +13,7 @@ Runs as_runs(const Model& model, const RunArrays& arrays) {
 struct BoundSolver {
   BoundSolver(const Model& model, const Settings& settings)
       : model(model),
-        solver(model, make_options(settings, ModelAccess::data(model).own_states())),
+        solver(model, make_options(settings, ModelAccess::data(model).base_states())),
         stream(std::get<3>(settings)) {}
 
   Remarks advance(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
@@ -48,11 +48,11 @@ void fill_starts(const Model& model, const std::vector<int>& given, const ConstV
                  const ConstValues& times, const Values& parameters, const Values& states) {
   const std::size_t count = times.size(), p = model.parameters().size(), n = model.states().size();
   const double* from = values_of(inputs, count * given.size()).data();
-  double *own = values_of(parameters, count * p).data(),
+  double *given_parameters = values_of(parameters, count * p).data(),
          *state = values_of(states, count * n).data();
   Starter starter(ModelAccess::data(model), given);
   for (std::size_t i = 0; i < count; ++i)
-    starter.fill(from + i * given.size(), times.data()[i], own + i * p, state + i * n);
+    starter.fill(from + i * given.size(), times.data()[i], given_parameters + i * p, state + i * n);
 }
 
 /// `times` and `states` have the same number of points for each row of `parameters`.
@@ -60,11 +60,11 @@ auto evaluate(const Model& model, const std::string& name, std::size_t points,
               const ConstValues& times, const ConstValues& states, const ConstValues& parameters) {
   const std::size_t count = times.size(), p = model.parameters().size(), n = model.states().size();
   const double *state = values_of(states, count * n).data(),
-               *own = values_of(parameters, count / points * p).data();
+               *given_parameters = values_of(parameters, count / points * p).data();
   Outputs outputs(ModelAccess::data(model), {&name, 1});
   std::vector<double> values;
   for (std::size_t i = 0; i < count; ++i)
-    outputs.append(times.data()[i], state + i * n, own + i / points * p, values);
+    outputs.append(times.data()[i], state + i * n, given_parameters + i / points * p, values);
   return to_numpy(std::move(values));
 }
 
@@ -87,7 +87,7 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("inputs", [](const Model& self) { return input_names(ModelAccess::data(self)); })
       .def_prop_ro("outputs",
                    [](const Model& self) { return ModelAccess::data(self).output_names; })
-      .def_prop_ro("order", [](const Model& self) { return ModelAccess::data(self).order(); })
+      .def_prop_ro("order", [](const Model& self) { return ModelAccess::data(self).base_size(); })
       .def("with_sensitivities", &Model::with_sensitivities)
       .def("start", fill_starts)
       .def("evaluate", evaluate)

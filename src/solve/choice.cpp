@@ -78,10 +78,10 @@ class ChosenEngine final : public Engine {
  private:
   void start_gpus(const Machine& found) {
     const std::vector<int> devices = usable_devices(found, options_);
-    Options own = options_;
+    Options adjusted = options_;
     for (const int device : devices) {
-      own.device = device;
-      gpus_.push_back(make_gpu_engine(problem_, own));
+      adjusted.device = device;
+      gpus_.push_back(make_gpu_engine(problem_, adjusted));
     }
     info = gpus_[0]->info;
     if (devices.size() == 1) return;
@@ -136,9 +136,9 @@ class ChosenEngine final : public Engine {
   }
 
   Options for_host() const {
-    Options own = options_;
-    own.simd = own.simd || !problem_.scalar_kernel;
-    return own;
+    Options adjusted = options_;
+    adjusted.simd = adjusted.simd || !problem_.scalar_kernel;
+    return adjusted;
   }
 
   void fall_back(const std::string& reason) {
@@ -175,7 +175,7 @@ std::unique_ptr<Engine> make_engine(Problem problem, const Options& options) {
     refuse("a team of threads needs the cuda back end, not the cpu");
   if (options.device == Options::all_devices && options.stream != nullptr)
     refuse("a stream belongs to one device, not to all");
-  const double work = options.expected_systems * problem.size * problem.order();
+  const double work = options.expected_systems * problem.size * problem.base_size();
   if (options.backend == Backend::cpu || (!needs_gpu(options) && work > 0 && work < least_gpu_work))
     return make_host_engine(std::move(problem), options);
 

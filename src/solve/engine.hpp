@@ -7,6 +7,7 @@
 #include "lockstep/error.hpp"
 #include "lockstep/report.hpp"
 #include "lockstep/view.hpp"
+#include "solve/precision.hpp"
 #include "solve/reports.hpp"
 
 namespace lockstep::detail {
@@ -16,8 +17,7 @@ struct Setup {
   Setup(const Problem& problem, const Options& options, TableStore& store, bool on_gpu = false);
 
   Layout layout() const {
-    return {system.shape,          family,         entries, plan.most_stages,
-            plan.team.far_vectors, plan.team.width};
+    return layout_of(system.shape, family, entries, plan, plan.team.width == 1);
   }
 
   Plan plan{};

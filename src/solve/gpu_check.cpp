@@ -63,7 +63,7 @@ class Sample {
 }  // namespace
 
 GpuCheck::GpuCheck(const Problem& problem, Options options)
-    : options_(std::move(options)), single_(problem.precision == Precision::f32) {
+    : options_(std::move(options)), single_(types_of(problem.precision).work.bytes == 4) {
   options_.threads = 1;
   host_ = make_host_engine(problem, options_);
   Options brief = options_;

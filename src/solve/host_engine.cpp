@@ -30,7 +30,7 @@ class HostEngine final : public Engine {
         kernel_((options.simd ? problem_.host_kernel : problem_.scalar_kernel)(setup_.family)),
         threads_(options.threads > 0 ? options.threads : default_threads()) {
     const Layout layout = setup_.layout();
-    lane_values_ = Index{layout.near_size} + layout.far_size;
+    lane_values_ = Index{layout.core_size} + layout.aux_size;
     const Index bytes = kernel_.lane_bytes +
                         (kernel_.run_alone != nullptr ? kernel_.lane_bytes / kernel_.width : 0);
     if (!problem_.in_registers)
@@ -67,9 +67,10 @@ class HostEngine final : public Engine {
       {
         const FloatingPointScope scope;
         const int thread = omp_get_thread_num();
-        const Report own = take_part(call, workspaces(thread), thread == 0, omp_get_num_threads());
+        const Report of_thread =
+            take_part(call, workspaces(thread), thread == 0, omp_get_num_threads());
 #pragma omp critical(lockstep_report)
-        merge(report, own);
+        merge(report, of_thread);
       }
     }
     if (call.error) std::rethrow_exception(call.error);
@@ -86,8 +87,8 @@ class HostEngine final : public Engine {
     return (takes_shortcuts(setup_.plan) ? 2 : 1) * kernel_lines_;
   }
   HostWorkspaces workspaces(int thread) {
-    CacheLine* const own = workspace_.data() + thread * thread_lines();
-    return {own, own + kernel_lines_};
+    CacheLine* const of_thread = workspace_.data() + thread * thread_lines();
+    return {of_thread, of_thread + kernel_lines_};
   }
 
   Problem problem_;
@@ -105,8 +106,9 @@ class HostEngine final : public Engine {
 int default_threads() { return omp_get_max_threads(); }
 
 std::unique_ptr<Engine> make_host_engine(Problem problem, const Options& options) {
-  const auto own = problem.host_engine;
-  return own ? own(std::move(problem), options) : make_kernel_engine(std::move(problem), options);
+  const auto custom = problem.host_engine;
+  return custom ? custom(std::move(problem), options)
+                : make_kernel_engine(std::move(problem), options);
 }
 
 std::unique_ptr<Engine> make_kernel_engine(Problem problem, const Options& options) {

@@ -36,8 +36,8 @@ class Worker {
 
   Report run() {
     HostQueue queue = make_queue(sorts_ ? int(method_proper) : int(any_tableau));
-    queue.claim = [](HostQueue& own) {
-      of(own).sorts_ ? of(own).claim_sorted(own) : of(own).claim(own);
+    queue.claim = [](HostQueue& self) {
+      of(self).sorts_ ? of(self).claim_sorted(self) : of(self).claim(self);
     };
     run_kernel(queue, call_.job.count, workspaces_.proper);
     publish();
@@ -115,9 +115,10 @@ class Worker {
     queue.until_poll = until_poll_;
     run_kernel(queue, count, workspaces_.shortcuts);
     until_poll_ = queue.until_poll;
-    Waiting& own = waiting_[tableau];
-    std::copy(own.systems.begin() + count, own.systems.begin() + own.count, own.systems.begin());
-    own.count -= count;
+    Waiting& deferred = waiting_[tableau];
+    std::copy(deferred.systems.begin() + count, deferred.systems.begin() + deferred.count,
+              deferred.systems.begin());
+    deferred.count -= count;
   }
 
   bool poll(HostQueue& queue) {

@@ -51,10 +51,10 @@ void check_options(const Options& o, Precision precision) {
     refuse("relaxation applies only to fixed-point iteration");
   if (o.precision && *o.precision != precision)
     refuse("the precision of a functor's solver is its second template argument");
-  const double resolution = precision == Precision::f32 ? epsilon<float> : epsilon<double>;
-  if (o.rtol > 0 && o.rtol < 2 * resolution && o.fixed_step == 0) {
-    refuse("rtol {} is finer than {} precision can deliver; use at least {:.1g}", o.rtol,
-           precision == Precision::f32 ? "single" : "double", 3 * resolution);
+  const NumberType type = types_of(precision).state;
+  if (o.rtol > 0 && o.rtol < 2 * type.epsilon && o.fixed_step == 0) {
+    refuse("rtol {} is finer than {} precision can deliver; use at least {:.1g}", o.rtol, type.name,
+           3 * type.epsilon);
   }
 }
 
@@ -72,7 +72,7 @@ Family family_of_kind(MethodKind kind) {
 
 MassPlan place_mass(const Problem& problem, TableStore& store) {
   if (!problem.write_mass) return {};
-  const int n = problem.order();
+  const int n = problem.base_size();
   if (n > limits::dense_states)
     refuse("a mass matrix is limited to {} states", limits::dense_states);
   std::vector<double> matrix(std::size_t(n) * n);
@@ -94,26 +94,26 @@ Gains gains(Controller controller, bool implicit) {
 void place_tolerances(Plan& plan, const Problem& problem, const Options& options,
                       TableStore& store) {
   std::vector<double> atol = problem.atol.empty() ? options.component_atol : problem.atol;
-  if (atol.empty()) atol.assign(problem.order(), options.atol);
-  if (std::ssize(atol) != problem.order())
-    refuse("component_atol has {} entries, but there are {} states", atol.size(), problem.order());
-  const bool single = problem.precision == Precision::f32;
+  if (atol.empty()) atol.assign(problem.base_size(), options.atol);
+  if (std::ssize(atol) != problem.base_size())
+    refuse("component_atol has {} entries, but there are {} states", atol.size(),
+           problem.base_size());
+  const NumberType type = types_of(problem.precision).state;
   for (double& value : atol) {
     if (!(value >= 0)) refuse("atol must not be negative or NaN");
     if (value == 0 && options.rtol == 0) refuse("rtol and atol cannot both be 0");
-    // Its reciprocal must be finite, and it must fit the state's type.
-    value = single && value > 1e38 ? infinity : std::max(value, single ? 1e-35 : 1e-300);
+    value = value > type.greatest ? infinity : std::max(value, type.least);
   }
   const auto counted =
       std::ranges::count_if(atol, [](double value) { return std::isfinite(value); });
   if (counted == 0)
     refuse("atol is infinite for every component, which leaves nothing to control the step");
-  for (int i = problem.order(); i < problem.size; ++i)
-    atol.push_back(double(atol[i - problem.order()]));
+  std::vector<Component> components(problem.size);
+  for (std::size_t i = 0; i < components.size(); ++i)
+    components[i] = {atol[i % atol.size()], problem.floors.empty() ? -infinity : problem.floors[i]};
   plan.rtol = options.rtol;
-  plan.atol = store.place(atol);
+  plan.components = store.place(components);
   plan.norm_scale = 1.0 / double(counted);
-  plan.floors = store.place(problem.floors);
   // A looser tolerance than rtol leaves fewer components to count as traces. 1e-3 keeps a delay of
   // thirty e-foldings within a few tenths of a percent.
   plan.growth_tolerance =
@@ -121,9 +121,9 @@ void place_tolerances(Plan& plan, const Problem& problem, const Options& options
   plan.least_trace = problem.least_trace;
   for (Tableau& m : std::span(plan.tableaus, plan.tableau_count))
     m.visible_growth = std::pow(plan.growth_tolerance, 1.0 / m.error_order);
-  const Tableau& own = plan.tableaus[0];
-  const double gamma = own.a.row(own.stages - 1)[own.stages - 1];
-  plan.least_feedback = std::pow(gamma * own.visible_growth, 6);
+  const Tableau& proper = plan.tableaus[0];
+  const double gamma = proper.a.row(proper.stages - 1)[proper.stages - 1];
+  plan.least_feedback = std::pow(gamma * proper.visible_growth, 6);
 }
 
 /// The factorisation without pivoting, where it saves enough. A fixed step needs pivoting, since it
@@ -139,7 +139,7 @@ std::shared_ptr<const SparseAnalysis> choose_analysis(const Problem& problem,
     }
   }
   // Nor does a constraint's pivot move with the step.
-  const int n = problem.order();
+  const int n = problem.base_size();
   if (problem.write_mass || (options.fixed_step > 0 && n <= pivoted_at_fixed_step) ||
       (problem.tangents > 0 && n <= most_without_pattern))
     return nullptr;
@@ -154,8 +154,8 @@ Lu choose_lu(const Options& options, const Problem& problem, bool factors, bool 
   constexpr int most_fused = 32, most_batched = 256;
   if (!factors) return Lu::fused;
   if (options.lu != Lu::automatic) return options.lu;
-  if (sparse || problem.order() <= most_fused || options.team > 1) return Lu::fused;
-  return problem.order() <= most_batched ? Lu::cublas : Lu::cusolver;
+  if (sparse || problem.base_size() <= most_fused || options.team > 1) return Lu::fused;
+  return problem.base_size() <= most_batched ? Lu::cublas : Lu::cusolver;
 }
 
 int choose_team(const Options& options, const Problem& problem, Lu lu, bool factors,
@@ -178,25 +178,25 @@ int choose_team(const Options& options, const Problem& problem, Lu lu, bool fact
 /// Leaves out the vectors that this solve never uses, since shared memory limits how many run.
 void lay_out_team(Plan& plan, const Problem& problem, const Shape& shape, Family family) {
   TeamPlan& team = plan.team;
-  team.near_vectors = int(plan.sparse.size == 0          ? Near::count
-                          : family == Family::rosenbrock ? Near::anchor
-                                                         : Near::pivot_rows);
-  if (plan.tableaus[0].doubling || plan.tableaus[1].doubling) team.far_vectors = int(Far::count);
-  else if (problem.floors.empty()) team.far_vectors = int(Far::start);
-  else if (problem.saves || shape.events > 0) team.far_vectors = int(Far::previous);
-  else team.far_vectors = int(Far::trace_scale) + 1;
-  const auto aligned = [before = team.near_vectors * shape.size](int offset) {
+  team.core_vectors = int(plan.sparse.size == 0          ? Core::count
+                          : family == Family::rosenbrock ? Core::anchor
+                                                         : Core::pivot_rows);
+  if (plan.tableaus[0].doubling || plan.tableaus[1].doubling) team.aux_vectors = int(Aux::count);
+  else if (!problem.split_calls) team.aux_vectors = int(Aux::start);
+  else if (problem.saves || shape.events > 0) team.aux_vectors = int(Aux::previous);
+  else team.aux_vectors = int(Aux::trace_scale) + 1;
+  const auto aligned = [before = team.core_vectors * shape.size](int offset) {
     return (before + offset + 3) / 4 * 4 - before;
   };
-  team.scratch = aligned(shape.own - shape.scratch);
-  team.parking = aligned(std::max(shape.own, team.scratch + team.lu.scratch()));
-  team.end =
-      team.parking + int(problem.precision == Precision::f32 ? sizeof(IdleControl<float>) / 4
-                                                             : sizeof(IdleControl<double>) / 8);
+  team.scratch = aligned(shape.locals - shape.scratch);
+  team.parking = aligned(std::max(shape.locals, team.scratch + team.lu.scratch()));
+  team.end = team.parking + with_real(problem.precision, []<class Real>() {
+               return int(sizeof(IdleControl<Real>) / sizeof(Real));
+             });
 }
 
 void place_tangents(Plan& plan, const Problem& problem, Binding& binding, TableStore& store) {
-  const int first = matrix_entries(plan, problem.order());
+  const int first = matrix_entries(plan, problem.base_size());
   std::vector<TangentEntry> places;
   std::map<Entry, int> positions;
   for (const Entry& entry : problem.tangent_entries) {
@@ -213,7 +213,7 @@ void place_tangents(Plan& plan, const Problem& problem, Binding& binding, TableS
 
 std::vector<Entry> tangent_entries_of(std::vector<Entry> pattern, const Problem& problem) {
   std::erase_if(pattern, [&](const Entry& entry) {
-    return problem.tangents == 0 || entry.row < problem.order();
+    return problem.tangents == 0 || entry.row < problem.base_size();
   });
   return pattern;
 }
@@ -243,22 +243,22 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
         "method such as ESDIRK436L2SA-6-3-4",
         method);
   plan.tableaus[plan.tableau_count++] = make_tableau(chosen, adaptive, plan.factors, constrained);
-  const Tableau& own = plan.tableaus[0];
+  const Tableau& proper = plan.tableaus[0];
   if (options.safe_start && chosen.kind == MethodKind::dirk &&
-      (own.earliest_c < 0 || own.latest_c > 1)) {
+      (proper.earliest_c < 0 || proper.latest_c > 1)) {
     plan.tableaus[plan.tableau_count++] =
         make_tableau(find_method("LStableDirk4"), adaptive, plan.factors, constrained);
   }
-  if (problem.has_shortcuts && adaptive && options.method.empty() && !options.tableau) {
+  if (problem.split_calls && adaptive && options.method.empty() && !options.tableau) {
     for (const char* name : {"Ros3", "Heun-Euler-2-1-2"}) {
       Tableau& added = plan.tableaus[plan.tableau_count++];
       added = make_tableau(find_method(name), adaptive, plan.factors);
       added.shortcut = true;
     }
   }
-  plan.most_stages = std::max(own.stages, plan.tableaus[1].stages);
+  plan.most_stages = std::max(proper.stages, plan.tableaus[1].stages);
   place_tolerances(plan, problem, options, store);
-  plan.gains = gains(options.controller, own.implicit);
+  plan.gains = gains(options.controller, proper.implicit);
   plan.fixed_step = options.fixed_step;
   plan.first_step = options.first_step;
   plan.min_step = options.min_step;
@@ -276,16 +276,16 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   plan.watch = problem.watch;
 
   const auto analysis = plan.factors ? choose_analysis(problem, options) : nullptr;
-  if (plan.factors && !analysis && problem.order() > limits::dense_states) {
+  if (plan.factors && !analysis && problem.base_size() > limits::dense_states) {
     refuse("a dense Jacobian is limited to {} states; give the functor a pattern",
            limits::dense_states);
   }
-  plan.team.far_vectors = int(Far::count);
+  plan.team.aux_vectors = int(Aux::count);
   if (on_gpu) {
     lu = choose_lu(options, problem, plan.factors, analysis != nullptr);
     plan.team.width = choose_team(options, problem, lu, plan.factors, analysis.get());
   }
-  const int n = problem.order();
+  const int n = problem.base_size();
   Binding binding{0, [n](Entry entry) { return entry.row * n + entry.column; }, nullptr,
                   plan.team.width};
   if (analysis && plan.team.width > 1) {

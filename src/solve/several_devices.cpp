@@ -28,8 +28,8 @@ Report run_on_several(std::span<const std::unique_ptr<DeviceEngine>> engines, Re
     try {
       for (Index part = first; part < std::ssize(reports) && !stopped; part = next++) {
         Index told = 0;
-        const Progress tell = [&](Index own) {
-          done += own - std::exchange(told, own);
+        const Progress tell = [&](Index on_device) {
+          done += on_device - std::exchange(told, on_device);
           return !stopped;
         };
         const Index count = std::min(share, job.count - part * share);

@@ -56,27 +56,32 @@ Report BasicSolver::advance(const View& states, const View& parameters, const Ti
     if (!std::isfinite(times[i]) || (i > 0 && times[i] <= times[i - 1]))
       refuse("save_times must be finite and ascending, but entry {} is {}", i, times[i]);
   }
-  job.fields[slot::state] = Access::field(states, "states", count, states_, Access::write);
-  job.fields[slot::parameters] =
-      Access::field(parameters, "parameters", count, parameters_, Access::read);
-  job.fields[slot::t_start] =
-      Access::field(span.start, "the start of the time span", count, 1, Access::read);
-  job.fields[slot::t_end] =
-      Access::field(span.end, "the end of the time span", count, 1, Access::read);
-  job.fields[slot::step] = Access::field(extras.step, "step", count, 1, Access::write);
-  job.fields[slot::cost] = Access::field(extras.cost, "cost", count, 1, Access::write);
-  job.fields[slot::saved] =
-      Access::field(extras.saved, "saved", count, std::ssize(times) * states_, Access::write);
   if (extras.event_capacity < 0) refuse("event_capacity cannot be negative");
   const Index capacity = extras.event_capacity > 0 ? extras.event_capacity : max_events_;
-  job.fields[slot::event_log] =
-      Access::field(extras.events, "events", count, capacity * (states_ + 2), Access::write);
+  const struct {
+    int slot;
+    const char* name;
+    const View& view;
+    Index components;
+    Access::Use use;
+  } arrays[] = {
+      {slot::state, "states", states, states_, Access::write},
+      {slot::parameters, "parameters", parameters, parameters_, Access::read},
+      {slot::t_start, "the start of the time span", span.start, 1, Access::read},
+      {slot::t_end, "the end of the time span", span.end, 1, Access::read},
+      {slot::step, "step", extras.step, 1, Access::write},
+      {slot::cost, "cost", extras.cost, 1, Access::write},
+      {slot::saved, "saved", extras.saved, std::ssize(times) * states_, Access::write},
+      {slot::event_log, "events", extras.events, capacity * (states_ + 2), Access::write},
+  };
+  SlotNames names{};
+  for (const auto& array : arrays) {
+    job.fields[array.slot] =
+        Access::field(array.view, array.name, count, array.components, array.use);
+    names.at(array.slot) = array.name;
+  }
   job.fields[slot::outcome] = Access::field(extras.outcomes, count);
-  refuse_overlaps(job, {{slot::state, "states"},
-                        {slot::step, "step"},
-                        {slot::cost, "cost"},
-                        {slot::saved, "saved"},
-                        {slot::event_log, "events"}});
+  refuse_overlaps(job, names);
   job.save_times = times.data();
   job.save_count = int(times.size());
   return engine_->run(Request::steps, job, scope.outside(extras.progress));

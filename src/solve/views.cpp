@@ -35,16 +35,15 @@ bool has_element_at(const Field& field, Index systems, const char* address) {
 
 }  // namespace
 
-void detail::refuse_overlaps(const Job& job, std::initializer_list<NamedSlot> outputs) {
-  for (const NamedSlot& first : outputs) {
-    const Field& own = job.fields[first.slot];
-    if (!own) continue;
-    for (const NamedSlot& second : outputs) {
-      const Field& other = job.fields[second.slot];
-      if (&first == &second || !other) continue;
-      if (has_element_at(other, job.count, own.data) ||
-          has_element_at(other, job.count, &own.as<char>(job.count - 1, own.components - 1)))
-        refuse("{} and {} are both written, but share memory", first.name, second.name);
+void detail::refuse_overlaps(const Job& job, const SlotNames& names) {
+  const auto is_output = [&](int s) { return names[s] != nullptr && job.fields[s].written; };
+  for (int first = 0; first < slot::count; ++first) {
+    for (int second = 0; is_output(first) && second < slot::count; ++second) {
+      if (first == second || !is_output(second)) continue;
+      const Field &one = job.fields[first], &other = job.fields[second];
+      if (has_element_at(other, job.count, one.data) ||
+          has_element_at(other, job.count, &one.as<char>(job.count - 1, one.components - 1)))
+        refuse("{} and {} are both written, but share memory", names[first], names[second]);
     }
   }
 }

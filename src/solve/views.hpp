@@ -1,6 +1,7 @@
 // Checks a caller's views against a call's shape, and turns them into fields.
 #pragma once
 
+#include <array>
 #include <span>
 
 #include "lockstep/view.hpp"
@@ -23,12 +24,9 @@ struct ViewAccess {
 
 namespace detail {
 
-struct NamedSlot {
-  int slot;
-  const char* name;
-};
-/// Refuses outputs of which one begins or ends on an element of another.
-void refuse_overlaps(const Job& job, std::initializer_list<NamedSlot> outputs);
+using SlotNames = std::array<const char*, slot::count>;
+/// Of the named fields that are written, refuses one that begins or ends on an element of another.
+void refuse_overlaps(const Job& job, const SlotNames& names);
 
 }  // namespace detail
 }  // namespace lockstep

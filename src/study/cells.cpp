@@ -37,9 +37,8 @@ CellRemark complete_cell(const Mechanism& mechanism, CellForm form, double tempe
 
 Report advance_rows(Reactor& reactor, const Runs& runs, const Progress& progress) {
   const FloatingPointScope scope;
-  const Tables<double>& tables = MechanismAccess::data(reactor.mechanism())->tables;
   const Index count = std::ssize(runs.outcomes), saves = std::ssize(runs.save_times),
-              n = tables.species, width = 3 + n;
+              n = reactor.mechanism().species_count(), width = 3 + n;
   if (count == 0) return {};
   const auto view = [&](int offset) { return View::strided(&runs.states[offset], count, width); };
   Job job =
@@ -60,16 +59,10 @@ Report advance_rows(Reactor& reactor, const Runs& runs, const Progress& progress
   job.save_times = runs.save_times.data();
   job.save_count = int(saves);
   const Report report = ReactorAccess::run(reactor, job, scope.outside(progress));
-  const bool holds_pressure = ReactorAccess::kind(reactor).kind == ReactorKind::constant_pressure;
   for (Index row = 0; row < count * saves; ++row) {
-    const double *z = &unknowns[row * (n + 2)], *first = &start[row / saves * width];
-    const std::span state = runs.saved.subspan(row * width, width);
-    for (Index k = 0; k < n; ++k)
-      state[3 + k] = z[k] * tables.weights[k] + std::min(first[3 + k], 0.0);
-    const double per_pascal = gas_density(tables, z[n], 1, state.subspan(3));
-    state[0] = z[n];
-    state[1] = holds_pressure ? first[1] : first[2] / per_pascal;
-    state[2] = holds_pressure ? first[1] * per_pascal : first[2];
+    ReactorAccess::decode(reactor, std::span(start).subspan(row / saves * width, width),
+                          std::span(unknowns).subspan(row * (n + 2), n + 2),
+                          runs.saved.subspan(row * width, width));
   }
   return report;
 }

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "chemistry/reactor_access.hpp"
+#include "study/cells.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -89,11 +91,11 @@ std::vector<double> premix(const Mechanism& mechanism, const std::string& fuel,
 
 Report find_delays(Reactor& reactor, const Mixtures& mixtures, std::span<double> delays,
                    std::span<Outcome> outcomes, const Progress& progress) {
-  const auto own = [](std::span<const double> values) {
+  const auto copy_of = [](std::span<const double> values) {
     return std::vector(values.begin(), values.end());
   };
-  std::vector temperatures = own(mixtures.temperatures), pressures = own(mixtures.pressures),
-              fractions = own(mixtures.mass_fractions);
+  std::vector temperatures = copy_of(mixtures.temperatures),
+              pressures = copy_of(mixtures.pressures), fractions = copy_of(mixtures.mass_fractions);
   return reactor.advance(
       {.temperature = temperatures,
        .pressure = pressures,
@@ -120,10 +122,10 @@ std::vector<double> find_delay_sensitivities(const Reactor& reactor, const Mixtu
   const double change =
       is_by_rise(ReactorAccess::kind(reactor)) ? change_for_a_rise : change_for_a_maximum;
   for (std::size_t k = 0; k < trials.size(); ++k) {
-    const auto [system, j, own] = trials[k];
-    if (own == 0) continue;
+    const auto [system, j, copy_of] = trials[k];
+    if (copy_of == 0) continue;
     const double slope = sensitivities[system * reactions + j] =
-        (screened[k] - screened[k - j - 1]) / own;
+        (screened[k] - screened[k - j - 1]) / copy_of;
     if (!(std::abs(slope) < significant))
       pairs.insert(pairs.end(), {{system, j, change}, {system, j, -change}});
   }
@@ -135,18 +137,36 @@ std::vector<double> find_delay_sensitivities(const Reactor& reactor, const Mixtu
   return sensitivities;
 }
 
-std::array<double, 5> spread_of(std::vector<double> delays) {
-  const double last = double(delays.size()) - 1;
-  std::erase_if(delays, [](double delay) { return std::isnan(delay); });
-  std::ranges::sort(delays);
-  std::array figures{0.0, 0.05, 0.5, 0.95, 1.0};
-  for (double& figure : figures) {
-    const double place = figure * last, below = std::floor(place), above = std::ceil(place);
-    figure = below >= 0 && above < double(delays.size())
-                 ? std::lerp(delays[std::size_t(below)], delays[std::size_t(above)], place - below)
-                 : NAN;
+bool normalise_mixture(const Mechanism& mechanism, bool by_moles, std::span<double> fractions) {
+  const double sum = std::accumulate(fractions.begin(), fractions.end(), 0.0);
+  double pressure = 1, density = 0;
+  complete_cell(mechanism, {true, false, by_moles}, 1, pressure, density, fractions);
+  return !(std::abs(sum - 1) > 0.01 && std::abs(sum - 100) > 1);
+}
+
+void DelaySample::add(std::span<const double> condition, double delay, Status status) {
+  if (size_++ == 0) condition_.assign(condition.begin(), condition.end());
+  for (std::size_t k = 0; k < condition.size(); ++k) {
+    if (condition_[k] != condition[k]) condition_[k] = NAN;
   }
-  return figures;
+  if (status != Status::ok) return;
+  ++ok_;
+  if (!std::isnan(delay)) delays_.push_back(delay);
+}
+
+std::vector<double> DelaySample::summary() const {
+  std::vector<double> row = condition_, sorted = delays_;
+  std::ranges::sort(sorted);
+  row.insert(row.end(), {double(ok_), double(sorted.size())});
+  for (const double quantile : {0.0, 0.05, 0.5, 0.95, 1.0}) {
+    const double place = quantile * double(ok_ - 1), below = std::floor(place),
+                 above = std::ceil(place);
+    row.push_back(
+        below >= 0 && above < double(sorted.size())
+            ? std::lerp(sorted[std::size_t(below)], sorted[std::size_t(above)], place - below)
+            : NAN);
+  }
+  return row;
 }
 
 }  // namespace lockstep::detail

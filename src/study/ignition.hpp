@@ -10,6 +10,15 @@
 
 namespace lockstep::detail {
 
+/// In pascals, seconds and kelvins.
+namespace ignition_defaults {
+inline constexpr double pressure = 101325, end = 100, rise = 400;
+}
+
+/// Makes mass fractions of a mixture as a paper gives it: rounded, and often in percent. Returns
+/// whether it summed to 1 or 100, as it should.
+bool normalise_mixture(const Mechanism& mechanism, bool by_moles, std::span<double> fractions);
+
 /// Mass fractions for each equivalence ratio. One that cannot be makes its system `bad-input`.
 std::vector<double> premix(const Mechanism& mechanism, const std::string& fuel,
                            const std::string& oxidizer, std::span<const double> ratios);
@@ -29,8 +38,20 @@ std::vector<double> find_delay_sensitivities(const Reactor& reactor, const Mixtu
                                              std::span<const double> delays,
                                              const Progress& progress);
 
-/// The least, the 5th percentile, the median, the 95th and the greatest. A delay that is NaN counts
-/// as longer than any other, and a figure that needs one is NaN.
-std::array<double, 5> spread_of(std::vector<double> delays);
+/// The delays of systems that differ only by chance.
+class DelaySample {
+ public:
+  /// `condition` is T, P and phi.
+  void add(std::span<const double> condition, double delay, Status status);
+  Index size() const { return size_; }
+  /// The condition, with NaN for what differs; how many systems were `ok`, and how many ignited;
+  /// and the least, the 5th percentile, the median, the 95th and the greatest delay. A missing
+  /// delay counts as longer than any other, and a figure that needs one is NaN.
+  std::vector<double> summary() const;
+
+ private:
+  std::vector<double> condition_, delays_;
+  Index size_ = 0, ok_ = 0;
+};
 
 }  // namespace lockstep::detail

@@ -1,7 +1,7 @@
 // Named quantities of a model, at points of its solution.
 #pragma once
 
-#include "model/data.hpp"
+#include "model/analysis/data.hpp"
 
 namespace lockstep::detail {
 

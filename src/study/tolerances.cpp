@@ -17,10 +17,10 @@ void set_tolerances(Options& options, std::span<const std::string> texts,
     const int index = find_name(name, components);
     if (index < 0)
       refuse("atol {}: unknown name {}{}", quote(text), quote(name), suggestion(name, components));
-    Options own;
-    own.set("atol", text.substr(equals + 1));
+    Options parsed;
+    parsed.set("atol", text.substr(equals + 1));
     options.component_atol.resize(components.size(), options.atol);
-    options.component_atol[index] = own.atol;
+    options.component_atol[index] = parsed.atol;
   }
 }
 

@@ -28,9 +28,9 @@ Runs some_of(const Runs& runs, std::size_t first, std::size_t count) {
 
 void visit_waypoints(const Runs& runs, std::size_t system, std::span<const double> events,
                      const std::function<void(const Waypoint&)>& visitor) {
-  const Runs own = some_of(runs, system, 1);
-  const std::size_t n = own.states.size(), saves = own.save_times.size();
-  const bool forward = !(own.ends[0] < own.starts[0]);
+  const Runs single = some_of(runs, system, 1);
+  const std::size_t n = single.states.size(), saves = single.save_times.size();
+  const bool forward = !(single.ends[0] < single.starts[0]);
   // Each waits for the next, to know whether it is the last.
   std::optional<Waypoint> held;
   const auto add = [&](const Waypoint& point) {
@@ -44,12 +44,12 @@ void visit_waypoints(const Runs& runs, std::size_t system, std::span<const doubl
   };
   for (std::size_t k = 0; k < saves; ++k) {
     const std::size_t save = forward ? k : saves - 1 - k;
-    if (std::isnan(own.saved[save * n])) continue;
-    events_before(own.save_times[save]);
-    add({own.save_times[save], own.saved.subspan(save * n, n), int(save), -1, false});
+    if (std::isnan(single.saved[save * n])) continue;
+    events_before(single.save_times[save]);
+    add({single.save_times[save], single.saved.subspan(save * n, n), int(save), -1, false});
   }
   events_before(forward ? HUGE_VAL : -HUGE_VAL);
-  const Waypoint end{own.outcomes[0].t, own.states, -1, -1, false};
+  const Waypoint end{single.outcomes[0].t, single.states, -1, -1, false};
   if (!held || held->t != end.t) add(end);
   Waypoint last = held.value_or(end);
   last.is_last = true;
@@ -105,11 +105,11 @@ Report TrajectorySolver::solve_with_room(const Runs& runs, std::vector<double>& 
   for (std::size_t i = 0; i < count; ++i) {
     expected_events_ = std::max(expected_events_, runs.outcomes[i].events);
     if (runs.outcomes[i].events <= room) continue;
-    const Runs own = some_of(runs, i, 1);
+    const Runs single = some_of(runs, i, 1);
     states.insert(states.end(), &initial[i * states_], &initial[i * states_] + states_);
-    parameters.insert(parameters.end(), own.parameters.begin(), own.parameters.end());
-    starts.push_back(own.starts[0]);
-    ends.push_back(own.ends[0]);
+    parameters.insert(parameters.end(), single.parameters.begin(), single.parameters.end());
+    starts.push_back(single.starts[0]);
+    ends.push_back(single.ends[0]);
   }
   // The save times stay, since they can change the steps.
   std::vector<double> saved(starts.size() * runs.save_times.size() * states_);
@@ -121,9 +121,9 @@ Report TrajectorySolver::solve_with_room(const Runs& runs, std::vector<double>& 
   const double* later = later_events.data();
   for (std::size_t i = 0; i < count; ++i) {
     const std::size_t values = runs.outcomes[i].events * record;
-    const double* own = runs.outcomes[i].events <= room ? &log[i * room * record]
-                                                        : std::exchange(later, later + values);
-    events.insert(events.end(), own, own + values);
+    const double* logged = runs.outcomes[i].events <= room ? &log[i * room * record]
+                                                           : std::exchange(later, later + values);
+    events.insert(events.end(), logged, logged + values);
   }
   return report;
 }

@@ -37,7 +37,9 @@ class FloatingPointScope {
 template <class Function>
 auto quietly(Function function) {
   const FloatingPointScope scope;
-  auto (*volatile call)(Function&)->decltype(function()) = [](Function& own) { return own(); };
+  auto (*volatile call)(Function&)->decltype(function()) = [](Function& target) {
+    return target();
+  };
   return call(function);
 }
 

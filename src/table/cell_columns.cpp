@@ -259,15 +259,15 @@ Variables variables_of(const Mechanism& mechanism, bool with_phi) {
   variables.read_header = [mechanism, first_rate = int(variables.first_rare)](
                               std::vector<std::string>& columns,
                               std::vector<std::string>& warnings) {
-    const std::vector<std::string> given = columns, own{"system", "status", "t", "steps"};
+    const std::vector<std::string> given = columns, of_results{"system", "status", "t", "steps"};
     const bool earlier_result =
-        std::ranges::all_of(own, [&](const std::string& name) { return has(given, name); });
+        std::ranges::all_of(of_results, [&](const std::string& name) { return has(given, name); });
     std::vector<ColumnMeaning> meanings = HeaderReader(mechanism, given).read(warnings);
     for (std::size_t i = 0; i < columns.size(); ++i) {
       std::string& name = columns[i];
       if (const int reaction = rate_column(name, mechanism); reaction >= 0)
         meanings[i] = {first_rate + reaction};
-      if (meanings[i].variable == ColumnMeaning::text && has(own, name)) {
+      if (meanings[i].variable == ColumnMeaning::text && has(of_results, name)) {
         if (earlier_result) meanings[i].variable = ColumnMeaning::ignored;
         name.insert(0, "input_");
       }

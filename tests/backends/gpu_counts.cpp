@@ -9,7 +9,7 @@
 
 #include "../gpusim/gpusim.hpp"
 #include "functors.hpp"
-#include "model/cache.hpp"
+#include "model/running/cache.hpp"
 
 using namespace lockstep;
 

@@ -299,3 +299,13 @@ def test_python_honours_dlpacks_streams_and_warns_of_a_fallback():
     }
     program = "import support, test_gpu; test_gpu.use_the_simulated_gpu()"
     subprocess.run([sys.executable, "-c", program], env=os.environ | environment, check=True)
+
+
+def test_nvrtc_compiles_a_chemistry_kernel_that_the_build_left_out():
+    cells = write("c.csv", "T,P,X_H2,X_O2,X_N2\n1500,101325,0.3,0.15,0.55")
+    options = ("react", "hydrogen", "--cells", cells, "--dt", 1e-6, "--backend", "cuda")
+    options += ("--team", 1)
+    environment = os.environ | {"LOCKSTEP_CACHE": str(Path("cache").resolve())}
+    (late,) = rows(run(*options, program="lockstep-gpusim-few", env=environment).stdout)
+    assert max(path.stat().st_size for path in Path("cache").glob("kernels/*")) > 100_000
+    assert late == pytest.approx(rows(simulated(*options).stdout)[0], rel=1e-9)

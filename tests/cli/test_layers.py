@@ -7,6 +7,7 @@ import pytest
 from support import ROOT
 
 HEADERS = ["lane", "linear", "method", "step", "solve", "chemistry"]
+MODEL = ["graph", "analysis", "reading", "sbml", "running"]
 SOURCES = [
     "support",
     "method",
@@ -27,11 +28,16 @@ SOURCES = [
 
 @pytest.mark.parametrize(
     ("root", "prefix", "order"),
-    [("include/lockstep/detail", "lockstep/detail/", HEADERS), ("src", "", SOURCES)],
+    [
+        ("include/lockstep/detail", "lockstep/detail/", HEADERS),
+        ("src", "", SOURCES),
+        ("src/model", "model/", MODEL),
+    ],
 )
 def test_no_folder_includes_a_later_one(root, prefix, order):
-    files = list((ROOT / root).glob("*/*pp"))
-    assert {file.parent.name for file in files} == set(order)
+    files = list((ROOT / root).glob("*/**/*pp"))
+    folder = {file: file.relative_to(ROOT / root).parts[0] for file in files}
+    assert set(folder.values()) == set(order)
     for file in files:
         used = set(re.findall(rf'#include "{prefix}(\w+)/', file.read_text())) - {"lockstep"}
-        assert used <= set(order[: order.index(file.parent.name) + 1]), file
+        assert used <= set(order[: order.index(folder[file]) + 1]), file

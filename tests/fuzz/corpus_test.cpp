@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "model/cache.hpp"
+#include "model/running/cache.hpp"
 #include "parsers.hpp"
 
 /// The fuzzers' seeds, and anything that they find. A name tells whether the input is valid.

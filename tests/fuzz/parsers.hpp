@@ -5,7 +5,7 @@
 
 #include "mechanism/equation.hpp"
 #include "mechanism/units.hpp"
-#include "model/parser.hpp"
+#include "model/reading/parser.hpp"
 #include "support/table_reader.hpp"
 
 /// Returns whether the parser accepted them.

@@ -5,7 +5,7 @@
 #include <random>
 
 #include "lockstep/math.hpp"
-#include "model/parser.hpp"
+#include "model/reading/parser.hpp"
 #include "support/text.hpp"
 
 using namespace lockstep::detail;

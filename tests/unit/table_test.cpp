@@ -5,7 +5,7 @@
 #include <random>
 #include <set>
 
-#include "model/cache.hpp"
+#include "model/running/cache.hpp"
 #include "solve/rows.hpp"
 #include "table/ensemble.hpp"
 #include "table/writer.hpp"

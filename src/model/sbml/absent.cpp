@@ -1,4 +1,4 @@
-#include "model/sbml.hpp"
+#include "model/sbml/sbml.hpp"
 
 namespace lockstep::detail {
 

@@ -128,8 +128,8 @@ class OwnResolver {
       others_.emplace_back(registry_.getResolverByIndex(0));
       registry_.removeResolver(0);
     }
-    const Resolver own(imports);
-    registry_.addResolver(&own);
+    const Resolver resolver(imports);
+    registry_.addResolver(&resolver);
   }
   OwnResolver(const OwnResolver&) = delete;
   OwnResolver& operator=(const OwnResolver&) = delete;

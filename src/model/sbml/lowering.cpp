@@ -4,11 +4,11 @@
 #include <cmath>
 #include <mutex>
 
-#include "model/sbml.hpp"
+#include "model/analysis/start.hpp"
+#include "model/analysis/triggers.hpp"
 #include "model/sbml/mathml.hpp"
 #include "model/sbml/quantities.hpp"
-#include "model/start.hpp"
-#include "model/triggers.hpp"
+#include "model/sbml/sbml.hpp"
 #include "solve/echelon_form.hpp"
 #include "support/limits.hpp"
 
@@ -121,13 +121,13 @@ class Lowering {
     }
     MathReader::Names locals;
     for (unsigned k = 0; k < law->getNumParameters(); ++k) {
-      const Parameter& own = *law->getParameter(k);
-      if (!own.isSetValue())
-        document_.fail(own, "the parameter {} has no value", quote(own.getId()));
-      NodeId& node = locals[own.getId()] = g_.any_number(own.getValue());
-      if (!std::isfinite(own.getValue())) continue;
+      const Parameter& parameter = *law->getParameter(k);
+      if (!parameter.isSetValue())
+        document_.fail(parameter, "the parameter {} has no value", quote(parameter.getId()));
+      NodeId& node = locals[parameter.getId()] = g_.any_number(parameter.getValue());
+      if (!std::isfinite(parameter.getValue())) continue;
       const NodeId value =
-          std::exchange(node, m_.add_parameter(reaction.getId() + "." + own.getId()));
+          std::exchange(node, m_.add_parameter(reaction.getId() + "." + parameter.getId()));
       m_.parameter_defaults.back() = value;
       m_.add_output(m_.parameters.back(), node);
     }
@@ -202,18 +202,23 @@ class Lowering {
     std::ranges::fill(rates_, no_node);
   }
 
-  Term stoichiometry(const SpeciesReference& own) {
-    if (own.isSetStoichiometryMath() && own.getStoichiometryMath()->isSetMath())
-      return math_.read(*own.getStoichiometryMath()->getMath(), own);
-    if (own.isSetId() && own.getLevel() > 2) return symbol(quantities_[own.getId()]);
-    return number(own.getLevel() > 2 && !own.isSetStoichiometry() ? 1 : own.getStoichiometry());
+  Term stoichiometry(const SpeciesReference& participant) {
+    if (participant.isSetStoichiometryMath() && participant.getStoichiometryMath()->isSetMath())
+      return math_.read(*participant.getStoichiometryMath()->getMath(), participant);
+    if (participant.isSetId() && participant.getLevel() > 2)
+      return symbol(quantities_[participant.getId()]);
+    return number(participant.getLevel() > 2 && !participant.isSetStoichiometry()
+                      ? 1
+                      : participant.getStoichiometry());
   }
   Term production(const Quantity& q) {
     std::optional<Term> sum;
     for (const auto& [reaction, reference, is_product] : q.reactions) {
       const Term rate = symbol(quantities_[reaction->getId()]),
-                 own = stoichiometry(*reference) * rate;
-      sum = !sum ? (is_product ? own : -own) : is_product ? *sum + own : *sum - own;
+                 participant = stoichiometry(*reference) * rate;
+      sum = !sum         ? (is_product ? participant : -participant)
+            : is_product ? *sum + participant
+                         : *sum - participant;
     }
     if (!sum) return number(0);
     const std::string& factor = q.species->isSetConversionFactor()
@@ -282,12 +287,12 @@ class Lowering {
     event.rule.must_hold = source.getLevel() > 2 && !trigger->getPersistent();
     event.rule.acts_on_earlier_state = source.getUseValuesFromTriggerTime();
     event.set.resize(m_.states.size(), no_node);
-    for (const auto* own : items<EventAssignment>(source.getListOfEventAssignments())) {
-      if (!own->isSetMath()) continue;
-      const Quantity& target = quantities_[own->getVariable()];
+    for (const auto* assignment : items<EventAssignment>(source.getListOfEventAssignments())) {
+      if (!assignment->isSetMath()) continue;
+      const Quantity& target = quantities_[assignment->getVariable()];
       if (target.leaf == no_node)
-        document_.fail(*own, "{} cannot be set by an event", quote(target.id));
-      const NodeId value = as_held(target, math_.read(*own->getMath(), *own)).id;
+        document_.fail(*assignment, "{} cannot be set by an event", quote(target.id));
+      const NodeId value = as_held(target, math_.read(*assignment->getMath(), *assignment)).id;
       event.set[index_of(g_[target.leaf])] = value;
       event.rule.changes_state = true;
     }

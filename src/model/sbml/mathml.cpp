@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "model/functions.hpp"
+#include "model/graph/functions.hpp"
 #include "support/limits.hpp"
 
 namespace lockstep::detail::sbml {

@@ -4,8 +4,8 @@
 #include <functional>
 #include <map>
 
+#include "model/graph/term.hpp"
 #include "model/sbml/document.hpp"
-#include "model/term.hpp"
 
 namespace lockstep::detail::sbml {
 

@@ -4,31 +4,31 @@ namespace lockstep::detail::sbml {
 
 Quantities::Quantities(const Document& document) : document_(document) {
   const SbmlModel& model = document.model();
-  for (const auto* own : items<Species>(model.getListOfSpecies())) {
-    const bool amount = own->isSetInitialAmount();
-    add(*own, own->getConstant(), amount || own->isSetInitialConcentration(),
-        amount ? own->getInitialAmount() : own->getInitialConcentration())
-        .species = own;
+  for (const auto* item : items<Species>(model.getListOfSpecies())) {
+    const bool amount = item->isSetInitialAmount();
+    add(*item, item->getConstant(), amount || item->isSetInitialConcentration(),
+        amount ? item->getInitialAmount() : item->getInitialConcentration())
+        .species = item;
   }
-  for (const auto* own : items<Parameter>(model.getListOfParameters()))
-    add(*own, own->getConstant(), own->isSetValue(), own->getValue());
-  for (const auto* own : items<Reaction>(model.getListOfReactions())) add_reaction(*own);
-  for (const auto* own : items<Compartment>(model.getListOfCompartments()))
-    add(*own, own->getConstant(), own->isSetSize(), own->getSize());
-  for (const auto* own : items<Reaction>(model.getListOfReactions()))
-    add(*own, true, false, 0).reaction = own;
+  for (const auto* item : items<Parameter>(model.getListOfParameters()))
+    add(*item, item->getConstant(), item->isSetValue(), item->getValue());
+  for (const auto* item : items<Reaction>(model.getListOfReactions())) add_reaction(*item);
+  for (const auto* item : items<Compartment>(model.getListOfCompartments()))
+    add(*item, item->getConstant(), item->isSetSize(), item->getSize());
+  for (const auto* item : items<Reaction>(model.getListOfReactions()))
+    add(*item, true, false, 0).reaction = item;
 
   for (const auto* rule : items<Rule>(model.getListOfRules())) {
     if (rule->isAlgebraic() || !rule->isSetMath()) continue;
     Quantity& target = (*this)[rule->getVariable()];
     (rule->isRate() ? target.rate : target.assignment) = rule;
   }
-  for (const auto* own : items<InitialAssignment>(model.getListOfInitialAssignments())) {
-    if (own->isSetMath()) (*this)[own->getSymbol()].initial = own;
+  for (const auto* item : items<InitialAssignment>(model.getListOfInitialAssignments())) {
+    if (item->isSetMath()) (*this)[item->getSymbol()].initial = item;
   }
   for (const auto* event : items<Event>(model.getListOfEvents())) {
-    for (const auto* own : items<EventAssignment>(event->getListOfEventAssignments()))
-      (*this)[own->getVariable()].set_by_event |= own->isSetMath();
+    for (const auto* item : items<EventAssignment>(event->getListOfEventAssignments()))
+      (*this)[item->getVariable()].set_by_event |= item->isSetMath();
   }
 }
 
@@ -51,13 +51,13 @@ void Quantities::add_reaction(const Reaction& reaction) {
   if (reaction.isSetFast() && reaction.getFast())
     document_.fail(reaction, "the fast reaction {} is not supported", quote(reaction.getId()));
   for (const bool is_product : {false, true}) {
-    for (const auto* own : items<SpeciesReference>(is_product ? reaction.getListOfProducts()
-                                                              : reaction.getListOfReactants())) {
-      Quantity& species = (*this)[own->getSpecies()];
+    for (const auto* item : items<SpeciesReference>(is_product ? reaction.getListOfProducts()
+                                                               : reaction.getListOfReactants())) {
+      Quantity& species = (*this)[item->getSpecies()];
       if (!species.species->getBoundaryCondition())
-        species.reactions.push_back({&reaction, own, is_product});
-      if (own->isSetId() && own->getLevel() > 2)
-        add(*own, own->getConstant(), own->isSetStoichiometry(), own->getStoichiometry());
+        species.reactions.push_back({&reaction, item, is_product});
+      if (item->isSetId() && item->getLevel() > 2)
+        add(*item, item->getConstant(), item->isSetStoichiometry(), item->getStoichiometry());
     }
   }
 }

@@ -4,7 +4,7 @@
 #include <map>
 #include <optional>
 
-#include "model/expression.hpp"
+#include "model/graph/expression.hpp"
 #include "model/sbml/document.hpp"
 
 namespace lockstep::detail::sbml {

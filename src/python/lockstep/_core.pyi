@@ -11,6 +11,9 @@ _Progress = Callable[[int], None] | None
 
 version: str
 counters: str
+IGNITION_PRESSURE: float
+IGNITION_END: float
+IGNITION_RISE: float
 
 def status_names() -> list[str]: ...
 def method_names() -> list[str]: ...

@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _core
 from ._arguments import Array, common_shape, floats, progress_bar, spread
 from ._chemistry import Fractions, Reactor, as_rows, by_reaction, by_species
 from ._mechanism import Composition, Mechanism, as_mechanism
@@ -37,14 +38,14 @@ def _ignite(
     mechanism: Any,
     fuel: Composition | None = None,
     T: ArrayLike | None = None,
-    P: ArrayLike = 101325.0,
+    P: ArrayLike = _core.IGNITION_PRESSURE,
     phi: ArrayLike = 1.0,
     *,
     oxidizer: Composition = AIR,
     mixture: Fractions | None = None,
     criterion: str = "rise",
     rise: float | None = None,
-    t_end: float = 100.0,
+    t_end: float = _core.IGNITION_END,
     rate_multipliers: Fractions | None = None,
     progress: bool = False,
     **options: Any,
@@ -52,7 +53,7 @@ def _ignite(
     if T is None:
         raise TypeError("T is required")
     if rise is None and criterion.lower() == "rise":
-        rise = 400.0
+        rise = _core.IGNITION_RISE
     if rise is not None and not rise > 0:
         raise ValueError(f"rise must be positive, not {rise}")
     mechanism = as_mechanism(mechanism)
@@ -88,7 +89,7 @@ def ignition_delay(
     mechanism: Any,
     fuel: Composition | None = None,
     T: ArrayLike | None = None,
-    P: ArrayLike = 101325.0,
+    P: ArrayLike = _core.IGNITION_PRESSURE,
     phi: ArrayLike = 1.0,
     **options: Any,
 ) -> Array:
@@ -113,7 +114,7 @@ def ignition_sensitivity(
     mechanism: Any,
     fuel: Composition | None = None,
     T: ArrayLike | None = None,
-    P: ArrayLike = 101325.0,
+    P: ArrayLike = _core.IGNITION_PRESSURE,
     phi: ArrayLike = 1.0,
     **options: Any,
 ) -> Array:

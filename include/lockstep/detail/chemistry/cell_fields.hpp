@@ -8,7 +8,7 @@ namespace lockstep::detail {
 
 namespace slot {
 enum : int {
-  temperature = first_own,
+  temperature = first_specific,
   pressure,
   density,
   mask,
@@ -48,6 +48,12 @@ LOCKSTEP_FN Composition read_composition(const Tables<Real>& tables, const Field
   Team::sum_each(sum, moles);
   moles /= sum;
   return {sum, moles, !Team::any(negative) && abs(sum - 1) <= max_sum_error && moles > 0};
+}
+
+/// From a species' moles per mass. `sum` and `before` are of the mass fractions that the cell began
+/// with, of which a negative one was set aside.
+LOCKSTEP_FN double mass_fraction(double z, double weight, double sum, double before) {
+  return z * weight * sum + min(before, 0.0);
 }
 
 }  // namespace lockstep::detail

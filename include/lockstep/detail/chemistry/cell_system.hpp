@@ -24,16 +24,15 @@ struct CellSystem {
 
   static constexpr int fixed_size = 0;
   static constexpr bool in_registers = false, small = false, interleaved = true, autonomous = true,
-                        additive = false, always_sparse = true, suits_team = true;
-  static constexpr bool has_events = true, has_breakpoints = false, has_switches = false,
-                        has_frequency = false, has_stable_step = false, has_floors = true,
-                        has_invariants = false, has_shortcuts = true;
-  static constexpr bool has_triggers = false, triggers = false, has_knots = false, has_mass = false,
-                        has_tangents = false;
+                        always_sparse = true, suits_team = true, triggers = false;
+  static constexpr unsigned features =
+      feature::events | feature::floors | feature::split_calls | feature::watch;
 
   LOCKSTEP_FN Shape shape() const {
-    return {equations.tables.species + 2, equations.own_size(), rise > 0 ? 1 : 0, false,
-            equations.scratch_size()};
+    return {.size = equations.tables.species + 2,
+            .locals = equations.local_count(),
+            .events = rise > 0 ? 1 : 0,
+            .scratch = equations.scratch_size()};
   }
 
   LOCKSTEP_FN Status routine(const Job& job, Index cell) const {
@@ -43,13 +42,13 @@ struct CellSystem {
   /// From the one that the reactor holds constant, if the caller gave that; else from the other.
   LOCKSTEP_FN double initial_density(const Job& job, Index cell, double moles) const {
     const Field &pressure = job.fields[slot::pressure], &density = job.fields[slot::density];
-    if (density && !(pressure && equations.constant_pressure)) return density.get(cell);
+    if (density && !(pressure && equations.vessel.expands())) return density.get(cell);
     return pressure.get(cell) / (gas_constant * job.fields[slot::temperature].get(cell) * moles);
   }
 
   template <class L, class Team>
   LOCKSTEP_INLINE Status load(const Job& job, Index cell, OneLane<L, Team> y,
-                              OneLane<L, Team> own) const {
+                              OneLane<L, Team> locals) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;
@@ -68,32 +67,30 @@ struct CellSystem {
       const Real source =
           Real(fields[slot::species_source].get(cell, k) * tables.inverse_weights[k]);
       y[k] = Real(z);
-      own[Equations::species_sources + k] = source;
+      locals[Equations::species_sources + k] = source;
       valid = valid && is_finite(source);
       moles += z;
     });
-    if constexpr (has_rare_parts<Team>) {
+    if constexpr (has_full_kernel<Team>) {
       const int first = equations.first_extra() + equations.extra_values - tables.multiplied;
       Team::for_each(tables.multiplied, [&](int j) LOCKSTEP_LAMBDA {
         const Real factor =
             Real(fields[slot::rate_multipliers].get(cell, tables.reaction_numbers[j]));
-        own[first + j] = factor;
+        locals[first + j] = factor;
         valid = valid && factor >= 0 && is_finite(factor);
       });
-      if (watches && Team::leads()) begin_watch(record_in(own));
+      if (watches && Team::leads()) begin_watch(record_in(locals));
     }
     valid = !Team::any(!valid);
     moles = Team::sum(moles);
-    const Real held = Real(equations.constant_pressure
-                               ? density * gas_constant * kelvin * composition.moles
-                               : density),
+    const Real held = Real(equations.vessel.held(density, kelvin, composition.moles)),
                heat_source = Real(fields[slot::energy_source].get(cell));
     if (Team::owns(n)) y[n] = Real(kelvin);
     if (Team::owns(n + 1)) y[n + 1] = Real(moles);
     if (Team::leads()) {
-      own[Equations::held] = held;
-      own[Equations::event_temperature] = Real(kelvin + rise);
-      own[Equations::energy_source] = heat_source;
+      locals[Equations::held] = held;
+      locals[Equations::event_temperature] = Real(kelvin + rise);
+      locals[Equations::energy_source] = heat_source;
     }
     if (!(valid && is_finite(Real(kelvin)) && is_finite(held) && is_finite(heat_source)))
       return Status::bad_input;
@@ -101,23 +98,25 @@ struct CellSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN OneLane<L, Team> record_in(OneLane<L, Team> own) const {
-    return {own.vector + equations.first_extra(), own.lane};
+  LOCKSTEP_FN OneLane<L, Team> record_in(OneLane<L, Team> locals) const {
+    return {locals.vector + equations.first_extra(), locals.lane};
   }
   template <class L, class Team>
-  LOCKSTEP_FN double delay(OneLane<L, Team> own, const Outcome& outcome) const {
+  LOCKSTEP_FN double delay(OneLane<L, Team> locals, const Outcome& outcome) const {
     if (outcome.status != Status::ok) return not_a_number;
-    if (has_rare_parts<Team> && watches) return watched_time(record_in(own), rtol);
+    if (has_full_kernel<Team> && watches) return watched_time(record_in(locals), rtol);
     return outcome.events > 0 ? outcome.t : not_a_number;
   }
 
   template <class L, class Team>
-  LOCKSTEP_INLINE void store(const Job& job, Index cell, OneLane<L, Team> y, OneLane<L, Team> own,
-                             const Outcome& outcome, Diagnosis& diagnosis) const {
+  LOCKSTEP_INLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
+                             OneLane<L, Team> locals, const Outcome& outcome,
+                             Diagnosis& diagnosis) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;
-    if (fields[slot::delay] && Team::leads()) fields[slot::delay].set(cell, 0, delay(own, outcome));
+    if (fields[slot::delay] && Team::leads())
+      fields[slot::delay].set(cell, 0, delay(locals, outcome));
     if (outcome.steps == 0) {
       Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA { fields[slot::production].set(cell, k, 0); });
       if (Team::leads()) fields[slot::heat_release].set(cell, 0, 0);
@@ -134,7 +133,7 @@ struct CellSystem {
       // A species that did not react keeps its bits.
       const bool unchanged = y[k] == Real(max(old, 0.0) * share * tables.inverse_weights[k]);
       const double fraction =
-          unchanged ? old : y[k] * tables.weights[k] * before.sum + min(old, 0.0);
+          unchanged ? old : mass_fraction(y[k], tables.weights[k], before.sum, old);
       fields[slot::state].set(cell, k, fraction);
       moles += fraction * share * tables.inverse_weights[k];
       if (!wants_rates) return;
@@ -151,36 +150,34 @@ struct CellSystem {
     if (min(kelvin, old_kelvin) < far_below_fits * tables.coldest_fit ||
         max(kelvin, old_kelvin) > far_above_fits * tables.hottest_fit)
       diagnosis.warn(Warning::outside_fits);
-    if (equations.constant_pressure) {
-      fields[slot::density].set(cell, 0, density * (old_kelvin * before.moles) / (kelvin * moles));
-    } else {
-      fields[slot::pressure].set(cell, 0, density * gas_constant * kelvin * moles);
-    }
+    const Vessel& vessel = equations.vessel;
+    fields[vessel.expands() ? slot::density : slot::pressure].set(
+        cell, 0, vessel.free_value(density, {old_kelvin, before.moles}, {kelvin, moles}));
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN void rhs(Terms /*terms*/, const L& /*t*/, Vec<L, Team> y, Vec<L, Team> own,
+  LOCKSTEP_FN void rhs(Terms /*terms*/, const L& /*t*/, Vec<L, Team> y, Vec<L, Team> locals,
                        Vec<L, Team> f) const {
-    equations.template evaluate<false>(y, own, f, f);
+    equations.template evaluate<false>(y, locals, f, f);
   }
   template <class L, class Team>
   LOCKSTEP_FN void linearise(const Plan& /*plan*/, Terms /*terms*/, const L& /*t*/, Vec<L, Team> y,
-                             Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> /*dfdt*/,
+                             Vec<L, Team> locals, Vec<L, Team> f, Vec<L, Team> /*dfdt*/,
                              Vec<L, Team> jacobian) const {
-    equations.template evaluate<true>(y, own, f, jacobian);
+    equations.template evaluate<true>(y, locals, f, jacobian);
   }
 
   template <class Time, class L, class Team>
-  LOCKSTEP_FN void when(const Time& /*t*/, Vec<L, Team> y, Vec<L, Team> own,
+  LOCKSTEP_FN void when(const Time& /*t*/, Vec<L, Team> y, Vec<L, Team> locals,
                         Vec<L, typename Team::Member> values) const {
-    values[0] = y[equations.tables.species] - own[Equations::event_temperature];
+    values[0] = y[equations.tables.species] - locals[Equations::event_temperature];
   }
   LOCKSTEP_FN EventRule rule(int /*event*/) const {
     return {.direction = Direction::up, .stops = true};
   }
   template <class L, class Team>
   LOCKSTEP_FN void apply(int /*event*/, const L& /*t*/, Vec<L, Team> /*y*/,
-                         Vec<L, Team> /*own*/) const {}
+                         Vec<L, Team> /*locals*/) const {}
 };
 
 }  // namespace lockstep::detail

@@ -101,7 +101,7 @@ struct Mixture {
   }
 
   LOCKSTEP_FN bool has_rate_multipliers() const {
-    return has_rare_parts<Team> && tables.multiplied > 0;
+    return has_full_kernel<Team> && tables.multiplied > 0;
   }
   /// The cell's own, which lie before the scratch.
   LOCKSTEP_FN L rate_multiplier(int j) const { return (hot + (j - tables.multiplied))[0]; }
@@ -154,13 +154,13 @@ LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L
       n, n,
       [&](int k) LOCKSTEP_LAMBDA {
         const Thermo<L> thermo = mix.thermo_of(k);
-        const L own = moles[k];
+        const L z = moles[k];
         mix.capacity(k) = thermo.capacity;
         mix.energy(k) = thermo.energy;
         mix.potential(k) = thermo.potential;
-        mix.concentration(k) = density * own;
+        mix.concentration(k) = density * z;
         extreme = max(extreme, abs(thermo.potential - L(middle_potential)));
-        if constexpr (Derive) add_product(capacity_slope, own, thermo.capacity_slope);
+        if constexpr (Derive) add_product(capacity_slope, z, thermo.capacity_slope);
       },
       clear,
       [&](int k) LOCKSTEP_LAMBDA {

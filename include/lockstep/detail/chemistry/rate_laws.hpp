@@ -165,9 +165,11 @@ LOCKSTEP_FN Coefficient<V> burke_law(const Tables<Real>& tables, const Law<Real>
   for (const auto* c = first + 1; c < end; ++c) {
     if (!c->own_law) continue;
     const V efficiency = bounded_exp2(log2_rate(c->efficiency, t));
-    const Coefficient<V> own = pressure_law(tables, tables.laws[c->law], t, weighted / efficiency);
+    const Coefficient<V> of_collider =
+        pressure_law(tables, tables.laws[c->law], t, weighted / efficiency);
     factor += concentration(c->species) * efficiency / weighted *
-              (own.factor * bounded_exp2(own.exponent - reference.exponent) - reference.factor);
+              (of_collider.factor * bounded_exp2(of_collider.exponent - reference.exponent) -
+               reference.factor);
   }
   return {reference.exponent, factor};
 }

@@ -159,26 +159,26 @@ LOCKSTEP_FN void add_group(const Mixture<L, Team> mix, JacobianWriter<L, Team>& 
   for (int j = tables.group_begin[G], end = tables.group_begin[G + 1]; j < end; ++j) {
     const auto& r = reactions[j];
     const bool reversible = is_reversible<G>(r);
-    const auto own =
+    const auto progress =
         reaction_rate<G, Derive>(mix, r, tables.exponents[r.exponent], mix.exponentials[r.exponent],
                                  [&]() LOCKSTEP_LAMBDA { return mix.reverse[j]; });
 
     // `add(x, v)` is x += (the species' net coefficient) * v.
     const auto change = [&](int k, auto add) LOCKSTEP_LAMBDA {
-      add(mix.rate(k), own.rate);
+      add(mix.rate(k), progress.rate);
       if constexpr (Derive) {
-        add(mix.rate_by_temperature(k), own.by_temperature);
+        add(mix.rate_by_temperature(k), progress.by_temperature);
         LOCKSTEP_UNROLL
         for (int i = 0; i < 2 * count; ++i) {
-          if (i < count || reversible) add(writer.next(), own.slopes[i]);
+          if (i < count || reversible) add(writer.next(), progress.slopes[i]);
         }
         if constexpr (multiplied) {
           const int falloff = r.multiplier - tables.collider_count;
           const auto& collider =
               tables.colliders[falloff < 0 ? r.multiplier : tables.falloffs[falloff].collider];
-          add(mix.rate_by_total(k), own.by_collider * L(collider.base));
+          add(mix.rate_by_total(k), progress.by_collider * L(collider.base));
           for (int i = collider.terms.begin; i < collider.terms.end; ++i)
-            add(writer.next(), own.by_collider * L(tables.terms[i].value));
+            add(writer.next(), progress.by_collider * L(tables.terms[i].value));
         }
       }
     };

@@ -28,7 +28,7 @@ struct Exponent {
 };
 
 template <class Real>
-struct Term {
+struct SpeciesValue {
   int species;
   Real value;
 };
@@ -173,7 +173,7 @@ struct Tables {
   const Collider<Real>* colliders;  ///< The first stands for none.
   const Falloff<Real>* falloffs;    ///< Those of Troe's form come first.
   const Elementary<Real>* elementary;
-  const Term<Real>* terms;
+  const SpeciesValue<Real>* terms;
 
   /// If cells have rate multipliers: the number of reactions, and each one's place in the
   /// mechanism, with the general after the elementary. No reaction then shares its exponent.

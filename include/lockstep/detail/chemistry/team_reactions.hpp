@@ -80,7 +80,7 @@ LOCKSTEP_FN void team_rates(const Mixture<Real, Team>& mix, Gather<Team>& gather
   Team::for_each(tables.group_begin[group_count] - pairs, [&](int j) {
     buffer[pairs + j] = team_reaction<triple, false>(mix, pairs + j).rate;
   });
-  if constexpr (has_rare_parts<Team>) {
+  if constexpr (has_full_kernel<Team>) {
     if (tables.general_count > 0) team_general<false>(mix, 0, tables.general_count);
   }
   Team::sync();
@@ -90,17 +90,17 @@ LOCKSTEP_FN void team_rates(const Mixture<Real, Team>& mix, Gather<Team>& gather
 template <Group G, class Real, class Team>
 LOCKSTEP_FN void fill_batch(const Mixture<Real, Team>& mix, int begin, int end, int batch) {
   Team::for_each(min(end - begin, batch), [&](int i) {
-    const auto own = team_reaction<G, true>(mix, begin + i);
+    const auto progress = team_reaction<G, true>(mix, begin + i);
     auto to = mix.reverse + i;
     const auto put = [&](Real value) {
       to[0] = value;
       to = to + batch;
     };
-    put(own.rate);
-    put(own.by_temperature);
-    if constexpr (G == triple) put(own.by_collider);
+    put(progress.rate);
+    put(progress.by_temperature);
+    if constexpr (G == triple) put(progress.by_collider);
     LOCKSTEP_UNROLL
-    for (const Real slope : own.slopes) put(slope);
+    for (const Real slope : progress.slopes) put(slope);
   });
 }
 
@@ -122,7 +122,7 @@ LOCKSTEP_FN void team_derivatives(const Mixture<Real, Team>& mix, Gather<Team>& 
     } else if (next < elementary) {
       fill_batch<triple>(mix, next, elementary, team.other_batch);
       next += team.other_batch;
-    } else if constexpr (has_rare_parts<Team>) {
+    } else if constexpr (has_full_kernel<Team>) {
       team_general<true>(mix, team.general_begin[general], team.general_begin[general + 1]);
       ++general;
     }

@@ -114,33 +114,33 @@ struct GpuTeam {
     else __syncwarp(members());
 #endif
   }
-  static LOCKSTEP_FN bool any(bool own) {
-    if (wide()) return LOCKSTEP_ON_DEVICE(__syncthreads_or(own)) != 0;
+  static LOCKSTEP_FN bool any(bool share) {
+    if (wide()) return LOCKSTEP_ON_DEVICE(__syncthreads_or(share)) != 0;
     sync();
-    return LOCKSTEP_ON_DEVICE(__any_sync(members(), own)) != 0;
+    return LOCKSTEP_ON_DEVICE(__any_sync(members(), share)) != 0;
   }
   template <class... T>
-  static LOCKSTEP_FN void sum_each(T&... own) {
+  static LOCKSTEP_FN void sum_each(T&... share) {
     if constexpr (Form == GpuForm::wide_team && (sizeof...(T) == 3 || sizeof...(T) == 4))
-      sum_four(own...);
-    else reduce([](auto a, auto b) { return a + b; }, own...);
+      sum_four(share...);
+    else reduce([](auto a, auto b) { return a + b; }, share...);
   }
   template <class T>
-  static LOCKSTEP_FN T sum(T own) {
-    sum_each(own);
-    return own;
+  static LOCKSTEP_FN T sum(T share) {
+    sum_each(share);
+    return share;
   }
   /// No thread's value may be NaN.
   template <class T>
-  static LOCKSTEP_FN T max(T own) {
-    reduce([](T a, T b) { return math::max(a, b); }, own);
-    return own;
+  static LOCKSTEP_FN T max(T share) {
+    reduce([](T a, T b) { return math::max(a, b); }, share);
+    return share;
   }
 
   /// The value of the thread whose rank differs in the bit `distance`, within a warp.
   template <class T>
-  static LOCKSTEP_FN T across(T own, [[maybe_unused]] int distance) {
-    return own = LOCKSTEP_ON_DEVICE(__shfl_xor_sync(members(), own, distance));
+  static LOCKSTEP_FN T across(T share, [[maybe_unused]] int distance) {
+    return share = LOCKSTEP_ON_DEVICE(__shfl_xor_sync(members(), share, distance));
   }
   /// Reads table[Offset], which no kernel writes. The load may then pass stores and barriers.
   template <int Offset = 0, class T>
@@ -186,19 +186,19 @@ struct GpuTeam {
 
   /// A butterfly within each warp, and then the warps in order: every thread gets the same bits.
   template <class Combine, class... T>
-  static LOCKSTEP_FN void reduce(Combine combine, T&... own) {
+  static LOCKSTEP_FN void reduce(Combine combine, T&... share) {
     static_assert(sizeof...(T) <= most_sums);
     LOCKSTEP_UNROLL
     for (int distance = warp_size / 2; distance > 0; distance /= 2) {
       if (wide() || distance < narrowest_team || (distance < width() && distance < warp_size / 2))
-        ((own = combine(own, across(own, distance))), ...);
+        ((share = combine(share, across(share, distance))), ...);
     }
     across_warps(
         combine,
         [&](double* to) {
-          if (int k = 0; rank() % warp_size == 0) ((to[k++] = own), ...);
+          if (int k = 0; rank() % warp_size == 0) ((to[k++] = share), ...);
         },
-        own...);
+        share...);
   }
   /// The same sums in a third of the shuffles: the first two steps leave each quarter of a warp
   /// with only one of them.
@@ -208,29 +208,29 @@ struct GpuTeam {
       const bool is_upper = (rank() & distance) != 0;
       return (is_upper ? upper : lower) + across(is_upper ? lower : upper, distance);
     };
-    T own = halve(halve(a, c, 16), halve(b, (T(0) + ... + d), 16), 8);
+    T share = halve(halve(a, c, 16), halve(b, (T(0) + ... + d), 16), 8);
     LOCKSTEP_UNROLL
-    for (int distance = 4; distance > 0; distance /= 2) own += across(own, distance);
+    for (int distance = 4; distance > 0; distance /= 2) share += across(share, distance);
     across_warps([](T x, T y) { return x + y; },
                  [&](double* to) {
-                   if (rank() % 8 == 0) to[unsigned(rank()) / 8 % 4] = own;
+                   if (rank() % 8 == 0) to[unsigned(rank()) / 8 % 4] = share;
                  },
                  a, b, c, d...);
   }
   template <class Combine, class Publish, class... T>
-  static LOCKSTEP_FN void across_warps(Combine combine, Publish publish, T&... own) {
+  static LOCKSTEP_FN void across_warps(Combine combine, Publish publish, T&... share) {
     sync();
     if (!wide()) return;
     double* const partial = partial_results();
     publish(partial + unsigned(rank()) / warp_size * most_sums);
     sync();
     int k = 0;
-    ((own = T(partial[k++])), ...);
+    ((share = T(partial[k++])), ...);
     LOCKSTEP_UNROLL
     for (int warp = 1; warp < widest_team / warp_size; ++warp) {
       if (warp * warp_size >= width()) return;
       k = warp * most_sums;
-      ((own = combine(own, T(partial[k++]))), ...);
+      ((share = combine(share, T(partial[k++]))), ...);
     }
   }
 };

@@ -47,8 +47,8 @@ struct Angle {
   LOCKSTEP_FN P sine_after(int quarters) const {
     const P whole = turns + (rounder<T> + quarters);
     const P half_turn = from_bits(whole, whole,
-                                  [](const auto& own, const auto& /*same*/)
-                                      LOCKSTEP_LAMBDA { return own << (8 * sizeof(T) - 2); });
+                                  [](const auto& bits, const auto& /*same*/)
+                                      LOCKSTEP_LAMBDA { return bits << (8 * sizeof(T) - 2); });
     // With the bit for half a turn as the sign, the bit for a quarter makes the magnitude 2.
     return with_sign(math::select(half_turn == P(0), sine, cosine), half_turn);
   }

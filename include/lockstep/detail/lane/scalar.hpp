@@ -121,8 +121,8 @@ LOCKSTEP_FN T from_bits(T a, T b, Function function) {
 /// x 2^k, given k + rounder, where that is within the range of exponents.
 template <class L>
 LOCKSTEP_FN L times_power_of_two(const L& x, const L& shifted) {
-  return from_bits(x, shifted, [](const auto& own, const auto& k) LOCKSTEP_LAMBDA {
-    return own + (k << mantissa_bits<typename Lanes<L>::Real>);
+  return from_bits(x, shifted, [](const auto& bits, const auto& k) LOCKSTEP_LAMBDA {
+    return bits + (k << mantissa_bits<typename Lanes<L>::Real>);
   });
 }
 
@@ -141,8 +141,8 @@ LOCKSTEP_FN L log_by_exponent(const L& x) {
   using T = typename Lanes<L>::Real;
   const L shift = rounder<T>;
   const L biased = from_bits(
-      x * T(1.4142135623730951), shift, [](const auto& own, const auto& rounding) LOCKSTEP_LAMBDA {
-        return ((own >> mantissa_bits<T>)&(2 * exponent_bias<T> + 1)) + rounding;
+      x * T(1.4142135623730951), shift, [](const auto& bits, const auto& rounding) LOCKSTEP_LAMBDA {
+        return ((bits >> mantissa_bits<T>)&(2 * exponent_bias<T> + 1)) + rounding;
       });
   const L k = biased - (rounder<T> + exponent_bias<T>);
   return log_from_parts<T>(k, x * times_power_of_two(L(1), shift - k));

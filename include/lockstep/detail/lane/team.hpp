@@ -70,19 +70,19 @@ struct Solo {
   }
 
   template <class T>
-  static LOCKSTEP_FN T sum(const T& own) {
-    return own;
+  static LOCKSTEP_FN T sum(const T& share) {
+    return share;
   }
   /// Several sums at once, each in place.
   template <class... T>
-  static LOCKSTEP_FN void sum_each(T&... /*own*/) {}
+  static LOCKSTEP_FN void sum_each(T&... /*share*/) {}
   template <class T>
-  static LOCKSTEP_FN T max(const T& own) {
-    return own;
+  static LOCKSTEP_FN T max(const T& share) {
+    return share;
   }
   template <class Mask>
-  static LOCKSTEP_FN Mask any(const Mask& own) {
-    return own;
+  static LOCKSTEP_FN Mask any(const Mask& share) {
+    return share;
   }
   static LOCKSTEP_FN void sync() {}
 };
@@ -90,6 +90,6 @@ struct Solo {
 /// The GPU kernel that is wholly on the chip leaves out general reactions, rate multipliers and the
 /// watch, which would spill the control from its registers.
 template <class Team>
-inline constexpr bool has_rare_parts = !requires { requires int(Team::on_chip) > 0; };
+inline constexpr bool has_full_kernel = !requires { requires int(Team::on_chip) > 0; };
 
 }  // namespace lockstep::detail

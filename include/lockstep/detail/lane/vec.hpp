@@ -49,8 +49,8 @@ LOCKSTEP_FN void copy(Vec<L, Team> to, Vec<L, Team> from, int n) {
 }
 template <class Mask, class L, class Team>
 LOCKSTEP_FN void copy_where(const Mask& mask, Vec<L, Team> to, Vec<L, Team> from, int n) {
-  const decltype(L() < L()) own = mask;
-  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] = select(own, from[i], to[i]); });
+  const decltype(L() < L()) lanes = mask;
+  Team::for_each(n, [&](int i) LOCKSTEP_LAMBDA { to[i] = select(lanes, from[i], to[i]); });
 }
 template <class L, class Team>
 LOCKSTEP_FN void zero(Vec<L, Team> to, int n) {

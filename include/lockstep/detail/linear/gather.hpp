@@ -90,12 +90,12 @@ class Gather {
         prefetch();
       } while (last.lower < Schedule::ends_sum);
       if (last.lower >= (Schedule::ends_sum | Schedule::folds)) {
-        const unsigned own = last.lower >> Schedule::own_shift,
+        const unsigned joins = last.lower >> Schedule::own_shift,
                        most = last.lower >> Schedule::most_shift & 31;
         unsigned distance = 1;
         do {
           const L other = Team::across(sum, int(distance));
-          if ((own & distance) != 0) sum += other;
+          if ((joins & distance) != 0) sum += other;
         } while ((distance *= 2) <= most);
       }
       if ((last.lower & Schedule::has_target) != 0) finish(last, sum);

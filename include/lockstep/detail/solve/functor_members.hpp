@@ -1,6 +1,8 @@
 // Which members a functor has. docs/cpp.md says what each is for.
 #pragma once
 
+#include "lockstep/detail/solve/stops.hpp"
+
 namespace lockstep::detail {
 
 /// Only a static member's address is an ordinary pointer.
@@ -51,7 +53,7 @@ concept HasConditions = requires(const F f, const double* in, double* out) {
   F::conditions;
 };
 
-/// Only a model's functor has these; see model/invariants.cpp.
+/// Only a model's functor has these; see model/analysis/invariants.cpp.
 template <class F>
 inline constexpr int invariants_of = [] {
   if constexpr (requires(const F f, double* p) {
@@ -83,5 +85,31 @@ inline constexpr bool is_autonomous = [] {
   if constexpr (requires { F::autonomous; }) return bool(F::autonomous);
   else return false;
 }();
+
+/// Calls use(times, count) if the functor has that list of stops.
+template <class F, class Use>
+LOCKSTEP_FN void with_stop_times(const F& functor, StopList list, [[maybe_unused]] double t,
+                                 [[maybe_unused]] const double* p, [[maybe_unused]] Use use) {
+  if constexpr (HasBreakpoints<F>) {
+    if (double times[F::breakpoints]; list == StopList::breakpoints) {
+      if constexpr (requires { functor.breakpoint_times(t, p, times); })
+        functor.breakpoint_times(t, p, times);
+      else functor.breakpoint_times(p, times);
+      use(times, F::breakpoints);
+    }
+  }
+  if constexpr (HasKnots<F>) {
+    if (double times[F::knots]; list == StopList::knots) {
+      functor.knot_times(t, times);
+      use(times, F::knots);
+    }
+  }
+  if constexpr (HasSwitchTimes<F>) {
+    if (double times[F::switches]; list == StopList::switches) {
+      functor.switch_times(p, times);
+      use(times, F::switches);
+    }
+  }
+}
 
 }  // namespace lockstep::detail

@@ -45,7 +45,7 @@ Problem checked_functor_problem(const System& system) {
   else problem.tangent_entries = tangent_entries_of(problem.pattern, problem);
   if constexpr (HasMass<F>)
     problem.write_mass = [system](double* m) { system.functor.mass_matrix(m); };
-  if constexpr (System::has_knots) problem.knots = F::knot_count;
+  if constexpr (HasKnots<F>) problem.knots = F::knot_count;
   problem.bind = [system](TableStore& /*store*/, const Binding& binding) {
     System bound = system;
     bound.positions = binding.positions;

@@ -3,13 +3,14 @@
 
 #include "lockstep/detail/solve/functor_members.hpp"
 #include "lockstep/detail/solve/plain_array.hpp"
-#include "lockstep/detail/solve/segment_cuts.hpp"
+#include "lockstep/detail/solve/stops.hpp"
+#include "lockstep/detail/step/features.hpp"
 #include "lockstep/detail/step/layout.hpp"
 
 namespace lockstep::detail {
 
 namespace slot {
-inline constexpr int parameters = first_own;
+inline constexpr int parameters = first_specific;
 }
 
 /// Larger systems would spill on a GPU, and their unrolled code would crowd a CPU's cache.
@@ -35,7 +36,7 @@ struct FunctorSystem {
   static constexpr bool autonomous = is_autonomous<F>;
   static constexpr bool additive = HasExplicitTerms<F>;
   static constexpr bool has_events = event_count > 0;
-  static constexpr bool has_triggers = HasTriggers<F>, triggers = has_triggers;
+  static constexpr bool triggers = HasTriggers<F>;
   static constexpr bool has_mass = HasMass<F>;
   /// Only a model's functor brings its own; tangent_system.hpp gives them to any other.
   static constexpr bool has_tangents = HasTangents<F>;
@@ -45,8 +46,8 @@ struct FunctorSystem {
       return first_delay(fixed_parameters) + F::tangents;
     else return parameter_values(fixed_parameters, event_count);
   }();
-  /// How many of its own values a functor may read.
-  static constexpr int fixed_own =
+  /// How many of the locals a functor may read.
+  static constexpr int fixed_locals =
       has_tangents || has_invariants ? first_invariant + invariants_of<F> : fixed_parameters;
   /// Of a Jacobian without a pattern. A small functor with tangents multiplies by their entries
   /// itself.
@@ -56,10 +57,17 @@ struct FunctorSystem {
     else return fixed_size * fixed_size;
   }();
   static constexpr bool couples_itself = has_tangents && fixed_size > 0 && !HasPattern<F>;
-  static constexpr bool has_knots = HasKnots<F>, has_breakpoints = HasBreakpoints<F>,
-                        has_switches = HasSwitchTimes<F> || HasConditions<F>;
-  static constexpr bool has_frequency = HasFrequency<F>, has_stable_step = HasStableStep<F>;
-  static constexpr bool has_floors = false, has_shortcuts = false;
+  static constexpr unsigned features =
+      feature::arbitrary | feature::only_if(additive, feature::additive) |
+      feature::only_if(has_events, feature::events) |
+      feature::only_if(triggers, feature::triggers) |
+      feature::only_if(HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F>,
+                       feature::stops) |
+      feature::only_if(HasFrequency<F>, feature::guards) |
+      feature::only_if(HasStableStep<F>, feature::stable_step) |
+      feature::only_if(has_mass, feature::mass) |
+      feature::only_if(has_tangents, feature::tangents) |
+      feature::only_if(has_invariants, feature::invariants);
   static constexpr bool in_registers = fixed_size > 0 &&
                                        fits_in_registers(fixed_size, fixed_parameters) &&
                                        !HasPattern<F> && !has_mass;
@@ -71,12 +79,16 @@ struct FunctorSystem {
   /// workspace itself must be contiguous.
   static constexpr bool interleaved = fixed_size > 0;
   static constexpr Shape fixed_shape = [] {
-    if constexpr (has_tangents && fixed_size > 0)
-      return Shape{fixed_size, fixed_own, event_count, additive,
-                   0,          has_mass,  F::tangents, F::surfaces};
-    else
-      return Shape{fixed_size, first_invariant + invariants_of<F>, event_count, additive, 0,
-                   has_mass};
+    Shape shape{.size = fixed_size,
+                .locals = first_invariant + invariants_of<F>,
+                .events = event_count,
+                .additive = additive,
+                .has_mass = has_mass};
+    if constexpr (has_tangents && fixed_size > 0) {
+      shape.tangents = F::tangents;
+      shape.surfaces = F::surfaces;
+    }
+    return shape;
   }();
 
   static constexpr bool always_sparse = false;
@@ -94,48 +106,50 @@ struct FunctorSystem {
     else return 0;
   }
   LOCKSTEP_FN int tangents() const { return functor.tangents; }
-  LOCKSTEP_FN int order() const {
+  LOCKSTEP_FN int base_size() const {
     if constexpr (has_tangents) return functor.order;
     else return size();
   }
   LOCKSTEP_FN Shape shape() const {
     const int n = size(), p = parameter_count();
+    Shape shape{.size = n,
+                .locals = parameter_values(p, event_count) + invariants_of<F>,
+                .events = event_count,
+                .additive = additive,
+                .has_mass = has_mass};
     if constexpr (has_tangents) {
-      return {n,           first_delay(p) + tangents() + invariants_of<F>,
-              event_count, HasExplicitTerms<F>,
-              0,           has_mass,
-              tangents(),  functor.surfaces};
+      shape.locals = first_delay(p) + tangents() + invariants_of<F>;
+      shape.tangents = tangents();
+      shape.surfaces = functor.surfaces;
+    } else if constexpr (fixed_size == 0) {
+      shape.locals += 4 * n + 2 * p + (HasExplicitJacobian<F> ? n * n : 0);
     }
-    int room = invariants_of<F>;
-    if constexpr (fixed_size == 0)
-      room = HasExplicitJacobian<F> ? 4 * n + 2 * p + n * n : 4 * n + 2 * p;
-    return {n,       parameter_values(p, event_count) + room, event_count, HasExplicitTerms<F>, 0,
-            has_mass};
+    return shape;
   }
 
   template <class L, class Team>
   LOCKSTEP_INLINE Status load(const Job& job, Index index, OneLane<L, Team> y,
-                              OneLane<L, Team> own) const {
-    bool spoilt = false;
+                              OneLane<L, Team> locals) const {
+    bool bad = false;
     Team::for_each(size(), [&](int i) LOCKSTEP_LAMBDA {
-      spoilt |= !is_finite(y[i] = job.fields[slot::state].get(index, i));
+      bad |= !is_finite(y[i] = job.fields[slot::state].get(index, i));
     });
     Team::for_each(parameter_count(), [&](int i) LOCKSTEP_LAMBDA {
       const double value = job.fields[slot::parameters].get(index, i);
-      spoilt |= !is_finite(own[i] = value);
+      bad |= !is_finite(locals[i] = value);
       if constexpr (has_events && same<typename Lanes<L>::Real, float>)
-        own[parameter_count() + i] = value - own[i];
+        locals[parameter_count() + i] = value - locals[i];
     });
-    return Team::any(spoilt) ? Status::bad_input : Status::ok;
+    return Team::any(bad) ? Status::bad_input : Status::ok;
   }
   template <class L, class Team>
   LOCKSTEP_INLINE void store(const Job& job, Index index, OneLane<L, Team> y,
-                             OneLane<L, Team> /*own*/, const Outcome& outcome,
+                             OneLane<L, Team> /*locals*/, const Outcome& outcome,
                              Diagnosis& /*diagnosis*/) const {
     const Field& state = job.fields[slot::state];
     if (outcome.steps > 0) {
       Team::for_each(size(), [&](int i) LOCKSTEP_LAMBDA { state.set(index, i, y[i]); });
-    } else if constexpr (has_mass || has_triggers) {
+    } else if constexpr (has_mass || triggers) {
       // What the start left alone must not be rounded to single precision.
       Team::for_each(size(), [&](int i) LOCKSTEP_LAMBDA {
         if (outcome.status != Status::bad_input &&
@@ -157,34 +171,34 @@ struct FunctorSystem {
     }
   };
   template <class L, class Team>
-  LOCKSTEP_FN void* scratch(Vec<L, Team> own) const {
-    return &own[parameter_values(parameter_count(), event_count)];
+  LOCKSTEP_FN void* scratch(Vec<L, Team> locals) const {
+    return &locals[parameter_values(parameter_count(), event_count)];
   }
   template <class L, class Team>
   using States = Plain<L, Team, fixed_size>;
   template <class L, class Team>
-  using Parameters = Plain<L, Team, fixed_own>;
+  using Parameters = Plain<L, Team, fixed_locals>;
 
   template <class L, class Team>
-  LOCKSTEP_INLINE void find_invariants(Vec<L, Team> own) const {
+  LOCKSTEP_INLINE void find_invariants(Vec<L, Team> locals) const {
     by_leader<Team>([&]() LOCKSTEP_LAMBDA {
-      const Plain<L, Team, invariants_of<F>> out(own + first_invariant, false);
-      functor.find_invariants(Plain<L, Team, fixed_parameters>(own).data, out.data);
-      out.write_to(own + first_invariant);
+      const Plain<L, Team, invariants_of<F>> out(locals + first_invariant, false);
+      functor.find_invariants(Plain<L, Team, fixed_parameters>(locals).data, out.data);
+      out.write_to(locals + first_invariant);
     });
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN void evaluate(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+  LOCKSTEP_FN void evaluate(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> locals,
                             Vec<L, Team> f) const {
     const States<L, Team> state(y), out(f, false);
-    const Parameters<L, Team> p(own);
+    const Parameters<L, Team> p(locals);
     if (wanted == Terms::nonstiff) zero(Local<L>{out.data}, size());
     else functor(t, state.data, p.data, out.data);
     if constexpr (HasExplicitTerms<F>) {
       if (wanted != Terms::stiff) {
         Room<L, fixed_size> room;
-        L* terms = room.place(scratch(own));
+        L* terms = room.place(scratch(locals));
         zero(Local<L>{terms}, size());
         functor.explicit_terms(t, state.data, p.data, terms);
         for (int i = 0; i < size(); ++i) out.data[i] += terms[i];
@@ -194,15 +208,15 @@ struct FunctorSystem {
   }
   template <class L, class Team>
   LOCKSTEP_HOST_DEVICE void evaluate_apart(Terms wanted, const L& t, Vec<L, Team> y,
-                                           Vec<L, Team> own, Vec<L, Team> f) const {
-    evaluate(wanted, t, y, own, f);
+                                           Vec<L, Team> locals, Vec<L, Team> f) const {
+    evaluate(wanted, t, y, locals, f);
   }
   template <class L, class Team>
-  LOCKSTEP_FN void rhs(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+  LOCKSTEP_FN void rhs(Terms wanted, const L& t, Vec<L, Team> y, Vec<L, Team> locals,
                        Vec<L, Team> f) const {
     by_leader<Team>([&]() LOCKSTEP_LAMBDA {
-      if constexpr (small) evaluate(wanted, t, y, own, f);
-      else evaluate_apart(wanted, t, y, own, f);
+      if constexpr (small) evaluate(wanted, t, y, locals, f);
+      else evaluate_apart(wanted, t, y, locals, f);
     });
   }
   template <class Team, class Work>
@@ -215,12 +229,12 @@ struct FunctorSystem {
   /// Adds derivatives of `terms` by dual numbers: columns `first` to `last` of [df/dy, df/dt].
   template <class L, class Team, class Function>
   LOCKSTEP_INLINE void differentiate(Function terms, int first, int last, const L& t,
-                                     Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> dfdt,
+                                     Vec<L, Team> y, Vec<L, Team> locals, Vec<L, Team> dfdt,
                                      Vec<L, Team> jacobian) const {
     const int n = size();
     Room<Dual<L>, 2 * fixed_size + fixed_parameters> room;
-    Dual<L>*state = room.place(scratch(own)), *out = state + n, *p = out + n;
-    for (int i = 0; i < parameter_count(); ++i) p[i] = own[i];
+    Dual<L>*state = room.place(scratch(locals)), *out = state + n, *p = out + n;
+    for (int i = 0; i < parameter_count(); ++i) p[i] = locals[i];
     const auto column = [&](int j) LOCKSTEP_LAMBDA {
       Alone::for_each(n, [&](int i) LOCKSTEP_LAMBDA {
         state[i] = {y[i], L(i == j ? 1 : 0)};
@@ -243,7 +257,8 @@ struct FunctorSystem {
 
   /// Adds a supplied Jacobian, which sets only the entries that are not zero.
   template <class L, class Team, class Supplied>
-  LOCKSTEP_FN void add_supplied(Supplied supplied, Vec<L, Team> own, Vec<L, Team> jacobian) const {
+  LOCKSTEP_FN void add_supplied(Supplied supplied, Vec<L, Team> locals,
+                                Vec<L, Team> jacobian) const {
     if constexpr (HasPattern<F>) {
       L values[F::nonzeros];
       zero(Local<L>{values}, F::nonzeros);
@@ -251,7 +266,7 @@ struct FunctorSystem {
       for (int k = 0; k < F::nonzeros; ++k) jacobian[positions[k]] += values[k];
     } else {
       Room<L, fixed_entries> room;
-      L* values = room.place(scratch(own));
+      L* values = room.place(scratch(locals));
       const int entries = fixed_size > 0 ? fixed_entries : size() * size();
       zero(Local<L>{values}, entries);
       supplied(values);
@@ -261,10 +276,10 @@ struct FunctorSystem {
 
   template <class L, class Team>
   LOCKSTEP_FN void add_supplied_derivatives([[maybe_unused]] Terms wanted, const L& t,
-                                            Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> dfdt,
+                                            Vec<L, Team> y, Vec<L, Team> locals, Vec<L, Team> dfdt,
                                             Vec<L, Team> jacobian) const {
     const States<L, Team> state(y);
-    const Parameters<L, Team> p(own);
+    const Parameters<L, Team> p(locals);
     if constexpr (!autonomous && HasTimeDerivative<F>) {
       const States<L, Team> out(dfdt);
       functor.time_derivative(t, state.data, p.data, out.data);
@@ -273,41 +288,41 @@ struct FunctorSystem {
     if constexpr (HasJacobian<F> && Team::stride == 1 && !HasPattern<F>) {
       functor.jacobian(t, state.data, p.data, &jacobian[0]);
     } else if constexpr (HasJacobian<F>) {
-      add_supplied([&](L* values) { functor.jacobian(t, state.data, p.data, values); }, own,
+      add_supplied([&](L* values) { functor.jacobian(t, state.data, p.data, values); }, locals,
                    jacobian);
     }
     if constexpr (HasExplicitTerms<F> && HasExplicitJacobian<F>) {
       if (wanted == Terms::both) {
         add_supplied([&](L* values) { functor.explicit_jacobian(t, state.data, p.data, values); },
-                     own, jacobian);
+                     locals, jacobian);
       }
     }
   }
 
   template <class L, class Team>
   LOCKSTEP_INLINE void linearise(const Plan& plan, Terms wanted, const L& t, Vec<L, Team> y,
-                                 Vec<L, Team> own, Vec<L, Team> f, Vec<L, Team> dfdt,
+                                 Vec<L, Team> locals, Vec<L, Team> f, Vec<L, Team> dfdt,
                                  Vec<L, Team> jacobian) const {
-    const int n = size(), entries = small ? fixed_entries : matrix_entries(plan, order());
+    const int n = size(), entries = small ? fixed_entries : matrix_entries(plan, base_size());
     constexpr bool derive_time = !autonomous && !HasTimeDerivative<F>;
     const int last = derive_time ? n : n - 1;
     zero(jacobian, entries);
     zero(dfdt, n);
-    rhs(wanted, t, y, own, f);
+    rhs(wanted, t, y, locals, f);
     if constexpr (HasJacobian<F> || HasExplicitJacobian<F> || (!autonomous && !derive_time)) {
-      if (Team::leads()) add_supplied_derivatives(wanted, t, y, own, dfdt, jacobian);
+      if (Team::leads()) add_supplied_derivatives(wanted, t, y, locals, dfdt, jacobian);
       Team::sync();
     }
     if constexpr (!HasJacobian<F> || derive_time) {
       const auto terms = [this](const Dual<L>& time, const Dual<L>* in, const Dual<L>* q,
                                 Dual<L>* out) { functor(time, in, q, out); };
-      differentiate(terms, HasJacobian<F> ? n : 0, last, t, y, own, dfdt, jacobian);
+      differentiate(terms, HasJacobian<F> ? n : 0, last, t, y, locals, dfdt, jacobian);
     }
     if constexpr (HasExplicitTerms<F> && (!HasExplicitJacobian<F> || derive_time)) {
       const auto terms = [this](const Dual<L>& time, const Dual<L>* in, const Dual<L>* q,
                                 Dual<L>* out) { functor.explicit_terms(time, in, q, out); };
       if (wanted == Terms::both)
-        differentiate(terms, HasExplicitJacobian<F> ? n : 0, last, t, y, own, dfdt, jacobian);
+        differentiate(terms, HasExplicitJacobian<F> ? n : 0, last, t, y, locals, dfdt, jacobian);
     }
     // Where f is finite but a derivative is not, as for sqrt at 0, the step goes on without that
     // derivative, and the error estimate judges the result.
@@ -320,40 +335,40 @@ struct FunctorSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN L stable_step(const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
-    return L(functor.stable_step(t, States<L, Team>(y).data, Parameters<L, Team>(own).data));
+  LOCKSTEP_FN L stable_step(const L& t, Vec<L, Team> y, Vec<L, Team> locals) const {
+    return L(functor.stable_step(t, States<L, Team>(y).data, Parameters<L, Team>(locals).data));
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN L frequency(const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
-    return functor.forcing_frequency(t, States<L, Team>(y).data, Parameters<L, Team>(own).data);
+  LOCKSTEP_FN L frequency(const L& t, Vec<L, Team> y, Vec<L, Team> locals) const {
+    return functor.forcing_frequency(t, States<L, Team>(y).data, Parameters<L, Team>(locals).data);
   }
 
   /// In double precision, whatever that of the state.
   template <class Time, class L, class Team>
-  LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> own,
+  LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> locals,
                             Vec<L, typename Team::Member> values) const {
     if constexpr (same<Time, L>) {
       const Plain<L, typename Team::Member, event_count> out(values, false);
-      functor.when(t, States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
+      functor.when(t, States<L, Team>(y).data, Parameters<L, Team>(locals).data, out.data);
       out.write_to(values);
     } else {
       Room<Time, fixed_size + fixed_parameters> room;
-      Time *state = room.place(scratch(own)), *p = state + size(), out[event_count];
+      Time *state = room.place(scratch(locals)), *p = state + size(), out[event_count];
       for (int i = 0; i < size(); ++i) state[i] = convert<Time>(y[i]);
       for (int i = 0; i < parameter_count(); ++i)
-        p[i] = convert<Time>(own[i]) + convert<Time>(own[parameter_count() + i]);
+        p[i] = convert<Time>(locals[i]) + convert<Time>(locals[parameter_count() + i]);
       functor.when(t, state, p, out);
       for (int e = 0; e < event_count; ++e) values[e] = convert<L>(out[e]);
     }
   }
   LOCKSTEP_FN EventRule rule(int event) const { return functor.rule(event); }
   template <class L, class Team>
-  LOCKSTEP_FN void apply(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own) const {
+  LOCKSTEP_FN void apply(int event, const L& t, Vec<L, Team> y, Vec<L, Team> locals) const {
     if constexpr (requires(L* out) { functor.apply(event, t, out, out); }) {
       by_leader<Team>([&]() LOCKSTEP_LAMBDA {
         const States<L, Team> state(y);
-        functor.apply(event, t, state.data, Parameters<L, Team>(own).data);
+        functor.apply(event, t, state.data, Parameters<L, Team>(locals).data);
         state.write_to(y);
       });
     }
@@ -367,91 +382,60 @@ struct FunctorSystem {
   }
   LOCKSTEP_FN int first_switch() const { return functor.first_switch; }
   template <class Vector>
-  LOCKSTEP_FN Vector delays(Vector own) const {
-    return own + first_delay(parameter_count());
+  LOCKSTEP_FN Vector delays(Vector locals) const {
+    return locals + first_delay(parameter_count());
   }
   template <class L, class Team>
-  LOCKSTEP_FN void tangent_scales(Vec<L, Team> y, Vec<L, Team> own, Vec<L, Team> scales) const {
+  LOCKSTEP_FN void tangent_scales(Vec<L, Team> y, Vec<L, Team> locals, Vec<L, Team> scales) const {
     const Plain<L, Team, F::tangents> out(scales, false);
-    functor.tangent_scales(L(0), States<L, Team>(y).data, Parameters<L, Team>(own).data, out.data);
+    functor.tangent_scales(L(0), States<L, Team>(y).data, Parameters<L, Team>(locals).data,
+                           out.data);
     out.write_to(scales);
   }
   template <class L, class Team>
-  LOCKSTEP_FN void surfaces(int event, const L& t, Vec<L, Team> y, Vec<L, Team> own,
+  LOCKSTEP_FN void surfaces(int event, const L& t, Vec<L, Team> y, Vec<L, Team> locals,
                             Vec<L, Team> values) const {
     const Plain<L, Team, F::surfaces * (1 + F::tangents)> out(values);
-    functor.event_surfaces(event, t, States<L, Team>(y).data, Parameters<L, Team>(own).data,
+    functor.event_surfaces(event, t, States<L, Team>(y).data, Parameters<L, Team>(locals).data,
                            out.data);
     out.write_to(values);
   }
 
-  /// Calls `use` with one system's parameters as the caller gave them, in the type T.
+  /// Calls `use` with one system's parameters as the caller gave them, in the type T. The state
+  /// follows them if a switch depends on one that only events change.
   template <class T, class L, class Team, class Use>
-  LOCKSTEP_FN auto with_parameters(const Job& job, Index index, Vec<L, Team> own, Use use) const {
-    Room<T, fixed_parameters> room;
-    T* p = room.place(scratch(own));
-    for (int i = 0; i < parameter_count(); ++i) p[i] = job.fields[slot::parameters].get(index, i);
-    return use(p);
-  }
-  /// The same, followed by the state if a switch depends on one that only events change.
-  template <class T, class L, class Team, class Use>
-  LOCKSTEP_FN auto with_held_values(const Job& job, Index index,
-                                    [[maybe_unused]] OneLane<L, Team> y, Vec<L, Team> own,
-                                    Use use) const {
-    if constexpr (requires { requires int(F::switches_use_state) > 0; }) {
-      T values[fixed_parameters + fixed_size];
-      for (int i = 0; i < fixed_parameters; ++i)
-        values[i] = job.fields[slot::parameters].get(index, i);
+  LOCKSTEP_FN void with_held_values(const StopQuery& query, [[maybe_unused]] OneLane<L, Team> y,
+                                    Vec<L, Team> locals, Use use) const {
+    constexpr bool with_state = requires { requires int(F::switches_use_state) > 0; };
+    Room<T, fixed_parameters + (with_state ? fixed_size : 0)> room;
+    T* values = room.place(scratch(locals));
+    for (int i = 0; i < parameter_count(); ++i)
+      values[i] = query.job.fields[slot::parameters].get(query.system, i);
+    if constexpr (with_state) {
       for (int i = 0; i < fixed_size; ++i) values[fixed_parameters + i] = double(y[i]);
-      return use(values);
-    } else {
-      return with_parameters<T>(job, index, own, use);
     }
+    use(values);
   }
 
   template <class L, class Team>
-  LOCKSTEP_INLINE void cut_at_breakpoints(const Job& job, Index index, Vec<L, Team> own, double t,
-                                          double direction, Segment& segment) const {
-    double times[F::breakpoints];
-    with_parameters<double>(job, index, own, [&](const double* p) {
-      if constexpr (requires { functor.breakpoint_times(t, p, times); })
-        functor.breakpoint_times(t, p, times);
-      else functor.breakpoint_times(p, times);
-    });
-    cut_at<typename Lanes<L>::Real>(times, F::breakpoints, t, direction, segment);
-  }
-  /// The same for the points of series. Returns whether there are any.
-  template <class L, class Team>
-  LOCKSTEP_INLINE bool cut_at_knots(const Job& /*job*/, Index /*index*/, Vec<L, Team> /*own*/,
-                                    double t, double direction, Segment& segment) const {
-    double times[F::knots];
-    functor.knot_times(t, times);
-    cut_at<typename Lanes<L>::Real>(times, F::knots, t, direction, segment);
-    return true;
-  }
-
-  /// The same for the times at which a condition on t changes. False if one may have been missed.
-  template <class L, class Team>
-  LOCKSTEP_INLINE bool cut_at_switches(const Job& job, Index index, OneLane<L, Team> y,
-                                       Vec<L, Team> own, double t, double direction,
-                                       Segment& segment) const {
-    if constexpr (HasSwitchTimes<F>) {
-      double times[F::switches];
-      with_held_values<double>(job, index, y, own,
-                               [&](const double* p) { functor.switch_times(p, times); });
-      cut_at<typename Lanes<L>::Real>(times, F::switches, t, direction, segment);
-    }
-    if constexpr (HasConditions<F>) {
-      static_assert(fixed_size > 0, "lockstep: a functor with conditions needs static sizes");
-      Interval room[2 * F::conditions];
-      return with_held_values<Interval>(job, index, y, own, [&](const Interval* p) {
-        return cut_at_conditions(t, direction, segment, F::conditions, room,
-                                 [this, p](Interval time, Interval* values) {
-                                   functor.condition_values(time, p, values);
-                                 });
+  LOCKSTEP_INLINE void find_stop(const StopQuery& query, OneLane<L, Team> y, Vec<L, Team> locals,
+                                 Segment& segment) const {
+    const auto times = [&](StopList list, auto use) LOCKSTEP_LAMBDA {
+      with_held_values<double>(query, y, locals, [&](const double* p) LOCKSTEP_LAMBDA {
+        with_stop_times(functor, list, query.t, p, use);
       });
-    }
-    return true;
+    };
+    const auto conditions = [&]([[maybe_unused]] auto use) LOCKSTEP_LAMBDA {
+      if constexpr (HasConditions<F>) {
+        static_assert(fixed_size > 0, "lockstep: a functor with conditions needs static sizes");
+        Interval room[2 * F::conditions];
+        with_held_values<Interval>(query, y, locals, [&](const Interval* p) LOCKSTEP_LAMBDA {
+          use(F::conditions, room,
+              [this, p](Interval t, Interval* values) { functor.condition_values(t, p, values); });
+        });
+      }
+    };
+    find_next_stop<typename Lanes<L>::Real>(query, segment, times, conditions);
   }
 };
 

@@ -52,8 +52,8 @@ __global__ void __launch_bounds__(widest_team, widest_teams_resident)
   Control<Real> control = Control<Real>::idle();
   SolveQueue<Real, Team> queue{{shared, job.count}, chip, workspace.chip_values};
   run_queue<F, TeamLu>(
-      Stepper<System, Real, Team>{system, plan, job, F, control, place(workspace.near),
-                                  place(workspace.far), place(workspace.matrices)},
+      Stepper<System, Real, Team>{system, plan, job, F, control, place(workspace.core),
+                                  place(workspace.aux), place(workspace.matrices)},
       queue);
 }
 

@@ -41,7 +41,7 @@ struct TeamWorkspace {
     bool on_chip;
     int offset;  ///< Within the team's values there.
   };
-  Region near, far, matrices;
+  Region core, aux, matrices;
   int chip_values;
   void* data;
   Index device_values;

@@ -24,19 +24,10 @@ struct DeviceQueue {
 
 /// What one attempt leaves for the next. The rest would only hold registers from launch to end.
 template <Family F, class L>
-LOCKSTEP_FN void carry(Control<L>& to, const Control<L>& from) {
-  to.tenants[0] = from.tenants[0];
-  to.live = from.live;
-  to.clock = from.clock;
-  to.steps = from.steps;
-  to.growth = from.growth;
-  to.forcing = from.forcing;
-  to.counts = from.counts;
-  if constexpr (F == Family::runge_kutta) {
-    to.have_slope = from.have_slope;
-    to.newton = from.newton;
-    to.factors = from.factors;
-  }
+LOCKSTEP_FN void carry(Control<L>& to, Control<L>& from) {
+  to.lasting() = from.lasting();
+  to.work = from.work;
+  if constexpr (F == Family::runge_kutta) to.reusable() = from.reusable();
 }
 
 /// The queue of the lanes that run whole solves: threads, or teams with `chip_values` at `chip`.
@@ -66,11 +57,11 @@ struct SolveQueue : DeviceQueue {
     start = now();
     if (!shared.resumes || !kept().control.live) return;
     carry<F>(s.c, kept().control);
-    for_each_kept<F>(s, [](Real& own, Real stored) { own = stored; });
+    for_each_kept<F>(s, [](Real& value, Real stored) { value = stored; });
   }
   template <Family F, class S>
   LOCKSTEP_FN void pause(const S& s) const {
-    if (s.c.live) for_each_kept<F>(s, [](Real own, Real& stored) { stored = own; });
+    if (s.c.live) for_each_kept<F>(s, [](Real value, Real& stored) { stored = value; });
     if (!Team::leads()) return;
     kept().control.live = s.c.live;
     if (!s.c.live) return;
@@ -97,16 +88,16 @@ struct SolveQueue : DeviceQueue {
       constexpr Layout layout(S::System::fixed_shape, F, S::System::fixed_entries, max_stages);
       // The indices must be constants, and only what outlasts a step may be named.
       LOCKSTEP_UNROLL_ALL
-      for (int i = 0; i < layout.near_size; ++i) {
-        const auto vector = Near(i / n);
-        const bool always = vector == Near::y || (i >= layout.own && i < layout.matrix);
+      for (int i = 0; i < layout.core_size; ++i) {
+        const auto vector = Core(i / n);
+        const bool always = vector == Core::y || (i >= layout.locals && i < layout.matrix);
         if (always ||
-            (F == Family::runge_kutta && (vector == Near::slope || vector >= Near::diagonal)))
-          move(s.near[i], stored[i]);
+            (F == Family::runge_kutta && (vector == Core::slope || vector >= Core::diagonal)))
+          move(s.core[i], stored[i]);
       }
-      for (int i = 0; i < layout.stages; ++i) move(s.far[i], stored[layout.near_size + i]);
+      for (int i = 0; i < layout.stages; ++i) move(s.aux[i], stored[layout.core_size + i]);
       for (int k = 0; k < s.tangents(); ++k)
-        move(s[&TangentLayout::units][k], stored[layout.near_size + layout.stages + k]);
+        move(s[&TangentLayout::units][k], stored[layout.core_size + layout.stages + k]);
     }
   }
 };

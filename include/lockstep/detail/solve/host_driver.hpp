@@ -31,8 +31,8 @@ struct HostQueue {
     const typename S::Mask failed = s.c.live && s.c.steps.tableau != tableau;
     for (int lane = 0; any(failed) && lane < S::width; ++lane) {
       if (!test(failed, lane)) continue;
-      defer(*this, s.c.tenants[lane].system, tableau - 1);
-      s.c.tenants[lane].system = -1;
+      defer(*this, s.c.occupants[lane].system, tableau - 1);
+      s.c.occupants[lane].system = -1;
     }
     s.c.live = s.c.live && !failed;
   }

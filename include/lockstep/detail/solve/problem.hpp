@@ -75,7 +75,7 @@ struct Problem {
   bool in_registers = false;
   bool is_precompiled = false;  ///< Its GPU kernels are part of the library.
   bool saves = true;            ///< Whether a job can have save times.
-  bool has_shortcuts = false;   ///< See shortcuts.hpp.
+  bool split_calls = false;     ///< Its system has that feature.
   /// The Jacobian's pattern; empty if it is dense.
   std::vector<Entry> pattern;
   /// Set if the system writes its Jacobian for one factorisation only.
@@ -95,7 +95,7 @@ struct Problem {
   std::vector<Entry> tangent_entries;
   Watch watch;
 
-  int order() const { return size / (1 + tangents); }
+  int base_size() const { return size / (1 + tangents); }
 
   /// The threads that share a system on a GPU unless the options say; 0 if they cannot.
   int usual_team = 0;
@@ -119,10 +119,10 @@ struct Problem {
 /// A functor's kernels are compiled into the user's program, and share these structures with the
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
-  std::uint64_t hash = 5;
+  std::uint64_t hash = 6;
   for (const std::size_t size :
        {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
-        sizeof(Control<double>), std::size_t(Near::count), std::size_t(Far::count),
+        sizeof(Control<double>), std::size_t(Core::count), std::size_t(Aux::count),
         std::size_t(ByEvent::count)})
     hash = hash * 1'000'003 + size;
   return hash;

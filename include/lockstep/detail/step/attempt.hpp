@@ -32,11 +32,6 @@ struct Place {
   int tableau, index;
 };
 
-/// Whether any step of a call may need its interpolant.
-LOCKSTEP_FN bool interpolates(const Plan& plan, const Job& job, int events) {
-  return job.save_count > 0 || events > 0 || plan.watch.kind != Watch::nothing;
-}
-
 template <Family F, Phase P, class S, class Lu>
 LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   const Tableau& m = s.plan.tableaus[place.tableau];
@@ -45,7 +40,7 @@ LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   else if constexpr (P == Phase::end_leg) end_leg(s, m, Leg(i));
   else if constexpr (P == Phase::judge) call_shared<judge<S, Lu>>(s, m, lu);
   else if constexpr (P == Phase::build_interpolant) call_shared<build_interpolant<S>>(s, m);
-  else if constexpr (P == Phase::check_interpolant) check_interpolant(s, m);
+  else if constexpr (P == Phase::check_interpolant) s.c.trial.reject(check_interpolant(s, m));
   else if constexpr (P == Phase::conclude) call_shared<conclude<S>>(s, m);
   else if constexpr (F == Family::rosenbrock) {
     if constexpr (P == Phase::begin_stage) rosenbrock_begin_stage(s, m, i);
@@ -136,7 +131,7 @@ LOCKSTEP_INLINE void attempt(Driver& driver, const Plan& plan, bool may_interpol
 /// The driver of lanes that carry out every phase themselves, with the project's own LU.
 template <Family F, class S, class Lu>
 struct DirectDriver {
-  static constexpr bool may_take_shortcuts = S::System::has_shortcuts;
+  static constexpr bool may_take_shortcuts = S::has(feature::split_calls);
   const S& s;
 
   template <Phase P>
@@ -156,7 +151,7 @@ struct DirectDriver {
 
 /// Runs systems from a queue until it is empty and every lane has ended, or until it says to stop.
 /// A queue that can take up the work again keeps the lanes meanwhile.
-template <Family F, class Lu = OwnLu, class S, class Queue>
+template <Family F, class Lu = LaneLu, class S, class Queue>
 LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
   DirectDriver<F, S, Lu> driver{s};
   const bool may_interpolate = interpolates(s.plan, s.job, s.events());
@@ -176,8 +171,8 @@ LOCKSTEP_INLINE void run_lanes(const System& system, const Plan& plan, const Job
   Control<L> control = Control<L>::idle();
   if constexpr (System::in_registers) {
     constexpr Layout layout(System::fixed_shape, F, System::fixed_entries, max_stages);
-    L near[layout.near_size] = {}, far[layout.far_size] = {};
-    run_queue<F>(Stepper<System, L, SoloFor<System>>{system, plan, job, F, control, {near}, {far}},
+    L core[layout.core_size] = {}, aux[layout.aux_size] = {};
+    run_queue<F>(Stepper<System, L, SoloFor<System>>{system, plan, job, F, control, {core}, {aux}},
                  queue);
   } else {
     run_queue<F>(stepper_in(workspace, system, plan, job, F, control), queue);

@@ -31,7 +31,7 @@ class ConstraintSolver {
 
   /// Returns the lanes that found no solution, which keep their state.
   LOCKSTEP_INLINE LaneMask solve(const LaneMask& lanes, const L& t) const {
-    const int n = s.order();
+    const int n = s.base_size();
     const Vector correction = s[ForMass::residual], advance = s[ForMass::advance];
     LaneMask pending = lanes, whole_step(false);
     L to_beat = L(infinity);
@@ -48,15 +48,15 @@ class ConstraintSolver {
       find_correction(factor(), correction);
       note_orientation(pending);
 
-      L size = L(0), spoilt = L(0);
+      L size = L(0), nan_if_bad = L(0);
       LaneMask converged = whole_step, barely_moved(true);
       for (int i = 0; i < n; ++i) {
         size = max(size, in_tolerances(i, correction[i]));
-        spoilt += L(0) * correction[i];
+        nan_if_bad += L(0) * correction[i];
         converged = converged && is_slight(i, correction[i]);
         barely_moved = barely_moved && is_slight(i, advance[i]);
       }
-      const LaneMask regular = finite && spoilt == L(0);
+      const LaneMask regular = finite && nan_if_bad == L(0);
       // Where even a tiny move does not lower the residual, that is noise.
       const LaneMask stalled = has_base && !lower && size <= L(1) && barely_moved;
       const LaneMask settled = regular && (only_rounding || stalled);
@@ -83,16 +83,17 @@ class ConstraintSolver {
     s.linearise(Terms::both, t, y, s[ForMass::residual], s[ForMass::unread], matrix());
     const bool exchanged = factor();
     for (int k = 0; k < s.tangents(); ++k) {
-      const Vector own = s.tangent(y, k), correction = s.tangent(s[ForMass::residual], k);
+      const Vector tangent = s.tangent(y, k), correction = s.tangent(s[ForMass::residual], k);
       find_correction(exchanged, correction);
-      for (int i = 0; i < s.order(); ++i) own[i] = select(lanes, own[i] - correction[i], own[i]);
+      for (int i = 0; i < s.base_size(); ++i)
+        tangent[i] = select(lanes, tangent[i] - correction[i], tangent[i]);
     }
   }
 
   /// The lanes whose solution is not within the tolerance of their guess.
   LOCKSTEP_INLINE LaneMask jumped() const {
     L most = L(0);
-    for (int i = 0; i < s.order(); ++i)
+    for (int i = 0; i < s.base_size(); ++i)
       most = max(most, in_tolerances(i, y[i] - s[ForMass::first_guess][i]));
     return most > L(1);
   }
@@ -101,13 +102,13 @@ class ConstraintSolver {
   LOCKSTEP_FN Vector matrix() const { return s[ForMass::count]; }
 
   LOCKSTEP_FN void count(const typename S::Mask& lanes) const {
-    tally(s.c.counts.evaluations, lanes);
-    tally(s.c.counts.jacobians, lanes);
-    tally(s.c.counts.factorizations, lanes);
+    tally(s.c.work.evaluations, lanes);
+    tally(s.c.work.jacobians, lanes);
+    tally(s.c.work.factorizations, lanes);
   }
   /// A state that is left out of the error norm must be consistent all the same.
   LOCKSTEP_FN double atol(int i) const {
-    return s.plan.atol[i] < infinity ? s.plan.atol[i] : 1e-12;
+    return s.plan.components[i].atol < infinity ? s.plan.components[i].atol : 1e-12;
   }
   LOCKSTEP_FN L in_tolerances(int i, const L& change) const {
     return abs(change) / mul_add(L(s.plan.rtol), abs(y[i]), L(atol(i)));
@@ -122,7 +123,7 @@ class ConstraintSolver {
 
   LOCKSTEP_INLINE L residual_norm(bool weighted) const {
     L sum = L(0);
-    for (int i = 0; i < s.order(); ++i) {
+    for (int i = 0; i < s.base_size(); ++i) {
       if (s.is_constraint(i))
         add_product(sum, abs(s[ForMass::residual][i]), weighted ? s[ForMass::row_weight][i] : L(1));
     }
@@ -131,7 +132,7 @@ class ConstraintSolver {
 
   /// Weighs each constraint by the size of its terms. Returns where all are zero but for rounding.
   LOCKSTEP_INLINE LaneMask weigh_rows(const LaneMask& lanes) const {
-    const int n = s.order();
+    const int n = s.base_size();
     LaneMask only_rounding(true);
     for (int i = 0; i < n; ++i) {
       if (!s.is_constraint(i)) continue;
@@ -147,7 +148,7 @@ class ConstraintSolver {
 
   /// The rows that are no constraints become those of M. Returns whether any were exchanged.
   LOCKSTEP_INLINE bool factor() const {
-    const int n = s.order();
+    const int n = s.base_size();
     for (int i = 0; i < n; ++i) {
       if (s.is_constraint(i)) continue;
       zero(matrix() + i * n, n);
@@ -163,16 +164,16 @@ class ConstraintSolver {
   }
   /// Turns a residual into Newton's correction.
   LOCKSTEP_INLINE void find_correction(bool exchanged, Vector residual) const {
-    for (int i = 0; i < s.order(); ++i) {
+    for (int i = 0; i < s.base_size(); ++i) {
       if (!s.is_constraint(i)) residual[i] = L(0);
     }
-    dense_solve(s.order(), matrix(), s[ForMass::pivot_rows], exchanged, residual);
+    dense_solve(s.base_size(), matrix(), s[ForMass::pivot_rows], exchanged, residual);
   }
 
   LOCKSTEP_INLINE void note_orientation(const LaneMask& lanes) const {
     L sign = L(1);
-    for (int k = 0; k < s.order(); ++k) {
-      sign = select(matrix()[k * (s.order() + 1)] < L(0), -sign, sign);
+    for (int k = 0; k < s.base_size(); ++k) {
+      sign = select(matrix()[k * (s.base_size() + 1)] < L(0), -sign, sign);
       sign = select(s[ForMass::pivot_rows][k] != L(k), -sign, sign);
     }
     s[ForMass::orientation][0] = select(lanes, sign, s[ForMass::orientation][0]);
@@ -181,14 +182,14 @@ class ConstraintSolver {
   /// y = base + advance, where the constrained states lead and the others keep M y.
   LOCKSTEP_INLINE void move(const LaneMask& lanes) const {
     const Vector advance = s[ForMass::advance];
-    for (int i = 0; i < s.order(); ++i) {
+    for (int i = 0; i < s.base_size(); ++i) {
       if (!s.is_constraint(i)) advance[i] = L(0);
     }
     for (int k = 0; k < state_couplings(s); ++k) {
       const MassEntry entry = s.plan.mass.couplings[k];
       subtract_product(advance[entry.row], L(entry.value), advance[entry.column]);
     }
-    for (int i = 0; i < s.order(); ++i)
+    for (int i = 0; i < s.base_size(); ++i)
       y[i] = select(lanes, s[ForMass::base][i] + advance[i], y[i]);
   }
 
@@ -206,7 +207,7 @@ template <class S>
 LOCKSTEP_INLINE void solve_constraints(const S& s, const typename S::Lane& t,
                                        const typename S::Vector& state,
                                        Consistency<typename S::Mask>& result) {
-  if constexpr (S::System::has_mass) {
+  if constexpr (S::has(feature::mass)) {
     const ConstraintSolver<S> solver(s, state);
     result.failed = solver.solve(result.lanes, t);
     result.jumped = result.lanes && typename S::Mask(solver.jumped());
@@ -224,16 +225,16 @@ LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s) {
   const auto point = s[ForMass::base], f = s[ForMass::residual];
   decltype(L() < L()) turned(false), pole(false);
   copy(point, s.next(), s.size());
-  for (int i = 0; i < s.order(); ++i) {
+  for (int i = 0; i < s.base_size(); ++i) {
     if (!s.is_constraint(i)) continue;
     const auto turns = s.y()[i] * point[i] < L(0);
     point[i] = select(turns, L(0), point[i]);
     turned = turned || turns;
   }
-  const Mask lanes = s.c.trial.accepted && Mask(turned);
+  const Mask lanes = s.c.trial.accepted() && Mask(turned);
   if (!any(lanes)) return lanes;
   s.rhs(lanes, Terms::both, s.bounded_time(s.c.trial.end), point, f);
-  for (int i = 0; i < s.order(); ++i) {
+  for (int i = 0; i < s.base_size(); ++i) {
     if (s.is_constraint(i)) pole = pole || abs(f[i]) == L(infinity);
   }
   return lanes && Mask(pole);
@@ -243,30 +244,27 @@ LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s) {
 /// root, as the acidity of a strong base would.
 template <class S>
 LOCKSTEP_FN auto is_unresolved(const S& s, const typename S::Vector& state, int i) {
-  return abs(state[i]) < typename S::Lane(unresolved_size * s.plan.atol[i]);
+  return abs(state[i]) < typename S::Lane(unresolved_size * s.plan.components[i].atol);
 }
 
 /// Brings the end of an accepted step onto the constraints, where the method does not, or a state
-/// is unresolved.
+/// is unresolved. Rejects a step that has left its root.
 template <class S>
-LOCKSTEP_INLINE void project_step(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE Rejection<typename S::Lane> check_constraints(const S& s, const Tableau& m) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   auto& trial = s.c.trial;
   const auto next = s.next();
-  trial.diverged = trial.diverged || passes_pole(s);
-  trial.accepted = trial.accepted && !trial.diverged;
+  const Mask beyond_pole = passes_pole(s);
   decltype(L() < L()) wanted(m.projects);
-  for (int i = 0; i < s.order() && !s.fixed(); ++i) {
+  for (int i = 0; i < s.base_size() && !s.fixed(); ++i) {
     if (s.is_constraint(i)) wanted = wanted || is_unresolved(s, next, i);
   }
-  Consistency<Mask> result{trial.accepted && Mask(wanted)};
-  if (!any(result.lanes)) return;
+  Consistency<Mask> result{trial.accepted() && !beyond_pole && Mask(wanted)};
+  if (!any(result.lanes)) return {beyond_pole, Reason::lost_root};
   const L t = s.bounded_time(trial.end);
   call_shared<solve_constraints<S>>(s, t, next, result);
-  const Mask lost = result.failed || (result.jumped && Mask(!s.fixed()));
-  trial.diverged = trial.diverged || lost;
-  trial.accepted = trial.accepted && !lost;
+  return {beyond_pole || result.failed || (result.jumped && Mask(!s.fixed())), Reason::lost_root};
 }
 
 /// The same for a sample from within the step, whose unresolved states may not even have the right
@@ -275,13 +273,13 @@ template <class S>
 LOCKSTEP_INLINE void project_sample(const S& s, const typename S::Mask& lanes,
                                     const typename S::Lane& t) {
   using L = typename S::Lane;
-  const auto sample = s[Near::sample], interpolated = s[ForMass::interpolated];
+  const auto sample = s[Core::sample], interpolated = s[ForMass::interpolated];
   const auto strays = [&](int i) LOCKSTEP_LAMBDA {
     return sample[i] * s.y()[i] < L(0) && sample[i] * s.next()[i] < L(0);
   };
   decltype(L() < L()) wanted(false), other_root(false);
   copy(interpolated, sample, s.size());
-  for (int i = 0; i < s.order(); ++i) {
+  for (int i = 0; i < s.base_size(); ++i) {
     if (!s.is_constraint(i)) continue;
     const auto unresolved = is_unresolved(s, sample, i);
     sample[i] = select(unresolved && strays(i), -sample[i], sample[i]);
@@ -290,7 +288,7 @@ LOCKSTEP_INLINE void project_sample(const S& s, const typename S::Mask& lanes,
   Consistency<typename S::Mask> result{lanes && typename S::Mask(wanted)};
   if (!any(result.lanes)) return;
   call_shared<solve_constraints<S>>(s, t, sample, result);
-  for (int i = 0; i < s.order(); ++i) {
+  for (int i = 0; i < s.base_size(); ++i) {
     if (!s.is_constraint(i)) continue;
     other_root = other_root ||
                  (is_unresolved(s, interpolated, i) && (strays(i) || !is_unresolved(s, sample, i)));
@@ -307,9 +305,9 @@ LOCKSTEP_INLINE auto make_consistent(const S& s, const typename S::Mask& lanes,
   call_shared<solve_constraints<S>>(s, t, state, result);
   for (int lane = 0; any(result.failed) && lane < S::width; ++lane) {
     if (!test(result.failed, lane)) continue;
-    Tenant& tenant = s.c.tenants[lane];
-    tenant.status = Status::no_convergence;
-    tenant.diagnosis.state = Diagnosis::constraints;
+    Occupant& occupant = s.c.occupants[lane];
+    occupant.status = Status::no_convergence;
+    occupant.diagnosis.state = Diagnosis::constraints;
   }
   return result;
 }

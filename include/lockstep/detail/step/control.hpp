@@ -14,16 +14,34 @@ LOCKSTEP_FN void tally(Time& counter, const Mask& mask) {
 
 LOCKSTEP_FN void tally(int& counter, bool mask) { counter += int(mask && counter < 2147483647); }
 
-/// Where a segment ends, and whether each of its ends is a breakpoint.
+/// Names all members of a struct, so that code can go through them; see last_lanes.hpp.
+#define LOCKSTEP_MEMBERS(...)               \
+  template <class Visitor>                  \
+  LOCKSTEP_FN void visit(Visitor visitor) { \
+    visitor(__VA_ARGS__);                   \
+  }
+
+/// The time from one stop to the next.
 struct Segment {
   double end;
-  bool starts_on = false, ends_on = false;
+  bool starts_on = false, ends_on = false;  ///< Whether f may jump at that end.
+  bool keeps_step = false;    ///< It starts at a point of a series, where the step size carries on.
+  bool is_inferred = false;   ///< Its end was found in the equations, and not declared.
+  bool is_uncertain = false;  ///< The search may have missed an earlier end.
 
   LOCKSTEP_FN void cut_at(double breakpoint, double t, double direction) {
     if (!((breakpoint - t) * direction > 0 && (end - breakpoint) * direction >= 0)) return;
     end = breakpoint;
     ends_on = true;
   }
+};
+
+/// What the stepper tells a system when it asks for the next stop.
+struct StopQuery {
+  const Job& job;
+  Index system;
+  double t, direction;
+  bool infers;  ///< Whether stops that the system has not declared are wanted too.
 };
 
 /// A system's time is origin + direction * elapsed. The origin moves to each breakpoint and each
@@ -39,6 +57,8 @@ struct Clock {
   Time next_save;      ///< Measured like `elapsed`.
   L earliest, latest;  ///< Bounds on the time that the right-hand side sees.
   Mask ends_on_breakpoint;
+  LOCKSTEP_MEMBERS(origin, direction, elapsed, length, segment_end, next_save, earliest, latest,
+                   ends_on_breakpoint)
 
   LOCKSTEP_FN Time time(const Time& since_origin) const {
     return origin + direction * since_origin;
@@ -59,7 +79,8 @@ struct Clock {
   LOCKSTEP_FN double now(int lane) { return time(lane, at(elapsed, lane)); }
 
   LOCKSTEP_FN void begin_segment(int lane, double t, const Segment& segment) {
-    const auto [end, starts_on, ends_on] = segment;
+    const double end = segment.end;
+    const bool starts_on = segment.starts_on, ends_on = segment.ends_on;
     const double toward = at(direction, lane);
     // A few units in the last place put the time on this segment's side of any comparison.
     const auto inside = [](double edge, double side) {
@@ -94,10 +115,12 @@ struct StepControl {
   Mask step_to_saves;  ///< The interpolant has proved too coarse.
   Time proposed;       ///< 0 asks for a first guess.
   Time first_limit;
-  Time log_error[2], last_step;
+  Time log_error, earlier_log_error, last_step;
   typename Lanes<L>::Count failures;  ///< Rejections in a row.
   typename Lanes<L>::Count tableau;   ///< The shortcut that is to be tried; 0 after the last.
   Time opening;                       ///< What the first accepted step suggests for another first.
+  LOCKSTEP_MEMBERS(fresh, step_to_saves, proposed, first_limit, log_error, earlier_log_error,
+                   last_step, failures, tableau, opening)
 
   LOCKSTEP_FN void restart(int lane, double first_step, double limit) {
     assign(fresh, lane, true);
@@ -106,8 +129,8 @@ struct StepControl {
     at(failures, lane) = 0;
   }
   LOCKSTEP_FN void remember(const Mask& lanes, const Time& step, const Time& error) {
-    log_error[1] = select(lanes, select(fresh, error, log_error[0]), log_error[1]);
-    log_error[0] = select(lanes, error, log_error[0]);
+    earlier_log_error = select(lanes, select(fresh, error, log_error), earlier_log_error);
+    log_error = select(lanes, error, log_error);
     last_step = select(lanes, step, last_step);
     fresh = fresh && !lanes;
   }
@@ -117,24 +140,66 @@ struct StepControl {
   }
 };
 
+/// Why a step was rejected. From `non_finite` on, it has no error estimate to go by.
+enum class Reason : int {
+  none,
+  error,        ///< The error estimate is beyond the tolerance.
+  growth,       ///< A small component grows faster than the step can follow.
+  interpolant,  ///< A save or an event needs a better interpolant.
+  non_finite,   ///< A value or a pivot is not finite.
+  diverged,     ///< The iteration of a stage did not converge.
+  lost_root,    ///< The constraints have no root near the step's end, or it lies beyond a pole.
+  impossible,   ///< A component would pass its floor.
+};
+
+/// The status of a system whose steps keep being rejected for this reason.
+LOCKSTEP_FN Status status_of(Reason reason) {
+  if (reason == Reason::non_finite) return Status::non_finite;
+  if (reason == Reason::diverged || reason == Reason::lost_root) return Status::no_convergence;
+  return reason == Reason::impossible ? Status::impossible_state : Status::step_too_small;
+}
+
+/// Factors on a rejected step. The first leaves it to the error estimate, and the last gives up.
+inline constexpr double by_estimate = -1, without_estimate = 0.25, no_retry = 0;
+
+/// What one check finds.
+template <class L>
+struct Rejection {
+  typename Lanes<L>::Mask lanes;
+  Reason reason;
+  typename Lanes<L>::Time factor = without_estimate;
+  L culprit = L(-1);  ///< The component to blame; -1 for that with the largest weighted error.
+};
+
 /// The step that is being attempted, and what has become of it.
 template <class L>
 struct Trial {
   using Time = typename Lanes<L>::Time;
   using Mask = typename Lanes<L>::Mask;
+  using Count = typename Lanes<L>::Count;
 
   Mask active, stands_in, shortened;
   Time step, end;
-  Time offset, signed_step;   ///< Of the current leg.
-  Mask broken, diverged;      ///< A non-finite value or a bad pivot; no convergence.
-  Time error2;                ///< The squared norm of the error estimate.
-  Mask impossible, cornered;  ///< A component would pass its floor; a shorter step would too.
-  Mask accepted, interpolates, crossing;
+  Time offset, signed_step;  ///< Of the current leg.
+  Time error2;               ///< The squared norm of the error estimate.
+  Count reason;              ///< A Reason.
+  Time factor;               ///< On the step, if it is rejected.
+  Mask interpolates, crossing;
   Mask cut, fired;  ///< The step ends early; an event has fired there.
 
-  LOCKSTEP_FN Mask rejected() const { return active && !accepted; }
-  /// Whether there is no estimate to go by.
-  LOCKSTEP_FN Mask spoilt() const { return broken || diverged || impossible; }
+  /// Whether it has passed every check so far.
+  LOCKSTEP_FN Mask accepted() const { return active && reason == int(Reason::none); }
+  LOCKSTEP_FN Mask rejected() const { return active && reason != int(Reason::none); }
+  LOCKSTEP_FN Mask broke_down() const { return reason >= int(Reason::non_finite); }
+
+  /// The one place where a step is rejected. The first reason stands. Returns the lanes that took
+  /// it.
+  LOCKSTEP_FN Mask reject(const Rejection<L>& rejection) {
+    const Mask lanes = rejection.lanes && accepted();
+    reason = select(lanes, Count(int(rejection.reason)), reason);
+    factor = select(lanes, rejection.factor, factor);
+    return lanes;
+  }
 };
 
 /// The history of the modified Newton iteration.
@@ -147,6 +212,8 @@ struct NewtonHistory {
   L anchor_time;
   Time jacobian_shift, jacobian_age;
   Time rate, last_norm, iteration;
+  LOCKSTEP_MEMBERS(need_jacobian, iterating, anchor_time, jacobian_shift, jacobian_age, rate,
+                   last_norm, iteration)
 
   LOCKSTEP_FN void forget_jacobian(int lane) { at(jacobian_age, lane) = infinity; }
   LOCKSTEP_FN void forget_jacobian(const Mask& lanes) {
@@ -162,7 +229,7 @@ struct NewtonHistory {
     iteration = last_norm = 0;
   }
   LOCKSTEP_FN void end_step(const Trial<L>& trial) {
-    tally(jacobian_age, trial.accepted);
+    tally(jacobian_age, trial.accepted());
     // A rate measured some steps ago vouches for less and less.
     rate = select(trial.active, min(rate * 2, 1.0), rate);
   }
@@ -174,15 +241,17 @@ struct Factors {
   typename Lanes<L>::Time shift;  ///< 1 / (h gamma)
   typename Lanes<L>::Mask wanted, bad_pivot;
   bool exchanged;  ///< Some lane's rows were.
+  LOCKSTEP_MEMBERS(shift, wanted, bad_pivot, exchanged)
 };
 
 /// See growth.hpp.
 template <class L>
 struct Growth {
-  typename Lanes<L>::Mask following;    ///< The lane has growth weights.
-  typename Lanes<L>::Mask suspecting;   ///< It has suspects.
-  typename Lanes<L>::Count rejections;  ///< For its sake, since the last accepted step.
-  typename Lanes<L>::Count debt;        ///< Of the rejections that led to nothing.
+  typename Lanes<L>::Mask following;      ///< The lane has growth weights.
+  typename Lanes<L>::Mask suspecting;     ///< It has suspects.
+  typename Lanes<L>::Count rejections;    ///< For its sake, since the last accepted step.
+  typename Lanes<L>::Count false_alarms;  ///< A score of the rejections that led to nothing.
+  LOCKSTEP_MEMBERS(following, suspecting, rejections, false_alarms)
 };
 
 /// The steps heed what a system tells of its forcing, unless that has used them up.
@@ -190,33 +259,22 @@ template <class L>
 struct Forcing {
   typename Lanes<L>::Mask heeded;
   typename Lanes<L>::Mask costly;  ///< It has shortened a step.
+  LOCKSTEP_MEMBERS(heeded, costly)
 };
 
 template <class L>
-struct Counters {
-  typename Lanes<L>::Count steps, rejected, evaluations, jacobians, factorizations, iterations,
-      events;
-
-  LOCKSTEP_FN void reset(int lane) {
-    at(steps, lane) = at(rejected, lane) = at(evaluations, lane) = at(jacobians, lane) = 0;
-    at(factorizations, lane) = at(iterations, lane) = at(events, lane) = 0;
-  }
-  LOCKSTEP_FN Outcome outcome(int lane, double t, Status status) {
-    const auto whole = [](double counter) { return int(min(counter, 2147483647.0)); };
-    return {.t = t,
-            .status = status,
-            .steps = whole(at(steps, lane)),
-            .rejected = whole(at(rejected, lane)),
-            .evaluations = whole(at(evaluations, lane)),
-            .jacobians = whole(at(jacobians, lane)),
-            .factorizations = whole(at(factorizations, lane)),
-            .iterations = whole(at(iterations, lane)),
-            .events = whole(at(events, lane))};
-  }
+struct StepCounts {
+  typename Lanes<L>::Count steps, rejected, events;
+  LOCKSTEP_MEMBERS(steps, rejected, events)
+};
+template <class L>
+struct WorkCounts {
+  typename Lanes<L>::Count evaluations, jacobians, factorizations, iterations;
+  LOCKSTEP_MEMBERS(evaluations, jacobians, factorizations, iterations)
 };
 
 /// The system that a lane holds.
-struct Tenant {
+struct Occupant {
   Index system;  ///< -1 if there is none.
   Status status;
   int save_cursor;
@@ -224,63 +282,77 @@ struct Tenant {
   bool blamed_rejection;
 };
 
+/// What lasts from one attempt to the next, and is idle while the stages are worked out.
 template <class L>
-struct Control {
-  Tenant tenants[Lanes<L>::width];
-  typename Lanes<L>::Mask live, have_slope;
-  typename Lanes<L>::Mask unopened;  ///< See opening.hpp.
+struct Lasting {
+  Occupant occupants[Lanes<L>::width];
   Clock<L> clock;
   StepControl<L> steps;
-  Trial<L> trial;
+  Growth<L> growth;
+  StepCounts<L> counts;
+  Forcing<L> forcing;
+  typename Lanes<L>::Mask live;
+  LOCKSTEP_MEMBERS(clock, steps, growth, counts, forcing, live)
+};
+
+/// What a Runge-Kutta step leaves for the next. A Rosenbrock step forms its factors anew.
+template <class L>
+struct Reusable {
   NewtonHistory<L> newton;
   Factors<L> factors;
-  Growth<L> growth;
-  Forcing<L> forcing;
-  Counters<L> counts;
+  typename Lanes<L>::Mask have_slope;
+  LOCKSTEP_MEMBERS(newton, factors, have_slope)
+};
+
+template <class L>
+struct Control : Lasting<L>, Reusable<L> {
+  WorkCounts<L> work;
+  // These two belong to one attempt.
+  Trial<L> trial;
+  typename Lanes<L>::Mask unopened;  ///< See opening.hpp.
 
   static LOCKSTEP_FN Control idle() {
     Control control{};
-    for (Tenant& tenant : control.tenants) tenant.system = -1;
+    for (Occupant& occupant : control.occupants) occupant.system = -1;
     return control;
+  }
+  LOCKSTEP_FN Lasting<L>& lasting() { return *this; }
+  LOCKSTEP_FN Reusable<L>& reusable() { return *this; }
+
+  LOCKSTEP_FN void reset_counts(int lane) {
+    const auto reset = [lane](auto&... counters)
+                           LOCKSTEP_LAMBDA { ((at(counters, lane) = 0), ...); };
+    this->counts.visit(reset);
+    work.visit(reset);
+  }
+  LOCKSTEP_FN Outcome outcome(int lane) {
+    const auto whole = [](double counter) { return int(min(counter, 2147483647.0)); };
+    return {.t = this->clock.now(lane),
+            .status = this->occupants[lane].status,
+            .steps = whole(at(this->counts.steps, lane)),
+            .rejected = whole(at(this->counts.rejected, lane)),
+            .evaluations = whole(at(work.evaluations, lane)),
+            .jacobians = whole(at(work.jacobians, lane)),
+            .factorizations = whole(at(work.factorizations, lane)),
+            .iterations = whole(at(work.iterations, lane)),
+            .events = whole(at(this->counts.events, lane))};
   }
 };
 
-/// The parts of one lane's control that are idle while f, its Jacobian or the stages are worked
-/// out.
+/// What a team keeps in its memory while f, its Jacobian or the stages are worked out.
 template <class L>
 struct alignas(16) IdleControl {
-  Tenant tenant;
-  Clock<L> clock;
-  StepControl<L> steps;
-  Growth<L> growth;
+  Lasting<L> lasting;
   double step, end;
-  int accepted, rejected, events;
-  bool shortened, live;
+  bool shortened;
 
-  LOCKSTEP_FN explicit IdleControl(const Control<L>& c)
-      : tenant(c.tenants[0]),
-        clock(c.clock),
-        steps(c.steps),
-        growth(c.growth),
-        step(c.trial.step),
-        end(c.trial.end),
-        accepted(c.counts.steps),
-        rejected(c.counts.rejected),
-        events(c.counts.events),
-        shortened(c.trial.shortened),
-        live(c.live) {}
+  LOCKSTEP_FN explicit IdleControl(Control<L>& c)
+      : lasting(c.lasting()), step(c.trial.step), end(c.trial.end), shortened(c.trial.shortened) {}
   LOCKSTEP_FN void restore(Control<L>& c) const {
-    c.tenants[0] = tenant;
-    c.clock = clock;
-    c.steps = steps;
-    c.growth = growth;
+    c.lasting() = lasting;
     c.trial.step = step;
     c.trial.end = end;
-    c.counts.steps = accepted;
-    c.counts.rejected = rejected;
-    c.counts.events = events;
     c.trial.shortened = shortened;
-    c.live = live;
   }
 };
 

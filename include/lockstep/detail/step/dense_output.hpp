@@ -7,6 +7,7 @@
 #pragma once
 
 #include "lockstep/detail/step/constraints.hpp"
+#include "lockstep/detail/step/watch.hpp"
 
 namespace lockstep::detail {
 
@@ -47,7 +48,7 @@ LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
   auto& c = s.c;
   const int n = s.size();
   const L h = convert<L>(c.trial.step * c.clock.direction);
-  const auto f = s[Near::evaluated], defect = s[Near::defect];
+  const auto f = s[Core::evaluated], defect = s[Core::defect];
   for (int r = m.dense_degree; r < max_dense_degree; ++r) zero(s.dense(r), n);
   for (int r = 0; r < m.dense_degree; ++r)
     s.sum_stages(s.dense(r), m.dense[r], s.if_additive(m, m.dense[r]), m.stages);
@@ -78,21 +79,25 @@ LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
   if (!s.plan.factors) scale(defect, h * L(defect_share), defect, n);
 }
 
+/// A step that only passes a save time is tried again up to that time. One that is searched for an
+/// event or a maximum is halved.
 template <class S>
-LOCKSTEP_INLINE void check_interpolant(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE Rejection<typename S::Lane> check_interpolant(const S& s, const Tableau& m) {
+  using Time = typename S::Time;
   auto& c = s.c;
-  const typename S::Time error2 = s.norm2(s[Near::defect]);
+  const typename S::Time error2 = s.norm2(s[Core::defect]);
   typename S::Mask coarse = c.trial.interpolates && !(error2 <= 1);
   if (s.fixed()) {
-    if (!m.implicit) return;
-    subtract(s[Near::change], s.next(), s.y(), s.size());
+    if (!m.implicit) return {typename S::Mask(false), Reason::interpolant};
+    subtract(s[Core::change], s.next(), s.y(), s.size());
     coarse = coarse && c.clock.next_save < c.trial.end &&
-             !(error2 <= fixed_step_overshoot * fixed_step_overshoot * s.norm2(s[Near::change]));
+             !(error2 <= fixed_step_overshoot * fixed_step_overshoot * s.norm2(s[Core::change]));
   }
   // Halving the step must end somewhere, even if f jumps inside it.
   coarse = coarse && (c.clock.next_save < c.trial.end || c.steps.failures < 8);
   c.steps.step_to_saves = c.steps.step_to_saves || (coarse && c.clock.next_save < c.trial.end);
-  c.trial.accepted = c.trial.accepted && !coarse;
+  return {coarse, Reason::interpolant,
+          select(c.trial.crossing || typename S::Mask(watches(s)), Time(0.5), Time(1))};
 }
 
 /// The number of the first save time that a system meets from t on.
@@ -109,13 +114,13 @@ LOCKSTEP_FN int first_save(const Job& job, double t, bool forward) {
 /// Overwrites with NaN all that the lane's system has saved.
 template <class S>
 LOCKSTEP_INLINE void take_back_saves(const S& s, int lane) {
-  const Tenant& tenant = s.c.tenants[lane];
+  const Occupant& occupant = s.c.occupants[lane];
   const int direction = int(at(s.c.clock.direction, lane));
   const int first =
-      first_save(s.job, s.job.fields[slot::t_start].get(tenant.system), direction > 0);
-  for (int save = first; save != tenant.save_cursor; save += direction) {
+      first_save(s.job, s.job.fields[slot::t_start].get(occupant.system), direction > 0);
+  for (int save = first; save != occupant.save_cursor; save += direction) {
     s.for_each([&](int i) LOCKSTEP_LAMBDA {
-      s.job.fields[slot::saved].set(tenant.system, save * s.size() + i, not_a_number);
+      s.job.fields[slot::saved].set(occupant.system, save * s.size() + i, not_a_number);
     });
   }
 }
@@ -124,7 +129,7 @@ LOCKSTEP_INLINE void take_back_saves(const S& s, int lane) {
 template <class S>
 LOCKSTEP_INLINE void aim_at_save(const S& s, int lane) {
   auto& c = s.c;
-  const int cursor = c.tenants[lane].save_cursor;
+  const int cursor = c.occupants[lane].save_cursor;
   const bool exists = cursor >= 0 && cursor < s.job.save_count;
   at(c.clock.next_save, lane) =
       exists ? (s.job.save_times[cursor] - at(c.clock.origin, lane)) * at(c.clock.direction, lane)
@@ -135,27 +140,27 @@ template <class S>
 LOCKSTEP_INLINE void write_save(const S& s, int lane, typename S::Vector state) {
   auto& c = s.c;
   const Field& saved = s.job.fields[slot::saved];
-  const Tenant tenant = c.tenants[lane];
+  const Occupant occupant = c.occupants[lane];
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
-    saved.set(tenant.system, tenant.save_cursor * s.size() + i, at(state[i], lane));
+    saved.set(occupant.system, occupant.save_cursor * s.size() + i, at(state[i], lane));
   });
-  c.tenants[lane].save_cursor += int(at(c.clock.direction, lane));
+  c.occupants[lane].save_cursor += int(at(c.clock.direction, lane));
   aim_at_save(s, lane);
 }
 
 /// Saves `state` at every save time that equals t but for rounding, again if need be.
 template <class S>
 LOCKSTEP_INLINE void save_around(const S& s, int lane, double t, typename S::Vector state) {
-  Tenant& tenant = s.c.tenants[lane];
+  Occupant& occupant = s.c.occupants[lane];
   const int direction = int(at(s.c.clock.direction, lane));
-  const Interval span(s.job.fields[slot::t_start].get(tenant.system),
-                      s.job.fields[slot::t_end].get(tenant.system));
+  const Interval span(s.job.fields[slot::t_start].get(occupant.system),
+                      s.job.fields[slot::t_end].get(occupant.system));
   const auto equal = [&](int save) {
     return save >= 0 && save < s.job.save_count && span.contains(s.job.save_times[save]) &&
            abs(s.job.save_times[save] - t) <= same_time * abs(t);
   };
-  while (equal(tenant.save_cursor - direction)) tenant.save_cursor -= direction;
-  while (equal(tenant.save_cursor)) write_save(s, lane, state);
+  while (equal(occupant.save_cursor - direction)) occupant.save_cursor -= direction;
+  while (equal(occupant.save_cursor)) write_save(s, lane, state);
 }
 
 /// Saves the state at every save time up to `until`, within the accepted step.
@@ -170,13 +175,13 @@ LOCKSTEP_INLINE void save_until(const S& s, const typename S::Mask& lanes,
     if (any(within)) {
       interpolate(s,
                   convert<typename S::Lane>((c.clock.next_save - c.clock.elapsed) / c.trial.step),
-                  s[Near::sample]);
+                  s[Core::sample]);
       if (s.constrained() && !s.fixed())
         project_sample(s, within, s.bounded_time(c.clock.next_save));
     }
-    copy_where(c.clock.next_save >= c.trial.end, s[Near::sample], s.next(), s.size());
+    copy_where(c.clock.next_save >= c.trial.end, s[Core::sample], s.next(), s.size());
     for (int lane = 0; lane < S::width; ++lane) {
-      if (test(due, lane)) write_save(s, lane, s[Near::sample]);
+      if (test(due, lane)) write_save(s, lane, s[Core::sample]);
     }
   }
 }

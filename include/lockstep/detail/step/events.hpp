@@ -82,9 +82,9 @@ LOCKSTEP_INLINE auto locate_event(const S& s, typename S::Time low) {
   Time high = 1;
   for (int pass = 0; pass < event_bisections; ++pass) {
     const Time middle = 0.5 * (low + high);
-    interpolate(s, convert<typename S::Lane>(middle), s[Near::event_state]);
+    interpolate(s, convert<typename S::Lane>(middle), s[Core::event_state]);
     const auto crossed =
-        probe_events(s, s.c.clock.elapsed + middle * s.c.trial.step, s[Near::event_state]);
+        probe_events(s, s.c.clock.elapsed + middle * s.c.trial.step, s[Core::event_state]);
     high = select(crossed, middle, high);
     low = select(crossed, low, middle);
   }
@@ -95,7 +95,7 @@ template <class S>
 LOCKSTEP_INLINE void log_event(const S& s, int lane, int e, double elapsed) {
   auto& c = s.c;
   const Field& log = s.job.fields[slot::event_log];
-  const Index system = c.tenants[lane].system, record = s.size() + 2;
+  const Index system = c.occupants[lane].system, record = s.size() + 2;
   const Index first = Index(at(c.counts.events, lane)) * record;
   at(c.counts.events, lane) += 1;
   if (first + record > log.components) return;
@@ -104,7 +104,7 @@ LOCKSTEP_INLINE void log_event(const S& s, int lane, int e, double elapsed) {
     log.set(system, int(first) + 1, e);
   }
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
-    log.set(system, int(first) + 2 + i, at(s[Near::event_state][i], lane));
+    log.set(system, int(first) + 2 + i, at(s[Core::event_state][i], lane));
   });
 }
 
@@ -123,13 +123,13 @@ template <class S>
 LOCKSTEP_INLINE typename S::Mask act(const S& s, int e, const typename S::Mask& lanes,
                                      const typename S::Time& elapsed) {
   const auto t = convert<typename S::Lane>(s.event_time(elapsed));
-  const auto state = s[Near::event_state], jumped = s[Near::jumped];
+  const auto state = s[Core::event_state], jumped = s[Core::jumped];
   const bool earlier = s.triggers() && s.system.rule(e).acts_on_earlier_state;
-  copy(jumped, earlier ? s[Near::triggering] : state, s.size());
-  s.system.apply(e, t, jumped, s.own());
+  copy(jumped, earlier ? s[Core::triggering] : state, s.size());
+  s.system.apply(e, t, jumped, s.locals());
   if (earlier) {
     s.for_each([&](int i) LOCKSTEP_LAMBDA {
-      jumped[i] = select(jumped[i] == s[Near::triggering][i], state[i], jumped[i]);
+      jumped[i] = select(jumped[i] == s[Core::triggering][i], state[i], jumped[i]);
     });
   }
   copy_where(lanes, state, jumped, s.size());
@@ -141,7 +141,7 @@ template <class S>
 LOCKSTEP_INLINE void release_conditions(const S& s, const typename S::Mask& lanes,
                                         const typename S::Time& elapsed) {
   using L = typename S::Lane;
-  s.when(elapsed, s[Near::event_state]);
+  s.when(elapsed, s[Core::event_state]);
   for (int e = 0; e < s.events(); ++e) {
     if (trigger_of(s, e) != Trigger::condition) continue;
     const L after = s[ByEvent::after][e];
@@ -168,20 +168,20 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
     // The jump may fire another event, but not the one that made it.
     before[e] = select(lanes, select(on_surface, L(0), after[e]), before[e]);
   }
-  if constexpr (S::System::has_tangents) {
+  if constexpr (S::has(feature::tangents)) {
     if (s.tangents() > 0) prepare_tangents(s, round == 0, elapsed);
   }
-  if (s.triggers()) copy(s[Near::triggering], s[Near::event_state], s.size());
+  if (s.triggers()) copy(s[Core::triggering], s[Core::event_state], s.size());
   Mask changed(false), failed(false);
   for (int e = 0; e < s.events(); ++e) {
     const Mask crossed = Mask(due[e] > L(0)) && !failed;
     if (!any(crossed)) continue;
     const Mask fires = crossed && Mask(round <= max_event_chain) && is_within_event_limit(s, e);
     const EventRule rule = s.system.rule(e);
-    if constexpr (S::System::has_tangents) {
+    if constexpr (S::has(feature::tangents)) {
       if (s.tangents() > 0 && round == 0) {
         delay_tangents(s, fires, convert<L>(s.event_time(elapsed)), delays_of(s, e));
-        if (s.triggers()) copy_where(!changed, s[Near::triggering], s[Near::event_state], s.size());
+        if (s.triggers()) copy_where(!changed, s[Core::triggering], s[Core::event_state], s.size());
       }
     }
     if (rule.changes_state) {
@@ -193,7 +193,7 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
     stopped = stopped || failed || (crossed && (Mask(rule.stops) || !fires));
     for (int lane = 0; lane < S::width; ++lane) {
       if (test(fires, lane)) log_event(s, lane, e, at(elapsed, lane));
-      else if (test(crossed, lane)) c.tenants[lane].status = Status::too_many_events;
+      else if (test(crossed, lane)) c.occupants[lane].status = Status::too_many_events;
     }
   }
   return changed;
@@ -210,12 +210,12 @@ LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
   for (int e = 0; e < s.events(); ++e) s[ByEvent::overshoot][e] = L(-1);
   Mask stopped(false), changed(false), jumped = lanes;
   for (int round = 0; any(jumped); ++round) {
-    probe_events(s, elapsed, s[Near::event_state]);
+    probe_events(s, elapsed, s[Core::event_state]);
     if (round == 0) c.trial.cut = c.trial.cut || (lanes && crosses_domain(s));
     jumped = fire_crossed(s, jumped && !stopped, round, elapsed, stopped);
     changed = changed || jumped;
   }
-  if constexpr (S::System::has_tangents) {
+  if constexpr (S::has(feature::tangents)) {
     if (s.tangents() > 0) undelay_tangents(s, lanes && !stopped, elapsed);
   }
   for (int e = 0; e < s.events(); ++e) {
@@ -226,7 +226,7 @@ LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
   }
   for (int lane = 0; s.job.save_count > 0 && lane < S::width; ++lane) {
     if (test(changed, lane))
-      save_around(s, lane, c.clock.time(lane, at(elapsed, lane)), s[Near::event_state]);
+      save_around(s, lane, c.clock.time(lane, at(elapsed, lane)), s[Core::event_state]);
   }
   c.trial.fired = c.trial.fired || changed || stopped;
   c.trial.cut = c.trial.cut || c.trial.fired;
@@ -239,8 +239,8 @@ LOCKSTEP_INLINE void warn_of_undefined_events(const S& s, const typename S::Mask
     const auto undefined = lanes && typename S::Mask(!is_defined(s[ByEvent::before][e]));
     for (int lane = 0; any(undefined) && lane < S::width; ++lane) {
       if (!test(undefined, lane)) continue;
-      s.c.tenants[lane].diagnosis.warn(Warning::undefined_event);
-      s.c.tenants[lane].diagnosis.event = short(e);
+      s.c.occupants[lane].diagnosis.warn(Warning::undefined_event);
+      s.c.occupants[lane].diagnosis.event = short(e);
     }
   }
 }
@@ -254,22 +254,22 @@ LOCKSTEP_INLINE auto pass_events(const S& s, typename S::Time& reached) {
   auto& c = s.c;
   const Mask timed = meets_event_time(s);
   Mask stopped(false), crossing = c.trial.crossing,
-                       pending = c.trial.accepted && (crossing || timed);
+                       pending = c.trial.accepted() && (crossing || timed);
   for (Time theta = 0; any(pending);) {
     theta = any(pending && crossing) ? select(crossing, locate_event(s, theta), Time(1)) : Time(1);
     const Time elapsed =
         select(theta == 1, c.trial.end, min(c.clock.elapsed + theta * c.trial.step, c.trial.end));
     save_until(s, pending, elapsed);
-    interpolate(s, convert<typename S::Lane>(theta), s[Near::event_state]);
-    copy_where(theta == 1, s[Near::event_state], s.next(), s.size());
+    interpolate(s, convert<typename S::Lane>(theta), s[Core::event_state]);
+    copy_where(theta == 1, s[Core::event_state], s.next(), s.size());
     stopped = fire_events(s, pending, elapsed) || stopped;
-    copy_where(pending && c.trial.cut, s.next(), s[Near::event_state], s.size());
+    copy_where(pending && c.trial.cut, s.next(), s[Core::event_state], s.size());
     reached = select(pending && c.trial.cut, elapsed, reached);
     crossing = probe_events(s, c.trial.end, s.next());
     pending = pending && !c.trial.cut && (crossing || timed) && theta < 1;
   }
-  copy_where(c.trial.accepted && !c.trial.cut, s[ByEvent::before], s[ByEvent::after], s.events());
-  warn_of_undefined_events(s, c.trial.accepted && !stopped);
+  copy_where(c.trial.accepted() && !c.trial.cut, s[ByEvent::before], s[ByEvent::after], s.events());
+  warn_of_undefined_events(s, c.trial.accepted() && !stopped);
   return stopped;
 }
 

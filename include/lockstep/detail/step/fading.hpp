@@ -20,8 +20,8 @@ inline constexpr double fading_share = 0.25, max_fading = 8;
 /// Only the default method does this, and only if no earlier state is reported.
 template <class S>
 LOCKSTEP_FN bool errors_fade(const S& s, const Tableau& m) {
-  return S::System::has_shortcuts && takes_shortcuts(s.plan) && !m.shortcut && s.events() == 0 &&
-         s.job.save_count == 0 && !watches(s);
+  return S::has(feature::split_calls) && takes_shortcuts(s.plan) && !m.shortcut &&
+         s.events() == 0 && s.job.save_count == 0 && !watches(s);
 }
 
 /// In place of Stepper::norm2.
@@ -38,7 +38,7 @@ LOCKSTEP_INLINE auto lasting_error2(const S& s, const Lu& lu) {
     const L gain = lu.decay_gain(s, i), decay = left * (L(1) - gain);
     const L kept = max(L(1 / max_fading), gain * gain / mul_add(decay, decay, gain * gain));
     const L share = select(gain > L(0) && decay > L(0), kept, L(1));
-    const Time scaled = convert<Time>(s[Near::error][i] * s[Near::weight][i] * share);
+    const Time scaled = convert<Time>(s[Core::error][i] * s[Core::weight][i] * share);
     add_product(sum, scaled, scaled);
   });
   return S::Team::sum(sum) * s.plan.norm_scale;

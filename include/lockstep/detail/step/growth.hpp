@@ -12,7 +12,7 @@
 //    turns negative once the mode outruns the step, when the stages no longer show it.
 #pragma once
 
-#include "lockstep/detail/step/stepper.hpp"
+#include "lockstep/detail/step/step_size.hpp"
 
 namespace lockstep::detail {
 
@@ -20,17 +20,16 @@ namespace lockstep::detail {
 /// already brought h lambda below 1 / gamma.
 inline constexpr double growth_rejections_with_factors = 2, growth_rejections_without = 12;
 /// Rounding in f can mimic the first sign, and then no step ever meets the tolerance. Each
-/// rejection adds this many accepted steps to a debt, and beyond a limit only the second sign
-/// counts.
-inline constexpr int debt_of_a_rejection = 8, max_growth_debt = 100;
-/// A trace is held to its own size if it grew by less than this factor, and is at least this share
-/// of the largest.
+/// rejection adds this much to a score of false alarms, and each accepted step takes 1 off. Beyond
+/// a limit only the second sign counts.
+inline constexpr int false_alarm_score = 8, max_false_alarms = 100;
+/// The error of an accelerating trace is relative to its size, but to no less than hidden_share of
+/// the largest such trace. One that grew more than hidden_growth times in the step has only just
+/// appeared, and takes the size of the largest.
 inline constexpr double hidden_growth = 1e3, hidden_share = 1e-3;
 /// A trace that starts at zero has no size to hold its error to, so its first step must be short:
 /// near the pole of the stability function it would turn negative, and never grow.
 inline constexpr double max_gain_from_nothing = 1.2;
-/// The squared error given to a step that a mode has outrun.
-inline constexpr double outrun_error2 = 1e30;
 
 /// Below this a relative tolerance would overflow.
 template <class L>
@@ -51,7 +50,7 @@ struct Course {
 template <class S>
 LOCKSTEP_FN auto course_of(const S& s, int i) {
   using L = typename S::Lane;
-  const L weight = s[Near::weight][i], from = abs(s.y()[i]) * weight,
+  const L weight = s[Core::weight][i], from = abs(s.y()[i]) * weight,
           to = abs(s.next()[i]) * weight;
   // What a constraint fixes does not grow by itself.
   const auto is_trace = max(from, to) < L(s.is_constraint(i) ? 0 : 1 / s.plan.growth_tolerance);
@@ -83,7 +82,7 @@ LOCKSTEP_FN auto has_moving_trace(const S& s, const Tableau& m) {
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const L y = s.y()[i], middle = half_growth * y;
     excess = max(excess, min(abs(y + to_step * first[i] - middle) - abs(middle),
-                             L(s.plan.atol[i]) - trace_share * abs(y)));
+                             L(s.plan.components[i].atol) - trace_share * abs(y)));
   });
   return typename S::Mask(S::Team::max(excess) > L(0));
 }
@@ -92,7 +91,7 @@ LOCKSTEP_FN auto has_moving_trace(const S& s, const Tableau& m) {
 /// would not tell: near a pole of the stability function it can even have the wrong sign.
 template <class S, class L>
 LOCKSTEP_FN auto accelerates(const S& s, const Tableau& m, int i, const Course<L>& course) {
-  const L y = s.y()[i], onset = s[Near::onset][i], bend = s[Near::bend][i];
+  const L y = s.y()[i], onset = s[Core::onset][i], bend = s[Core::bend][i];
   const L visible = L(m.visible_growth);
   const auto downward = bend < L(0);
   const L speed = select(downward, -onset, onset), size = select(downward, -y, y);
@@ -104,15 +103,15 @@ LOCKSTEP_FN auto accelerates(const S& s, const Tableau& m, int i, const Course<L
 template <class S>
 LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
   using L = typename S::Lane;
-  s.sum_stages(s[Near::onset], m.onset, s.if_additive(m, m.onset), m.onset_stages);
-  s.sum_stages(s[Near::bend], m.bend, s.if_additive(m, m.bend), m.bend_stages);
+  s.sum_stages(s[Core::onset], m.onset, s.if_additive(m, m.onset), m.onset_stages);
+  s.sum_stages(s[Core::bend], m.bend, s.if_additive(m, m.bend), m.bend_stages);
   L largest = L(0);
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const auto course = course_of(s, i);
     const L size = select(accelerates(s, m, i, course), course.size(), L(0));
     largest = max(largest, size);
     // One that has only just appeared gets the scale of the largest.
-    s[Far::trace_scale][i] = select(size > L(hidden_growth) * course.from, L(infinity), size);
+    s[Aux::trace_scale][i] = select(size > L(hidden_growth) * course.from, L(infinity), size);
   });
   return S::Team::max(largest);
 }
@@ -123,14 +122,14 @@ LOCKSTEP_INLINE auto outrun_in_exchanged_rows(const S& s, const Lu& lu) {
   using L = typename S::Lane;
   decltype(L() < L()) outrun(false);
   L sign = L(1), reach = L(-1);
-  S::Team::in_order(0, s.order(), [&](int k) LOCKSTEP_LAMBDA {
+  S::Team::in_order(0, s.base_size(), [&](int k) LOCKSTEP_LAMBDA {
     const L row = lu.pivot_row(s, k);
     const auto exchanged = row != L(k), involved = exchanged || reach >= L(k);
     reach = max(reach, row);
     sign = select(exchanged, -sign, sign);
     sign = select(involved && lu.pivot_gain(s, k) < L(0), -sign, sign);
     outrun = outrun || (reach == L(k) && sign < L(0));
-    if (S::Team::owns(k)) s[Far::pivot_counts][k] = select(involved, L(0), L(1));
+    if (S::Team::owns(k)) s[Aux::pivot_counts][k] = select(involved, L(0), L(1));
   });
   return outrun;
 }
@@ -142,7 +141,7 @@ LOCKSTEP_INLINE auto outrun_under_constraints(const S& s, const Lu& lu) {
   using L = typename S::Lane;
   L sign = s[ForMass::orientation][0];
   if (s.plan.mass.constraints % 2 == 1) sign *= -convert<L>(s.c.clock.direction);
-  for (int k = 0; k < s.order(); ++k) {
+  for (int k = 0; k < s.base_size(); ++k) {
     sign = select(lu.pivot_gain(s, k) < L(0), -sign, sign);
     sign = select(lu.pivot_row(s, k) != L(k), -sign, sign);
   }
@@ -160,16 +159,16 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Tableau& m, const Lu& lu,
   LaneMask outrun_somewhere = exchanged ? outrun_in_exchanged_rows(s, lu) : LaneMask(false);
   if (s.constrained()) outrun_somewhere = outrun_under_constraints(s, lu);
   const LaneMask lanes = mask, remembered = s.c.growth.suspecting;
-  const auto suspected = s[Far::suspected], weight = s[Far::growth_weight];
+  const auto suspected = s[Aux::suspected], weight = s[Aux::growth_weight];
   LaneMask outrun(false), suspecting(false);
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     const auto course = course_of(s, i);
     const L y = s.y()[i], size = max(abs(y), abs(s.next()[i]));
-    const L gain = exchanged ? lu.pivot_gain(s, i) * s[Far::pivot_counts][i] : lu.pivot_gain(s, i);
+    const L gain = exchanged ? lu.pivot_gain(s, i) * s[Aux::pivot_counts][i] : lu.pivot_gain(s, i);
     // A step that a mode has outrun can end where it began, so its onset counts too.
     const auto moves =
         course.is_trace && course.size() > L(0) && size > least_size<L>() &&
-        max(abs(s[Near::onset][i]), abs(s.next()[i] - y)) > L(m.visible_growth) * size;
+        max(abs(s[Core::onset][i]), abs(s.next()[i] - y)) > L(m.visible_growth) * size;
     const auto from_nothing = abs(y) <= least_size<L>();
     const auto too_fast =
         moves && (gain < L(0) || (from_nothing && gain > L(max_gain_from_nothing)));
@@ -187,9 +186,11 @@ LOCKSTEP_INLINE auto read_pivots(const S& s, const Tableau& m, const Lu& lu,
   return mask && typename S::Mask(S::Team::any(outrun));
 }
 
-/// Adds the relative error of growing traces to the estimate of the step's error.
+/// Adds the relative error of growing traces to the estimate of the step's error, and rejects a
+/// step that a mode has outrun.
 template <class S, class Lu>
-LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
+LOCKSTEP_INLINE Rejection<typename S::Lane> check_growth(const S& s, const Tableau& m,
+                                                         const Lu& lu) {
   using L = typename S::Lane;
   using Time = typename S::Time;
   using Mask = typename S::Mask;
@@ -198,49 +199,50 @@ LOCKSTEP_INLINE void follow_growth(const S& s, const Tableau& m, const Lu& lu) {
   const double least_gain = 1 + m.visible_growth * m.a.row(m.stages - 1)[m.stages - 1];
   const double patience =
       s.plan.factors ? growth_rejections_with_factors : growth_rejections_without;
-  const Mask passed = trial.active && !trial.spoilt() && trial.error2 <= 1;
+  const Mask passed = trial.accepted();
   const Mask by_pivots = passed && (growth.suspecting || has_odd_pivot(s, lu, least_gain));
   Mask by_stages = passed && has_moving_trace(s, m);
   if (s.plan.factors) by_stages = by_stages && (by_pivots || lu.may_feed_back(s));
   growth.following = growth.following && !passed;
-  if constexpr (!S::System::has_floors) {
-    by_stages = by_stages && growth.debt < max_growth_debt;
-    growth.debt = select(passed, max(growth.debt - 1, 0), growth.debt);
+  if constexpr (S::has(feature::arbitrary)) {
+    by_stages = by_stages && growth.false_alarms < max_false_alarms;
+    growth.false_alarms = select(passed, max(growth.false_alarms - 1, 0), growth.false_alarms);
   }
   // Most steps of most systems end here.
-  if (!any(by_pivots || by_stages)) return;
+  if (!any(by_pivots || by_stages)) return {Mask(false), Reason::growth};
   const L largest = accelerating_scale(s, m);
   by_stages = by_stages && growth.rejections < patience &&
               Mask(largest > max(least_size<L>(), L(s.plan.least_trace)));
   const Mask judged = by_stages || by_pivots;
-  if (!any(judged)) return;
+  if (!any(judged)) return {judged, Reason::growth};
 
   const decltype(L() < L()) lanes = judged, accelerating = by_stages;
-  const auto weight = s[Far::growth_weight];
+  const auto weight = s[Aux::growth_weight];
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
-    const L scale = s[Far::trace_scale][i];
-    L own = L(0);
+    const L scale = s[Aux::trace_scale][i];
+    L relative = L(0);
     if (const auto held = accelerating && scale > L(0); any(held)) {
       const L held_to =
           L(s.plan.growth_tolerance) * min(max(scale, L(hidden_share) * largest), largest);
-      own = select(held, s[Near::weight][i] / held_to, own);
+      relative = select(held, s[Core::weight][i] / held_to, relative);
     }
-    weight[i] = select(lanes, own, weight[i]);
+    weight[i] = select(lanes, relative, weight[i]);
   });
   const Mask outrun = any(by_pivots) ? read_pivots(s, m, lu, by_pivots, least_gain) : by_pivots;
   L worst = L(0);
   s.for_each_state([&](int i)
-                       LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Near::error][i]) * weight[i]); });
+                       LOCKSTEP_LAMBDA { worst = max(worst, abs(s[Core::error][i]) * weight[i]); });
   const Time error = convert<Time>(S::Team::max(worst));
   trial.error2 = select(judged, max(trial.error2, error * error), trial.error2);
-  trial.error2 = select(outrun, Time(outrun_error2), trial.error2);
   growth.following = growth.following || judged;
   const Mask rejects = judged && !outrun && trial.error2 > 1;
   tally(growth.rejections, rejects);
-  if constexpr (!S::System::has_floors) {
-    const auto debt = select(rejects, growth.debt + debt_of_a_rejection, decltype(growth.debt)(0));
-    growth.debt = select(by_stages, debt, growth.debt);
+  if constexpr (S::has(feature::arbitrary)) {
+    const auto score =
+        select(rejects, growth.false_alarms + false_alarm_score, decltype(growth.false_alarms)(0));
+    growth.false_alarms = select(by_stages, score, growth.false_alarms);
   }
+  return {rejects || outrun, Reason::growth, select(outrun, least_factor(s), Time(by_estimate))};
 }
 
 /// Newton's iteration must resolve what the error test will.
@@ -249,9 +251,9 @@ LOCKSTEP_INLINE void weigh_growth(const S& s) {
   using L = typename S::Lane;
   if (!any(s.c.growth.following)) return;
   const decltype(L() < L()) lanes = s.c.growth.following;
-  const auto weight = s[Near::weight];
+  const auto weight = s[Core::weight];
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
-    weight[i] = select(lanes, max(weight[i], s[Far::growth_weight][i]), weight[i]);
+    weight[i] = select(lanes, max(weight[i], s[Aux::growth_weight][i]), weight[i]);
   });
 }
 

@@ -64,8 +64,8 @@ enum : int {
   event_log,  ///< For each event that fired, while there is room: its time, its number and the
               ///< state after it.
   state,
-  first_own,  ///< From here on the system gives the meanings.
-  count = first_own + 12,
+  first_specific,  ///< From here on the system gives the meanings.
+  count = first_specific + 16,
 };
 }  // namespace slot
 

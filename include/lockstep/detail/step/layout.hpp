@@ -1,8 +1,8 @@
 // Where each of a lane's buffers lies. Every buffer has one meaning; those that are never live
 // together share their space, and only this file knows which.
 //
-// There are two regions. `near` is indexed by constants where the size is one, so that it can live
-// in registers; `far` holds what is indexed by stage or is seldom used.
+// There are two regions. `core` is indexed by constants where the size is one, so that it can live
+// in registers; `aux` holds what is indexed by stage or is seldom used.
 #pragma once
 
 #include "lockstep/detail/step/plan.hpp"
@@ -11,18 +11,18 @@ namespace lockstep::detail {
 
 /// The sizes that a system fixes.
 struct Shape {
-  int size;
-  int own;  ///< Lane values that the system keeps for itself: parameters and scratch.
-  int events;
-  bool additive;
-  int scratch = 0;  ///< The last so many of its own values are dead between evaluations.
+  int size = 0;
+  int locals = 0;  ///< Lane values that the system keeps for itself: parameters and scratch.
+  int events = 0;
+  bool additive = false;
+  int scratch = 0;  ///< The last so many of its locals are dead between evaluations.
   bool has_mass = false;
   int tangents = 0;  ///< The size counts their components too.
   int surfaces = 0;  ///< The most that an event has.
 };
 
-/// The vectors of `near`, each of the system's size. Those that fewer solves need come later.
-enum class Near : int {
+/// The vectors of `core`, each of the system's size. Those that fewer solves need come later.
+enum class Core : int {
   y,         ///< The state at the start of the step.
   next,      ///< The state at its end.
   slope,     ///< f(t, y).
@@ -56,12 +56,12 @@ enum class Near : int {
   reciprocals = diagonal,   ///< Of the pivots of a team's factorisation.
 };
 
-/// The vectors of `far`. Those that fewer solves need come later.
-enum class Far : int {
+/// The vectors of `aux`. Those that fewer solves need come later.
+enum class Aux : int {
   suspected,      ///< 1 for a trace whose pivot has shown a growing mode.
   growth_weight,  ///< Of each growing trace, in the last attempt.
   dense,          ///< The interpolant's coefficients, one vector for each power of theta.
-  previous = dense + max_dense_degree,  ///< Without floors: the state before the last step.
+  previous = dense + max_dense_degree,  ///< feature::arbitrary: the state before the last step.
   start,   ///< Step doubling: the state at the start of the whole step.
   coarse,  ///< Step doubling: the result of taking the step whole.
   count,
@@ -74,9 +74,9 @@ enum class Far : int {
 enum class ByEvent : int {
   before,     ///< The event function where the search for a crossing starts.
   after,      ///< The same, where it was last evaluated.
-  overshoot,  ///< How far past zero an event was when it fired; negative if it did not fire.
+  overshoot,  ///< How aux past zero an event was when it fired; negative if it did not fire.
   due,        ///< 1 for an event that is to fire in this round.
-  firings,    ///< Of a timed event, so far.
+  firings,    ///< Of a timed event, so aux.
   count,
 };
 
@@ -114,23 +114,31 @@ struct TangentLayout {
 };
 
 struct Layout {
-  int own, matrix, jacobian, near_size;
-  int events, stages, for_mass, for_tangents, far_size;
+  int locals, matrix, jacobian, core_size;
+  int events, stages, for_mass, for_tangents, aux_size;
 
   LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count,
-                               int far_vectors = int(Far::count), int threads = 1)
-      : own(int(Near::count) * shape.size),
-        matrix(own + shape.own),
+                               int aux_vectors = int(Aux::count), int threads = 1)
+      : locals(int(Core::count) * shape.size),
+        matrix(locals + shape.locals),
         // A Rosenbrock step uses each Jacobian once, and factors it in place.
         jacobian(family == Family::rosenbrock ? matrix : matrix + matrix_entries),
-        near_size(jacobian + matrix_entries),
-        events(far_vectors * shape.size),
+        core_size(jacobian + matrix_entries),
+        events(aux_vectors * shape.size),
         // Each thread of a team follows the events for itself.
         stages(events + threads * int(ByEvent::count) * shape.events),
         for_mass(stages + (shape.additive ? 2 : 1) * stage_count * shape.size),
         for_tangents(for_mass +
                      (shape.has_mass ? int(ForMass::count) * shape.size + matrix_entries : 0)),
-        far_size(for_tangents + TangentLayout(shape).size) {}
+        aux_size(for_tangents + TangentLayout(shape).size) {}
 };
+
+/// A team leaves out the vectors that its solve never uses. For a thread that is `alone`, the
+/// offsets stay constants.
+LOCKSTEP_FN Layout layout_of(Shape shape, Family family, int matrix_entries, const Plan& plan,
+                             bool alone) {
+  if (alone) return {shape, family, matrix_entries, plan.most_stages};
+  return {shape, family, matrix_entries, plan.most_stages, plan.team.aux_vectors, plan.team.width};
+}
 
 }  // namespace lockstep::detail

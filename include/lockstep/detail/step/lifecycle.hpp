@@ -22,7 +22,7 @@ LOCKSTEP_INLINE void begin_segment(const S& s, int lane, double t, double first_
   const double kept_step = smooth ? at(c.steps.proposed, lane) : 0;
   assign(c.growth.following, lane, false);
   assign(c.growth.suspecting, lane, false);
-  at(c.growth.rejections, lane) = at(c.growth.debt, lane) = 0;
+  at(c.growth.rejections, lane) = at(c.growth.false_alarms, lane) = 0;
   c.steps.restart(lane, kept_step > 0 ? kept_step : s.plan.first_step, first_limit);
   if (s.constrained() || (s.triggers() && at(c.counts.steps, lane) == 0))
     assign(c.unopened, lane, true);
@@ -39,24 +39,24 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_f
   auto& c = s.c;
   const double t_start = s.job.fields[slot::t_start].get(index),
                t_end = s.job.fields[slot::t_end].get(index);
-  c.tenants[lane] = {index, Status::ok, 0, {}, false};
-  if (!heed_forcing) c.tenants[lane].diagnosis.warn(Warning::unresolved_forcing);
+  c.occupants[lane] = {index, Status::ok, 0, {}, false};
+  if (!heed_forcing) c.occupants[lane].diagnosis.warn(Warning::unresolved_forcing);
   assign(c.forcing.heeded, lane, heed_forcing);
   assign(c.forcing.costly, lane, false);
-  c.counts.reset(lane);
+  c.reset_counts(lane);
   at(c.clock.origin, lane) = at(c.clock.segment_end, lane) = t_start;
   at(c.clock.elapsed, lane) = at(c.clock.length, lane) = 0;
-  c.tenants[lane].status =
-      s.system.load(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane));
-  if (c.tenants[lane].status == Status::ok && !is_finite(t_end - t_start))
-    c.tenants[lane].status = Status::bad_input;
-  if (c.tenants[lane].status != Status::ok) return false;
+  c.occupants[lane].status =
+      s.system.load(s.job, index, one_lane(s.y(), lane), one_lane(s.locals(), lane));
+  if (c.occupants[lane].status == Status::ok && !is_finite(t_end - t_start))
+    c.occupants[lane].status = Status::bad_input;
+  if (c.occupants[lane].status != Status::ok) return false;
 
-  if constexpr (!S::System::has_floors)
-    s.for_each([&](int i) LOCKSTEP_LAMBDA { at(s[Far::previous][i], lane) = 0; });
+  if constexpr (S::has(feature::arbitrary))
+    s.for_each([&](int i) LOCKSTEP_LAMBDA { at(s[Aux::previous][i], lane) = 0; });
   const bool forward = t_end >= t_start;
   at(c.clock.direction, lane) = forward ? 1 : -1;
-  c.tenants[lane].save_cursor = first_save(s.job, t_start, forward);
+  c.occupants[lane].save_cursor = first_save(s.job, t_start, forward);
   assign(c.steps.step_to_saves, lane, false);
   begin_segment(s, lane, t_start, infinity, false);
   const double carried = s.job.fields[slot::step].get(index);
@@ -69,8 +69,8 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_f
 template <class S>
 LOCKSTEP_INLINE bool starts_again(const S& s, int lane) {
   auto& c = s.c;
-  const Tenant& tenant = c.tenants[lane];
-  if (tenant.status != Status::too_many_steps || !test(c.forcing.costly, lane)) return false;
+  const Occupant& occupant = c.occupants[lane];
+  if (occupant.status != Status::too_many_steps || !test(c.forcing.costly, lane)) return false;
   take_back_saves(s, lane);
   return true;
 }
@@ -85,35 +85,35 @@ LOCKSTEP_FN void write_outcome(const Job& job, Index index, const Outcome& outco
 template <class S, class Queue>
 LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
   auto& c = s.c;
-  const Index index = c.tenants[lane].system;
-  const Outcome outcome = c.counts.outcome(lane, c.clock.now(lane), c.tenants[lane].status);
-  s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.own(), lane), outcome,
-                 c.tenants[lane].diagnosis);
-  c.tenants[lane].system = -1;
+  const Index index = c.occupants[lane].system;
+  const Outcome outcome = c.outcome(lane);
+  s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.locals(), lane), outcome,
+                 c.occupants[lane].diagnosis);
+  c.occupants[lane].system = -1;
   if (!S::Team::leads()) return;
   const Field* fields = s.job.fields;
   if (outcome.steps > 0 && fields[slot::step]) {
     double kept = at(c.steps.proposed, lane);
-    if constexpr (S::System::has_shortcuts) kept = step_to_keep(s, lane, index);
+    if constexpr (S::has(feature::split_calls)) kept = step_to_keep(s, lane, index);
     fields[slot::step].set(index, 0, outcome.status == Status::ok ? kept : 0);
   }
   fields[slot::cost].set(index, 0, double(at(c.counts.steps, lane)) + at(c.counts.rejected, lane));
-  write_outcome(s.job, index, outcome, c.tenants[lane].diagnosis);
-  queue.record(index, outcome, c.tenants[lane].diagnosis);
+  write_outcome(s.job, index, outcome, c.occupants[lane].diagnosis);
+  queue.record(index, outcome, c.occupants[lane].diagnosis);
 }
 
 /// Hands back the system of each lane that has ended, and gives the lane the next from the queue.
 template <class S, class Queue>
 LOCKSTEP_INLINE void fill_lanes(const S& s, Queue& queue) {
   auto& c = s.c;
-  if constexpr (S::System::has_shortcuts && S::width > 1) queue.pass_on(s);
+  if constexpr (S::has(feature::split_calls) && S::width > 1) queue.pass_on(s);
   if (!any(!c.live)) return;
   const typename S::Mask was_live = c.live;
   for (int lane = 0; lane < S::width; ++lane) {
     while (!test(c.live, lane)) {
-      Index index = c.tenants[lane].system;
+      Index index = c.occupants[lane].system;
       bool again = false;
-      if constexpr (S::System::has_switches || S::System::has_frequency)
+      if constexpr (S::has(feature::stops | feature::guards))
         again = index >= 0 && starts_again(s, lane);
       if (!again) {
         if (index >= 0) end_system(s, lane, queue);
@@ -121,16 +121,16 @@ LOCKSTEP_INLINE void fill_lanes(const S& s, Queue& queue) {
         if (index < 0) break;
       }
       assign(c.live, lane, begin_system(s, lane, index, !again));
-      if constexpr (S::System::has_shortcuts) begin_at_tableau(s, lane, queue.tableau);
+      if constexpr (S::has(feature::split_calls)) begin_at_tableau(s, lane, queue.tableau);
     }
   }
-  if constexpr (S::System::has_invariants) {
-    if (any(c.live && !was_live)) s.system.find_invariants(s.own());
+  if constexpr (S::has(feature::invariants)) {
+    if (any(c.live && !was_live)) s.system.find_invariants(s.locals());
   }
-  if constexpr (S::System::has_tangents) {
+  if constexpr (S::has(feature::tangents)) {
     if (s.tangents() > 0 && any(c.live && !was_live)) prime_tangents(s, !was_live);
   }
-  if constexpr (S::System::has_events) {
+  if constexpr (S::has(feature::events)) {
     if (s.events() > 0 && !opens_segments(s) && any(c.live && !was_live))
       prime_events(s, !was_live);
   }
@@ -139,7 +139,7 @@ LOCKSTEP_INLINE void fill_lanes(const S& s, Queue& queue) {
 /// Leaves each lane ready for a step, or else empty.
 template <class S, class Queue>
 LOCKSTEP_INLINE void refill(const S& s, Queue& queue) {
-  if constexpr (S::System::has_mass || S::System::has_triggers) {
+  if constexpr (S::has(feature::mass | feature::triggers)) {
     do fill_lanes(s, queue);
     while (open_segments(s));
   } else {

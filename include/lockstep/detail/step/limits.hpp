@@ -8,25 +8,41 @@ namespace lockstep::detail {
 /// A system's last steps, in which the component that limits them is noted.
 inline constexpr int blamed_steps = 64;
 
-/// Refuses a step that would take a component to its floor or below. If it only moved within its
+/// The first component for which `holds(i)`, or -1.
+template <class S, class Predicate>
+LOCKSTEP_INLINE typename S::Lane first_component(const S& s, Predicate holds) {
+  using L = typename S::Lane;
+  // Counted from the end, so that the greatest is the first.
+  L from_end = L(0);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA {
+    from_end = max(from_end, select(holds(i), L(s.size() - i), L(0)));
+  });
+  from_end = S::Team::max(from_end);
+  return select(from_end > L(0), L(s.size()) - from_end, L(-1));
+}
+
+/// Rejects a step that would take a component to its floor or below. If it only moved within its
 /// tolerance, the solution itself goes there, and a shorter step will not help.
 template <class S>
-LOCKSTEP_INLINE void keep_above_floors(const S& s) {
+LOCKSTEP_INLINE Rejection<typename S::Lane> check_floors(const S& s) {
   using L = typename S::Lane;
-  auto& trial = s.c.trial;
-  const auto next = s.next();
-  L margin = L(infinity);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { margin = min(margin, next[i] - L(s.plan.floors[i])); });
-  trial.impossible = trial.accepted && typename S::Mask(S::Team::any(margin <= L(0)));
-  trial.cornered = typename S::Mask(false);
-  if (!any(trial.impossible)) return;
-  decltype(L() < L()) cornered(false);
+  using Time = typename S::Time;
+  using Mask = typename S::Mask;
+  const auto next = s.next(), weight = s[Core::weight];
+  const auto height = [&](int i)
+                          LOCKSTEP_LAMBDA { return next[i] - L(s.plan.components[i].floor); };
+  L least = L(infinity);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA { least = min(least, height(i)); });
+  const Mask lanes = s.c.trial.accepted() && Mask(S::Team::any(least <= L(0)));
+  if (!any(lanes)) return {lanes, Reason::impossible};
+  const auto sinks = [&](int i) LOCKSTEP_LAMBDA { return height(i) <= L(0) && weight[i] > L(0); };
+  decltype(L() < L()) unavoidable(false);
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
-    cornered = cornered || (next[i] <= L(s.plan.floors[i]) && s[Near::weight][i] > L(0) &&
-                            (s.y()[i] - next[i]) * s[Near::weight][i] <= L(1));
+    unavoidable = unavoidable || (sinks(i) && (s.y()[i] - next[i]) * weight[i] <= L(1));
   });
-  trial.cornered = trial.impossible && typename S::Mask(S::Team::any(cornered));
-  trial.accepted = trial.accepted && !trial.impossible;
+  return {lanes, Reason::impossible,
+          select(Mask(S::Team::any(unavoidable)), Time(no_retry), Time(without_estimate)),
+          first_component(s, sinks)};
 }
 
 /// A fractional power can empty a state in finite time, and is not finite beyond. A step cannot
@@ -36,7 +52,7 @@ template <class S>
 LOCKSTEP_INLINE void empty_spent_states(const S& s) {
   using L = typename S::Lane;
   auto& c = s.c;
-  const auto stuck = c.trial.active && c.trial.spoilt() && c.steps.failures >= 2;
+  const auto stuck = c.trial.active && c.trial.broke_down() && c.steps.failures >= 2;
   if (!any(stuck)) return;
   const decltype(L() < L()) lanes = stuck;
   decltype(L() < L()) emptied(false);
@@ -44,7 +60,7 @@ LOCKSTEP_INLINE void empty_spent_states(const S& s) {
   const L share = L(sqrt(1 / s.plan.norm_scale));
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     if (s.is_constraint(i)) return;
-    const L y = s.y()[i], before = s[Far::previous][i], atol = L(s.plan.atol[i]);
+    const L y = s.y()[i], before = s[Aux::previous][i], atol = L(s.plan.components[i].atol);
     const auto spent = lanes && before > L(0) && y < before && y != L(0) && y <= atol &&
                        -y <= share * (atol + L(s.plan.rtol) * before) && is_finite(atol);
     s.y()[i] = select(spent, L(0), y);
@@ -55,9 +71,10 @@ LOCKSTEP_INLINE void empty_spent_states(const S& s) {
   c.newton.forget_jacobian(changed);
 }
 
-/// Notes, in lanes that may soon fail, the component that is furthest from acceptable.
+/// Notes, in lanes that may soon fail, the culprit that a check has named, or else the component
+/// with the largest weighted error.
 template <class S>
-LOCKSTEP_INLINE void assign_blame(const S& s) {
+LOCKSTEP_INLINE void assign_blame(const S& s, typename S::Lane culprit) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   auto& c = s.c;
@@ -65,32 +82,28 @@ LOCKSTEP_INLINE void assign_blame(const S& s) {
   const Mask near_the_end =
       c.counts.steps >= s.plan.max_steps - blamed_steps ||
       c.trial.step < 1e4 * epsilon<double> * c.clock.elapsed + 8 * s.plan.min_step;
-  const Mask lanes = (c.trial.active && near_the_end) || c.trial.impossible ||
+  const Mask lanes = (c.trial.active && near_the_end) || Mask(culprit >= L(0)) ||
                      (rejected && c.steps.failures >= (s.fixed() ? 0 : 8));
   if (!any(lanes)) return;
   const auto badness = [&](int i) LOCKSTEP_LAMBDA {
-    const L error = s.fixed() ? L(0) : abs(s[Near::error][i]) * s[Near::weight][i];
-    L bad = select(is_finite(error) && is_finite(s.next()[i]), error, L(1e30));
-    if constexpr (S::System::has_floors)
-      bad = select(s.next()[i] <= L(s.plan.floors[i]), L(2e30), bad);
-    return select(s[Near::weight][i] == L(0), L(0), bad);
+    const L error = s.fixed() ? L(0) : abs(s[Core::error][i]) * s[Core::weight][i];
+    const L bad = select(is_finite(error) && is_finite(s.next()[i]), error, L(1e30));
+    return select(s[Core::weight][i] == L(0), L(0), bad);
   };
-  L worst = L(0), last = L(0);
+  L worst = L(0);
   s.for_each([&](int i) LOCKSTEP_LAMBDA { worst = max(worst, badness(i)); });
   worst = S::Team::max(worst);
-  // Counted from the end, so that the greatest is the first.
-  s.for_each([&](int i) LOCKSTEP_LAMBDA {
-    last = max(last, select(badness(i) == worst, L(s.size() - i), L(0)));
-  });
-  last = select(worst > L(0), S::Team::max(last), L(0));
+  const L largest = first_component(
+      s, [&](int i) LOCKSTEP_LAMBDA { return worst > L(0) && badness(i) == worst; });
+  culprit = select(culprit >= L(0), culprit, largest);
   for (int lane = 0; lane < S::width; ++lane) {
-    Tenant& tenant = c.tenants[lane];
+    Occupant& occupant = c.occupants[lane];
     // A rejected step says more than the accepted ones after it.
-    if (!test(lanes, lane) || at(last, lane) == 0 ||
-        (tenant.blamed_rejection && !test(rejected, lane)))
+    if (!test(lanes, lane) || at(culprit, lane) < 0 ||
+        (occupant.blamed_rejection && !test(rejected, lane)))
       continue;
-    tenant.diagnosis.state = s.size() - int(at(last, lane));
-    tenant.blamed_rejection = test(rejected && near_the_end, lane);
+    occupant.diagnosis.state = short(at(culprit, lane));
+    occupant.blamed_rejection = test(rejected && near_the_end, lane);
   }
 }
 

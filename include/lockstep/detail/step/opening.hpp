@@ -6,33 +6,24 @@
 
 namespace lockstep::detail {
 
-/// Sets the clock to a segment from t. Returns whether the system has series, and t is none of its
-/// declared breakpoints.
+/// Sets the clock to the segment from t to the next stop. Returns whether the step size may carry
+/// on into it.
 template <class S>
 LOCKSTEP_INLINE bool cut_segment(const S& s, int lane, double t) {
   auto& c = s.c;
-  const double direction = at(c.clock.direction, lane);
-  Tenant& tenant = c.tenants[lane];
-  Segment segment{s.job.fields[slot::t_end].get(tenant.system)};
-  if constexpr (S::System::has_breakpoints)
-    s.system.cut_at_breakpoints(s.job, tenant.system, s.own(), t, direction, segment);
-  bool smooth = false;
-  if constexpr (S::System::has_knots) {
-    smooth = !segment.starts_on;
-    smooth &= s.system.cut_at_knots(s.job, tenant.system, s.own(), t, direction, segment);
-  }
-  if constexpr (S::System::has_switches) {
-    const double declared = segment.end;
+  Occupant& occupant = c.occupants[lane];
+  Segment segment{s.job.fields[slot::t_end].get(occupant.system)};
+  if constexpr (S::has(feature::stops)) {
+    const StopQuery query{s.job, occupant.system, t, at(c.clock.direction, lane),
+                          test(c.forcing.heeded, lane)};
     s.in_each_thread([&]() LOCKSTEP_LAMBDA {
-      if (test(c.forcing.heeded, lane) &&
-          !s.system.cut_at_switches(s.job, tenant.system, one_lane(s.y(), lane), s.own(), t,
-                                    direction, segment))
-        tenant.diagnosis.warn(Warning::unresolved_forcing);
+      s.system.find_stop(query, one_lane(s.y(), lane), s.locals(), segment);
     });
-    if (segment.end != declared) assign(c.forcing.costly, lane, true);
+    if (segment.is_uncertain) occupant.diagnosis.warn(Warning::unresolved_forcing);
+    if (segment.is_inferred) assign(c.forcing.costly, lane, true);
   }
   c.clock.begin_segment(lane, t, segment);
-  return smooth;
+  return segment.keeps_step;
 }
 
 template <class S>
@@ -75,15 +66,15 @@ LOCKSTEP_INLINE bool open_segments(const S& s) {
       else if (test(ended && starting, lane)) take_back_saves(s, lane);
     }
   }
-  if constexpr (S::System::has_events) {
+  if constexpr (S::has(feature::events)) {
     if (s.events() > 0 && any(news)) {
       if (any(starting)) prime_events(s, starting);
-      copy(s[Near::event_state], s.y(), s.size());
+      copy(s[Core::event_state], s.y(), s.size());
       c.trial.fired = Mask(false);
       ended = fire_events(s, news, c.clock.elapsed) || ended;
-      copy_where(news, s.y(), s[Near::event_state], s.size());
+      copy_where(news, s.y(), s[Core::event_state], s.size());
       // An action may have moved a switch.
-      for (int lane = 0; S::System::has_switches && lane < S::width; ++lane) {
+      for (int lane = 0; S::has(feature::stops) && lane < S::width; ++lane) {
         if (test(c.trial.fired, lane)) cut_segment(s, lane, at(c.clock.origin, lane));
       }
     }

@@ -1,15 +1,11 @@
 // The phases of a step that do not depend on the family of the method.
 #pragma once
 
-#include "lockstep/detail/step/events.hpp"
-#include "lockstep/detail/step/fading.hpp"
-#include "lockstep/detail/step/growth.hpp"
+#include "lockstep/detail/step/checks.hpp"
 #include "lockstep/detail/step/lifecycle.hpp"
-#include "lockstep/detail/step/limits.hpp"
+#include "lockstep/detail/step/observers.hpp"
 #include "lockstep/detail/step/rosenbrock.hpp"
 #include "lockstep/detail/step/runge_kutta.hpp"
-#include "lockstep/detail/step/step_size.hpp"
-#include "lockstep/detail/step/watch.hpp"
 
 namespace lockstep::detail {
 
@@ -26,11 +22,11 @@ LOCKSTEP_INLINE void begin_leg(const S& s, int tableau, Leg leg) {
   const Tableau& m = s.plan.tableaus[tableau];
   auto& c = s.c;
   auto& trial = c.trial;
-  constexpr bool shortcuts = F == Family::rosenbrock && S::System::has_shortcuts;
+  constexpr bool shortcuts = F == Family::rosenbrock && S::has(feature::split_calls);
   if (leg == Leg::whole) {
     if constexpr (shortcuts) trial.active = c.live && c.steps.tableau == tableau;
     else trial.active = tableau > 0 ? trial.stands_in : c.live;
-    trial.broken = trial.diverged = trial.impossible = Mask(false);
+    trial.reason = int(Reason::none);
   }
   trial.offset = leg == Leg::second_half ? 0.5 * trial.step : Time(0);
   if constexpr (shortcuts) {
@@ -68,8 +64,8 @@ LOCKSTEP_INLINE void end_leg(const S& s, const Tableau& m, Leg leg) {
   using L = typename S::Lane;
   auto& c = s.c;
   const int n = s.size();
-  const auto error = s[Near::error];
-  c.trial.broken = c.trial.broken || c.factors.bad_pivot;
+  const auto error = s[Core::error];
+  c.trial.reject({c.factors.bad_pivot, Reason::non_finite});
   if (s.family == Family::rosenbrock && m.extends[m.stages]) {
     const auto last = s.stage(m.stages - 1);
     s.for_each([&](int i) LOCKSTEP_LAMBDA { s.next()[i] = s.point()[i] + last[i]; });
@@ -87,49 +83,16 @@ LOCKSTEP_INLINE void end_leg(const S& s, const Tableau& m, Leg leg) {
       scale(error, convert<L>(c.factors.shift), error, n);
     }
   } else if (leg == Leg::whole) {
-    copy(s[Far::coarse], s.next(), n);
+    copy(s[Aux::coarse], s.next(), n);
   } else if (leg == Leg::first_half) {
-    copy(s[Far::start], s.y(), n);
+    copy(s[Aux::start], s.y(), n);
     copy_where(c.trial.active, s.y(), s.next(), n);
     c.have_slope = c.have_slope && !c.trial.active;
   } else {
-    copy(s.y(), s[Far::start], n);
+    copy(s.y(), s[Aux::start], n);
     c.have_slope = c.have_slope && !c.trial.active;
     // Not divided by 2^p - 1, because stiff problems can lower the order.
-    subtract(error, s.next(), s[Far::coarse], n);
-  }
-}
-
-/// Accepts or rejects the attempt, and finds the lanes that need the interpolant.
-template <class S, class Lu>
-LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
-  using L = typename S::Lane;
-  using Mask = typename S::Mask;
-  auto& trial = s.c.trial;
-  const auto next = s.next();
-  s.set_weights(s.y(), next);
-  if (s.fixed()) trial.error2 = 0;
-  else if (errors_fade(s, m)) trial.error2 = lasting_error2(s, lu);
-  else trial.error2 = s.norm2(s[Near::error]);
-  // Components outside the norm must be finite too.
-  L zero_if_finite = L(0);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { zero_if_finite += L(0) * next[i]; });
-  const Mask finite = Mask(S::Team::sum(zero_if_finite) == L(0)) && trial.error2 >= 0;
-  trial.broken = trial.broken || (!trial.diverged && !finite);
-  if (s.shortcut(m) && !m.implicit) trial.broken = trial.broken || !traces_hold(s);
-  else if (!s.fixed()) follow_growth(s, m, lu);
-  trial.accepted = trial.active && !trial.spoilt() && trial.error2 <= 1;
-  if constexpr (S::System::has_floors) keep_above_floors(s);
-  if (s.constrained()) project_step(s, m);
-  if (!s.shortcut(m)) assign_blame(s);
-  trial.crossing = Mask(false);
-  if constexpr (S::System::has_events) {
-    if (s.events() > 0) trial.crossing = probe_events(s, trial.end, next);
-  }
-  if (s.shortcut(m)) trial.accepted = trial.accepted && !trial.crossing;
-  trial.interpolates = trial.accepted && (s.c.clock.next_save < trial.end || trial.crossing);
-  if constexpr (S::System::has_shortcuts) {
-    if (watches(s)) trial.interpolates = may_hold_greatest(s) || trial.interpolates;
+    subtract(error, s.next(), s[Aux::coarse], n);
   }
 }
 
@@ -137,22 +100,18 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
 template <class S>
 LOCKSTEP_INLINE void settle(const S& s, int lane, bool stopped, bool stuck) {
   auto& c = s.c;
-  Status& status = c.tenants[lane].status;
+  Status& status = c.occupants[lane].status;
   const double t = c.clock.now(lane);
   const bool arrived = at(c.clock.elapsed, lane) == at(c.clock.length, lane),
              fired = test(c.trial.fired, lane);
-  if (stopped || (arrived && t == s.job.fields[slot::t_end].get(c.tenants[lane].system))) {
+  if (stopped || (arrived && t == s.job.fields[slot::t_end].get(c.occupants[lane].system))) {
     assign(c.live, lane, false);
     return;
   }
-  if (stuck && test(c.trial.impossible, lane)) {
-    status = Status::impossible_state;
-  } else if (stuck && at(c.trial.step, lane) == 0) {
-    status = Status::step_too_small;
-  } else if (stuck) {
-    status = test(c.trial.diverged, lane) ? Status::no_convergence
-             : test(c.trial.broken, lane) ? Status::non_finite
-                                          : Status::step_too_small;
+  if (stuck) {
+    // A step of no length divides by zero, which is not the equations' fault.
+    status = at(c.trial.step, lane) == 0 ? Status::step_too_small
+                                         : status_of(Reason(int(at(c.trial.reason, lane))));
   } else if (at(c.counts.steps, lane) >= s.plan.max_steps) {
     status = Status::too_many_steps;
   } else if (fired && !arrived && t == at(c.clock.origin, lane)) {
@@ -172,7 +131,7 @@ template <class S>
 LOCKSTEP_INLINE void move_origin(const S& s) {
   auto& c = s.c;
   const auto moves = c.trial.active && c.steps.proposed < 64 * epsilon<double> * c.clock.elapsed &&
-                     c.clock.elapsed < c.clock.length && !c.trial.spoilt() && !c.trial.cut;
+                     c.clock.elapsed < c.clock.length && !c.trial.broke_down() && !c.trial.cut;
   if (any(moves)) c.clock.move_origin_to_now(moves);
 }
 
@@ -183,31 +142,21 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   using Mask = typename S::Mask;
   if (s.shortcut(m)) return conclude_shortcut(s);
   auto& c = s.c;
-  if constexpr (S::System::has_shortcuts) {
-    if (watches(s)) watch_step(s);
-  }
-  const Mask rejected = c.trial.rejected();
+  const Mask accepted = c.trial.accepted(), rejected = c.trial.rejected();
   if (!s.fixed()) propose_step(s, m);
-  tally(c.counts.steps, c.trial.accepted);
+  tally(c.counts.steps, accepted);
   tally(c.counts.rejected, rejected);
-  c.steps.count_failures(c.trial.accepted, rejected);
-  c.growth.rejections =
-      select(c.trial.accepted, decltype(c.growth.rejections)(0), c.growth.rejections);
+  c.steps.count_failures(accepted, rejected);
+  c.growth.rejections = select(accepted, decltype(c.growth.rejections)(0), c.growth.rejections);
 
   Time reached = c.trial.end;
-  Mask stopped(false);
-  c.trial.cut = c.trial.fired = Mask(false);
-  if constexpr (S::System::has_events) {
-    if (s.events() > 0) stopped = pass_events(s, reached);
-  }
-  if (s.job.save_count > 0) save_until(s, c.trial.accepted, reached);
-  // A system with floors has rates that stay finite below them.
-  if constexpr (!S::System::has_floors) {
-    copy_where(c.trial.accepted, s[Far::previous], s.y(), s.size());
+  const Mask stopped = observe_step(s, reached);
+  if constexpr (S::has(feature::arbitrary)) {
+    copy_where(accepted, s[Aux::previous], s.y(), s.size());
     if (!s.fixed()) empty_spent_states(s);
   }
-  copy_where(c.trial.accepted, s.y(), s.next(), s.size());
-  c.clock.elapsed = select(c.trial.accepted, reached, c.clock.elapsed);
+  copy_where(accepted, s.y(), s.next(), s.size());
+  c.clock.elapsed = select(accepted, reached, c.clock.elapsed);
 
   if (s.family == Family::runge_kutta) runge_kutta_end_step(s, m);
 
@@ -219,11 +168,11 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
     can_go_on = can_go_on && c.trial.step > 0 && c.steps.proposed > resolution &&
                 c.steps.proposed >= s.plan.min_step;
   }
-  if constexpr (S::System::has_floors) can_go_on = can_go_on && !c.trial.cornered;
+  can_go_on = can_go_on && !(rejected && c.trial.factor == no_retry);
   const Mask stuck = c.trial.active && !can_go_on;
-  const Mask unsettled = stuck || c.trial.cut ||
-                         (c.trial.accepted && (c.clock.elapsed == c.clock.length ||
-                                               c.counts.steps >= s.plan.max_steps));
+  const Mask unsettled =
+      stuck || c.trial.cut ||
+      (accepted && (c.clock.elapsed == c.clock.length || c.counts.steps >= s.plan.max_steps));
   if (!any(unsettled)) return;
   for (int lane = 0; lane < S::width; ++lane) {
     if (test(unsettled, lane)) settle(s, lane, test(stopped, lane), test(stuck, lane));

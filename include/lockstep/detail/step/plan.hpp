@@ -18,8 +18,8 @@ struct Gains {
 /// What a team of several threads needs besides.
 struct TeamPlan {
   int width = 1;
-  int near_vectors = 0, far_vectors = 0;  ///< The first so many of each are in use.
-  /// Counted from the system's own values: the factorisation's scratch, the IdleControl, the end.
+  int core_vectors = 0, aux_vectors = 0;  ///< The first so many of each are in use.
+  /// Counted from the system's locals: the factorisation's scratch, the IdleControl, the end.
   int scratch = 0, parking = 0, end = 0;
   TeamLuPlan lu;
 };
@@ -59,7 +59,13 @@ struct Watch {
   enum Kind : int { nothing, value, slope };
   Kind kind = nothing;
   int component = 0, divisor = -1;  ///< The signal is one component, or the ratio of two.
-  int own = 0;                      ///< Where the record lies among the system's own values.
+  int record = 0;                   ///< Where the record lies among the system's locals.
+};
+
+/// What is asked of one component of the state.
+struct Component {
+  double atol;   ///< Infinite if it is left out of the error norm.
+  double floor;  ///< What it must stay above, in a system with feature::floors.
 };
 
 inline constexpr int max_tableaus = 3;
@@ -78,13 +84,15 @@ struct Plan {
   Watch watch;
 
   double rtol;
-  const double* atol;
+  const Component* components;
   double norm_scale;        ///< 1 / the number of components in the norm.
-  const double* floors;     ///< What each component must stay above, if the system has such bounds.
   double growth_tolerance;  ///< Relative, of traces that grow.
 
-  double least_trace;     ///< As a share of atol; of smaller ones only the pivots are watched.
-  double least_feedback;  ///< The share by which visible growth shrinks a pivot, in a loop of six.
+  double least_trace;  ///< As a share of atol; of smaller ones only the pivots are watched.
+  /// Components that feed each other's growth shrink a pivot during elimination: a loop of k that
+  /// grows at the rate lambda, by the share (h gamma lambda)^k. This is that share for k = 6, and
+  /// the slowest growth that matters.
+  double least_feedback;
   Gains gains;
   double fixed_step, first_step, min_step;  ///< 0 when not set.
   double max_step;
@@ -93,9 +101,9 @@ struct Plan {
   int max_iterations, max_steps, max_events;
 };
 
-LOCKSTEP_FN int matrix_entries(const Plan& plan, int order) {
+LOCKSTEP_FN int matrix_entries(const Plan& plan, int size) {
   if (!plan.factors) return 0;
-  return (plan.sparse.size > 0 ? plan.sparse.entries : order * order) + plan.tangents.entries;
+  return (plan.sparse.size > 0 ? plan.sparse.entries : size * size) + plan.tangents.entries;
 }
 
 }  // namespace lockstep::detail

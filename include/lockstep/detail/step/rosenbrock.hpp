@@ -11,11 +11,11 @@ template <class S>
 LOCKSTEP_INLINE void rosenbrock_linearise(const S& s) {
   auto& c = s.c;
   s.with_spare_registers([&]() LOCKSTEP_LAMBDA {
-    s.linearise(Terms::both, s.leg_time(), s.y(), s[Near::slope], s[Near::time_slope],
+    s.linearise(Terms::both, s.leg_time(), s.y(), s[Core::slope], s[Core::time_slope],
                 s.jacobian());
   });
-  tally(c.counts.evaluations, c.trial.active);
-  tally(c.counts.jacobians, c.trial.active);
+  tally(c.work.evaluations, c.trial.active);
+  tally(c.work.jacobians, c.trial.active);
 }
 
 template <class S>
@@ -23,7 +23,7 @@ LOCKSTEP_INLINE void rosenbrock_request_factors(const S& s, const Tableau& m) {
   auto& c = s.c;
   c.factors.shift = 1 / (c.trial.signed_step * m.a.row(0)[0]);
   c.factors.wanted = c.trial.active;
-  tally(c.counts.factorizations, c.trial.active);
+  tally(c.work.factorizations, c.trial.active);
 }
 
 /// Forms the right-hand side of stage i's linear system.
@@ -31,7 +31,7 @@ template <class S>
 LOCKSTEP_INLINE void rosenbrock_begin_stage(const S& s, const Tableau& m, int i) {
   using L = typename S::Lane;
   auto& c = s.c;
-  const auto f = s[Near::stage_slope], correction = s[Near::correction];
+  const auto f = s[Core::stage_slope], correction = s[Core::correction];
   const bool is_explicit = s.shortcut(m) && !m.implicit;
   if ((i > 0 || is_explicit) && m.new_f[i]) {
     if (m.extends[i]) add_scaled(s.point(), L(1), s.stage(i - 1), s.size());
@@ -50,13 +50,13 @@ LOCKSTEP_INLINE void rosenbrock_begin_stage(const S& s, const Tableau& m, int i)
     });
   }
   if (!s.autonomous())
-    add_scaled(correction, convert<L>(c.trial.signed_step * -m.d[i]), s[Near::time_slope],
+    add_scaled(correction, convert<L>(c.trial.signed_step * -m.d[i]), s[Core::time_slope],
                s.size());
 }
 
 template <class S>
 LOCKSTEP_INLINE void rosenbrock_end_stage(const S& s, int i) {
-  copy(s.stage(i), s[Near::correction], s.size());
+  copy(s.stage(i), s[Core::correction], s.size());
 }
 
 }  // namespace lockstep::detail

@@ -32,8 +32,8 @@ LOCKSTEP_INLINE void runge_kutta_slope(const S& s, const Tableau& m) {
   const typename S::Mask wanted =
       c.trial.active && !c.have_slope && (typename S::Mask(first_stage) || c.steps.proposed == 0);
   if (!any(wanted)) return;
-  s.rhs(wanted, Terms::both, s.leg_time(), s.y(), s[Near::evaluated]);
-  copy_where(wanted, s[Near::slope], s[Near::evaluated], s.size());
+  s.rhs(wanted, Terms::both, s.leg_time(), s.y(), s[Core::evaluated]);
+  copy_where(wanted, s[Core::slope], s[Core::evaluated], s.size());
   c.have_slope = c.have_slope || wanted;
 }
 
@@ -48,11 +48,11 @@ LOCKSTEP_INLINE void request_matrix(const S& s, const typename S::Mask& lanes,
   c.factors.wanted = lanes && (renew || !(abs(shift / c.factors.shift - 1) <= shift_drift));
   c.factors.shift = select(c.factors.wanted, shift, c.factors.shift);
   c.newton.rate = select(c.factors.wanted, Time(1), c.newton.rate);
-  tally(c.counts.factorizations, c.factors.wanted);
+  tally(c.work.factorizations, c.factors.wanted);
   if (!any(c.newton.need_jacobian)) return;
-  copy_where(c.newton.need_jacobian, s[Near::anchor], at_state, s.size());
+  copy_where(c.newton.need_jacobian, s[Core::anchor], at_state, s.size());
   c.newton.renew_jacobian(t, shift);
-  tally(c.counts.jacobians, c.newton.need_jacobian);
+  tally(c.work.jacobians, c.newton.need_jacobian);
 }
 
 template <class S>
@@ -70,8 +70,8 @@ LOCKSTEP_INLINE void runge_kutta_request_factors(const S& s, const Tableau& m, i
 template <class S>
 LOCKSTEP_INLINE void runge_kutta_jacobian(const S& s, const Tableau& m) {
   if (!any(s.c.newton.need_jacobian)) return;
-  s.linearise(implicit_terms(s, m), s.c.newton.anchor_time, s[Near::anchor], s[Near::evaluated],
-              s[Near::unread], s.jacobian());
+  s.linearise(implicit_terms(s, m), s.c.newton.anchor_time, s[Core::anchor], s[Core::evaluated],
+              s[Core::unread], s.jacobian());
 }
 
 /// Completes an explicit stage, or predicts an implicit one.
@@ -82,19 +82,19 @@ LOCKSTEP_INLINE void runge_kutta_begin_stage(const S& s, const Tableau& m, int i
   const int n = s.size();
   const double gamma = m.a.row(i)[i];
   const L h = convert<L>(c.trial.signed_step);
-  s.advance_by(s[Near::known], m.a.row(i), s.if_additive(m, m.coupling.row(i)), i);
+  s.advance_by(s[Core::known], m.a.row(i), s.if_additive(m, m.coupling.row(i)), i);
   if (gamma == 0) {
     if (i == 0 && !s.additive(m)) {
-      scale(s.stage(0), h, s[Near::slope], n);
+      scale(s.stage(0), h, s[Core::slope], n);
     } else {
-      s.rhs(c.trial.active, implicit_terms(s, m), s.stage_time(m.c[i]), s[Near::known],
-            s[Near::evaluated]);
-      scale(s.stage(i), h, s[Near::evaluated], n);
+      s.rhs(c.trial.active, implicit_terms(s, m), s.stage_time(m.c[i]), s[Core::known],
+            s[Core::evaluated]);
+      scale(s.stage(i), h, s[Core::evaluated], n);
     }
-    copy(s.point(), s[Near::known], n);
+    copy(s.point(), s[Core::known], n);
     return;
   }
-  const auto k = s.stage(i), known = s[Near::known], y = s.y();
+  const auto k = s.stage(i), known = s[Core::known], y = s.y();
   if (s.fixed()) {
     // A fixed step can be far too long for extrapolation, and cannot shrink: start from y.
     s.for_each([&](int j) LOCKSTEP_LAMBDA { k[j] = (y[j] - known[j]) * L(1 / gamma); });
@@ -103,14 +103,14 @@ LOCKSTEP_INLINE void runge_kutta_begin_stage(const S& s, const Tableau& m, int i
   }
   copy(s.point(), known, n);
   add_scaled(s.point(), L(gamma), k, n);
-  c.newton.begin_stage(c.trial.active && !c.trial.spoilt());
+  c.newton.begin_stage(c.trial.accepted());
 }
 
 /// correction = M K / h - f(Z)
 template <class S>
 LOCKSTEP_INLINE void runge_kutta_residual(const S& s, const Tableau& m, int i) {
   using L = typename S::Lane;
-  const auto k = s.stage(i), f = s[Near::evaluated], correction = s[Near::correction];
+  const auto k = s.stage(i), f = s[Core::evaluated], correction = s[Core::correction];
   s.rhs(s.c.newton.iterating, implicit_terms(s, m), s.stage_time(m.c[i]), s.point(), f);
   const L inverse_step = convert<L>(1 / s.c.trial.signed_step);
   if (s.constrained()) {
@@ -131,7 +131,7 @@ LOCKSTEP_INLINE void runge_kutta_update(const S& s, const Tableau& m, int i) {
   const int n = s.size();
   const double gamma = m.a.row(i)[i];
   const bool newton = s.plan.factors;
-  const auto correction = s[Near::correction], weight = s[Near::weight], point = s.point();
+  const auto correction = s[Core::correction], weight = s[Core::weight], point = s.point();
   if (!newton) scale(correction, convert<L>(c.trial.signed_step * -gamma), correction, n);
   const Mask measured = c.newton.iterating && c.newton.last_norm > 0;
   // Far from y, a fixed step's weights must follow the iterate, but not while a rate is measured.
@@ -149,13 +149,13 @@ LOCKSTEP_INLINE void runge_kutta_update(const S& s, const Tableau& m, int i) {
 
   const L share = L((newton ? 1 : s.plan.relaxation) / gamma);
   const decltype(L() < L()) moving = c.newton.iterating && !relinearise;
-  const auto k = s.stage(i), known = s[Near::known];
+  const auto k = s.stage(i), known = s[Core::known];
   s.for_each([&](int j) LOCKSTEP_LAMBDA {
     const L updated = select(moving, mul_add(share, correction[j], k[j]), k[j]);
     k[j] = updated;
     point[j] = mul_add(L(gamma), updated, known[j]);
   });
-  tally(c.counts.iterations, c.newton.iterating);
+  tally(c.work.iterations, c.newton.iterating);
 
   c.newton.rate = select(measured, max(rate, rate_memory * c.newton.rate), c.newton.rate);
   c.newton.last_norm = select(relinearise, Time(0), norm);
@@ -166,10 +166,11 @@ LOCKSTEP_INLINE void runge_kutta_update(const S& s, const Tableau& m, int i) {
   Mask hopeless = c.newton.iteration >= s.plan.max_iterations;
   if (newton && !s.fixed()) hopeless = hopeless || (measured && rate > divergent_rate);
   // An iteration that overflows has diverged; one that starts non-finite met a bad value of f.
-  c.trial.broken = c.trial.broken || (non_finite && c.newton.iteration == 1);
-  c.trial.diverged = c.trial.diverged || (non_finite && c.newton.iteration > 1) ||
-                     (c.newton.iterating && !converged && hopeless);
-  c.newton.iterating = c.newton.iterating && !converged && !c.trial.spoilt();
+  c.trial.reject(
+      {(non_finite && c.newton.iteration > 1) || (c.newton.iterating && !converged && hopeless),
+       Reason::diverged});
+  c.trial.reject({non_finite, Reason::non_finite});
+  c.newton.iterating = c.newton.iterating && !converged && !c.trial.broke_down();
 
   c.newton.jacobian_age =
       select(slow && c.newton.jacobian_age > 0, Time(max_jacobian_age), c.newton.jacobian_age);
@@ -184,8 +185,8 @@ LOCKSTEP_INLINE void runge_kutta_update(const S& s, const Tableau& m, int i) {
 template <class S>
 LOCKSTEP_INLINE void runge_kutta_end_stage(const S& s, const Tableau& m, int i) {
   if (!s.additive(m)) return;
-  s.rhs(s.c.trial.active, Terms::nonstiff, s.stage_time(m.c[i]), s.point(), s[Near::evaluated]);
-  scale(s.explicit_stage(i), convert<typename S::Lane>(s.c.trial.signed_step), s[Near::evaluated],
+  s.rhs(s.c.trial.active, Terms::nonstiff, s.stage_time(m.c[i]), s.point(), s[Core::evaluated]);
+  scale(s.explicit_stage(i), convert<typename S::Lane>(s.c.trial.signed_step), s[Core::evaluated],
         s.size());
 }
 
@@ -194,12 +195,12 @@ template <class S>
 LOCKSTEP_INLINE void runge_kutta_end_step(const S& s, const Tableau& m) {
   auto& c = s.c;
   c.newton.end_step(c.trial);
-  c.have_slope = (c.have_slope && !c.trial.accepted) ||
-                 (c.trial.accepted && typename S::Mask(m.last_is_first));
+  c.have_slope = (c.have_slope && !c.trial.accepted()) ||
+                 (c.trial.accepted() && typename S::Mask(m.last_is_first));
   if (!m.last_is_first) return;
-  scale(s[Near::evaluated], convert<typename S::Lane>(1 / c.trial.signed_step),
+  scale(s[Core::evaluated], convert<typename S::Lane>(1 / c.trial.signed_step),
         s.stage(m.stages - 1), s.size());
-  copy_where(c.trial.accepted, s[Near::slope], s[Near::evaluated], s.size());
+  copy_where(c.trial.accepted(), s[Core::slope], s[Core::evaluated], s.size());
 }
 
 }  // namespace lockstep::detail

@@ -54,13 +54,13 @@ LOCKSTEP_FN int first_tableau(const Plan& plan, const Job& job, Index system) {
 template <class S>
 LOCKSTEP_INLINE void begin_at_tableau(const S& s, int lane, int wanted) {
   auto& c = s.c;
-  int t = first_tableau(s.plan, s.job, c.tenants[lane].system);
+  int t = first_tableau(s.plan, s.job, c.occupants[lane].system);
   for (; wanted != any_tableau && t != wanted; --t) {
     const Tableau& m = s.plan.tableaus[t];
     at(c.counts.rejected, lane) += 1;
-    at(c.counts.jacobians, lane) += int(m.implicit);
-    at(c.counts.factorizations, lane) += int(m.implicit);
-    for (int i = 0; i < m.stages; ++i) at(c.counts.evaluations, lane) += int(m.new_f[i]);
+    at(c.work.jacobians, lane) += int(m.implicit);
+    at(c.work.factorizations, lane) += int(m.implicit);
+    for (int i = 0; i < m.stages; ++i) at(c.work.evaluations, lane) += int(m.new_f[i]);
   }
   at(c.steps.tableau, lane) = t;
   at(c.steps.opening, lane) = at(c.steps.proposed, lane);
@@ -97,7 +97,7 @@ LOCKSTEP_INLINE typename S::Mask traces_hold(const S& s) {
     const auto multiplies =
         first[i] > L(max_hidden_growth) * y && y * (gain / speed) >= L(exponential_bend) * speed;
     const auto negligible =
-        size * s[Near::weight][i] < L(s.plan.least_trace) && s[Near::weight][i] > L(0);
+        size * s[Core::weight][i] < L(s.plan.least_trace) && s[Core::weight][i] > L(0);
     astray = astray || !(accurate || settles || (negligible && !multiplies));
     excess += select(negligible, second[i] - first[i] - L(max_pool_growth) * speed, L(0));
   });
@@ -109,7 +109,7 @@ template <class S>
 LOCKSTEP_INLINE void conclude_shortcut(const S& s) {
   auto& c = s.c;
   using Count = decltype(c.counts.steps);
-  const typename S::Mask accepted = c.trial.accepted, rejected = c.trial.rejected();
+  const typename S::Mask accepted = c.trial.accepted(), rejected = c.trial.rejected();
   tally(c.counts.steps, accepted);
   tally(c.counts.rejected, rejected);
   copy_where(accepted, s.y(), s.next(), s.size());

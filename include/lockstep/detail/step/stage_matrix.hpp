@@ -15,14 +15,14 @@ template <class S>
 LOCKSTEP_FN auto row_unit(const S& s, int i) {
   using L = typename S::Lane;
   if (s.fixed()) return L(1);
-  const L state = (s.family == Family::rosenbrock ? s.y() : s[Near::anchor])[i];
-  return min(max(abs(state) + L(s.plan.atol[i] / s.plan.rtol), L(1e-15)), L(1e15));
+  const L state = (s.family == Family::rosenbrock ? s.y() : s[Core::anchor])[i];
+  return min(max(abs(state) + L(s.plan.components[i].atol / s.plan.rtol), L(1e-15)), L(1e15));
 }
 
 /// Where the diagonal entry of component i is stored.
 template <class S>
 LOCKSTEP_FN int diagonal_of(const S& s, int i) {
-  return s.sparse() ? s.plan.sparse.diagonal[i] : i * s.order() + i;
+  return s.sparse() ? s.plan.sparse.diagonal[i] : i * s.base_size() + i;
 }
 
 /// matrix = J - shift M
@@ -39,7 +39,7 @@ LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
   });
   for (int k = 0; s.constrained() && k < state_couplings(s); ++k) {
     const MassEntry entry = s.plan.mass.couplings[k];
-    subtract_product(matrix[entry.row * s.order() + entry.column], shift,
+    subtract_product(matrix[entry.row * s.base_size() + entry.column], shift,
                      typename S::Lane(entry.value));
   }
   S::Team::sync();
@@ -49,10 +49,10 @@ LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
 template <class S>
 LOCKSTEP_INLINE void couple_tangents(const S& s) {
   if constexpr (requires { requires int(S::System::couples_itself) > 0; }) {
-    s.system.couple(s.matrix(), s[Near::operand]);
+    s.system.couple(s.matrix(), s[Core::operand]);
   } else {
     const TangentPlan& plan = s.plan.tangents;
-    const auto x = s[Near::operand], entries = s.matrix() + (s.entries() - plan.entries);
+    const auto x = s[Core::operand], entries = s.matrix() + (s.entries() - plan.entries);
     for (int k = 0; k < plan.entries; ++k)
       subtract_product(x[plan.places[k].row], entries[k], x[plan.places[k].column]);
   }
@@ -68,36 +68,36 @@ LOCKSTEP_FN auto is_lost_pivot(const S& s, const L& reciprocal) {
 ///
 /// Every lane is factored, each with its own Jacobian and shift. A lane that did not ask for it
 /// gets again exactly the factors that it had, so no lane is affected by its neighbours' needs.
-struct OwnLu {
+struct LaneLu {
   template <class S>
   static LOCKSTEP_INLINE void factor(const S& s) {
     auto& factors = s.c.factors;
     form_stage_matrix(s);
     if (s.small())
       s.for_each_state(
-          [&](int i) LOCKSTEP_LAMBDA { s[Near::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
+          [&](int i) LOCKSTEP_LAMBDA { s[Core::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
     if (s.sparse()) {
       factors.bad_pivot = is_lost_pivot(s, sparse_factor(s.plan.sparse, s.matrix()));
     } else if constexpr (!S::System::always_sparse) {
-      factors.exchanged = dense_factor(s.order(), s.matrix(), s[Near::pivot_rows],
+      factors.exchanged = dense_factor(s.base_size(), s.matrix(), s[Core::pivot_rows],
                                        [&](int i) LOCKSTEP_LAMBDA { return row_unit(s, i); });
     }
   }
 
   template <class S>
   static LOCKSTEP_INLINE void solve(const S& s) {
-    solve_block(s, s[Near::operand]);
-    if constexpr (S::System::has_tangents) {
+    solve_block(s, s[Core::operand]);
+    if constexpr (S::has(feature::tangents)) {
       couple_tangents(s);
-      for (int k = 0; k < s.tangents(); ++k) solve_block(s, s.tangent(s[Near::operand], k));
+      for (int k = 0; k < s.tangents(); ++k) solve_block(s, s.tangent(s[Core::operand], k));
     }
   }
   template <class S>
   static LOCKSTEP_INLINE void solve_block(const S& s, typename S::Vector x) {
     if (s.sparse()) {
-      sparse_solve(s.plan.sparse, s.matrix(), x, s[Near::reordered]);
+      sparse_solve(s.plan.sparse, s.matrix(), x, s[Core::reordered]);
     } else if constexpr (!S::System::always_sparse) {
-      dense_solve(s.order(), s.matrix(), s[Near::pivot_rows], s.c.factors.exchanged, x);
+      dense_solve(s.base_size(), s.matrix(), s[Core::pivot_rows], s.c.factors.exchanged, x);
     }
   }
 
@@ -119,7 +119,7 @@ struct OwnLu {
     if (s.small() && same<typename S::Real, double>) {
       L most = L(0);
       s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
-        most = max(most, s[Near::diagonal][i] * s.matrix()[diagonal_of(s, i)]);
+        most = max(most, s[Core::diagonal][i] * s.matrix()[diagonal_of(s, i)]);
       });
       return S::Team::max(most) > L(1 + s.plan.least_feedback);
     }
@@ -136,16 +136,16 @@ struct OwnLu {
   }
   template <class S>
   static LOCKSTEP_FN auto pivot_row(const S& s, int k) {
-    return s[Near::pivot_rows][k];
+    return s[Core::pivot_rows][k];
   }
 };
 
 /// The same for a team of several threads.
-struct TeamLu : OwnLu {
+struct TeamLu : LaneLu {
   template <class S>
   static LOCKSTEP_FN void factor(const S& s) {
     auto& factors = s.c.factors;
-    const auto reciprocals = s[Near::reciprocals];
+    const auto reciprocals = s[Core::reciprocals];
     form_stage_matrix(s);
     if (S::System::always_sparse || s.sparse()) {
       team_sparse_factor(s.plan.sparse, s.plan.team.lu, s.matrix(), reciprocals, scratch(s));
@@ -153,22 +153,22 @@ struct TeamLu : OwnLu {
       s.for_each_state([&](int i) { lost = lost || is_lost_pivot(s, abs(reciprocals[i])); });
       factors.bad_pivot = S::Team::any(lost);
     } else {
-      factors.exchanged = team_dense_factor(whole(s), s[Near::pivot_rows], reciprocals,
+      factors.exchanged = team_dense_factor(whole(s), s[Core::pivot_rows], reciprocals,
                                             [&](int i) { return row_unit(s, i); });
     }
   }
   template <class S>
   static LOCKSTEP_FN void solve(const S& s) {
     if (S::System::always_sparse || s.sparse()) {
-      team_sparse_solve(s.plan.sparse, s.plan.team.lu, s.matrix(), s[Near::reciprocals], scratch(s),
-                        s[Near::operand]);
+      team_sparse_solve(s.plan.sparse, s.plan.team.lu, s.matrix(), s[Core::reciprocals], scratch(s),
+                        s[Core::operand]);
     } else {
-      team_dense_solve(whole(s), s[Near::pivot_rows], s.c.factors.exchanged, s[Near::operand]);
+      team_dense_solve(whole(s), s[Core::pivot_rows], s.c.factors.exchanged, s[Core::operand]);
     }
   }
   template <class S>
   static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
-    return -typename S::Lane(s.c.factors.shift) * s[Near::reciprocals][i];
+    return -typename S::Lane(s.c.factors.shift) * s[Core::reciprocals][i];
   }
   template <class S>
   static LOCKSTEP_FN auto decay_gain(const S& s, int i) {
@@ -178,7 +178,7 @@ struct TeamLu : OwnLu {
  private:
   template <class S>
   static LOCKSTEP_FN auto scratch(const S& s) {
-    return s.own() + s.plan.team.scratch;
+    return s.locals() + s.plan.team.scratch;
   }
   template <class S>
   static LOCKSTEP_FN TeamTail<typename S::Lane, typename S::Team> whole(const S& s) {
@@ -195,7 +195,7 @@ struct LibraryLane {
   /// Column-major, with each row in its unit.
   template <class S>
   LOCKSTEP_INLINE void write_matrix(const S& s) const {
-    const int n = s.order();
+    const int n = s.base_size();
     form_stage_matrix(s);
     if (s.sparse()) {
       for (int k = 0; k < n * n; ++k) matrix[k] = 0;
@@ -205,27 +205,27 @@ struct LibraryLane {
       for (int k = 0; k < n * n; ++k) matrix[k % n * n + k / n] = s.matrix()[k];
     }
     s.for_each_state([&](int i) {
-      const Real factor = s[Near::row_scales][i] = 1 / row_unit(s, i);
+      const Real factor = s[Core::row_scales][i] = 1 / row_unit(s, i);
       for (int j = 0; j < n; ++j) matrix[j * n + i] *= factor;
     });
   }
   /// Block 0 is the state, and the tangents follow.
   template <class S>
   LOCKSTEP_INLINE void write_operand(const S& s, int block) const {
-    if (S::System::has_tangents && block == 1) couple_tangents(s);
-    const auto x = s[Near::operand] + block * s.order();
-    s.for_each_state([&](int i) { vector[i] = x[i] * s[Near::row_scales][i]; });
+    if (S::has(feature::tangents) && block == 1) couple_tangents(s);
+    const auto x = s[Core::operand] + block * s.base_size();
+    s.for_each_state([&](int i) { vector[i] = x[i] * s[Core::row_scales][i]; });
   }
   template <class S>
   LOCKSTEP_INLINE void read_solution(const S& s, int block) const {
-    const auto x = s[Near::operand] + block * s.order();
+    const auto x = s[Core::operand] + block * s.base_size();
     s.for_each_state([&](int i) { x[i] = vector[i]; });
     s.c.factors.bad_pivot = *singular != 0;
   }
 
   template <class S>
   LOCKSTEP_FN Real pivot_gain(const S& s, int i) const {
-    return -Real(s.c.factors.shift) * s[Near::row_scales][i] / matrix[i * s.order() + i];
+    return -Real(s.c.factors.shift) * s[Core::row_scales][i] / matrix[i * s.base_size() + i];
   }
   /// After exchanges a pivot belongs to no one component, so this goes by the diagonal.
   template <class S>

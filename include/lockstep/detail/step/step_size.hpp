@@ -1,7 +1,7 @@
 // The choice of each step: the first guess, the limits, and the error controller.
 #pragma once
 
-#include "lockstep/detail/step/watch.hpp"
+#include "lockstep/detail/step/stepper.hpp"
 
 namespace lockstep::detail {
 
@@ -20,8 +20,6 @@ inline constexpr double first_step_share = 0.02;
 /// From the second rejection in a row, as in ARKODE. The error of a stiff component hardly falls
 /// with the step, so the controller alone would creep.
 inline constexpr double repeated_shrink = 0.3;
-/// After a non-finite value or a failed iteration, when there is no estimate to go by.
-inline constexpr double failure_shrink = 0.25;
 /// A step may stretch by this factor to reach the end.
 inline constexpr double max_stretch = 1.1;
 /// Times closer than this share of a step count as equal.
@@ -62,7 +60,7 @@ LOCKSTEP_INLINE auto wave_limit(const S& s) {
         c.clock.bounded_time(c.clock.elapsed + (end == 0 ? Time(0) : min(wanted, limit)));
     Time frequency = 0;
     s.in_each_thread([&]() LOCKSTEP_LAMBDA {
-      frequency = convert<Time>(s.system.frequency(t, s.y(), s.own()));
+      frequency = convert<Time>(s.system.frequency(t, s.y(), s.locals()));
     });
     limit = select(is_finite(frequency), min(limit, max_phase_step / frequency), limit);
   }
@@ -70,7 +68,7 @@ LOCKSTEP_INLINE auto wave_limit(const S& s) {
   const auto beyond = binds && remaining > limit * (s.plan.max_steps - c.counts.steps);
   c.forcing.costly = c.forcing.costly || (binds && !beyond);
   for (int lane = 0; any(beyond) && lane < S::width; ++lane) {
-    if (test(beyond, lane)) c.tenants[lane].diagnosis.warn(Warning::unresolved_forcing);
+    if (test(beyond, lane)) c.occupants[lane].diagnosis.warn(Warning::unresolved_forcing);
   }
   return select(binds && !beyond, limit, Time(infinity));
 }
@@ -82,7 +80,7 @@ LOCKSTEP_INLINE auto first_step(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   s.set_weights(s.y(), s.y());
   const Time log_size = 0.5 * rough_log2(max(s.norm2(s.y()), 1.0));
-  const Time log_speed = 0.5 * rough_log2(min(max(s.norm2(s[Near::slope]), 1e-250), 1e290));
+  const Time log_speed = 0.5 * rough_log2(min(max(s.norm2(s[Core::slope]), 1e-250), 1e290));
   const Time guess =
       first_step_share * rough_exp2(log_size * (1 - 1.0 / m.error_order) - log_speed);
   // A slope that is small now says nothing about a forcing that comes later.
@@ -116,13 +114,14 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
                c.steps.proposed);
   }
   Time limit = s.plan.max_step;
-  if constexpr (S::System::has_frequency) {
+  if constexpr (S::has(feature::guards)) {
     if (s.plan.max_step == infinity && !s.autonomous()) limit = wave_limit(s);
   }
-  if constexpr (S::System::has_stable_step) {
+  if constexpr (S::has(feature::stable_step)) {
     Time stable = 0;
     s.in_each_thread([&]() LOCKSTEP_LAMBDA {
-      stable = convert<Time>(s.system.stable_step(s.bounded_time(c.clock.elapsed), s.y(), s.own()));
+      stable =
+          convert<Time>(s.system.stable_step(s.bounded_time(c.clock.elapsed), s.y(), s.locals()));
     });
     limit = min(abs(stable) * s.plan.stable_fraction, limit);
   }
@@ -136,6 +135,13 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
   c.trial.shortened = arrives && remaining < 0.5 * h;
 }
 
+/// The most that one rejection shortens a step.
+template <class S>
+LOCKSTEP_FN auto least_factor(const S& s) {
+  using Time = typename S::Time;
+  return select(s.c.steps.fresh, Time(max_first_shrink), Time(max_shrink));
+}
+
 /// Proposes the next step of each active lane, after an accepted or a rejected attempt.
 template <class S>
 LOCKSTEP_INLINE void propose_step(const S& s, const Tableau& m) {
@@ -147,38 +153,34 @@ LOCKSTEP_INLINE void propose_step(const S& s, const Tableau& m) {
   const Time log_error = 0.5 * rough_log2(min(max(c.trial.error2, 1e-60), 1e60));
 
   // A step that was cut short to meet a stop says little about the trend, and is not remembered.
-  const Mask remembered = c.trial.accepted && !c.trial.shortened;
+  const Mask accepted = c.trial.accepted(), remembered = accepted && !c.trial.shortened;
   const Mask has_history = remembered && !c.steps.fresh;
   const Time trend =
-      gains.k2 * c.steps.log_error[0] - gains.k3 * c.steps.log_error[1] - gains.k1 * log_error;
+      gains.k2 * c.steps.log_error - gains.k3 * c.steps.earlier_log_error - gains.k1 * log_error;
   Time factor = step_safety * rough_exp2(select(has_history, trend, -log_error) * exponent);
   if (gains.predictive) {
     const Time predicted = step_safety * c.trial.step / c.steps.last_step *
-                           rough_exp2((c.steps.log_error[0] - 2 * log_error) * exponent);
+                           rough_exp2((c.steps.log_error - 2 * log_error) * exponent);
     factor = select(has_history, min(factor, predicted), factor);
   }
   const Time growth = select(c.steps.fresh, Time(max_first_growth), Time(max_growth));
   factor = min(factor, select(c.steps.failures > 0 && !c.steps.fresh, Time(1), growth));
-  factor = max(factor, select(c.steps.fresh, Time(max_first_shrink), Time(max_shrink)));
-  factor = select(!c.trial.accepted && c.steps.failures > 0, min(factor, repeated_shrink), factor);
-  // With a good estimate, only a coarse interpolant can have rejected the step.
-  const Mask retries = !c.trial.accepted && c.trial.error2 <= 1;
-  factor =
-      select(retries, select(c.trial.crossing || Mask(watches(s)), Time(0.5), Time(1)), factor);
-  factor = select(c.trial.spoilt(), Time(failure_shrink), factor);
+  factor = max(factor, least_factor(s));
+  factor = select(!accepted && c.steps.failures > 0, min(factor, repeated_shrink), factor);
+  factor = select(c.trial.rejected() && c.trial.factor != by_estimate, c.trial.factor, factor);
 
   Time proposed = c.trial.step * factor;
-  proposed = select(c.trial.accepted && c.trial.shortened && factor >= 1,
-                    max(proposed, c.steps.proposed), proposed);
-  proposed = select(c.trial.accepted || c.trial.step > s.plan.min_step * (1 + step_slack),
+  proposed = select(accepted && c.trial.shortened && factor >= 1, max(proposed, c.steps.proposed),
+                    proposed);
+  proposed = select(accepted || c.trial.step > s.plan.min_step * (1 + step_slack),
                     max(proposed, s.plan.min_step), proposed);
   c.steps.proposed = select(c.trial.active, proposed, c.steps.proposed);
 
-  if constexpr (S::System::has_shortcuts) {
+  if constexpr (S::has(feature::split_calls)) {
     const Time again =
         c.trial.step * min(factor, select(c.steps.failures > 0, Time(1), Time(max_opening_growth)));
     c.steps.opening =
-        select(c.trial.accepted && c.counts.steps == 0,
+        select(accepted && c.counts.steps == 0,
                select(c.trial.end == c.clock.length, proposed, again), c.steps.opening);
   }
   c.steps.remember(remembered, c.trial.step, max(log_error, least_log_error));

@@ -4,15 +4,14 @@
 //   fixed_size, fixed_shape    constants; fixed_size is 0 if the size is known only at run time
 //   in_registers, interleaved  where a GPU thread keeps its vectors
 //   small                      whether it would be in_registers if it were compiled
-//   always_sparse, autonomous, additive, triggers, and has_ events, triggers, breakpoints,
-//   switches, knots, frequency, stable_step, mass, tangents, invariants, floors and shortcuts
-//   shape(), load(job, index, y, own), store(job, index, y, own, outcome, diagnosis),
-//   rhs(terms, t, y, own, f), linearise(plan, terms, t, y, own, f, dfdt, jacobian)
-// and, if it has them, when, rule, apply, cut_at_breakpoints, cut_at_switches, cut_at_knots,
-// frequency, stable_step, find_invariants, and what tangents.hpp lists.
+//   always_sparse, autonomous  of its Jacobian, and of f
+//   features                   see features.hpp, which names the members that come with each
+//   shape(), load(job, index, y, locals), store(job, index, y, locals, outcome, diagnosis),
+//   rhs(terms, t, y, locals, f), linearise(plan, terms, t, y, locals, f, dfdt, jacobian)
 #pragma once
 
 #include "lockstep/detail/step/control.hpp"
+#include "lockstep/detail/step/features.hpp"
 #include "lockstep/detail/step/job.hpp"
 #include "lockstep/detail/step/layout.hpp"
 
@@ -21,7 +20,7 @@ namespace lockstep::detail {
 /// Whether a system has tangents, and without them would be in registers.
 template <class System>
 inline constexpr bool few_with_tangents = [] {
-  if constexpr (System::has_tangents && System::fixed_size > 0) return System::small;
+  if constexpr (has<System, feature::tangents> && System::fixed_size > 0) return System::small;
   else return false;
 }();
 
@@ -50,21 +49,24 @@ struct Stepper {
   /// Not a template argument, so that the two families share the code of their common phases.
   const Family family;
   Control<L>& c;
-  Vector near, far;
-  /// A team's matrices may lie apart from the rest of `near`.
+  Vector core, aux;
+  /// A team's matrices may lie apart from the rest of `core`.
   Vector matrices{};
 
+  static LOCKSTEP_FN constexpr bool has(unsigned features) {
+    return (System::features & features) != 0;
+  }
   LOCKSTEP_FN int size() const {
     if constexpr (System::fixed_size > 0) return System::fixed_size;
     else return system.shape().size;
   }
   LOCKSTEP_FN int tangents() const {
-    if constexpr (System::has_tangents) return system.tangents();
+    if constexpr (has(feature::tangents)) return system.tangents();
     else return 0;
   }
   /// Of the stage matrix: the size without the tangents.
-  LOCKSTEP_FN int order() const {
-    if constexpr (System::has_tangents) return system.order();
+  LOCKSTEP_FN int base_size() const {
+    if constexpr (has(feature::tangents)) return system.base_size();
     else return size();
   }
   LOCKSTEP_FN int events() const { return system.shape().events; }
@@ -73,41 +75,38 @@ struct Stepper {
   }
   LOCKSTEP_FN int entries() const {
     if constexpr (System::in_registers) return System::fixed_entries;
-    else return matrix_entries(plan, order());
+    else return matrix_entries(plan, base_size());
   }
   LOCKSTEP_FN Layout layout() const {
-    if constexpr (Team::alone) return {system.shape(), family, entries(), plan.most_stages};
-    else
-      return {system.shape(),        family,         entries(), plan.most_stages,
-              plan.team.far_vectors, plan.team.width};
+    return layout_of(system.shape(), family, entries(), plan, Team::alone);
   }
 
-  LOCKSTEP_FN Vector operator[](Near name) const { return near + int(name) * size(); }
-  LOCKSTEP_FN Vector operator[](Far name) const { return far + int(name) * size(); }
+  LOCKSTEP_FN Vector operator[](Core name) const { return core + int(name) * size(); }
+  LOCKSTEP_FN Vector operator[](Aux name) const { return aux + int(name) * size(); }
   LOCKSTEP_FN Vec<L, typename Team::Member> operator[](ByEvent name) const {
     int vector = int(name);
     if constexpr (!Team::alone) vector += Team::rank() * int(ByEvent::count);
-    return {&(far + (layout().events + vector * events()))[0]};
+    return {&(aux + (layout().events + vector * events()))[0]};
   }
   LOCKSTEP_FN Vector operator[](ForMass name) const {
-    return far + (layout().for_mass + int(name) * size());
+    return aux + (layout().for_mass + int(name) * size());
   }
   LOCKSTEP_FN Vector operator[](int TangentLayout::* part) const {
-    return far + (layout().for_tangents + TangentLayout(system.shape()).*part);
+    return aux + (layout().for_tangents + TangentLayout(system.shape()).*part);
   }
   /// Tangent k of a whole vector.
-  LOCKSTEP_FN Vector tangent(Vector whole, int k) const { return whole + (k + 1) * order(); }
-  LOCKSTEP_FN Vector y() const { return (*this)[Near::y]; }
-  LOCKSTEP_FN Vector next() const { return (*this)[Near::next]; }
-  LOCKSTEP_FN Vector point() const { return (*this)[Near::point]; }
-  LOCKSTEP_FN Vector own() const {
-    return near + (Team::alone ? int(Near::count) : plan.team.near_vectors) * size();
+  LOCKSTEP_FN Vector tangent(Vector whole, int k) const { return whole + (k + 1) * base_size(); }
+  LOCKSTEP_FN Vector y() const { return (*this)[Core::y]; }
+  LOCKSTEP_FN Vector next() const { return (*this)[Core::next]; }
+  LOCKSTEP_FN Vector point() const { return (*this)[Core::point]; }
+  LOCKSTEP_FN Vector locals() const {
+    return core + (Team::alone ? int(Core::count) : plan.team.core_vectors) * size();
   }
-  LOCKSTEP_FN Vector matrix() const { return Team::alone ? near + layout().matrix : matrices; }
+  LOCKSTEP_FN Vector matrix() const { return Team::alone ? core + layout().matrix : matrices; }
   LOCKSTEP_FN Vector jacobian() const { return matrix() + (layout().jacobian - layout().matrix); }
   /// The interpolant's coefficient of theta^(r + 1).
-  LOCKSTEP_FN Vector dense(int r) const { return (*this)[Far::dense] + r * size(); }
-  LOCKSTEP_FN Vector stage(int i) const { return far + (layout().stages + i * size()); }
+  LOCKSTEP_FN Vector dense(int r) const { return (*this)[Aux::dense] + r * size(); }
+  LOCKSTEP_FN Vector stage(int i) const { return aux + (layout().stages + i * size()); }
   LOCKSTEP_FN Vector explicit_stage(int i) const { return stage(plan.most_stages + i); }
 
   /// body(i) for each component.
@@ -119,21 +118,23 @@ struct Stepper {
   /// The same without the tangents.
   template <class Body>
   LOCKSTEP_FN void for_each_state(Body body) const {
-    Team::for_each(order(), body);
+    Team::for_each(base_size(), body);
   }
 
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
   /// Whether the tableau is one of shortcuts.hpp.
-  LOCKSTEP_FN bool shortcut(const Tableau& m) const { return System::has_shortcuts && m.shortcut; }
+  LOCKSTEP_FN bool shortcut(const Tableau& m) const {
+    return has(feature::split_calls) && m.shortcut;
+  }
   LOCKSTEP_FN bool additive(const Tableau& m) const {
-    return System::additive && m.additive && system.shape().additive;
+    return has(feature::additive) && m.additive && system.shape().additive;
   }
   /// A system that is not known until run time has these as members of the object.
   LOCKSTEP_FN bool autonomous() const { return system.autonomous; }
   LOCKSTEP_FN bool small() const { return system.small; }
   /// Whether an event is of another kind than a crossing.
-  LOCKSTEP_FN bool triggers() const { return System::has_triggers && system.triggers; }
-  LOCKSTEP_FN bool constrained() const { return System::has_mass && plan.mass.constraints > 0; }
+  LOCKSTEP_FN bool triggers() const { return has(feature::triggers) && system.triggers; }
+  LOCKSTEP_FN bool constrained() const { return has(feature::mass) && plan.mass.constraints > 0; }
   LOCKSTEP_FN bool is_constraint(int i) const {
     return constrained() && plan.mass.diagonal[i] == 0;
   }
@@ -150,37 +151,38 @@ struct Stepper {
 
   LOCKSTEP_FN void rhs(const Mask& wanted, Terms terms, const L& t, Vector at_state,
                        Vector f) const {
-    system.rhs(terms, t, at_state, own(), f);
+    system.rhs(terms, t, at_state, locals(), f);
     reduce_vectors(f, size());
-    tally(c.counts.evaluations, wanted);
+    tally(c.work.evaluations, wanted);
   }
   LOCKSTEP_FN void linearise(Terms terms, const L& t, Vector at_state, Vector f, Vector dfdt,
                              Vector derivatives) const {
-    system.linearise(plan, terms, t, at_state, own(), f, dfdt, derivatives);
+    system.linearise(plan, terms, t, at_state, locals(), f, dfdt, derivatives);
     reduce_vectors(f, size());
     if (!autonomous()) reduce_vectors(dfdt, size());
-    reduce_rows(derivatives, order());
+    reduce_rows(derivatives, base_size());
     // Where there is anything to reduce, the tangents' columns are whole.
-    if (tangents() > 0) reduce_vectors(derivatives + order() * order(), plan.tangents.entries);
+    if (tangents() > 0)
+      reduce_vectors(derivatives + base_size() * base_size(), plan.tangents.entries);
   }
   LOCKSTEP_FN void reduce_vectors([[maybe_unused]] Vector first,
                                   [[maybe_unused]] int values) const {
-    if constexpr (System::has_mass) {
-      for (int i = 0; plan.mass.operation_count > 0 && i < values; i += order())
+    if constexpr (has(feature::mass)) {
+      for (int i = 0; plan.mass.operation_count > 0 && i < values; i += base_size())
         reduce_rows(first + i, 1);
     }
   }
   /// Does to rows of this length what was done to those of the mass matrix.
   LOCKSTEP_FN void reduce_rows([[maybe_unused]] Vector rows, [[maybe_unused]] int length) const {
-    if constexpr (System::has_mass) {
+    if constexpr (has(feature::mass)) {
       for (int k = 0; k < plan.mass.operation_count; ++k) {
         const RowOperation operation = plan.mass.operations[k];
         const Vector to = rows + operation.to * length, from = rows + operation.from * length;
         for (int j = 0; j < length; ++j) {
-          const L own = to[j], other = from[j];
+          const L entry = to[j], other = from[j];
           to[j] = operation.keep == 0 ? other
-                                      : mul_add(L(operation.add), other, L(operation.keep) * own);
-          if (operation.keep == 0) from[j] = own;
+                                      : mul_add(L(operation.add), other, L(operation.keep) * entry);
+          if (operation.keep == 0) from[j] = entry;
         }
       }
     }
@@ -211,7 +213,7 @@ struct Stepper {
     if constexpr (Team::alone) {
       work();
     } else {
-      auto& parked = *reinterpret_cast<IdleControl<L>*>(&own()[plan.team.parking]);
+      auto& parked = *reinterpret_cast<IdleControl<L>*>(&locals()[plan.team.parking]);
       Team::sync();
       if (Team::leads()) parked = IdleControl<L>(c);
       work();
@@ -224,7 +226,7 @@ struct Stepper {
   /// Evaluates the event functions.
   LOCKSTEP_FN void when(const Time& elapsed, Vector state) const {
     in_each_thread([&]() LOCKSTEP_LAMBDA {
-      system.when(event_time(elapsed), state, own(), (*this)[ByEvent::after]);
+      system.when(event_time(elapsed), state, locals(), (*this)[ByEvent::after]);
     });
   }
 
@@ -239,8 +241,8 @@ struct Stepper {
     const int n = size(), first_explicit = plan.most_stages;
     constexpr int block =
         System::in_registers ? System::fixed_size
-        : System::has_tangents && System::fixed_size % 6 == 0 && System::fixed_size > 0 ? 6
-                                                                                        : 4;
+        : has(feature::tangents) && System::fixed_size % 6 == 0 && System::fixed_size > 0 ? 6
+                                                                                          : 4;
     Team::template for_each_block<block>(
         n, [&]<int Size>(Constant<Size>, int first) LOCKSTEP_LAMBDA {
           L sums[Size];
@@ -248,10 +250,10 @@ struct Stepper {
           for (int i = 0; i < Size; ++i) sums[i] = L(0);
           Vector k = stages + first;
           const auto add_stage = [&](int j) LOCKSTEP_LAMBDA {
-            const L own = L(coefficients[j]);
+            const L coefficient = L(coefficients[j]);
             LOCKSTEP_UNROLL
-            for (int i = 0; i < Size; ++i) add_product(sums[i], own, k[i]);
-            if constexpr (System::additive) {
+            for (int i = 0; i < Size; ++i) add_product(sums[i], coefficient, k[i]);
+            if constexpr (has(feature::additive)) {
               if (explicit_coefficients != nullptr) {
                 LOCKSTEP_UNROLL
                 for (int i = 0; i < Size; ++i)
@@ -284,31 +286,35 @@ struct Stepper {
     return additive(m) ? coefficients : nullptr;
   }
 
+  /// The error that component i may have, where it has this size.
+  LOCKSTEP_FN L tolerance(int i, const L& size) const {
+    return mul_add(L(plan.rtol), size, L(plan.components[i].atol));
+  }
   /// Error weights come from the larger magnitude of two states.
   LOCKSTEP_FN L weight_of(int i, const L& a, const L& b) const {
-    return L(1) / mul_add(L(plan.rtol), max(abs(a), abs(b)), L(plan.atol[i]));
+    return L(1) / tolerance(i, max(abs(a), abs(b)));
   }
   LOCKSTEP_INLINE void set_weights(Vector a, Vector b) const {
-    const Vector weight = (*this)[Near::weight];
+    const Vector weight = (*this)[Core::weight];
     if (tangents() == 0)
       return for_each([&](int i) LOCKSTEP_LAMBDA { weight[i] = weight_of(i, a[i], b[i]); });
     // The state's tolerance, in the tangent's unit, is the tangent's atol.
     const Vector units = (*this)[&TangentLayout::units];
     for_each_state([&](int i) LOCKSTEP_LAMBDA {
-      const L tolerance = mul_add(L(plan.rtol), max(abs(a[i]), abs(b[i])), L(plan.atol[i]));
-      weight[i] = L(1) / tolerance;
-      for (int k = 0, j = i + order(); k < tangents(); ++k, j += order())
+      const L of_state = tolerance(i, max(abs(a[i]), abs(b[i])));
+      weight[i] = L(1) / of_state;
+      for (int k = 0, j = i + base_size(); k < tangents(); ++k, j += base_size())
         weight[j] = L(tangent_weight) /
-                    mul_add(L(plan.rtol), max(abs(a[j]), abs(b[j])), tolerance * units[k]);
+                    mul_add(L(plan.rtol), max(abs(a[j]), abs(b[j])), of_state * units[k]);
     });
   }
   /// The squared, weighted root-mean-square norm: the largest of the state's and each tangent's.
   LOCKSTEP_FN Time norm2(Vector v) const {
-    const Vector weight = (*this)[Near::weight];
+    const Vector weight = (*this)[Core::weight];
     Time most = norm2(v, weight);
     for (int k = 0; k < tangents(); ++k) {
-      const Time own = norm2(tangent(v, k), tangent(weight, k));
-      most = select(own <= most || !(most >= 0), most, own);
+      const Time of_tangent = norm2(tangent(v, k), tangent(weight, k));
+      most = select(of_tangent <= most || !(most >= 0), most, of_tangent);
     }
     return most;
   }
@@ -348,7 +354,7 @@ LOCKSTEP_FN Stepper<System, L, Team> stepper_in(Vec<L, Team> workspace, const Sy
                                                 const Plan& plan, const Job& job, Family family,
                                                 Control<L>& control) {
   Stepper<System, L, Team> s{system, plan, job, family, control, workspace, workspace};
-  s.far = workspace + s.layout().near_size;
+  s.aux = workspace + s.layout().core_size;
   return s;
 }
 

@@ -9,10 +9,11 @@
 // new f. Meanwhile it is the derivative of the state at the event, wherever that falls.
 //
 // A system with tangents provides:
-//   order(), tangents()
-//   delays(own)                   the tangent of t, which its functions must heed
-//   tangent_scales(y, own, out)   the size of what each is a derivative by
-//   surfaces(e, t, y, own, out)   functions, each followed by its tangents, of which one is 0 where
+//   base_size(), tangents()
+//   delays(locals)                the tangent of t, which its functions must heed
+//   tangent_scales(y, locals, out) the size of what each is a derivative by
+//   surfaces(e, t, y, locals, out) functions, each followed by its tangents, of which one is 0
+//   where
 //                                 event e fires
 //   first_switch()                from this event on, an action is only the tangents' jump at a
 //                                 discontinuity of f
@@ -33,8 +34,8 @@ template <class S>
 LOCKSTEP_INLINE void prime_tangents(const S& s, const typename S::Mask& lanes) {
   using L = typename S::Lane;
   const auto scales = s[&TangentLayout::target], units = s[&TangentLayout::units],
-             delays = s.system.delays(s.own());
-  s.system.tangent_scales(s.y(), s.own(), scales);
+             delays = s.system.delays(s.locals());
+  s.system.tangent_scales(s.y(), s.locals(), scales);
   for (int k = 0; k < s.tangents(); ++k) {
     const L unit = L(1) / abs(scales[k]);
     units[k] = select(lanes, select(is_finite(unit), unit, L(1)), units[k]);
@@ -47,22 +48,23 @@ template <class S>
 LOCKSTEP_HOST_DEVICE void delay_tangents(const S& s, const typename S::Mask& lanes,
                                          const typename S::Lane& t, typename S::Vector target) {
   using L = typename S::Lane;
-  const auto state = s[Near::event_state], f = s[&TangentLayout::slope],
-             delays = s.system.delays(s.own());
+  const auto state = s[Core::event_state], f = s[&TangentLayout::slope],
+             delays = s.system.delays(s.locals());
   typename S::Mask moved(false);
   for (int k = 0; k < s.tangents(); ++k)
     moved = moved || (lanes && typename S::Mask(target[k] != delays[k]));
   if (!any(moved)) return;
   s.rhs(moved, Terms::both, t, state, f);
   for (int k = 0; k < s.tangents(); ++k) {
-    const auto own = s.tangent(state, k);
+    const auto tangent = s.tangent(state, k);
     const L change = target[k] - delays[k];
-    for (int i = 0; i < s.order(); ++i) {
-      if (!s.is_constraint(i)) own[i] = select(moved, mul_add(change, f[i], own[i]), own[i]);
+    for (int i = 0; i < s.base_size(); ++i) {
+      if (!s.is_constraint(i))
+        tangent[i] = select(moved, mul_add(change, f[i], tangent[i]), tangent[i]);
     }
     delays[k] = select(moved, target[k], delays[k]);
   }
-  if constexpr (S::System::has_mass) {
+  if constexpr (S::has(feature::mass)) {
     if (s.constrained()) ConstraintSolver<S>(s, state).fit_tangents(moved, t);
   }
 }
@@ -78,21 +80,21 @@ LOCKSTEP_HOST_DEVICE void find_delays(const S& s, int e, const typename S::Mask&
                                       const typename S::Lane& t, const typename S::Lane& elapsed) {
   using L = typename S::Lane;
   const int p = s.tangents(), surfaces = s.system.shape().surfaces;
-  const auto state = s[Near::event_state], trial = s[&TangentLayout::target],
+  const auto state = s[Core::event_state], trial = s[&TangentLayout::target],
              here = s[&TangentLayout::surfaces], moved = s[&TangentLayout::moved_surfaces],
              found = delays_of(s, e);
-  if constexpr (S::System::has_mass) {
+  if constexpr (S::has(feature::mass)) {
     if (s.constrained()) ConstraintSolver<S>(s, state).fit_tangents(lanes, t);
   }
   copy(s[&TangentLayout::kept], state, s.size());
   zero(here, 2 * surfaces * (1 + p));
-  s.system.surfaces(e, t, state, s.own(), here);
+  s.system.surfaces(e, t, state, s.locals(), here);
   scale(trial, L(trial_delay) * (L(1) + abs(t)), s[&TangentLayout::units], p);
   delay_tangents(s, lanes, t, trial);
-  s.system.surfaces(e, t, state, s.own(), moved);
+  s.system.surfaces(e, t, state, s.locals(), moved);
   copy(state, s[&TangentLayout::kept], s.size());
   zero(found, p);
-  copy_where(lanes, s.system.delays(s.own()), found, p);
+  copy_where(lanes, s.system.delays(s.locals()), found, p);
 
   L nearest = L(surface_reach * sqrt(double(epsilon<typename S::Real>))) * (abs(t) + elapsed);
   for (int j = 0; j < surfaces; ++j) {
@@ -105,9 +107,9 @@ LOCKSTEP_HOST_DEVICE void find_delays(const S& s, int e, const typename S::Mask&
   }
 }
 
-/// Before a round of events. Only the first was reached by the solution itself; the events that
-/// jumps cause keep the delay that they find, and a discontinuity that is jumped over has no
-/// effect.
+/// Before a round of events. Only the first round was reached by the solution itself. A later one
+/// is caused by a jump, so its time moves with that jump's, and the delays stay as they are. A
+/// discontinuity of f that is jumped over has no effect.
 template <class S>
 LOCKSTEP_HOST_DEVICE void prepare_tangents(const S& s, bool first_round,
                                            const typename S::Time& elapsed) {
@@ -120,9 +122,9 @@ LOCKSTEP_HOST_DEVICE void prepare_tangents(const S& s, bool first_round,
     if (is_switch) due[e] = L(0);
     if (!first_round || !any(lanes)) continue;
     if (is_switch) {
-      copy(s[Near::jumped], s[Near::event_state], s.size());
-      s.system.apply(e, t, s[Near::jumped], s.own());
-      copy_where(lanes, s[Near::event_state], s[Near::jumped], s.size());
+      copy(s[Core::jumped], s[Core::event_state], s.size());
+      s.system.apply(e, t, s[Core::jumped], s.locals());
+      copy_where(lanes, s[Core::event_state], s[Core::jumped], s.size());
       s.c.trial.cut = s.c.trial.cut || lanes;
     } else {
       find_delays(s, e, lanes, t, convert<L>(elapsed));

@@ -9,7 +9,7 @@
 
 namespace lockstep::detail {
 
-/// The record of a watch, among the system's own values.
+/// The record of a watch, among the system's locals.
 namespace watched {
 enum : int {
   greatest,
@@ -28,7 +28,7 @@ inline constexpr int watch_pieces = 4, watch_bisections = 32;
 
 template <class S>
 LOCKSTEP_FN bool watches(const S& s) {
-  return S::System::has_shortcuts && has_rare_parts<typename S::Team> &&
+  return S::has(feature::watch) && has_full_kernel<typename S::Team> &&
          s.plan.watch.kind != Watch::nothing;
 }
 
@@ -50,18 +50,18 @@ template <class S>
 LOCKSTEP_INLINE typename S::Mask may_hold_greatest(const S& s) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
-  const auto record = s.own() + s.plan.watch.own;
+  const auto record = s.locals() + s.plan.watch.record;
   const L from = signal_of(s, s.y()), to = signal_of(s, s.next());
   const bool of_slope = s.plan.watch.kind == Watch::slope;
   const L rough = of_slope ? (to - from) / convert<L>(s.c.trial.step) : max(from, to),
           greatest = S::Team::sum(S::Team::leads() ? record[watched::greatest] : L(0));
   const Mask searched = Mask(rough > L(watched_share) * greatest),
-             passed = s.c.trial.accepted && !searched;
+             passed = s.c.trial.accepted() && !searched;
   if (S::Team::leads()) {
     record[watched::latest] = select(passed, rough, record[watched::latest]);
     record[watched::rising] = select(passed, L(0), record[watched::rising]);
   }
-  return s.c.trial.accepted && searched;
+  return s.c.trial.accepted() && searched;
 }
 
 /// The signal within a step, as the ratio of two polynomials.
@@ -98,7 +98,7 @@ LOCKSTEP_INLINE void watch_step(const S& s) {
   using L = typename S::Lane;
   using LaneMask = decltype(L() < L());
   const Watch& watch = s.plan.watch;
-  const LaneMask lanes = s.c.trial.accepted && s.c.trial.interpolates;
+  const LaneMask lanes = s.c.trial.accepted() && s.c.trial.interpolates;
   if (!any(lanes)) return;
   Signal<L> signal{{}, {}, convert<L>(s.c.trial.step), watch.kind == Watch::slope};
   for (int r = 0; r <= max_dense_degree; ++r) {
@@ -109,10 +109,10 @@ LOCKSTEP_INLINE void watch_step(const S& s) {
   if (!S::Team::leads()) return;
   if (watch.divisor < 0) signal.below[0] = L(1);
 
-  const auto record = s.own() + watch.own;
+  const auto record = s.locals() + watch.record;
   const L begin = convert<L>(s.c.clock.time(s.c.clock.elapsed));
   // The start is no maximum, but one must beat it. One may also lie between two interpolants.
-  const LaneMask starts = s.c.counts.steps == 0;
+  const LaneMask starts = s.c.counts.steps == 1;
   LaneMask rising = record[watched::rising] > L(0);
   L low = L(0);
   for (int piece = 0; piece <= watch_pieces; ++piece) {
@@ -128,7 +128,7 @@ LOCKSTEP_INLINE void watch_step(const S& s) {
     }
     const L t = mul_add(high, signal.step, begin),
             tolerance = mul_add(L(s.plan.rtol), abs(point.signal),
-                                L(s.plan.atol[watch.component]) / signal.below[0]);
+                                L(s.plan.components[watch.component].atol) / signal.below[0]);
     const LaneMask better = turns && point.watched > record[watched::greatest],
                    resolved = t > L(0) && point.watched * (signal.of_slope ? t : L(1)) >
                                               L(resolved_tolerances) * tolerance;

@@ -1,0 +1,55 @@
+// The checks that a step must pass. Each returns a Rejection: its lanes, the reason, the factor for
+// the next try and the component to blame. A check sees only the lanes that have passed those
+// before it. The interpolant's check needs a solve, so it follows in a phase of its own.
+#pragma once
+
+#include "lockstep/detail/step/fading.hpp"
+#include "lockstep/detail/step/growth.hpp"
+#include "lockstep/detail/step/limits.hpp"
+#include "lockstep/detail/step/observers.hpp"
+
+namespace lockstep::detail {
+
+/// Components outside the error norm must be finite too.
+template <class S>
+LOCKSTEP_INLINE Rejection<typename S::Lane> check_finite(const S& s) {
+  using L = typename S::Lane;
+  L zero_if_finite = L(0);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA { zero_if_finite += L(0) * s.next()[i]; });
+  return {!(typename S::Mask(S::Team::sum(zero_if_finite) == L(0)) && s.c.trial.error2 >= 0),
+          Reason::non_finite};
+}
+
+template <class S>
+LOCKSTEP_FN Rejection<typename S::Lane> check_error(const S& s) {
+  return {s.c.trial.error2 > 1, Reason::error, by_estimate};
+}
+
+/// Accepts or rejects the attempt, and finds the lanes that need the interpolant.
+template <class S, class Lu>
+LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
+  using L = typename S::Lane;
+  auto& trial = s.c.trial;
+  s.set_weights(s.y(), s.next());
+  if (s.fixed()) trial.error2 = 0;
+  else if (errors_fade(s, m)) trial.error2 = lasting_error2(s, lu);
+  else trial.error2 = s.norm2(s[Core::error]);
+
+  L culprit = L(-1);
+  const auto apply = [&](const Rejection<L>& rejection) LOCKSTEP_LAMBDA {
+    culprit = select(trial.reject(rejection), rejection.culprit, culprit);
+  };
+  apply(check_finite(s));
+  apply(check_error(s));
+  if (s.shortcut(m) && !m.implicit) apply({!traces_hold(s), Reason::growth});
+  else if (!s.fixed()) apply(check_growth(s, m, lu));
+  if constexpr (S::has(feature::floors)) apply(check_floors(s));
+  if (s.constrained()) apply(check_constraints(s, m));
+  trial.crossing = holds_event(s);
+  // A shortcut has no interpolant on which to locate an event.
+  if (s.shortcut(m)) apply({trial.crossing, Reason::interpolant});
+  else assign_blame(s, culprit);
+  trial.interpolates = needs_interpolant(s);
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,40 @@
+// What a system asks of the stepper. Each system declares the set as `features`, and a kernel holds
+// no code for the others.
+#pragma once
+
+#include "lockstep/detail/lane/config.hpp"
+
+namespace lockstep::detail {
+
+/// The comments name the members that come with a feature.
+namespace feature {
+enum : unsigned {
+  additive = 1U << 0,     ///< f has a stiff and a non-stiff share.
+  events = 1U << 1,       ///< when, rule, apply
+  triggers = 1U << 2,     ///< An event may be timed, or a condition.
+  stops = 1U << 3,        ///< find_stop: the next time at which a step must end.
+  guards = 1U << 4,       ///< frequency
+  stable_step = 1U << 5,  ///< stable_step
+  mass = 1U << 6,         ///< Plan::mass may hold a mass matrix.
+  tangents = 1U << 7,     ///< What tangents.hpp lists.
+  invariants = 1U << 8,   ///< find_invariants
+  floors = 1U << 9,       ///< A state at or below its Component::floor is impossible.
+  /// f is any expression. It may be undefined once a state has passed zero, and its rounding errors
+  /// may look like growth.
+  arbitrary = 1U << 10,
+  /// A call is one step of operator splitting: it opens with a transient, and only its end is
+  /// wanted. See shortcuts.hpp and fading.hpp.
+  split_calls = 1U << 11,
+  watch = 1U << 12,  ///< Plan::watch may name a signal.
+};
+
+LOCKSTEP_FN constexpr unsigned only_if(bool condition, unsigned features) {
+  return condition ? features : 0;
+}
+}  // namespace feature
+
+/// Whether the system has any of these features.
+template <class System, unsigned Features>
+inline constexpr bool has = (System::features & Features) != 0;
+
+}  // namespace lockstep::detail

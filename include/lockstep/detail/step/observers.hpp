@@ -1,0 +1,51 @@
+// What looks at each accepted step: the watch, the events and the saves. A new observer says in
+// needs_interpolant whether it must see inside the step, and does its work in observe_step.
+#pragma once
+
+#include "lockstep/detail/step/events.hpp"
+#include "lockstep/detail/step/watch.hpp"
+
+namespace lockstep::detail {
+
+/// Whether any step of a call may need its interpolant.
+LOCKSTEP_FN bool interpolates(const Plan& plan, const Job& job, int events) {
+  return job.save_count > 0 || events > 0 || plan.watch.kind != Watch::nothing;
+}
+
+/// The lanes in whose step an event's function has changed its sign.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask holds_event(const S& s) {
+  if constexpr (S::has(feature::events)) {
+    if (s.events() > 0) return probe_events(s, s.c.trial.end, s.next());
+  }
+  return typename S::Mask(false);
+}
+
+template <class S>
+LOCKSTEP_INLINE typename S::Mask needs_interpolant(const S& s) {
+  const auto& trial = s.c.trial;
+  auto lanes = trial.accepted() && (s.c.clock.next_save < trial.end || trial.crossing);
+  if constexpr (S::has(feature::watch)) {
+    if (watches(s)) lanes = may_hold_greatest(s) || lanes;
+  }
+  return lanes;
+}
+
+/// An event may cut the step short, which changes `next` and `reached`. Returns the lanes that must
+/// stop there.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask observe_step(const S& s, typename S::Time& reached) {
+  using Mask = typename S::Mask;
+  if constexpr (S::has(feature::watch)) {
+    if (watches(s)) watch_step(s);
+  }
+  Mask stopped(false);
+  s.c.trial.cut = s.c.trial.fired = Mask(false);
+  if constexpr (S::has(feature::events)) {
+    if (s.events() > 0) stopped = pass_events(s, reached);
+  }
+  if (s.job.save_count > 0) save_until(s, s.c.trial.accepted(), reached);
+  return stopped;
+}
+
+}  // namespace lockstep::detail

@@ -1,0 +1,46 @@
+// The arrays of Cells, listed once. The reactor, MPI and the bindings loop over this.
+#pragma once
+
+#include "lockstep/detail/chemistry/cell_fields.hpp"
+#include "lockstep/lockstep.h"
+#include "lockstep/reactor.hpp"
+#include "solve/views.hpp"
+
+namespace lockstep::detail {
+
+struct CellArray {
+  enum Width { one, species, reactions };
+
+  View Cells::* member;
+  int slot, c_number;
+  const char *name, *python_name;
+  Width width;
+  ViewAccess::Use use;
+  bool absent_is_zero = false;  ///< Then ranks need not agree on whether they have it.
+
+  int components(const Mechanism& mechanism) const {
+    return width == one       ? 1
+           : width == species ? mechanism.species_count()
+                              : mechanism.reaction_count();
+  }
+};
+
+// clang-format off
+inline constexpr CellArray cell_arrays[] = {
+    {&Cells::temperature, slot::temperature, LOCKSTEP_TEMPERATURE, "temperature", "T", CellArray::one, ViewAccess::write},
+    {&Cells::pressure, slot::pressure, LOCKSTEP_PRESSURE, "pressure", "P", CellArray::one, ViewAccess::write},
+    {&Cells::density, slot::density, LOCKSTEP_DENSITY, "density", "density", CellArray::one, ViewAccess::write},
+    {&Cells::mass_fractions, slot::state, LOCKSTEP_MASS_FRACTIONS, "mass_fractions", "Y", CellArray::species, ViewAccess::write},
+    {&Cells::mask, slot::mask, LOCKSTEP_MASK, "mask", "mask", CellArray::one, ViewAccess::read},
+    {&Cells::species_source, slot::species_source, LOCKSTEP_SPECIES_SOURCE, "species_source", "species_source", CellArray::species, ViewAccess::read, true},
+    {&Cells::energy_source, slot::energy_source, LOCKSTEP_ENERGY_SOURCE, "energy_source", "energy_source", CellArray::one, ViewAccess::read, true},
+    {&Cells::step, slot::step, LOCKSTEP_STEP, "step", "step", CellArray::one, ViewAccess::write},
+    {&Cells::cost, slot::cost, LOCKSTEP_COST, "cost", "cost", CellArray::one, ViewAccess::write},
+    {&Cells::production, slot::production, LOCKSTEP_PRODUCTION, "production", "production", CellArray::species, ViewAccess::write},
+    {&Cells::heat_release, slot::heat_release, LOCKSTEP_HEAT_RELEASE, "heat_release", "heat_release", CellArray::one, ViewAccess::write},
+    {&Cells::rate_multipliers, slot::rate_multipliers, LOCKSTEP_RATE_MULTIPLIERS, "rate_multipliers", "rate_multipliers", CellArray::reactions, ViewAccess::read},
+    {&Cells::delay, slot::delay, LOCKSTEP_DELAY, "delay", "delay", CellArray::one, ViewAccess::write},
+};
+// clang-format on
+
+}  // namespace lockstep::detail

@@ -1,0 +1,12 @@
+// The functions of the events that do not fire by crossing zero; see Trigger.
+#pragma once
+
+#include "model/analysis/data.hpp"
+
+namespace lockstep::detail {
+
+/// `every` and `count` may be no_node. This also adds the model's breakpoints.
+EventData timed_event(ModelData& model, std::span<const NodeId> times, NodeId every, NodeId count);
+EventData conditional_event(Graph& graph, NodeId condition);
+
+}  // namespace lockstep::detail
