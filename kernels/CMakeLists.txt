@@ -14,7 +14,7 @@ foreach(real double float)
 #define LOCKSTEP_FORM @form@
 #include "cell_kernel.cu"
 ]] @ONLY)
-      if("${real} ${family} ${form}" MATCHES "^double rosenbrock .*team$")
+      if("${real} ${family} ${form}" MATCHES "^double rosenbrock .*_team$")
         target_sources(lockstep_kernels PRIVATE ${source})
       else()
         target_sources(lockstep_more_kernels PRIVATE ${source})

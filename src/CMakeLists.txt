@@ -22,6 +22,7 @@ add_library(lockstep_readers OBJECT
   model/analysis/analysis.cpp model/analysis/data.cpp model/analysis/forcing.cpp model/analysis/invariants.cpp
   model/analysis/remarks.cpp model/analysis/start.cpp model/analysis/tangent_events.cpp
   model/analysis/tangents.cpp model/analysis/triggers.cpp
+  model/analysis/guards.cpp model/analysis/sampling.cpp model/analysis/small_states.cpp
   model/reading/parser.cpp model/reading/reader.cpp model/reading/series.cpp
   model/running/cache.cpp model/running/codegen.cpp model/running/host_compiler.cpp model/running/model.cpp
   model/running/model_engine.cpp model/running/procedures.cpp model/running/program.cpp

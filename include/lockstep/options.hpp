@@ -42,7 +42,7 @@ struct Options {
   double min_step = 0;
   double max_step = std::numeric_limits<double>::infinity();
   int max_steps = 100'000;  ///< Accepted steps, for each system.
-  int max_events = 1000;
+  int max_events = 1000;  ///< For each system; see events_may_spread.
   Controller controller = Controller::automatic;
   /// The share of a functor's or model's stable step that a step may take.
   double stable_fraction = 0.5;
@@ -77,6 +77,9 @@ struct Options {
   std::function<void(const Notice&)> notify{};
   /// `automatic` compiles a model when that would save more time than it takes.
   Compile compile = Compile::automatic;
+  /// While max_events is at its default, it bounds only events that crowd together, and max_steps
+  /// bounds the rest. False, or setting max-events by name, makes it bound them all.
+  bool events_may_spread = true;
 
   /// Sets an option from text, by its name on the command line without the dashes: `rtol`,
   /// `max-steps`, `backend` and so on. Throws InputError for an unknown name or a bad value.

@@ -23,7 +23,7 @@ inline constexpr int status_count = 9;
 /// What is doubtful about a system, though it did not fail for it.
 enum class Warning : int {
   undefined_event,     ///< An event's function was NaN for a while, and could not fire then.
-  unresolved_forcing,  ///< Following the forcing in time would have used up the steps.
+  unresolved_forcing,  ///< Following every switch, pulse and wave would have used up the steps.
   outside_fits,        ///< A cell's temperature is far outside the range of the thermo fits.
 };
 inline constexpr int warning_count = 3;

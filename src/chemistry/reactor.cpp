@@ -1,5 +1,6 @@
 #include "lockstep/reactor.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "chemistry/cell_arrays.hpp"
@@ -20,6 +21,9 @@ namespace {
 
 /// With a hundred times atol, this is how negative a mass fraction may become as noise.
 constexpr double negative_fraction = 1e-6;
+
+/// Of atol, for the species that a criterion of ignition watches.
+constexpr double faint_signal_share = 1e-6;
 
 /// Its kind, and the species' name if it has one.
 std::pair<Watch::Kind, std::string> parse_criterion(const std::string& text) {
@@ -106,6 +110,23 @@ int cell_team(const Tables<double>& tables) {
   return size <= 16 ? 16 : size <= 32 ? 32 : size <= 64 ? 64 : 128;
 }
 
+/// A rate of low order bends sharply where it becomes linear, and one of negative order is steep
+/// wherever its species is scarce. If atol hid that range, a step would take its Jacobian there,
+/// freeze the species, and see no error. `atol` is in kmol/kg.
+void resolve_steep_rates(const PhaseData& phase, std::vector<double>& atol) {
+  constexpr double densest_gas = 1000, scarcest_inhibitor = 1e-30;
+  const auto cap = [&atol](int k, double most) { atol[k] = std::isfinite(atol[k]) ? std::min(atol[k], most) : atol[k]; };
+  for (const ReactionData& reaction : phase.reactions) {
+    for (const auto& [k, order] : reaction.orders) {
+      if (order >= 0 && order < 1) cap(k, linear_below / densest_gas);
+      if (order < 0 && !reaction.reactants.contains(k)) cap(k, scarcest_inhibitor);
+    }
+    for (const auto& [k, order] : reaction.products) {
+      if (reaction.reversible && order < 1) cap(k, linear_below / densest_gas);
+    }
+  }
+}
+
 Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
                      const Options& options, Needs needs) {
   if (!(reactor.skip_below >= 0))
@@ -136,6 +157,10 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
         -std::min(negative_fraction * unit + 100 * problem.atol[k], -least_fraction * unit));
   }
   problem.floors.resize(n + 2);
+  resolve_steep_rates(data->phase, problem.atol);
+  // The light of an excited species is a signal, though its fraction may never reach atol.
+  if (problem.watch.divisor >= 0)
+    problem.atol[problem.watch.component] *= faint_signal_share;
   // Even a frozen mixture forms radicals, at about a molecule in a gram.
   problem.least_trace = 1e-10;
   // The total of the moles follows from the species, so it adds nothing to the norm.

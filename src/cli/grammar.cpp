@@ -117,7 +117,7 @@ class Grammar {
          "the states, parameters or definitions to write (default: the states)");
     add_sensitivity();
     flag("--summary", a_.summary, "write each state's mean, spread and extremes at each time");
-    option("max-events", "N", "for each system (default 1000)");
+    option("max-events", "N", "for each system (default: 1000 that crowd together)");
     option("stable-fraction", "C", "the share of stable-step that a step may take (default 0.5)");
     add_integration();
   }

@@ -198,8 +198,7 @@ std::optional<ReactionData> read_reaction(const Yaml& node, const Units& outer,
     if (context.skip_undeclared_species) return std::nullopt;
     context.undeclared(name, text);
   }
-  check_keys(node, kind, (!collider.empty() && !reaction.collider_inferred) || without_effect,
-             context);
+  check_keys(node, kind, !collider.empty() || without_effect, context);
 
   for (const auto& [name, count] : equation.reactants)
     reaction.reactants[context.find(name, text)] += count;

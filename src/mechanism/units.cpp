@@ -118,18 +118,24 @@ bool Unit::converts_to(const Unit& other) const {
 
 Unit parse_unit(std::string_view text) {
   Unit result;
-  const std::string_view whole = text;
+  const std::string_view written = text;
+  std::string whole(text);
+  for (const auto& [raised, plain] : {std::pair{"²", "^2"}, std::pair{"³", "^3"}}) {
+    for (std::size_t at = 0; (at = whole.find(raised)) != std::string::npos;)
+      whole.replace(at, std::string_view(raised).size(), plain);
+  }
+  text = whole;
   for (double sign = 1;;) {
     const std::size_t end = text.find_first_of("*/");
     const auto parts = split(text.substr(0, end), '^');
     const std::optional<double> exponent = parts.size() == 1 ? 1.0 : parse_number(parts.back());
     if (parts.size() > 2 || !exponent || !std::isfinite(*exponent))
-      refuse("the unit {} has a bad exponent", quote(trim(whole)));
+      refuse("the unit {} has a bad exponent", quote(trim(written)));
     // As in "/s".
     const bool leading_slash =
         text.size() == whole.size() && end != std::string_view::npos && parts.front().empty();
     if (!leading_slash) result = result * named_unit(parts.front()).pow(sign * *exponent);
-    if (!std::isnormal(result.factor)) refuse("the unit {} is out of range", quote(trim(whole)));
+    if (!std::isnormal(result.factor)) refuse("the unit {} is out of range", quote(trim(written)));
     if (end == std::string_view::npos) return result;
     sign = text[end] == '/' ? -1 : 1;
     text.remove_prefix(end + 1);

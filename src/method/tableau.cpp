@@ -96,6 +96,16 @@ void set_bend(const Method& method, const ClassicalForm& form, Tableau& t) {
   for (double& weight : t.bend) weight *= t.doubling ? 4 : 1;
 }
 
+/// By the interpolant, or else by the parabola through both ends that has the first slope.
+void set_middle(Tableau& t) {
+  for (int i = 0; i < t.stages; ++i) {
+    double weight = 0;
+    for (int r = t.dense_degree - 1; r >= 0; --r) weight = (weight + t.dense[r][i]) / 2;
+    if (t.dense_degree == 0 && !t.doubling) weight = (t.b[i] + (i < t.onset_stages ? t.onset[i] : 0)) / 4;
+    t.middle[i] = weight - t.b[i];
+  }
+}
+
 }  // namespace
 
 bool stiffly_accurate(const Method& method) {
@@ -177,6 +187,7 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors, bool con
   t.extends[s] =
       t.extends[s] && !t.doubling && std::all_of(t.e, t.e + s - 1, [](double e) { return e == 0; });
   set_bend(method, form, t);
+  set_middle(t);
   return t;
 }
 

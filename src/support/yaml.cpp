@@ -188,6 +188,15 @@ Yaml Yaml::parse(std::string_view text, const std::string& file, const Repeats* 
   };
   if (const std::string spaced = expand_tabs(text, 2); spaced == text) return build(spaced);
 
+  // In a block of text, such as a note, a tab may follow the spaces of the indentation.
+  const auto as_written = [&]() -> Yaml {
+    try {
+      return text.starts_with('\t') || text.find("\n\t") != std::string_view::npos ? Yaml() : build(std::string(text));
+    } catch (const InputError&) {
+      return {};
+    }
+  };
+
   // How wide a tab is must make no difference, among the widths that give valid YAML.
   Yaml result;
   std::optional<InputError> failure;
@@ -199,10 +208,13 @@ Yaml Yaml::parse(std::string_view text, const std::string& file, const Repeats* 
       if (!failure) failure = error;
       continue;
     }
-    if (result && !(result == reading))
+    if (result && !(result == reading)) {
+      if (Yaml literal = as_written()) return literal;
       refuse("{}: is indented with both tabs and spaces, which is ambiguous; use spaces", file);
+    }
     if (!result) result = reading;
   }
+  if (!result) result = as_written();
   if (failure && !result)
     refuse("{} (the file is indented with tabs; use spaces)", failure->what());
   return result;

@@ -105,6 +105,16 @@ void analyse(ModelData& model) {
     check_index(model, start);
   }
   find_forcing(model);
+  model.kinds = find_state_kinds(model, start.state);
+  try {
+    model.guards = find_guards(model);
+  } catch (const InputError&) {
+    model.warnings.emplace_back(
+        "the model is too large for its terms to be bounded, so a step may pass over a pole, a "
+        "window or a pulse");
+  }
+  // Polynomial equations without events do not mind noise below zero.
+  for (unsigned& kind : model.kinds) kind &= model.guards ? ~0U : regrows;
 }
 
 }  // namespace lockstep::detail

@@ -34,6 +34,14 @@ struct TangentData {
   std::vector<Follower> followers;
 };
 
+/// The procedures of step/guards.hpp. Their "states" are the values that GuardLayout lists, so they
+/// have a graph of their own. It reads the model's tables.
+struct Guards {
+  Graph graph;
+  NodeId screen = no_node;
+  std::vector<NodeId> bounds;
+};
+
 /// A model, from whichever kind of file. In a list of nodes, no_node stands for zero.
 struct ModelData {
   NodeId add_parameter(std::string name);
@@ -63,6 +71,12 @@ struct ModelData {
                               : parameter_values(int(parameters.size()), int(events.size()));
   }
 
+  /// The stiff and the non-stiff terms of a state's equation, where it has them.
+  std::vector<NodeId> terms_of(std::size_t i) const {
+    std::vector<NodeId> terms{equations[i], additive() ? explicit_terms[i] : no_node};
+    std::erase(terms, no_node);
+    return terms;
+  }
   Shape shape(int locals) const {
     return {.size = int(states.size()),
             .locals = locals,
@@ -70,7 +84,8 @@ struct ModelData {
             .additive = additive(),
             .has_mass = has_constraints(),
             .tangents = tangents.count,
-            .surfaces = tangents.surfaces};
+            .surfaces = tangents.surfaces,
+ .guarded = guards != nullptr};
   }
 
   Graph graph;
@@ -102,18 +117,21 @@ struct ModelData {
 
   /// Conditions on t: the times of those that are linear in it, and the others as whole numbers.
   std::vector<NodeId> switch_times, conditions;
-  NodeId frequency = no_node;  ///< Of the fastest sine of t, in radians.
+  std::shared_ptr<const Guards> guards;  ///< Null if it needs none.
+  std::vector<unsigned> kinds;           ///< The StateKind of each state.
   std::map<NodeId, std::string> definitions;
 };
 
 /// Series may name files, which are sought in `folder`.
 ModelData read_model(const Yaml& root, const std::filesystem::path& folder);
 
-/// What a reader calls last. It checks the constraints, and derives the Jacobian and the forcing.
+/// What a reader calls last. It checks the constraints, and derives the Jacobian, the stops and the guards.
 void analyse(ModelData& model);
 void differentiate(ModelData& model);
 std::vector<NodeId> find_invariants(const ModelData& model);
 void find_forcing(ModelData& model);
+std::shared_ptr<const Guards> find_guards(const ModelData& model);
+std::vector<unsigned> find_state_kinds(const ModelData& model, std::span<const double> start);
 
 /// The model as a C++ struct. It holds numbers and indices only, never the model's own text.
 /// The library's `internal` copy says which multiply-adds to fuse, keeps its invariants, and

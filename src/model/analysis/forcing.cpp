@@ -1,54 +1,33 @@
-// Finds what in a model's dependence on t a long step could pass over.
+// Finds where a model's equations and events switch in t alone. Those times are stops.
 #include <algorithm>
 #include <optional>
 
-#include "model/analysis/data.hpp"
+#include "model/analysis/motion.hpp"
 
 namespace lockstep::detail {
 namespace {
-
-/// A pulse such as exp(-(t - 5)^2) begins where its exponent rises through this.
-constexpr double pulse_edge = -9;
 
 bool is_comparison(const Node& node) { return node.op == Op::less || node.op == Op::less_equal; }
 
 class ForcingFinder {
  public:
-  explicit ForcingFinder(ModelData& model) : m_(model), g_(model.graph) {}
+  explicit ForcingFinder(ModelData& model) : m_(model), g_(model.graph), motion_(model) {}
 
   void find() {
-    std::vector<NodeId> waves, phases;
     for (const NodeId id : felt_nodes()) {
       const Node node = g_[id];
       const auto [a, b, unused] = node.operands;
-      if (node.op == Op::sin || node.op == Op::cos || node.op == Op::tan) {
-        waves.push_back(id);
-        phases.push_back(a);
-      }
-      if (!of_time_alone(id)) continue;
+      if (!motion_.of_time_alone(id)) continue;
       if (is_comparison(node)) add_switch(node.op, a, b);
       else if (node.op == Op::min || node.op == Op::max) add_switch(Op::less, a, b);
-      else if (node.op == Op::abs || node.op == Op::tanh || node.op == Op::erf)
+      else if (node.op == Op::abs)
         add_switch(Op::less, a, g_.constant(0));
       else if (node.op == Op::floor) add_once(m_.conditions, id);
-      else if (node.op == Op::exp || node.op == Op::expm1)
-        add_switch(Op::less, a, g_.constant(line(a) ? 0 : pulse_edge));
     }
     // A straight line crosses zero only once, so no step can hide that.
     for (const EventData& event : m_.events) {
-      if (event.rule.trigger == Trigger::crossing && of_time_alone(event.when) && !line(event.when))
+      if (event.rule.trigger == Trigger::crossing && motion_.of_time_alone(event.when) && !line(event.when))
         add_switch(Op::less, event.when, g_.constant(0));
-    }
-    if (phases.empty()) return;
-    const NodeId time = g_.leaf(Op::time);
-    const std::vector<NodeId> gates = find_gates(),
-                              rates = Differentiator(g_).derivatives(time, phases);
-    for (std::size_t k = 0; k < waves.size(); ++k) {
-      if (rates[k] == no_node) continue;
-      NodeId speed = g_.make(Op::abs, rates[k]);
-      if (const NodeId gate = gates[waves[k]]; gate >= 0)
-        speed = g_.make(Op::select, gate, speed, g_.constant(0));
-      m_.frequency = m_.frequency == no_node ? speed : g_.make(Op::max, m_.frequency, speed);
     }
   }
 
@@ -57,24 +36,6 @@ class ForcingFinder {
   struct Linear {
     NodeId slope, offset;
   };
-
-  /// Whether it uses a state that changes between events. The others are as good as parameters.
-  bool moves(NodeId root) {
-    for (NodeId id = NodeId(moves_.size()); id <= root; ++id) {
-      const Node& node = g_[id];
-      moves_.push_back(node.op == Op::state
-                           ? !is_held(std::size_t(node.value))
-                           : std::ranges::any_of(node.operands, [this](NodeId input) {
-                               return input != no_node && moves_[input];
-                             }));
-    }
-    return moves_[root];
-  }
-  bool is_held(std::size_t i) const {
-    const auto is_zero = [this](NodeId id) { return id == no_node || g_.is_constant(id, 0); };
-    return is_zero(m_.equations[i]) && (!m_.additive() || is_zero(m_.explicit_terms[i]));
-  }
-  bool of_time_alone(NodeId id) { return g_[id].uses_time && !moves(id); }
 
   std::vector<NodeId> roots() const {
     std::vector<NodeId> all = m_.equations;
@@ -100,57 +61,19 @@ class ForcingFinder {
     for (NodeId id = g_.size() - 1; id >= 0; --id) {
       if (!felt[id] || !g_[id].uses_time) continue;
       nodes.push_back(id);
-      if (!(is_comparison(g_[id]) && of_time_alone(id))) mark(g_[id].operands);
+      if (!(is_comparison(g_[id]) && motion_.of_time_alone(id))) mark(g_[id].operands);
     }
     return {nodes.rbegin(), nodes.rend()};
   }
 
-  /// For each node that uses t, the condition without which it has no effect in a segment: a sine
-  /// that only rounds off one edge of a pulse must not hold back the steps at other times.
-  std::vector<NodeId> find_gates() {
-    constexpr NodeId always = -2;
-    const NodeId size = g_.size();
-    std::vector<bool> steady(size);
-    for (NodeId id = 0; id < size; ++id) {
-      const Node& node = g_[id];
-      const bool switches = is_comparison(node) || node.op == Op::floor || node.op == Op::locate;
-      steady[id] = !moves(id) && node.op != Op::time &&
-                   (switches || std::ranges::all_of(node.operands, [&steady](NodeId input) {
-                      return input == no_node || steady[input];
-                    }));
-    }
-    std::vector<NodeId> gates(size, no_node);
-    for (const NodeId root : roots()) gates[root] = always;
-    for (NodeId id = size - 1; id >= 0; --id) {
-      const Node node = g_[id];
-      for (int k = 0; k < 3 && gates[id] != no_node; ++k) {
-        const NodeId operand = node.operands[k];
-        if (operand == no_node || !g_[operand].uses_time) continue;
-        NodeId gate = gates[id];
-        const NodeId guard = node.op == Op::multiply          ? node.operands[1 - k]
-                             : node.op == Op::select && k > 0 ? node.operands[0]
-                                                              : no_node;
-        if (guard != no_node && steady[guard] && g_[guard].op != Op::constant) {
-          const NodeId open = k == 2 ? g_.make(Op::logical_not, guard) : g_.as_condition(guard);
-          gate = gate == always ? open : g_.make(Op::logical_and, gate, open);
-        }
-        NodeId& known = gates[operand];
-        known = known == no_node || gate == always ? gate
-                : known == always                  ? always
-                                                   : g_.make(Op::logical_or, known, gate);
-      }
-    }
-    return gates;
-  }
-
   std::optional<Linear> line(NodeId root) {
     // Operands come first, so one pass up to the root serves any depth.
-    for (NodeId id = NodeId(lines_.size()); id <= root; ++id) lines_.push_back(own_line(id));
+    for (NodeId id = NodeId(lines_.size()); id <= root; ++id) lines_.push_back(line_of(id));
     return lines_[root];
   }
-  std::optional<Linear> own_line(NodeId id) {
+  std::optional<Linear> line_of(NodeId id) {
     const Node node = g_[id];
-    if (moves(id) || node.is_condition()) return std::nullopt;
+    if (motion_.moves(id) || node.is_condition()) return std::nullopt;
     if (!node.uses_time) return Linear{g_.constant(0), id};
     if (node.op == Op::time) return Linear{g_.constant(1), g_.constant(0)};
     const NodeId first = node.operands[0], second = node.operands[1];
@@ -182,8 +105,8 @@ class ForcingFinder {
 
   ModelData& m_;
   Graph& g_;
+  Motion motion_;
   std::vector<std::optional<Linear>> lines_;
-  std::vector<bool> moves_;
 };
 
 }  // namespace

@@ -102,9 +102,8 @@ Remarks describe_model(const Report& report, const ModelData& m, const SystemLoo
     if (kind == Warning::undefined_event)
       return fmt::format("the 'when' of the event {} was NaN for a while, and could not fire then",
                          quote(m.event_names.at(finding.subject)));
-    return "the forcing in t changes too often to be followed within max-steps, so some of it may "
-           "have been "
-           "stepped over; raise max-steps, or set max-step";
+    return "the forcing or a switch changes too often to be followed within max-steps, so some of "
+           "it may have been stepped over; raise max-steps";
   };
   return quietly([&] { return describe(report, {failure, warning}); });
 }

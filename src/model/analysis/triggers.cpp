@@ -37,8 +37,34 @@ EventData timed_event(ModelData& model, std::span<const NodeId> times, NodeId ev
   return {number.id, {.trigger = Trigger::time}, {}};
 }
 
+namespace {
+
+/// An equality of things that change continuously would hold only if rounding happened to allow it.
+/// So it becomes a window of a few hundred units in the last place, whose opening can be located.
+NodeId with_widened_equalities(Graph& graph, NodeId condition) {
+  const Term t{&graph, graph.leaf(Op::time)};
+  std::map<NodeId, NodeId> windows;
+  for (const NodeId id : graph.needed_by({&condition, 1})) {
+    const Node node = graph[id];
+    if (node.op != Op::equal || !(node.uses_time || node.uses_state)) continue;
+    const Term a{&graph, node.operands[0]}, b{&graph, node.operands[1]}, gap = a - b;
+    Term size = min(abs(a), abs(b));
+    if (node.uses_time) {
+      const NodeId rate = Differentiator(graph).derivatives(t.id, {&gap.id, 1})[0];
+      if (rate == no_node) continue;
+      // The window is open for a while even at t = 0.
+      size = size + (abs(t) + 1e-7) * abs(Term{&graph, rate});
+    }
+    const Term reach = same_time / 4 * size;
+    windows[id] = (-reach <= gap && gap <= reach).id;
+  }
+  return graph.substitute({&condition, 1}, std::move(windows))[0];
+}
+
+}  // namespace
+
 EventData conditional_event(Graph& graph, NodeId condition) {
-  const Term holds{&graph, graph.as_condition(condition)};
+  const Term holds{&graph, with_widened_equalities(graph, graph.as_condition(condition))};
   std::vector<Term> watched;
   for (const NodeId id : graph.needed_by({&holds.id, 1})) {
     const Node node = graph[id];

@@ -11,10 +11,19 @@
 namespace lockstep::detail {
 
 Differentiator::Differentiator(Graph& graph)
-    : g_(graph), users_(graph.size()), slope_(graph.size(), no_node) {
+    : g_(graph), users_(graph.size()), slope_(graph.size(), no_node), can_overflow_(graph.size()) {
   for (NodeId id = 0; id < graph.size(); ++id) {
-    for (const NodeId operand : graph[id].operands) {
-      if (operand != no_node && !graph[id].is_condition()) users_[operand].push_back(id);
+    const Node& node = graph[id];
+    can_overflow_[id] = node.op == Op::exp || node.op == Op::expm1 || node.op == Op::sinh ||
+                        node.op == Op::cosh || node.op == Op::log || node.op == Op::log10 || node.op == Op::pow;
+    if (node.op == Op::divide) {
+      const Node& divisor = graph[node.operands[1]];
+      can_overflow_[id] = divisor.uses_state || divisor.uses_time;
+    }
+    for (const NodeId operand : node.operands) {
+      if (operand == no_node || node.is_condition()) continue;
+      users_[operand].push_back(id);
+      if (can_overflow_[operand]) can_overflow_[id] = true;
     }
   }
 }
@@ -58,11 +67,24 @@ NodeId Differentiator::scaled(NodeId slope, NodeId factor) {
   return slope == no_node ? no_node : g_.make(Op::multiply, slope, factor);
 }
 
-/// Where a factor is infinite, as that of sqrt at 0, a slope that happens to be 0 must stay so.
+NodeId Differentiator::finite_or_zero(NodeId slope) {
+  if (slope == no_node) return no_node;
+  const NodeId zero = g_.constant(0);
+  return g_.make(Op::select, g_.make(Op::equal, g_.make(Op::subtract, slope, slope), zero), slope, zero);
+}
+
+/// Where a factor is infinite, as that of sqrt at 0, a Jacobian goes without that one term. A
+/// sensitivity is truly infinite there, unless its slope happens to be 0.
 NodeId Differentiator::scaled_by_pole(NodeId slope, NodeId factor) {
   const NodeId product = scaled(slope, factor);
-  if (!slopes_vary_ || slope == no_node) return product;
+  if (!slopes_vary_ || slope == no_node) return finite_or_zero(product);
   return g_.make(Op::select, slope, product, g_.constant(0));
+}
+
+/// The slope of a function that levels off as its argument becomes infinite, like 1 / (1 + exp(x)).
+/// The chain rule gives infinity times 0 there.
+NodeId Differentiator::saturated(NodeId slope, NodeId argument) {
+  return can_overflow_[argument] ? finite_or_zero(slope) : slope;
 }
 
 NodeId Differentiator::unary_slope(NodeId id) {
@@ -114,7 +136,7 @@ NodeId Differentiator::chain(NodeId id) {
     case Op::negate: return difference(no_node, da);
     case Op::multiply: return sum(scaled(da, b), scaled(db, a));
     case Op::divide:
-      return scaled(difference(da, scaled(db, id)), g_.make(Op::divide, g_.constant(1), b));
+      return saturated(scaled(difference(da, scaled(db, id)), g_.make(Op::divide, g_.constant(1), b)), b);
     case Op::select: return either(a, db, slope(c));
     case Op::min: return either(g_.make(Op::less, b, a), db, da);
     case Op::max: return either(g_.make(Op::less, a, b), db, da);
@@ -140,6 +162,11 @@ NodeId Differentiator::chain(NodeId id) {
     case Op::sqrt:
     case Op::asin:
     case Op::acos: return scaled_by_pole(da, unary_slope(id));
+    case Op::exp:
+    case Op::expm1:
+    case Op::tanh:
+    case Op::atan:
+    case Op::erf: return saturated(scaled(da, unary_slope(id)), a);
     default: return scaled(da, unary_slope(id));
   }
 }

@@ -2,6 +2,7 @@
 
 #include <bit>
 #include <cmath>
+#include <queue>
 
 #include "lockstep/math.hpp"
 #include "support/limits.hpp"
@@ -133,16 +134,16 @@ NodeId Graph::make(Op op, NodeId a, NodeId b, NodeId c) {
 }
 
 std::vector<NodeId> Graph::needed_by(std::span<const NodeId> roots) const {
-  std::vector<bool> needed(nodes_.size());
-  for (const NodeId root : roots) {
-    if (root != no_node) needed[root] = true;
-  }
+  // Users come after their operands, so the copies of a node meet at the top of the heap.
+  std::priority_queue<NodeId> pending(roots.begin(), roots.end());
   std::vector<NodeId> order;
-  for (NodeId id = size() - 1; id >= 0; --id) {
-    if (!needed[id]) continue;
+  while (!pending.empty() && pending.top() != no_node) {
+    const NodeId id = pending.top();
+    pending.pop();
+    if (!order.empty() && order.back() == id) continue;
     order.push_back(id);
     for (const NodeId operand : nodes_[id].operands) {
-      if (operand != no_node) needed[operand] = true;
+      if (operand != no_node) pending.push(operand);
     }
   }
   return {order.rbegin(), order.rend()};
@@ -180,7 +181,7 @@ double Graph::value_of(NodeId id, std::span<const double> values) const {
 
 void Graph::evaluate(std::span<const NodeId> order, double t, const double* states,
                      const double* parameters, std::vector<double>& values) const {
-  if (!order.empty()) values.resize(order.back() + 1);
+  if (!order.empty() && std::ssize(values) <= order.back()) values.resize(order.back() + 1);
   for (const NodeId id : order) {
     const Node& node = nodes_[id];
     if (node.op == Op::time) values[id] = t;

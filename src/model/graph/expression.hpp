@@ -109,10 +109,13 @@ class Differentiator {
   NodeId difference(NodeId a, NodeId b);
   NodeId scaled(NodeId slope, NodeId factor);
   NodeId scaled_by_pole(NodeId slope, NodeId factor);
+  NodeId finite_or_zero(NodeId slope);
+  NodeId saturated(NodeId slope, NodeId argument);
 
   Graph& g_;
   std::vector<std::vector<NodeId>> users_;
   std::vector<NodeId> slope_;
+  std::vector<bool> can_overflow_;
   long long work_ = 0;
   bool slopes_vary_ = false;
 };

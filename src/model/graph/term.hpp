@@ -33,6 +33,10 @@ struct Term {
   LOCKSTEP_TERM_OPERATOR(<, less)
   LOCKSTEP_TERM_OPERATOR(<=, less_equal)
 #undef LOCKSTEP_TERM_OPERATOR
+  friend Term abs(Term a) { return a.apply(Op::abs); }
+  /// These two return `a` if either is NaN.
+  friend Term min(Term a, Term b) { return a.id == b.id ? a : a.apply(Op::min, b.id); }
+  friend Term max(Term a, Term b) { return a.id == b.id ? a : a.apply(Op::max, b.id); }
   friend Term operator&&(Term a, Term b) { return a.apply(Op::logical_and, b.id); }
   friend Term operator||(Term a, Term b) { return a.apply(Op::logical_or, b.id); }
 };

@@ -73,10 +73,14 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
     return step;
   }
   template <class L, class Team>
-  LOCKSTEP_FN L frequency(const L& t, Vec<L, Team> y, Vec<L, Team> locals) const {
-    L fastest = 0;
-    interpret(programs[Role::frequency], t, y.data, locals.data, &fastest);
-    return fastest;
+  LOCKSTEP_FN void screen_step(const L& t, Vec<L, Team> step, Vec<L, Team> locals,
+                               Vec<L, Team> found) const {
+    interpret(programs[Role::guard_screen], t, step.data, locals.data, found.data);
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN void bound_step(const L& t, Vec<L, Team> step, Vec<L, Team> locals,
+                              Vec<L, Team> found) const {
+    interpret(programs[Role::guard_bounds], t, step.data, locals.data, found.data);
   }
 
   template <class Time, class L, class Team>

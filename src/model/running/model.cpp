@@ -49,6 +49,8 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
   problem.usual_team = problem.in_registers || m.has_constraints() || problem.tangents > 0
                            ? 0
                            : functor_team(problem.size);
+  problem.kinds = m.kinds;
+  problem.steep = m.guards != nullptr;
   problem.knots = double(m.knot_count);
   problem.atol = scaled_atol(m, options);
   if (m.has_constraints()) {

@@ -14,6 +14,8 @@ std::vector<ModelProcedure> procedures_of(const ModelData& m) {
   const auto one = [](NodeId id) { return id == no_node ? Nodes() : Nodes{id}; };
   const bool repeat =
       std::ranges::any_of(m.breakpoints, [&m](NodeId id) { return m.graph[id].uses_time; });
+  static const Guards none;
+  const Guards& guards = m.guards ? *m.guards : none;
 
   std::vector<ModelProcedure> all{
       {Role::when, "when", "events", when, at_point},
@@ -25,7 +27,8 @@ std::vector<ModelProcedure> procedures_of(const ModelData& m) {
        takes_time | takes_parameters},
       {Role::tangent_scales, "tangent_scales", "", m.tangents.scales, at_point},
       {Role::stable_step, "stable_step", "", one(m.stable_step), at_point | returns},
-      {Role::frequency, "forcing_frequency", "", one(m.frequency), at_point | returns},
+      {Role::guard_screen, "guard_screen", "", guards.bounds.empty() ? Nodes() : Nodes{guards.screen}, at_point, &guards.graph},
+      {Role::guard_bounds, "guard_bounds", "", guards.bounds, at_point, &guards.graph},
       {Role::invariants, "find_invariants", "invariants", m.invariants, takes_parameters},
       {Role::equations, "operator()", "", m.equations, at_point | in_steps},
       {Role::explicit_terms, "explicit_terms", "", m.explicit_terms, at_point | in_steps | adds},
@@ -36,6 +39,9 @@ std::vector<ModelProcedure> procedures_of(const ModelData& m) {
        at_point | in_steps},
   };
   std::erase_if(all, [](const ModelProcedure& procedure) { return procedure.roots.empty(); });
+  for (ModelProcedure& procedure : all) {
+    if (procedure.graph == nullptr) procedure.graph = &m.graph;
+  }
   return all;
 }
 

@@ -19,7 +19,8 @@ enum class Role : int {
 
   tangent_scales,
   stable_step,
-  frequency,
+  guard_screen,
+  guard_bounds,
   invariants,
   equations,
   explicit_terms,
@@ -46,6 +47,7 @@ struct ModelProcedure {
   std::string_view count_name;  ///< Of the constant with the number of its results, if any.
   std::vector<NodeId> roots;
   unsigned flags;
+  const Graph* graph = nullptr;  ///< Of the roots.
 
   bool is(Flags flag) const { return (flags & flag) != 0; }
 };

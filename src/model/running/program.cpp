@@ -150,10 +150,10 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   programs.first_invariant = m.local_count();
   const int reserved = programs.registers = m.local_count() + int(m.invariants.size());
   const double* const tables = store.place(m.graph.tables());
-  const auto place = [&](std::span<const NodeId> roots, const Shortening& shortening = {},
+  const auto place = [&](const Graph& graph, std::span<const NodeId> roots, const Shortening& shortening = {},
                          const Output& output = {}) {
     if (std::ranges::count(roots, no_node) == std::ssize(roots)) return Procedure{};
-    Assembler assembler({m.graph, roots, shortening}, reserved, shortening.fuse);
+    Assembler assembler({graph, roots, shortening}, reserved, shortening.fuse);
     const Procedure procedure{store.place(assembler.assemble(output)), int(roots.size()), tables};
     programs.registers = std::max(programs.registers, assembler.registers());
     return procedure;
@@ -165,7 +165,7 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   for (const ModelProcedure& procedure : procedures_of(m)) {
     using enum ModelProcedure::Flags;
     programs.procedures[int(procedure.role)] =
-        place(procedure.roots,
+        place(*procedure.graph, procedure.roots,
               procedure.is(in_steps) ? Shortening{true, m.invariants, programs.first_invariant}
                                      : Shortening{},
               {procedure.is(adds) ? Code::add_to : Code::put,
@@ -176,8 +176,8 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   std::vector<Procedure> actions, surfaces;
   std::vector<EventRule> rules;
   for (const EventData& event : m.events) {
-    actions.push_back(place(event.set, {}, {.in_place = true}));
-    surfaces.push_back(place(event.surfaces));
+    actions.push_back(place(m.graph, event.set, {}, {.in_place = true}));
+    surfaces.push_back(place(m.graph, event.surfaces));
     rules.push_back(event.rule);
   }
   programs.actions = store.place(actions);

@@ -13,6 +13,10 @@ namespace lockstep::detail {
 /// Factors on the ends of the fits' range. A quartic holds up better below its range than above.
 inline constexpr double far_below_fits = 0.6, far_above_fits = 1.25;
 
+/// A maximum is an ignition only if some species has lost this share of itself by the end. Below
+/// this mole fraction a species counts as an impurity, whose decay is none.
+inline constexpr double least_conversion = 0.1, most_impurity = 5e-6;
+
 template <class Real>
 struct CellSystem {
   using Equations = ReactorEquations<Real>;
@@ -109,14 +113,28 @@ struct CellSystem {
   }
 
   template <class L, class Team>
+  LOCKSTEP_FN bool has_burnt(const Job& job, Index cell, OneLane<L, Team> y) const {
+    const Tables<Real>& tables = equations.tables;
+    const double least = most_impurity * read_composition<Team>(tables, job.fields[slot::state], cell).moles;
+    bool burnt = false;
+    Team::for_each(tables.species, [&](int k) LOCKSTEP_LAMBDA {
+      const double before = job.fields[slot::state].get(cell, k) * tables.inverse_weights[k];
+      burnt = burnt || (before > least && y[k] < (1 - least_conversion) * before);
+    });
+    return Team::any(burnt);
+  }
+
+  template <class L, class Team>
   LOCKSTEP_INLINE void store(const Job& job, Index cell, OneLane<L, Team> y,
                              OneLane<L, Team> locals, const Outcome& outcome,
                              Diagnosis& diagnosis) const {
     const Tables<Real>& tables = equations.tables;
     const Field* fields = job.fields;
     const int n = tables.species;
-    if (fields[slot::delay] && Team::leads())
-      fields[slot::delay].set(cell, 0, delay(locals, outcome));
+    if (fields[slot::delay]) {
+      const bool counts = !has_full_kernel<Team> || !watches || outcome.status != Status::ok || has_burnt(job, cell, y);
+      if (Team::leads()) fields[slot::delay].set(cell, 0, counts ? delay(locals, outcome) : not_a_number);
+    }
     if (outcome.steps == 0) {
       Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA { fields[slot::production].set(cell, k, 0); });
       if (Team::leads()) fields[slot::heat_release].set(cell, 0, 0);

@@ -43,6 +43,7 @@ struct Tableau {
   /// Weights of the first few stages that give h y' and h^2 y'', and stay bounded if y is stiff.
   int onset_stages, bend_stages;
   double onset[2], bend[max_stages];
+  double middle[max_stages];  ///< Weights that lead from the end of the step back to its middle.
   double dense[max_dense_degree]
               [max_stages];  ///< y(theta) = y + sum of theta^(r+1) dense[r][i] K_i.
 };

@@ -32,6 +32,11 @@ concept HasStableStep = requires(const F f, const double* in) { f.stable_step(0.
 template <class F>
 concept HasFrequency = requires(const F f, const double* in) { f.forcing_frequency(0.0, in, in); };
 template <class F>
+concept HasGuards = requires(const F f, const double* in, double* out) {
+  f.guard_screen(0.0, in, in, out);
+  f.guard_bounds(0.0, in, in, out);
+};
+template <class F>
 concept HasBreakpoints = requires { requires int(F::breakpoints) > 0; };
 template <class F>
 concept HasTriggers = requires { requires int(F::triggers) > 0; };

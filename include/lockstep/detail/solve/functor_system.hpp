@@ -57,13 +57,14 @@ struct FunctorSystem {
     else return fixed_size * fixed_size;
   }();
   static constexpr bool couples_itself = has_tangents && fixed_size > 0 && !HasPattern<F>;
+  static constexpr bool guarded = HasGuards<F> || HasFrequency<F>;
   static constexpr unsigned features =
       feature::arbitrary | feature::only_if(additive, feature::additive) |
       feature::only_if(has_events, feature::events) |
       feature::only_if(triggers, feature::triggers) |
       feature::only_if(HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F>,
                        feature::stops) |
-      feature::only_if(HasFrequency<F>, feature::guards) |
+      feature::only_if(guarded, feature::guards) |
       feature::only_if(HasStableStep<F>, feature::stable_step) |
       feature::only_if(has_mass, feature::mass) |
       feature::only_if(has_tangents, feature::tangents) |
@@ -83,13 +84,16 @@ struct FunctorSystem {
                 .locals = first_invariant + invariants_of<F>,
                 .events = event_count,
                 .additive = additive,
-                .has_mass = has_mass};
+                .has_mass = has_mass,
+ .guarded = guarded};
     if constexpr (has_tangents && fixed_size > 0) {
       shape.tangents = F::tangents;
       shape.surfaces = F::surfaces;
     }
     return shape;
   }();
+  static constexpr int guard_inputs = GuardLayout(fixed_size / (1 + fixed_shape.tangents)).results,
+                       guard_values = GuardLayout(fixed_size / (1 + fixed_shape.tangents)).size;
 
   static constexpr bool always_sparse = false;
   /// Without fixed sizes, a team's threads would share the scratch that each of them needs.
@@ -116,7 +120,8 @@ struct FunctorSystem {
                 .locals = parameter_values(p, event_count) + invariants_of<F>,
                 .events = event_count,
                 .additive = additive,
-                .has_mass = has_mass};
+                .has_mass = has_mass,
+ .guarded = guarded};
     if constexpr (has_tangents) {
       shape.locals = first_delay(p) + tangents() + invariants_of<F>;
       shape.tangents = tangents();
@@ -340,8 +345,40 @@ struct FunctorSystem {
   }
 
   template <class L, class Team>
-  LOCKSTEP_FN L frequency(const L& t, Vec<L, Team> y, Vec<L, Team> locals) const {
-    return functor.forcing_frequency(t, States<L, Team>(y).data, Parameters<L, Team>(locals).data);
+  LOCKSTEP_INLINE void screen_step(const L& t, Vec<L, Team> step, Vec<L, Team> locals,
+                                   Vec<L, Team> found) const {
+    by_leader<Team>([&]() LOCKSTEP_LAMBDA {
+      const Parameters<L, Team> p(locals);
+      if constexpr (HasGuards<F>) {
+        L doubt[1];
+        functor.guard_screen(t, Plain<L, Team, guard_inputs>(step).data, p.data, doubt);
+        found[0] = doubt[0];
+      } else {
+        // A step may advance the phase of a declared sine by a sixteenth of its period.
+        const GuardLayout at(base_size());
+        const L end = step[at.end_time];
+        const States<L, Team> y(step);
+        const L fastest = max(functor.forcing_frequency(t, y.data, p.data),
+                              functor.forcing_frequency(end, y.data, p.data));
+        found[0] = select(is_finite(fastest), fastest * abs(end - t) - L(pi / 8), L(0));
+      }
+    });
+  }
+  template <class L, class Team>
+  LOCKSTEP_INLINE void bound_step([[maybe_unused]] const L& t, [[maybe_unused]] Vec<L, Team> step,
+                                  [[maybe_unused]] Vec<L, Team> locals, Vec<L, Team> found) const {
+    by_leader<Team>([&]() LOCKSTEP_LAMBDA {
+      if constexpr (HasGuards<F>) {
+        const Plain<L, Team, guard_values - guard_inputs> out(found, false);
+        functor.guard_bounds(t, Plain<L, Team, guard_inputs>(step).data,
+                             Parameters<L, Team>(locals).data, out.data);
+        out.write_to(found);
+      } else {
+        const GuardLayout at(base_size());
+        for (int i = 0; i < at.size - at.results; ++i)
+          found[i] = L(i == at.hides_event || i == at.switch_share ? 1 : 0);
+      }
+    });
   }
 
   /// In double precision, whatever that of the state.

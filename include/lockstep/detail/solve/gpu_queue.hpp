@@ -23,10 +23,11 @@ struct DeviceQueue {
 };
 
 /// What one attempt leaves for the next. The rest would only hold registers from launch to end.
-template <Family F, class L>
+template <Family F, class S, class L>
 LOCKSTEP_FN void carry(Control<L>& to, Control<L>& from) {
   to.lasting() = from.lasting();
   to.work = from.work;
+  if constexpr (S::has(feature::arbitrary)) to.atol_share = from.atol_share;
   if constexpr (F == Family::runge_kutta) to.reusable() = from.reusable();
 }
 
@@ -56,7 +57,7 @@ struct SolveQueue : DeviceQueue {
   LOCKSTEP_FN void resume(const S& s) {
     start = now();
     if (!shared.resumes || !kept().control.live) return;
-    carry<F>(s.c, kept().control);
+    carry<F, S>(s.c, kept().control);
     for_each_kept<F>(s, [](Real& value, Real stored) { value = stored; });
   }
   template <Family F, class S>
@@ -65,7 +66,7 @@ struct SolveQueue : DeviceQueue {
     if (!Team::leads()) return;
     kept().control.live = s.c.live;
     if (!s.c.live) return;
-    carry<F>(kept().control, s.c);
+    carry<F, S>(kept().control, s.c);
     static_cast<void>(LOCKSTEP_ON_DEVICE(atomicAdd(&shared.tally->unfinished, 1ULL)));
   }
 

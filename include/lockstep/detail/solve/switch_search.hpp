@@ -28,7 +28,7 @@ LOCKSTEP_OUTLINE Switch find_switch(double t, double end, int count, Interval* r
     conditions(times, values);
     bool differs = false;
     for (int k = 0; k < count; ++k)
-      differs = differs || values[k].low != first[k].low || values[k].high != first[k].high;
+      differs = differs || values[k].low != first[k].low || values[k].high != first[k].low;
     return differs;
   };
   int trial = 0;

@@ -41,7 +41,8 @@ struct TangentSystem : FunctorSystem<F> {
             .additive = Base::additive,
             .has_mass = Base::has_mass,
             .tangents = Count,
-            .surfaces = 1};
+            .surfaces = 1,
+ .guarded = Base::guarded};
   }
 
   template <class L, class Team>

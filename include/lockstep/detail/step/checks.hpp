@@ -5,7 +5,9 @@
 
 #include "lockstep/detail/step/fading.hpp"
 #include "lockstep/detail/step/growth.hpp"
+#include "lockstep/detail/step/guards.hpp"
 #include "lockstep/detail/step/limits.hpp"
+#include "lockstep/detail/step/linearisation.hpp"
 #include "lockstep/detail/step/observers.hpp"
 
 namespace lockstep::detail {
@@ -13,11 +15,7 @@ namespace lockstep::detail {
 /// Components outside the error norm must be finite too.
 template <class S>
 LOCKSTEP_INLINE Rejection<typename S::Lane> check_finite(const S& s) {
-  using L = typename S::Lane;
-  L zero_if_finite = L(0);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { zero_if_finite += L(0) * s.next()[i]; });
-  return {!(typename S::Mask(S::Team::sum(zero_if_finite) == L(0)) && s.c.trial.error2 >= 0),
-          Reason::non_finite};
+  return {!(is_all_finite(s, s.next()) && s.c.trial.error2 >= 0), Reason::non_finite};
 }
 
 template <class S>
@@ -30,6 +28,10 @@ template <class S, class Lu>
 LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   using L = typename S::Lane;
   auto& trial = s.c.trial;
+  if constexpr (S::has(feature::arbitrary)) {
+    scale_tolerances(s, s.next(), typename S::Mask(false), trial.active);
+    s.keep_signs(s.next(), keeps_sign);
+  }
   s.set_weights(s.y(), s.next());
   if (s.fixed()) trial.error2 = 0;
   else if (errors_fade(s, m)) trial.error2 = lasting_error2(s, lu);
@@ -40,7 +42,12 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
     culprit = select(trial.reject(rejection), rejection.culprit, culprit);
   };
   apply(check_finite(s));
+  if constexpr (S::has(feature::guards)) {
+    if (s.guarded() && !s.fixed()) apply(check_guards(s, m));
+  }
   apply(check_error(s));
+  if (may_freeze(s, m) && !s.fixed()) apply(check_linearisation(s, m, lu));
+  if (S::has(feature::arbitrary) && m.implicit && !s.fixed()) apply(check_small_motion(s, m));
   if (s.shortcut(m) && !m.implicit) apply({!traces_hold(s), Reason::growth});
   else if (!s.fixed()) apply(check_growth(s, m, lu));
   if constexpr (S::has(feature::floors)) apply(check_floors(s));

@@ -215,25 +215,27 @@ LOCKSTEP_INLINE void solve_constraints(const S& s, const typename S::Lane& t,
   }
 }
 
-/// The lanes whose step took a constrained state through 0, where a constraint has a pole. The
-/// error test misses that if the way to the other root is straight, as at the end point of a
+/// Of these lanes, those in which a constrained state has passed 0, where a constraint has a pole.
+/// The error test misses that if the way to the other root is straight, as at the end point of a
 /// titration.
 template <class S>
-LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s) {
+LOCKSTEP_INLINE typename S::Mask passes_pole(const S& s, typename S::Mask lanes,
+                                             const typename S::Lane& t, typename S::Vector from,
+                                             typename S::Vector to) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   const auto point = s[ForMass::base], f = s[ForMass::residual];
   decltype(L() < L()) turned(false), pole(false);
-  copy(point, s.next(), s.size());
+  copy(point, to, s.size());
   for (int i = 0; i < s.base_size(); ++i) {
     if (!s.is_constraint(i)) continue;
-    const auto turns = s.y()[i] * point[i] < L(0);
+    const auto turns = from[i] * point[i] < L(0);
     point[i] = select(turns, L(0), point[i]);
     turned = turned || turns;
   }
-  const Mask lanes = s.c.trial.accepted() && Mask(turned);
+  lanes = lanes && Mask(turned);
   if (!any(lanes)) return lanes;
-  s.rhs(lanes, Terms::both, s.bounded_time(s.c.trial.end), point, f);
+  s.rhs(lanes, Terms::both, t, point, f);
   for (int i = 0; i < s.base_size(); ++i) {
     if (s.is_constraint(i)) pole = pole || abs(f[i]) == L(infinity);
   }
@@ -255,7 +257,7 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_constraints(const S& s, const 
   using Mask = typename S::Mask;
   auto& trial = s.c.trial;
   const auto next = s.next();
-  const Mask beyond_pole = passes_pole(s);
+  const Mask beyond_pole = passes_pole(s, trial.accepted(), s.bounded_time(trial.end), s.y(), next);
   decltype(L() < L()) wanted(m.projects);
   for (int i = 0; i < s.base_size() && !s.fixed(); ++i) {
     if (s.is_constraint(i)) wanted = wanted || is_unresolved(s, next, i);
@@ -268,16 +270,17 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_constraints(const S& s, const 
 }
 
 /// The same for a sample from within the step, whose unresolved states may not even have the right
-/// sign. A lane that finds no root on the step's own branch keeps the interpolant.
+/// sign. A lane that finds no root on the step's own branch keeps the interpolant. Unless
+/// `always`, so does one without unresolved states.
 template <class S>
 LOCKSTEP_INLINE void project_sample(const S& s, const typename S::Mask& lanes,
-                                    const typename S::Lane& t) {
+                                    const typename S::Lane& t, bool always = false) {
   using L = typename S::Lane;
   const auto sample = s[Core::sample], interpolated = s[ForMass::interpolated];
   const auto strays = [&](int i) LOCKSTEP_LAMBDA {
     return sample[i] * s.y()[i] < L(0) && sample[i] * s.next()[i] < L(0);
   };
-  decltype(L() < L()) wanted(false), other_root(false);
+  decltype(L() < L()) wanted(always), other_root(false);
   copy(interpolated, sample, s.size());
   for (int i = 0; i < s.base_size(); ++i) {
     if (!s.is_constraint(i)) continue;
@@ -310,6 +313,60 @@ LOCKSTEP_INLINE auto make_consistent(const S& s, const typename S::Mask& lanes,
     occupant.diagnosis.state = Diagnosis::constraints;
   }
   return result;
+}
+
+/// The tries in which a root is followed across a jump.
+inline constexpr int max_continuation_steps = 100;
+
+/// Moves a consistent state to `jumped`, and solves the constraints there. Of several roots it takes
+/// the one that is reached continuously, if there is one: the jump is made in parts, none of which
+/// may change the sign of the constraints' determinant or pass a pole. An action that sets a
+/// constrained state has made its own choice. Returns the lanes with no solution.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask jump_consistently(const S& s, const typename S::Mask& lanes,
+                                                   const typename S::Lane& t,
+                                                   const typename S::Vector& state,
+                                                   const typename S::Vector& jumped) {
+  using L = typename S::Lane;
+  using Mask = typename S::Mask;
+  const auto before = s[ForMass::before_jump], followed = s[ForMass::followed];
+  const int n = s.base_size();
+  Mask pending = lanes && Mask(s.plan.mass.coupling_count == 0), arrived(false);
+  for (int i = 0; i < n; ++i) {
+    if (s.is_constraint(i)) pending = pending && Mask(jumped[i] == state[i]);
+  }
+  copy(before, state, s.size());
+  copy(followed, state, s.size());
+  const L orientation = s[ForMass::orientation][0];
+  L done = L(0), part = L(1);
+  for (int tries = 0; tries < max_continuation_steps && any(pending); ++tries) {
+    const L aim = min(done + part, L(1));
+    for (int i = 0; i < n; ++i) {
+      const L value = s.is_constraint(i) ? followed[i] : mul_add(aim, jumped[i] - before[i], before[i]);
+      state[i] = select(pending, value, state[i]);
+    }
+    Consistency<Mask> result{pending};
+    call_shared<solve_constraints<S>>(s, t, state, result);
+    Mask held = pending && !result.failed && Mask(s[ForMass::orientation][0] == orientation);
+    held = held && !passes_pole(s, held, t, followed, state);
+    copy_where(held, followed, state, n);
+    done = select(held, aim, done);
+    part = select(held, L(2) * part, L(0.25) * part);
+    arrived = arrived || (held && Mask(done == L(1)));
+    pending = pending && !arrived && Mask(done + part > done);
+  }
+  copy_where(lanes, state, jumped, s.size());
+  for (int i = 0; i < n; ++i) {
+    if (s.is_constraint(i)) state[i] = select(arrived, followed[i], state[i]);
+  }
+  const Mask failed = make_consistent(s, lanes, t, state).failed;
+  // A change by rounding alone could undo the crossing that has just fired.
+  for (int i = 0; i < n; ++i) {
+    const L change = abs(state[i] - jumped[i]) * s.weight_of(i, state[i], state[i]);
+    if (s.is_constraint(i))
+      state[i] = select(lanes && Mask(change <= L(consistency_tolerance)) && Mask(jumped[i] == before[i]), jumped[i], state[i]);
+  }
+  return failed;
 }
 
 }  // namespace lockstep::detail

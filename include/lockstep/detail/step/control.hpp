@@ -83,8 +83,10 @@ struct Clock {
     const bool starts_on = segment.starts_on, ends_on = segment.ends_on;
     const double toward = at(direction, lane);
     // A few units in the last place put the time on this segment's side of any comparison.
-    const auto inside = [](double edge, double side) {
-      return Real(edge + side * (4 * epsilon<Real> * abs(edge) + tiny<Real>));
+    // At t = 0 the offset is also where a rate such as t^-0.5 stops rising.
+    const double least = max(epsilon<double> * epsilon<double> * abs(end - t), double(tiny<Real>));
+    const auto inside = [least](double edge, double side) {
+      return Real(edge + side * (4 * epsilon<Real> * abs(edge) + least));
     };
     const Real first = starts_on ? inside(t, toward) : Real(t),
                last = ends_on ? inside(end, -toward) : Real(end);
@@ -145,6 +147,8 @@ enum class Reason : int {
   none,
   error,        ///< The error estimate is beyond the tolerance.
   growth,       ///< A small component grows faster than the step can follow.
+  unresolved,   ///< It passes over a pole, a switch, a pulse or two crossings of an event.
+  linearisation,  ///< The Jacobian held only at its start, or has damped a motion away.
   interpolant,  ///< A save or an event needs a better interpolant.
   non_finite,   ///< A value or a pivot is not finite.
   diverged,     ///< The iteration of a stage did not converge.
@@ -254,12 +258,13 @@ struct Growth {
   LOCKSTEP_MEMBERS(following, suspecting, rejections, false_alarms)
 };
 
-/// The steps heed what a system tells of its forcing, unless that has used them up.
+/// The steps heed inferred stops and guards, unless that has used them up.
 template <class L>
 struct Forcing {
   typename Lanes<L>::Mask heeded;
   typename Lanes<L>::Mask costly;  ///< It has shortened a step.
-  LOCKSTEP_MEMBERS(heeded, costly)
+  typename Lanes<L>::Count extra_steps;  ///< What its inferred stops have added to max_steps.
+  LOCKSTEP_MEMBERS(heeded, costly, extra_steps)
 };
 
 template <class L>
@@ -307,6 +312,7 @@ struct Reusable {
 template <class L>
 struct Control : Lasting<L>, Reusable<L> {
   WorkCounts<L> work;
+  L atol_share;  ///< Only with feature::arbitrary; see scale_tolerances.
   // These two belong to one attempt.
   Trial<L> trial;
   typename Lanes<L>::Mask unopened;  ///< See opening.hpp.

@@ -27,6 +27,7 @@ LOCKSTEP_INLINE void interpolate(const S& s, const typename S::Lane& theta, type
     for (int r = max_dense_degree - 2; r >= 0; --r) sum = mul_add(sum, theta, s.dense(r)[i]);
     to[i] = mul_add(theta, sum, s.y()[i]);
   });
+  s.keep_signs(to, keeps_sign);
 }
 
 /// Makes y' of M y'. Where that says nothing, the step's mean slope stands in.

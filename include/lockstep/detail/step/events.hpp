@@ -14,6 +14,8 @@ namespace lockstep::detail {
 inline constexpr int event_bisections = 53;
 /// An event this close to the end of a step, as a share of the step, is at the end.
 inline constexpr double event_snap = 1e-13;
+/// An event that follows the last jump by less than this share of the time crowds upon it.
+inline constexpr double crowded_share = 1e-9;
 /// How many times in a row one jump may cause another.
 inline constexpr int max_event_chain = 100;
 
@@ -75,14 +77,26 @@ LOCKSTEP_INLINE typename S::Mask meets_event_time(const S& s) {
   return meets;
 }
 
+/// Sets the event state to the solution within the step. With constraints it must meet them, or
+/// making it consistent after an action could undo the crossing, and fire the event again.
+template <class S>
+LOCKSTEP_INLINE void sample_for_events(const S& s, const typename S::Mask& lanes,
+                                       const typename S::Time& theta) {
+  const bool projects = s.constrained() && !s.fixed();
+  interpolate(s, convert<typename S::Lane>(theta), projects ? s[Core::sample] : s[Core::event_state]);
+  if (!projects) return;
+  project_sample(s, lanes, s.bounded_time(s.c.clock.elapsed + theta * s.c.trial.step), true);
+  copy(s[Core::event_state], s[Core::sample], s.size());
+}
+
 /// The first theta above `low` at which some event has crossed. One has at theta = 1.
 template <class S>
-LOCKSTEP_INLINE auto locate_event(const S& s, typename S::Time low) {
+LOCKSTEP_INLINE auto locate_event(const S& s, const typename S::Mask& lanes, typename S::Time low) {
   using Time = typename S::Time;
   Time high = 1;
   for (int pass = 0; pass < event_bisections; ++pass) {
     const Time middle = 0.5 * (low + high);
-    interpolate(s, convert<typename S::Lane>(middle), s[Core::event_state]);
+    sample_for_events(s, lanes, middle);
     const auto crossed =
         probe_events(s, s.c.clock.elapsed + middle * s.c.trial.step, s[Core::event_state]);
     high = select(crossed, middle, high);
@@ -108,17 +122,22 @@ LOCKSTEP_INLINE void log_event(const S& s, int lane, int e, double elapsed) {
   });
 }
 
-/// Timed events cannot crowd together, so the limit is on the others.
+/// Whether a firing is left out of Plan::max_events. Timed events cannot crowd together.
 template <class S>
-LOCKSTEP_INLINE typename S::Mask is_within_event_limit(const S& s, int e) {
-  if (!s.triggers()) return s.c.counts.events < s.plan.max_events;
-  if (trigger_of(s, e) == Trigger::time) return typename S::Mask(true);
-  typename S::Lane timed = 0;
-  for (int other = 0; other < s.events(); ++other) timed += s[ByEvent::firings][other];
-  return s.c.counts.events - convert<typename S::Time>(timed) < s.plan.max_events;
+LOCKSTEP_FN typename S::Mask is_exempt(const S& s, int e, const typename S::Time& elapsed) {
+  using Mask = typename S::Mask;
+  return Mask(trigger_of(s, e) == Trigger::time) ||
+         (Mask(s.plan.events_may_spread) && elapsed > crowded_share * abs(s.c.clock.time(elapsed)));
 }
 
-/// Does an event's action to the event state. Returns the lanes that this leaves with no solution.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask is_within_event_limit(const S& s) {
+  typename S::Lane exempt = 0;
+  for (int e = 0; e < s.events(); ++e) exempt += s[ByEvent::exempt][e];
+  return s.c.counts.events - convert<typename S::Time>(exempt) < s.plan.max_events;
+}
+
+/// Does an event's action to the event state. Returns the lanes in which that fails.
 template <class S>
 LOCKSTEP_INLINE typename S::Mask act(const S& s, int e, const typename S::Mask& lanes,
                                      const typename S::Time& elapsed) {
@@ -132,8 +151,14 @@ LOCKSTEP_INLINE typename S::Mask act(const S& s, int e, const typename S::Mask& 
       jumped[i] = select(jumped[i] == s[Core::triggering][i], state[i], jumped[i]);
     });
   }
-  copy_where(lanes, state, jumped, s.size());
-  return s.constrained() ? make_consistent(s, lanes, t, state).failed : typename S::Mask(false);
+  const auto undefined = lanes && !is_all_finite(s, jumped);
+  for (int lane = 0; any(undefined) && lane < S::width; ++lane) {
+    if (test(undefined, lane)) s.c.occupants[lane].status = Status::non_finite;
+  }
+  const auto acting = lanes && !undefined;
+  if (s.constrained()) return undefined || jump_consistently(s, acting, t, state, jumped);
+  copy_where(acting, state, jumped, s.size());
+  return undefined;
 }
 
 /// After an action: a condition that is now false can fire again, and may lose its present turn.
@@ -165,6 +190,8 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
                on_surface = crossed && Mask(trigger_of(s, e) == Trigger::crossing);
     due[e] = select(crossed, L(1), L(0));
     s[ByEvent::overshoot][e] = select(on_surface, abs(after[e]), s[ByEvent::overshoot][e]);
+    if (round == 0)
+      s[ByEvent::ahead][e] = select(on_surface || Mask(after[e] == L(0)), s[ByEvent::ahead][e], L(0));
     // The jump may fire another event, but not the one that made it.
     before[e] = select(lanes, select(on_surface, L(0), after[e]), before[e]);
   }
@@ -176,7 +203,8 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
   for (int e = 0; e < s.events(); ++e) {
     const Mask crossed = Mask(due[e] > L(0)) && !failed;
     if (!any(crossed)) continue;
-    const Mask fires = crossed && Mask(round <= max_event_chain) && is_within_event_limit(s, e);
+    const Mask exempt = is_exempt(s, e, elapsed),
+ fires = crossed && Mask(round <= max_event_chain) && (exempt || is_within_event_limit(s));
     const EventRule rule = s.system.rule(e);
     if constexpr (S::has(feature::tangents)) {
       if (s.tangents() > 0 && round == 0) {
@@ -189,7 +217,7 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
       changed = changed || fires;
       if (s.triggers()) release_conditions(s, fires, elapsed);
     }
-    if (trigger_of(s, e) == Trigger::time) s[ByEvent::firings][e] += select(fires, L(1), L(0));
+    s[ByEvent::exempt][e] += select(fires && exempt, L(1), L(0));
     stopped = stopped || failed || (crossed && (Mask(rule.stops) || !fires));
     for (int lane = 0; lane < S::width; ++lane) {
       if (test(fires, lane)) log_event(s, lane, e, at(elapsed, lane));
@@ -222,7 +250,11 @@ LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
     // An event that its action left on the surface is at zero, whichever side it leaves by.
     const L after = s[ByEvent::after][e];
     const Mask on_surface = changed && Mask(abs(after) <= s[ByEvent::overshoot][e]);
-    s[ByEvent::before][e] = select(lanes, select(on_surface, L(0), after), s[ByEvent::before][e]);
+    // One that did not fire, but came to exactly zero, has just passed it. A relay's other event
+    // can then fire on the way back.
+    const L ahead = s[ByEvent::ahead][e], just = select(ahead < L(0), -least_size<L>(), least_size<L>());
+    const L side = select(after == L(0) && abs(ahead) > L(0) && s[ByEvent::overshoot][e] < L(0), just, after);
+    s[ByEvent::before][e] = select(lanes, select(on_surface, L(0), side), s[ByEvent::before][e]);
   }
   for (int lane = 0; s.job.save_count > 0 && lane < S::width; ++lane) {
     if (test(changed, lane))
@@ -245,6 +277,43 @@ LOCKSTEP_INLINE void warn_of_undefined_events(const S& s, const typename S::Mask
   }
 }
 
+/// The lanes in which an action has stopped an event's function on its surface, though the equations
+/// press it on through, as with a ball that does not bounce. The event would fire without end.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask rests_on_surface(const S& s, const typename S::Mask& jumped,
+                                                  const typename S::Time& elapsed) {
+  using L = typename S::Lane;
+  using Mask = typename S::Mask;
+  const auto here = s[ByEvent::due], after = s[ByEvent::after];
+  const auto rests = [&](int e) LOCKSTEP_LAMBDA { return Mask(is_defined(here[e])); };
+  Mask lanes(false);
+  for (int e = 0; e < s.events(); ++e) {
+    here[e] = select(jumped && Mask(abs(after[e]) <= s[ByEvent::overshoot][e]), after[e], L(not_a_number));
+    lanes = lanes || rests(e);
+  }
+  // Euler's step must leave the function as it is, and a second, with the slope at the end of the
+  // first, carry it through.
+  const auto point = s[Core::event_state], f = s[Core::probed];
+  const L t = s.bounded_time(elapsed), h = convert<L>(s.c.trial.signed_step);
+  for (int pass = 0; pass < 2 && any(lanes); ++pass) {
+    s.rhs(lanes, Terms::both, t, point, f);
+    copy(point, s.next(), s.size());
+    add_scaled(point, h, f, s.size());
+    s.when(elapsed, point);
+    Mask holds(false);
+    for (int e = 0; e < s.events(); ++e) {
+      const L moved = (after[e] - here[e]) * s[ByEvent::ahead][e];
+      here[e] = select(pass == 0 ? after[e] == here[e] : moved > L(0), here[e], L(not_a_number));
+      holds = holds || rests(e);
+    }
+    lanes = lanes && holds;
+  }
+  for (int lane = 0; any(lanes) && lane < S::width; ++lane) {
+    if (test(lanes, lane)) s.c.occupants[lane].status = Status::too_many_events;
+  }
+  return lanes;
+}
+
 /// Handles the events of an accepted step, earliest first, with the saves before each. A step that
 /// is cut short gets a new `next` and `reached`. Returns the lanes that must stop.
 template <class S>
@@ -256,15 +325,18 @@ LOCKSTEP_INLINE auto pass_events(const S& s, typename S::Time& reached) {
   Mask stopped(false), crossing = c.trial.crossing,
                        pending = c.trial.accepted() && (crossing || timed);
   for (Time theta = 0; any(pending);) {
-    theta = any(pending && crossing) ? select(crossing, locate_event(s, theta), Time(1)) : Time(1);
+    copy(s[ByEvent::ahead], s[ByEvent::after], s.events());
+    theta = any(pending && crossing) ? select(crossing, locate_event(s, pending && crossing, theta), Time(1)) : Time(1);
     const Time elapsed =
         select(theta == 1, c.trial.end, min(c.clock.elapsed + theta * c.trial.step, c.trial.end));
     save_until(s, pending, elapsed);
-    interpolate(s, convert<typename S::Lane>(theta), s[Core::event_state]);
+    sample_for_events(s, pending && theta < 1, theta);
     copy_where(theta == 1, s[Core::event_state], s.next(), s.size());
     stopped = fire_events(s, pending, elapsed) || stopped;
     copy_where(pending && c.trial.cut, s.next(), s[Core::event_state], s.size());
     reached = select(pending && c.trial.cut, elapsed, reached);
+    if (S::has(feature::arbitrary) && !s.constrained())
+      stopped = rests_on_surface(s, pending && c.trial.fired && !stopped, elapsed) || stopped;
     crossing = probe_events(s, c.trial.end, s.next());
     pending = pending && !c.trial.cut && (crossing || timed) && theta < 1;
   }

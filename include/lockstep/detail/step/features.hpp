@@ -13,7 +13,7 @@ enum : unsigned {
   events = 1U << 1,       ///< when, rule, apply
   triggers = 1U << 2,     ///< An event may be timed, or a condition.
   stops = 1U << 3,        ///< find_stop: the next time at which a step must end.
-  guards = 1U << 4,       ///< frequency
+  guards = 1U << 4,       ///< screen_step, bound_step; see guards.hpp.
   stable_step = 1U << 5,  ///< stable_step
   mass = 1U << 6,         ///< Plan::mass may hold a mass matrix.
   tangents = 1U << 7,     ///< What tangents.hpp lists.

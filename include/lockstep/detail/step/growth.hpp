@@ -31,13 +31,6 @@ inline constexpr double hidden_growth = 1e3, hidden_share = 1e-3;
 /// near the pole of the stability function it would turn negative, and never grow.
 inline constexpr double max_gain_from_nothing = 1.2;
 
-/// Below this a relative tolerance would overflow.
-template <class L>
-LOCKSTEP_FN L least_size() {
-  using Real = typename Lanes<L>::Real;
-  return L(tiny<Real> / epsilon<Real>);
-}
-
 /// A component over the step, in units of its tolerance.
 template <class L>
 struct Course {
@@ -62,11 +55,12 @@ template <class S, class Lu>
 LOCKSTEP_FN auto has_odd_pivot(const S& s, const Lu& lu, double least_gain) {
   using L = typename S::Lane;
   if (!s.plan.factors || s.constrained()) return typename S::Mask(s.constrained());
-  const L middle = L(least_gain / 2);
-  L furthest = L(0);
-  s.for_each_state(
-      [&](int i) LOCKSTEP_LAMBDA { furthest = max(furthest, abs(lu.pivot_gain(s, i) - middle)); });
-  return typename S::Mask(S::Team::max(furthest) > middle || lu.exchanged(s));
+  L greatest = L(0);
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+    const L gain = lu.pivot_gain(s, i);
+    greatest = max(greatest, select(gain < L(0), L(infinity), gain));
+  });
+  return typename S::Mask(S::Team::max(greatest) > L(least_gain) || lu.exchanged(s));
 }
 
 /// Whether a trace could show the first sign: by the first stage, one will grow visibly or change
@@ -100,6 +94,7 @@ LOCKSTEP_FN auto accelerates(const S& s, const Tableau& m, int i, const Course<L
 }
 
 /// The first sign. Finds the scale of each trace that accelerates, and returns the largest, or 0.
+/// Traces below Plan::least_trace count only if together they multiply, as a pool of radicals does.
 template <class S>
 LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
   using L = typename S::Lane;
@@ -113,7 +108,15 @@ LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
     // One that has only just appeared gets the scale of the largest.
     s[Aux::trace_scale][i] = select(size > L(hidden_growth) * course.from, L(infinity), size);
   });
-  return S::Team::max(largest);
+  largest = S::Team::max(largest);
+  const auto is_faint = largest > L(0) && largest <= L(s.plan.least_trace);
+  if (!S::has(feature::split_calls) || !any(is_faint)) return largest;
+  L pool_bend = L(0);
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+    pool_bend += select(course_of(s, i).size() <= L(s.plan.least_trace) && s[Core::weight][i] > L(0),
+                        abs(s[Core::bend][i]) - abs(s[Core::onset][i]), L(0));
+  });
+  return select(is_faint && S::Team::sum(pool_bend) <= L(0), L(0), largest);
 }
 
 /// Between exchanged rows single pivots mean nothing, but the sign of their product still does.
@@ -212,7 +215,7 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_growth(const S& s, const Table
   if (!any(by_pivots || by_stages)) return {Mask(false), Reason::growth};
   const L largest = accelerating_scale(s, m);
   by_stages = by_stages && growth.rejections < patience &&
-              Mask(largest > max(least_size<L>(), L(s.plan.least_trace)));
+              Mask(largest > least_size<L>());
   const Mask judged = by_stages || by_pivots;
   if (!any(judged)) return {judged, Reason::growth};
 

@@ -19,6 +19,7 @@ struct Shape {
   bool has_mass = false;
   int tangents = 0;  ///< The size counts their components too.
   int surfaces = 0;  ///< The most that an event has.
+  bool guarded = false;
 };
 
 /// The vectors of `core`, each of the system's size. Those that fewer solves need come later.
@@ -47,6 +48,7 @@ enum class Core : int {
   time_slope = known,   ///< Rosenbrock: df/dt.
   unread = next,        ///< Runge-Kutta: the df/dt that comes with a Jacobian.
   change = point,       ///< next - y.
+  probed = known,       ///< f near the last stage, or just after an event.
   onset = known,        ///< h y', early in the step.
   bend = point,         ///< h^2 y''
   event_state = point,
@@ -76,7 +78,8 @@ enum class ByEvent : int {
   after,      ///< The same, where it was last evaluated.
   overshoot,  ///< How aux past zero an event was when it fired; negative if it did not fire.
   due,        ///< 1 for an event that is to fire in this round.
-  firings,    ///< Of a timed event, so aux.
+  exempt,     ///< Its firings so far that do not count against Plan::max_events.
+  ahead,      ///< The event function at the end of the step, before that was cut short.
   count,
 };
 
@@ -90,6 +93,8 @@ enum class ForMass : int {
   pivot_rows,
   unread,
   interpolated,  ///< A sample, before it was brought onto the constraints.
+  before_jump,   ///< The state before an event's action.
+  followed,      ///< The root, as far as it has been followed from there.
   orientation,   ///< Its first value: the sign of the determinant of the constraints.
   count,
 
@@ -113,9 +118,26 @@ struct TangentLayout {
         size(shape.tangents > 0 ? 2 * moved_surfaces - surfaces : 0) {}
 };
 
+/// What only a system with guards has; see guards.hpp. n is its size without the tangents.
+struct GuardLayout {
+  // What the system reads: vectors of n values, and then single ones.
+  int start = 0, middle, end, weights, middle_time, end_time, resolution;
+  /// What it writes, counted from `results`: for each equation, the width of its unresolved terms.
+  int results;
+  int hides_event;  ///< Positive if an event's function may have crossed zero unseen.
+  int switch_share;  ///< Of the step, before the first switch that its ends show; else 1.
+  int switch_scale;  ///< In how many such steps that switch's argument would change by its size.
+  int size;
+
+  LOCKSTEP_FN constexpr explicit GuardLayout(int n)
+      : middle(n), end(2 * n), weights(3 * n), middle_time(4 * n), end_time(4 * n + 1),
+        resolution(4 * n + 2), results(4 * n + 3), hides_event(n), switch_share(n + 1),
+        switch_scale(n + 2), size(results + n + 3) {}
+};
+
 struct Layout {
   int locals, matrix, jacobian, core_size;
-  int events, stages, for_mass, for_tangents, aux_size;
+  int events, stages, for_mass, for_tangents, for_guards, aux_size;
 
   LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count,
                                int aux_vectors = int(Aux::count), int threads = 1)
@@ -130,7 +152,8 @@ struct Layout {
         for_mass(stages + (shape.additive ? 2 : 1) * stage_count * shape.size),
         for_tangents(for_mass +
                      (shape.has_mass ? int(ForMass::count) * shape.size + matrix_entries : 0)),
-        aux_size(for_tangents + TangentLayout(shape).size) {}
+        for_guards(for_tangents + TangentLayout(shape).size),
+        aux_size(for_guards + (shape.guarded ? GuardLayout(shape.size / (1 + shape.tangents)).size : 0)) {}
 };
 
 /// A team leaves out the vectors that its solve never uses. For a thread that is `alone`, the

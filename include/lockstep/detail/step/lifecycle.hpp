@@ -2,6 +2,7 @@
 // These things happen to one lane at a time, so this is ordinary scalar code.
 #pragma once
 
+#include "lockstep/detail/step/limits.hpp"
 #include "lockstep/detail/step/opening.hpp"
 #include "lockstep/detail/step/shortcuts.hpp"
 
@@ -43,6 +44,7 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_f
   if (!heed_forcing) c.occupants[lane].diagnosis.warn(Warning::unresolved_forcing);
   assign(c.forcing.heeded, lane, heed_forcing);
   assign(c.forcing.costly, lane, false);
+  at(c.forcing.extra_steps, lane) = 0;
   c.reset_counts(lane);
   at(c.clock.origin, lane) = at(c.clock.segment_end, lane) = t_start;
   at(c.clock.elapsed, lane) = at(c.clock.length, lane) = 0;
@@ -64,8 +66,8 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_f
   return t_end != t_start || opens_segments(s);
 }
 
-/// Whether a system has failed for want of the steps that its forcing took. If so, what it saved
-/// is taken back, since it will start again with the forcing left to the error control.
+/// Whether a system has failed for want of the steps that its stops and guards took. If so, what it saved
+/// is taken back, since it will start again with those left to the error control.
 template <class S>
 LOCKSTEP_INLINE bool starts_again(const S& s, int lane) {
   auto& c = s.c;
@@ -124,6 +126,8 @@ LOCKSTEP_INLINE void fill_lanes(const S& s, Queue& queue) {
       if constexpr (S::has(feature::split_calls)) begin_at_tableau(s, lane, queue.tableau);
     }
   }
+  if constexpr (S::has(feature::arbitrary))
+    scale_tolerances(s, s.y(), c.live && !was_live, typename S::Mask(false));
   if constexpr (S::has(feature::invariants)) {
     if (any(c.live && !was_live)) s.system.find_invariants(s.locals());
   }

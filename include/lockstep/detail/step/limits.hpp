@@ -45,9 +45,40 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_floors(const S& s) {
           first_component(s, sinks)};
 }
 
+/// While every state is below atol, as in a model of attomoles, atol shrinks to this share of the
+/// largest that one has been.
+inline constexpr double tiny_model_atol = 1e-6;
+
+/// The largest of a state's components, in units of atol.
+template <class S>
+LOCKSTEP_INLINE typename S::Lane size_in_atol(const S& s, typename S::Vector state) {
+  using L = typename S::Lane;
+  L largest = L(0);
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+    largest = max(largest, abs(state[i]) / L(s.plan.components[i].atol));
+  });
+  return S::Team::max(largest);
+}
+
+/// Sets the share of atol that applies: anew in the `starting` lanes, and in those `going_on` by
+/// how large the state has grown.
+template <class S>
+LOCKSTEP_INLINE void scale_tolerances(const S& s, typename S::Vector state,
+                                      const typename S::Mask& starting, const typename S::Mask& going_on) {
+  using L = typename S::Lane;
+  L& share = s.c.atol_share;
+  const auto lanes = starting || (going_on && typename S::Mask(share < L(1)));
+  if (!any(lanes)) return;
+  const L size = size_in_atol(s, state), wanted = L(tiny_model_atol) * size;
+  const auto is_tiny = size < L(1) && wanted > sqrt(least_size<L>());
+  share = select(starting, select(is_tiny, wanted, L(1)),
+                 select(lanes, select(size >= L(1), L(1), max(share, wanted)), share));
+}
+
 /// A fractional power can empty a state in finite time, and is not finite beyond. A step cannot
-/// end exactly on zero, so where steps keep breaking, a falling state that is within its tolerance
-/// of zero is put there.
+/// end exactly on zero, so where steps keep breaking, a state is put there if it is within its
+/// tolerance of zero, and was falling fast enough to reach it. A model's states that are known to
+/// keep their sign seldom need this.
 template <class S>
 LOCKSTEP_INLINE void empty_spent_states(const S& s) {
   using L = typename S::Lane;
@@ -56,14 +87,16 @@ LOCKSTEP_INLINE void empty_spent_states(const S& s) {
   if (!any(stuck)) return;
   const decltype(L() < L()) lanes = stuck;
   decltype(L() < L()) emptied(false);
-  // The norm is a mean, so one component may have had this much of the tolerance.
-  const L share = L(sqrt(1 / s.plan.norm_scale));
+  // The step before this one broke too, and was longer.
+  const L share = L(sqrt(1 / s.plan.norm_scale)),
+          reach = convert<L>(c.trial.step / (without_estimate * c.steps.last_step));
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     if (s.is_constraint(i)) return;
-    const L y = s.y()[i], before = s[Aux::previous][i], atol = L(s.plan.components[i].atol);
-    const auto spent = lanes && before > L(0) && y < before && y != L(0) && y <= atol &&
-                       -y <= share * (atol + L(s.plan.rtol) * before) && is_finite(atol);
-    s.y()[i] = select(spent, L(0), y);
+    const L y = s.y()[i], before = s[Aux::previous][i], tolerance = s.tolerance(i, y, y);
+    const auto spent = lanes && before > L(0) && y < before && y != L(0) && y <= tolerance &&
+                       y <= reach * (before - y) && -y <= share * s.tolerance(i, before, before) &&
+                       is_finite(tolerance);
+    for (int j = i; j < s.size(); j += s.base_size()) s.y()[j] = select(spent, L(0), s.y()[j]);
     emptied = emptied || spent;
   });
   const typename S::Mask changed = S::Team::any(emptied);
@@ -80,7 +113,7 @@ LOCKSTEP_INLINE void assign_blame(const S& s, typename S::Lane culprit) {
   auto& c = s.c;
   const Mask rejected = c.trial.rejected();
   const Mask near_the_end =
-      c.counts.steps >= s.plan.max_steps - blamed_steps ||
+      s.steps_left() <= blamed_steps ||
       c.trial.step < 1e4 * epsilon<double> * c.clock.elapsed + 8 * s.plan.min_step;
   const Mask lanes = (c.trial.active && near_the_end) || Mask(culprit >= L(0)) ||
                      (rejected && c.steps.failures >= (s.fixed() ? 0 : 8));

@@ -6,6 +6,9 @@
 
 namespace lockstep::detail {
 
+/// Inferred stops add at most so many times max_steps.
+inline constexpr double most_extra_budgets = 9;
+
 /// Sets the clock to the segment from t to the next stop. Returns whether the step size may carry
 /// on into it.
 template <class S>
@@ -20,7 +23,11 @@ LOCKSTEP_INLINE bool cut_segment(const S& s, int lane, double t) {
       s.system.find_stop(query, one_lane(s.y(), lane), s.locals(), segment);
     });
     if (segment.is_uncertain) occupant.diagnosis.warn(Warning::unresolved_forcing);
-    if (segment.is_inferred) assign(c.forcing.costly, lane, true);
+    if (segment.is_inferred) {
+      auto& extra = at(c.forcing.extra_steps, lane);
+      if (test(c.forcing.costly, lane) && extra < min(most_extra_budgets * s.plan.max_steps, 1e9)) extra += steps_for_each_stop;
+      assign(c.forcing.costly, lane, true);
+    }
   }
   c.clock.begin_segment(lane, t, segment);
   return segment.keeps_step;
@@ -41,8 +48,8 @@ LOCKSTEP_INLINE void prime_events(const S& s, const typename S::Mask& lanes) {
     if (s.triggers()) {
       if (trigger_of(s, e) == Trigger::time) before = L(0);
       else if (s.system.rule(e).fires_at_start) before = L(-1);
-      s[ByEvent::firings][e] = select(lanes, L(0), s[ByEvent::firings][e]);
     }
+    s[ByEvent::exempt][e] = select(lanes, L(0), s[ByEvent::exempt][e]);
     s[ByEvent::before][e] = select(lanes, before, s[ByEvent::before][e]);
   }
 }
@@ -70,6 +77,7 @@ LOCKSTEP_INLINE bool open_segments(const S& s) {
     if (s.events() > 0 && any(news)) {
       if (any(starting)) prime_events(s, starting);
       copy(s[Core::event_state], s.y(), s.size());
+      zero(s[ByEvent::ahead], s.events());
       c.trial.fired = Mask(false);
       ended = fire_events(s, news, c.clock.elapsed) || ended;
       copy_where(news, s.y(), s[Core::event_state], s.size());

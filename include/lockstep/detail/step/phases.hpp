@@ -112,7 +112,7 @@ LOCKSTEP_INLINE void settle(const S& s, int lane, bool stopped, bool stuck) {
     // A step of no length divides by zero, which is not the equations' fault.
     status = at(c.trial.step, lane) == 0 ? Status::step_too_small
                                          : status_of(Reason(int(at(c.trial.reason, lane))));
-  } else if (at(c.counts.steps, lane) >= s.plan.max_steps) {
+  } else if (auto left = s.steps_left(); at(left, lane) <= 0) {
     status = Status::too_many_steps;
   } else if (fired && !arrived && t == at(c.clock.origin, lane)) {
     // The events have come closer together than a double can tell apart.
@@ -172,7 +172,7 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   const Mask stuck = c.trial.active && !can_go_on;
   const Mask unsettled =
       stuck || c.trial.cut ||
-      (accepted && (c.clock.elapsed == c.clock.length || c.counts.steps >= s.plan.max_steps));
+      (accepted && (c.clock.elapsed == c.clock.length || s.steps_left() <= 0));
   if (!any(unsettled)) return;
   for (int lane = 0; lane < S::width; ++lane) {
     if (test(unsettled, lane)) settle(s, lane, test(stopped, lane), test(stuck, lane));

@@ -62,11 +62,23 @@ struct Watch {
   int record = 0;                   ///< Where the record lies among the system's locals.
 };
 
+/// What a model's equations show of one state; see model/analysis/small_states.cpp.
+enum StateKind : unsigned {
+  keeps_sign = 1,  ///< Once it is not negative, it stays so.
+  runs_out = 2,    ///< It can reach zero in a finite time.
+  under_root = 4,  ///< f is undefined where it is negative.
+  regrows = 8,     ///< Zero stays zero, but however small a remnant may grow again.
+};
+
 /// What is asked of one component of the state.
 struct Component {
-  double atol;   ///< Infinite if it is left out of the error norm.
-  double floor;  ///< What it must stay above, in a system with feature::floors.
+  double atol;    ///< Infinite if it is left out of the error norm.
+  double floor;   ///< What it must stay above, in a system with feature::floors.
+  unsigned kind;  ///< StateKind
 };
+
+/// Each point of a series, and each inferred stop, adds this to a system's max_steps.
+inline constexpr int steps_for_each_stop = 100;
 
 inline constexpr int max_tableaus = 3;
 
@@ -85,10 +97,12 @@ struct Plan {
 
   double rtol;
   const Component* components;
+  unsigned kinds;  ///< Of all the components together.
+  bool steep;      ///< A derivative of f can be unbounded; see linearisation.hpp.
   double norm_scale;        ///< 1 / the number of components in the norm.
   double growth_tolerance;  ///< Relative, of traces that grow.
 
-  double least_trace;  ///< As a share of atol; of smaller ones only the pivots are watched.
+  double least_trace;  ///< As a share of atol; smaller ones are followed only as a pool.
   /// Components that feed each other's growth shrink a pivot during elimination: a loop of k that
   /// grows at the rate lambda, by the share (h gamma lambda)^k. This is that share for k = 6, and
   /// the slowest growth that matters.
@@ -99,6 +113,7 @@ struct Plan {
   double stable_fraction;
   double relaxation;  ///< Of fixed-point iteration; 0 selects Newton's method.
   int max_iterations, max_steps, max_events;
+  bool events_may_spread;  ///< Then max_events bounds only those that crowd together.
 };
 
 LOCKSTEP_FN int matrix_entries(const Plan& plan, int size) {

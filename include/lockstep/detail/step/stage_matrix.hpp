@@ -14,8 +14,13 @@ namespace lockstep::detail {
 template <class S>
 LOCKSTEP_FN auto row_unit(const S& s, int i) {
   using L = typename S::Lane;
-  if (s.fixed()) return L(1);
   const L state = (s.family == Family::rosenbrock ? s.y() : s[Core::anchor])[i];
+  // A state that may regrow keeps its own row, so that no rounding error seeds it.
+  if (s.is(i, regrows)) {
+    const L least = L(sqrt(tiny<typename S::Real>));
+    return s.fixed() ? select(state == L(0), least, L(1)) : min(max(abs(state), least), L(1e15));
+  }
+  if (s.fixed()) return L(1);
   return min(max(abs(state) + L(s.plan.components[i].atol / s.plan.rtol), L(1e-15)), L(1e15));
 }
 

@@ -43,36 +43,6 @@ LOCKSTEP_FN Time rough_exp2(const Time& x) {
   return whole_power_of_two(whole) * horner(f, 1, 0.69328293, 0.24221097, 0.05500893);
 }
 
-/// The most that a step may advance the phase of a sine of t: a sixteenth of its period.
-inline constexpr double max_phase_step = pi / 8;
-
-/// The longest step that resolves the system's sines of t, where the steps left allow that.
-template <class S>
-LOCKSTEP_INLINE auto wave_limit(const S& s) {
-  using Time = typename S::Time;
-  auto& c = s.c;
-  const Time remaining = c.clock.length - c.clock.elapsed,
-             wanted = min(c.steps.proposed, remaining);
-  // The frequency may change, so it is taken at the start and then at the far end of the step.
-  Time limit = infinity;
-  for (int end = 0; end < 2; ++end) {
-    const auto t =
-        c.clock.bounded_time(c.clock.elapsed + (end == 0 ? Time(0) : min(wanted, limit)));
-    Time frequency = 0;
-    s.in_each_thread([&]() LOCKSTEP_LAMBDA {
-      frequency = convert<Time>(s.system.frequency(t, s.y(), s.locals()));
-    });
-    limit = select(is_finite(frequency), min(limit, max_phase_step / frequency), limit);
-  }
-  const auto binds = c.live && c.forcing.heeded && limit < wanted;
-  const auto beyond = binds && remaining > limit * (s.plan.max_steps - c.counts.steps);
-  c.forcing.costly = c.forcing.costly || (binds && !beyond);
-  for (int lane = 0; any(beyond) && lane < S::width; ++lane) {
-    if (test(beyond, lane)) c.occupants[lane].diagnosis.warn(Warning::unresolved_forcing);
-  }
-  return select(binds && !beyond, limit, Time(infinity));
-}
-
 /// The time in which y changes by its own size, shortened to suit the tolerance. It uses the slope
 /// alone: a further evaluation would be paid by every lane each time that one of them refills.
 template <class S>
@@ -114,9 +84,6 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
                c.steps.proposed);
   }
   Time limit = s.plan.max_step;
-  if constexpr (S::has(feature::guards)) {
-    if (s.plan.max_step == infinity && !s.autonomous()) limit = wave_limit(s);
-  }
   if constexpr (S::has(feature::stable_step)) {
     Time stable = 0;
     s.in_each_thread([&]() LOCKSTEP_LAMBDA {

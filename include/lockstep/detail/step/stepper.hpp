@@ -32,6 +32,16 @@ using SoloFor = Solo<Stride, (System::fixed_size > 0)>;
 /// that a derivative seldom needs.
 inline constexpr double tangent_weight = 0.25;
 
+/// Of Plan::growth_tolerance, for a state that may regrow: its errors add up over a long decay.
+inline constexpr double regrowth_share = 0.1;
+
+/// Below this a relative tolerance would overflow.
+template <class L>
+LOCKSTEP_FN L least_size() {
+  using Real = typename Lanes<L>::Real;
+  return L(tiny<Real> / epsilon<Real>);
+}
+
 template <class SystemT, class L, class TeamT>
 struct Stepper {
   using System = SystemT;
@@ -121,6 +131,11 @@ struct Stepper {
     Team::for_each(base_size(), body);
   }
 
+  /// The accepted steps that each lane's system has left.
+  LOCKSTEP_FN auto steps_left() const {
+    if constexpr (has(feature::stops)) return plan.max_steps - c.counts.steps + c.forcing.extra_steps;
+    else return plan.max_steps - c.counts.steps;
+  }
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
   /// Whether the tableau is one of shortcuts.hpp.
   LOCKSTEP_FN bool shortcut(const Tableau& m) const {
@@ -134,6 +149,7 @@ struct Stepper {
   LOCKSTEP_FN bool small() const { return system.small; }
   /// Whether an event is of another kind than a crossing.
   LOCKSTEP_FN bool triggers() const { return has(feature::triggers) && system.triggers; }
+  LOCKSTEP_FN bool guarded() const { return has(feature::guards) && system.shape().guarded; }
   LOCKSTEP_FN bool constrained() const { return has(feature::mass) && plan.mass.constraints > 0; }
   LOCKSTEP_FN bool is_constraint(int i) const {
     return constrained() && plan.mass.diagonal[i] == 0;
@@ -151,9 +167,26 @@ struct Stepper {
 
   LOCKSTEP_FN void rhs(const Mask& wanted, Terms terms, const L& t, Vector at_state,
                        Vector f) const {
+    keep_signs(at_state, under_root);
     system.rhs(terms, t, at_state, locals(), f);
     reduce_vectors(f, size());
     tally(c.work.evaluations, wanted);
+  }
+  /// A state that keeps its sign, but has rung below zero by less than its tolerance, is put on zero
+  /// or just above. Otherwise noise at 1e-30 could fail a root, or fire an event.
+  LOCKSTEP_INLINE void keep_signs(Vector state, unsigned kinds) const {
+    if (!any_state(kinds) || fixed()) return;
+    for_each_state([&](int i) LOCKSTEP_LAMBDA {
+      if (!is(i, kinds)) return;
+      const L from = y()[i];
+      const auto negative = state[i] < L(0) && from >= L(0);
+      if (!any(negative)) return;
+      // The norm is a mean, so one component may have had this much of the tolerance.
+      const auto rings = negative && -state[i] <= L(sqrt(1 / plan.norm_scale)) * tolerance(i, from, from);
+      state[i] = select(rings, is(i, runs_out | under_root) ? L(0) : min(from, least_size<L>()), state[i]);
+      for (int k = 0; k < tangents(); ++k)
+        tangent(state, k)[i] = select(rings, L(0), tangent(state, k)[i]);
+    });
   }
   LOCKSTEP_FN void linearise(Terms terms, const L& t, Vector at_state, Vector f, Vector dfdt,
                              Vector derivatives) const {
@@ -286,14 +319,23 @@ struct Stepper {
     return additive(m) ? coefficients : nullptr;
   }
 
-  /// The error that component i may have, where it has this size.
-  LOCKSTEP_FN L tolerance(int i, const L& size) const {
-    return mul_add(L(plan.rtol), size, L(plan.components[i].atol));
+  LOCKSTEP_FN bool any_state(unsigned kinds) const {
+    return has(feature::arbitrary) && (plan.kinds & kinds) != 0;
   }
-  /// Error weights come from the larger magnitude of two states.
-  LOCKSTEP_FN L weight_of(int i, const L& a, const L& b) const {
-    return L(1) / tolerance(i, max(abs(a), abs(b)));
+  LOCKSTEP_FN bool is(int i, unsigned kinds) const {
+    return any_state(kinds) && (plan.components[i].kind & kinds) != 0;
   }
+  /// The error that component i may have, in a step from a to b. All weights come from this.
+  LOCKSTEP_FN L tolerance(int i, const L& a, const L& b) const {
+    const L size = max(abs(a), abs(b));
+    L atol = L(plan.components[i].atol);
+    if constexpr (has(feature::arbitrary)) atol *= c.atol_share;
+    // What rises from exactly zero does so like a power of t, which meets no relative tolerance.
+    if (is(i, regrows))
+      atol = select(a == L(0), atol, min(atol, mul_add(L(regrowth_share * plan.growth_tolerance), size, least_size<L>())));
+    return mul_add(L(plan.rtol), size, atol);
+  }
+  LOCKSTEP_FN L weight_of(int i, const L& a, const L& b) const { return L(1) / tolerance(i, a, b); }
   LOCKSTEP_INLINE void set_weights(Vector a, Vector b) const {
     const Vector weight = (*this)[Core::weight];
     if (tangents() == 0)
@@ -301,7 +343,7 @@ struct Stepper {
     // The state's tolerance, in the tangent's unit, is the tangent's atol.
     const Vector units = (*this)[&TangentLayout::units];
     for_each_state([&](int i) LOCKSTEP_LAMBDA {
-      const L of_state = tolerance(i, max(abs(a[i]), abs(b[i])));
+      const L of_state = tolerance(i, a[i], b[i]);
       weight[i] = L(1) / of_state;
       for (int k = 0, j = i + base_size(); k < tangents(); ++k, j += base_size())
         weight[j] = L(tangent_weight) /
@@ -327,6 +369,14 @@ struct Stepper {
     return Team::sum(sum) * plan.norm_scale;
   }
 };
+
+template <class S>
+LOCKSTEP_FN typename S::Mask is_all_finite(const S& s, typename S::Vector v) {
+  using L = typename S::Lane;
+  L zero_if_finite = L(0);
+  s.for_each([&](int i) LOCKSTEP_LAMBDA { zero_if_finite += L(0) * v[i]; });
+  return S::Team::sum(zero_if_finite) == L(0);
+}
 
 /// Of the mass matrix's couplings, those of the state come first.
 template <class S>

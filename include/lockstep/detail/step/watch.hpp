@@ -24,6 +24,8 @@ enum : int {
 inline constexpr double watched_share = 0.3;
 /// A maximum must stand out by so many tolerances, and above the end by this share as well.
 inline constexpr double resolved_tolerances = 10, least_overshoot = 1e-4;
+/// A slope must also exceed that at the start by this factor: an ignition gathers speed.
+inline constexpr double least_speed_up = 2;
 inline constexpr int watch_pieces = 4, watch_bisections = 32;
 
 template <class S>
@@ -129,6 +131,7 @@ LOCKSTEP_INLINE void watch_step(const S& s) {
     const L t = mul_add(high, signal.step, begin),
             tolerance = mul_add(L(s.plan.rtol), abs(point.signal),
                                 L(s.plan.components[watch.component].atol) / signal.below[0]);
+    if (piece == 0 && signal.of_slope) point.watched *= select(starts, L(least_speed_up), L(1));
     const LaneMask better = turns && point.watched > record[watched::greatest],
                    resolved = t > L(0) && point.watched * (signal.of_slope ? t : L(1)) >
                                               L(resolved_tolerances) * tolerance;
