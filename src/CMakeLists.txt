@@ -9,7 +9,7 @@ add_library(lockstep_host OBJECT
   solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
   study/cells.cpp study/ignition.cpp study/outputs.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
-  support/csv_reader.cpp support/input_file.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
+  support/csv_reader.cpp support/input_file.cpp support/leftovers.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT
   mechanism/checks.cpp mechanism/data_files.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp
   mechanism/law_reader.cpp
@@ -162,7 +162,7 @@ lockstep_join(lockstep_io)
 if(LOCKSTEP_CLI)
   add_library(lockstep_commands OBJECT
     cli/arguments.cpp cli/bench.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/ignition_plot.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
-    cli/react.cpp cli/solve.cpp cli/solve_plot.cpp)
+    cli/react.cpp cli/signals.cpp cli/solve.cpp cli/solve_plot.cpp)
   lockstep_internal(lockstep_commands)
   target_link_libraries(lockstep_commands PRIVATE CLI11::CLI11)
   lockstep_join(lockstep_commands)

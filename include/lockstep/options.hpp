@@ -42,7 +42,7 @@ struct Options {
   double min_step = 0;
   double max_step = std::numeric_limits<double>::infinity();
   int max_steps = 100'000;  ///< Accepted steps, for each system.
-  int max_events = 1000;  ///< For each system; see events_may_spread.
+  int max_events = 1000;    ///< For each system; see events_may_spread.
   Controller controller = Controller::automatic;
   /// The share of a functor's or model's stable step that a step may take.
   double stable_fraction = 0.5;

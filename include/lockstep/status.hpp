@@ -16,7 +16,7 @@ enum class Status : int {
   no_convergence,
   too_many_steps,
   too_many_events,
-  impossible_state,  ///< A mass fraction would turn clearly negative, or T or P reach 0.
+  impossible_state,  ///< A mass fraction would turn clearly negative, or T fall to 20 K.
 };
 inline constexpr int status_count = 9;
 

@@ -22,6 +22,9 @@ namespace {
 /// With a hundred times atol, this is how negative a mass fraction may become as noise.
 constexpr double negative_fraction = 1e-6;
 
+/// In kelvins. No fuel is a gas below this, and rates with a negative activation energy overflow.
+constexpr double coldest_gas = 20;
+
 /// Of atol, for the species that a criterion of ignition watches.
 constexpr double faint_signal_share = 1e-6;
 
@@ -115,7 +118,9 @@ int cell_team(const Tables<double>& tables) {
 /// freeze the species, and see no error. `atol` is in kmol/kg.
 void resolve_steep_rates(const PhaseData& phase, std::vector<double>& atol) {
   constexpr double densest_gas = 1000, scarcest_inhibitor = 1e-30;
-  const auto cap = [&atol](int k, double most) { atol[k] = std::isfinite(atol[k]) ? std::min(atol[k], most) : atol[k]; };
+  const auto cap = [&atol](int k, double most) {
+    atol[k] = std::isfinite(atol[k]) ? std::min(atol[k], most) : atol[k];
+  };
   for (const ReactionData& reaction : phase.reactions) {
     for (const auto& [k, order] : reaction.orders) {
       if (order >= 0 && order < 1) cap(k, linear_below / densest_gas);
@@ -156,11 +161,10 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
     problem.floors.push_back(
         -std::min(negative_fraction * unit + 100 * problem.atol[k], -least_fraction * unit));
   }
-  problem.floors.resize(n + 2);
+  problem.floors.insert(problem.floors.end(), {coldest_gas, 0});
   resolve_steep_rates(data->phase, problem.atol);
   // The light of an excited species is a signal, though its fraction may never reach atol.
-  if (problem.watch.divisor >= 0)
-    problem.atol[problem.watch.component] *= faint_signal_share;
+  if (problem.watch.divisor >= 0) problem.atol[problem.watch.component] *= faint_signal_share;
   // Even a frozen mixture forms radicals, at about a molecule in a gram.
   problem.least_trace = 1e-10;
   // The total of the moles follows from the species, so it adds nothing to the norm.

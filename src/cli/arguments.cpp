@@ -3,9 +3,9 @@
 
 #include "cli/commands.hpp"
 #include "lockstep/machine.hpp"
-#include "mechanism/data.hpp"
 #include "solve/notices.hpp"
 #include "study/tolerances.hpp"
+#include "support/input_file.hpp"
 #include "support/limits.hpp"
 #include "support/text.hpp"
 #include "table/output_file.hpp"
@@ -42,17 +42,23 @@ Options solver_options(const Arguments& arguments, std::span<const std::string> 
 void check_outputs(const Arguments& arguments) {
   if (!arguments.plot.empty() && lower(fs::path(arguments.plot).extension().string()) != ".svg")
     refuse("{}: a plot is written as SVG, so its name must end in .svg", arguments.plot);
-  const auto method = arguments.options.find("method");
+  const InputScope& inputs = *InputScope::current();
+  if (!inputs.encoding.empty() && !inputs.has_text_table)
+    refuse("--encoding is for text tables, but none is read");
   for (const std::string& output : {arguments.output, arguments.plot}) {
-    for (const fs::path& input :
-         {find_data_file(arguments.file), fs::path(arguments.ensemble.table),
-          fs::path(method != arguments.options.end() ? method->second : "")}) {
+    for (const fs::path& input : inputs.files) {
       std::error_code missing;
-      if (fs::equivalent(output, input, missing) && fs::is_regular_file(output, missing))
+      if (fs::equivalent(output, input, missing))
         refuse("{}: the output would replace the input {}; choose another name", output,
                input.string());
     }
   }
+  std::error_code unknown;
+  if (!arguments.plot.empty() &&
+      fs::weakly_canonical(fs::absolute(arguments.plot), unknown) ==
+          fs::weakly_canonical(fs::absolute(arguments.output.empty() ? "-" : arguments.output),
+                               unknown))
+    refuse("{}: the table and the plot need different names", arguments.plot);
 }
 
 void write_text(const std::string& path, std::string_view text) {

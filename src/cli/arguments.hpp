@@ -12,6 +12,7 @@ inline constexpr const char* air = "O2:1,N2:3.76";
 
 /// The command line, as text. An empty string was not given.
 struct Arguments {
+  std::string encoding;
   std::string command;
   std::string help;  ///< What to print, if there is no command.
   std::string file, output, plot;

@@ -4,8 +4,9 @@
 namespace lockstep::cli {
 
 int codegen(const Arguments& arguments) {
+  const Model model = read_model(arguments);
   check_outputs(arguments);
-  write_text(arguments.output, read_model(arguments).header(arguments.functor_name));
+  write_text(arguments.output, model.header(arguments.functor_name));
   return 0;
 }
 

@@ -26,7 +26,11 @@ double number_option(std::string_view option, const std::string& text);
 /// `components` are the names that --atol NAME=X may use.
 Options solver_options(const Arguments& arguments, std::span<const std::string> components,
                        const Ranks& ranks, Index systems = 0);
-/// Refuses an output that is also an input, and a plot that is not SVG.
+/// Before anything else, in the first thread.
+void prepare_process();
+/// Writes to standard error, which may be closed or full without harm.
+void say(std::string_view text);
+/// Refuses an output that would replace a file that has been read.
 void check_outputs(const Arguments& arguments);
 /// Writes a whole file, or standard output if the path is empty.
 void write_text(const std::string& path, std::string_view text);

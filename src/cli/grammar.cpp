@@ -122,12 +122,15 @@ class Grammar {
     add_integration();
   }
 
+  void add_encoding() {
+    text("--encoding", a_.encoding, "NAME",
+         "of the tables, such as GBK (default: UTF-8 or UTF-16)");
+  }
   void add_integration() {
     text("-o,--output", a_.output, "FILE", ".csv, .tsv or .npy (default: CSV on standard output)");
     text("--plot", a_.plot, "FILE.svg", "also draw the result");
     flag("-q,--quiet", a_.quiet, "print only warnings and failures");
-    text("--encoding", a_.ensemble.encoding, "NAME",
-         "of the table, such as GBK (default: UTF-8 or UTF-16)");
+    add_encoding();
     group_ = "Systems (a LIST is a,b,c or LO:HI:N or LO:HI:N:log)";
     list("--set", a_.ensemble.sets, "NAME=V", "the same value for all");
     list("--sweep", a_.ensemble.sweeps, "NAME=LIST",
@@ -171,6 +174,7 @@ class Grammar {
             " robertson.yaml --name Robertson -o robertson.hpp");
     text("model", a_.file, "FILE", "a model file, or SBML")->required();
     add_sensitivity();
+    add_encoding();
     text("--name", a_.functor_name, "NAME", "of the struct (default Model)");
     text("-o,--output", a_.output, "FILE", "default: standard output");
 

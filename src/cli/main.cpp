@@ -1,24 +1,13 @@
-// The command: its signals and its exit statuses.
-#include <unistd.h>
-
-#include <csignal>
-
+// The command, and its exit statuses.
 #include "cli/commands.hpp"
 #include "lockstep/machine.hpp"
+#include "support/input_file.hpp"
 #include "support/text.hpp"
-#include "table/output_file.hpp"
 
 namespace lockstep::cli {
 namespace {
 
 constexpr int exit_bad_input = 2, exit_fault = 3;
-
-extern "C" void interrupt(int signal) {
-  OutputFile::abandon_all();
-  constexpr std::string_view message = "\nlockstep: interrupted; no output file was changed\n";
-  [[maybe_unused]] const auto written = write(STDERR_FILENO, message.data(), message.size());
-  _exit(128 + signal);
-}
 
 int dispatch(const Arguments& arguments, Ranks& ranks) {
   const std::string& command = arguments.command;
@@ -37,16 +26,10 @@ int dispatch(const Arguments& arguments, Ranks& ranks) {
 }
 
 int run(int argc, char** argv) {
-  for (const int signal : {SIGINT, SIGTERM, SIGHUP}) {
-    // One that is ignored, as under nohup, stays so.
-    if (std::signal(signal, interrupt) == SIG_IGN && signal == SIGHUP)
-      static_cast<void>(std::signal(signal, SIG_IGN));
-  }
-  for (const int signal : {SIGPIPE, SIGXFSZ}) static_cast<void>(std::signal(signal, SIG_IGN));
-
+  prepare_process();
   const Launch place = launch();
   const auto complain = [&place](std::string_view message, int status) {
-    if (place.rank == 0) fmt::print(stderr, "lockstep: error: {}\n", message);
+    if (place.rank == 0) say(fmt::format("lockstep: error: {}\n", message));
     return status;
   };
   std::unique_ptr<Ranks> ranks = std::make_unique<Ranks>();
@@ -61,7 +44,9 @@ int run(int argc, char** argv) {
   }
 
   try {
-    return dispatch(parse_arguments(argc, argv), *ranks);
+    const Arguments arguments = parse_arguments(argc, argv);
+    InputScope inputs(arguments.encoding);
+    return dispatch(arguments, *ranks);
   } catch (const InputError& error) {
     return complain(error.what(), exit_bad_input);
   } catch (const std::bad_alloc&) {

@@ -110,8 +110,8 @@ int list_methods(const Arguments& arguments) {
 }
 
 int stability(const Arguments& arguments) {
-  check_outputs(arguments);
   const Method method = find_method(arguments.file);
+  check_outputs(arguments);
   std::string text;
   if (!arguments.at.empty()) {
     const auto r =

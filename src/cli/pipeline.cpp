@@ -33,13 +33,13 @@ class ProgressLine {
       last_ = Clock::now();
       drawn_ = true;
       const Index all = std::min(before + done * ranks, total_);
-      fmt::print(stderr, "\r{} of {} systems ({:.0f}%)\x1b[K", all, total_,
-                 100.0 * double(all) / double(total_));
+      say(fmt::format("\r{} of {} systems ({:.0f}%)\x1b[K", all, total_,
+                      100.0 * double(all) / double(total_)));
       return true;
     };
   }
   void clear() {
-    if (std::exchange(drawn_, false)) static_cast<void>(std::fputs("\r\x1b[K", stderr));
+    if (std::exchange(drawn_, false)) say("\r\x1b[K");
   }
 
  private:
@@ -63,7 +63,7 @@ Index chunk_size(Task& task, int ranks, bool first) {
   // The first is small, since it shows how many rows a system makes.
   const Index fits = std::clamp<Index>((gpu ? 1 << 29 : 1 << 25) / Index(task.system_bytes()), 1,
                                        gpu     ? 1 << 20
-                                       : first ? 1 << 12
+                                       : first ? task.first_chunk()
                                                : 1 << 16);
   // Several rounds, so that a costly stretch of the table is shared out.
   return ranks == 1
@@ -117,20 +117,20 @@ class Results {
   void print_summary(double seconds, int ranks, bool quiet) const {
     const SolverInfo& info = task_.info();
     if (!quiet) {
-      fmt::print(stderr, "{} system{} in {:.3g} s ({:.0f} systems/s) on {}{} with {}: {} ok{}{}\n",
-                 report_.systems, report_.systems == 1 ? "" : "s", seconds,
-                 double(report_.systems) / std::max(seconds, 1e-9),
-                 ranks > 1 ? fmt::format("{} ranks of ", ranks) : "", info.description, info.method,
-                 report_.count(Status::ok),
-                 report_.count(Status::skipped) > 0
-                     ? fmt::format(", {} skipped", report_.count(Status::skipped))
-                     : "",
-                 task_.tally());
+      say(fmt::format("{} system{} in {:.3g} s ({:.0f} systems/s) on {}{} with {}: {} ok{}{}\n",
+                      report_.systems, report_.systems == 1 ? "" : "s", seconds,
+                      double(report_.systems) / std::max(seconds, 1e-9),
+                      ranks > 1 ? fmt::format("{} ranks of ", ranks) : "", info.description,
+                      info.method, report_.count(Status::ok),
+                      report_.count(Status::skipped) > 0
+                          ? fmt::format(", {} skipped", report_.count(Status::skipped))
+                          : "",
+                      task_.tally()));
     }
     const Remarks remarks = task_.remarks(report_);
-    for (const std::string& line : remarks.failures) fmt::print(stderr, "{}\n", line);
+    for (const std::string& line : remarks.failures) say(fmt::format("{}\n", line));
     for (const std::string& line : remarks.warnings)
-      fmt::print(stderr, "lockstep: warning: {}\n", line);
+      say(fmt::format("lockstep: warning: {}\n", line));
   }
   bool ok() const { return report_.ok(); }
 
@@ -140,9 +140,9 @@ class Results {
     std::vector<std::string> warnings = task_.ensemble().take_warnings();
     for (const std::string& warning : task_.take_warnings()) warnings.push_back(warning);
     for (std::size_t i = 0; i < std::min(warnings.size(), most); ++i)
-      fmt::print(stderr, "lockstep: warning: {}\n", warnings[i]);
+      say(fmt::format("lockstep: warning: {}\n", warnings[i]));
     if (warnings.size() > most)
-      fmt::print(stderr, "lockstep: warning: there are {} more\n", warnings.size() - most);
+      say(fmt::format("lockstep: warning: there are {} more\n", warnings.size() - most));
   }
 
   Task& task_;
@@ -170,12 +170,12 @@ int run_task(const Arguments& arguments, Ranks& ranks,
   std::unique_ptr<Task> task;
   std::unique_ptr<Results> results;
   ranks.together([&] {
-    check_outputs(arguments);
     try {
       task = make();
     } catch (const BackendError& error) {
       throw InputError(error.what());
     }
+    check_outputs(arguments);
     if (ranks.rank() == 0) results = std::make_unique<Results>(arguments, *task);
   });
 

@@ -45,6 +45,8 @@ class Task {
   virtual std::vector<Column> columns() const = 0;
   /// The memory that one system's work and rows are expected to take.
   virtual std::size_t system_bytes() const = 0;
+  /// The systems that run before it is known how many rows each makes.
+  virtual Index first_chunk() const { return 1 << 12; }
   /// `rows` is empty on entry.
   virtual void run(const Chunk& chunk, const Progress& progress, Rows& rows) = 0;
 

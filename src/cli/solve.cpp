@@ -72,6 +72,7 @@ class Solve final : public Task {
     if (!candidates.empty())
       plotted_ = int(std::ranges::find(varied_, candidates.front()) - varied_.begin());
     if (arguments.summary) summary_.emplace(times_, own_spans() ? NAN : end_, shown_names());
+    if (arguments.summary && arguments.plot.empty()) solver_.forget_events();
     if (!arguments.plot.empty()) plot_.emplace(make_plot(times_, ensemble_.size()));
   }
 
@@ -81,6 +82,9 @@ class Solve final : public Task {
     return ((times_.size() + solver_.expected_events() + 1) * (width() + n_) + 2 * names_.size() +
             16) *
            sizeof(double);
+  }
+  Index first_chunk() const override {
+    return solver_.expected_events() > 0 ? 1 << 8 : Task::first_chunk();
   }
 
   std::vector<Column> columns() const override {
@@ -211,7 +215,7 @@ class Solve final : public Task {
     rows.report = solver_.solve(runs, events, progress);
     std::span<const double> later(events);
     for (Index i = 0; i < chunk.count; ++i) {
-      const std::size_t logged = std::size_t(outcomes[i].events) * (n_ + 2);
+      const std::size_t logged = events.empty() ? 0 : std::size_t(outcomes[i].events) * (n_ + 2);
       visit_waypoints(runs, i, later.first(logged), [&](const Waypoint& point) {
         begin_row(rows, chunk.first + i, outcomes[i], point.t, {point.save, point.is_last});
         rows.values.insert(rows.values.end(), point.state.begin(), point.state.end());

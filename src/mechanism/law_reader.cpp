@@ -31,7 +31,8 @@ ArrheniusData read_arrhenius(const Yaml& node, const Units& outer, const Reactio
     node.fail("a rate needs three values: A, b and Ea");
   const std::size_t values = keys.size() - 2;
   if (node.is_list() && node.items().size() > values)
-    context.warnings.push_back(fmt::format("{}: the values after A, b and {} have no effect", node.place(), keys[values - 1]));
+    context.warnings.push_back(fmt::format("{}: the values after A, b and {} have no effect",
+                                           node.place(), keys[values - 1]));
   if (!node.is_list()) check_own_keys(node, keys, context);
   const Units units = node.is_list() ? outer : outer.within(node);
   const auto part = [&node](std::size_t i, const std::string& key) {
@@ -212,10 +213,12 @@ LawData read_law(const Yaml& node, LawKind kind, const Units& units, double orde
     law.rate = read_arrhenius(node.required("rate-constant"), units, context, order);
   } else if (kind == LawKind::blowers_masel) {
     const Yaml rate = node.required("rate-constant");
-    if (rate.is_list() && rate.items().size() < 4) rate.fail("this rate needs four values: A, b, Ea0 and w");
+    if (rate.is_list() && rate.items().size() < 4)
+      rate.fail("this rate needs four values: A, b, Ea0 and w");
     const Yaml bond = rate.is_list() ? rate.items()[3] : rate.required("w");
     law.rate = read_arrhenius(rate, units, context, order, {"A", "b", "Ea0", "w", "units", "note"});
-    law.parameters = {std::exchange(law.rate.activation, 0), (rate.is_list() ? units : units.within(rate)).activation(bond)};
+    law.parameters = {std::exchange(law.rate.activation, 0),
+                      (rate.is_list() ? units : units.within(rate)).activation(bond)};
     if (!(law.parameters[1] > law.parameters[0])) rate.fail("the bond energy w must be above Ea0");
   } else if (kind == LawKind::falloff || kind == LawKind::activated) {
     const double high_order = kind == LawKind::falloff ? order : order - 1;

@@ -101,7 +101,8 @@ void set_middle(Tableau& t) {
   for (int i = 0; i < t.stages; ++i) {
     double weight = 0;
     for (int r = t.dense_degree - 1; r >= 0; --r) weight = (weight + t.dense[r][i]) / 2;
-    if (t.dense_degree == 0 && !t.doubling) weight = (t.b[i] + (i < t.onset_stages ? t.onset[i] : 0)) / 4;
+    if (t.dense_degree == 0 && !t.doubling)
+      weight = (t.b[i] + (i < t.onset_stages ? t.onset[i] : 0)) / 4;
     t.middle[i] = weight - t.b[i];
   }
 }

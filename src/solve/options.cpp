@@ -32,7 +32,11 @@ void Options::set(std::string_view name, std::string_view value) {
       {"min-step", [&] { min_step = number(); }},
       {"max-step", [&] { max_step = number(); }},
       {"max-steps", [&] { max_steps = int(whole()); }},
-      {"max-events", [&] { max_events = int(whole()); events_may_spread = false; }},
+      {"max-events",
+       [&] {
+         max_events = int(whole());
+         events_may_spread = false;
+       }},
       {"controller",
        [&] { controller = Controller(choice({"auto", "i", "pi", "pid", "gustafsson"})); }},
       {"stable-fraction", [&] { stable_fraction = number(); }},

@@ -115,7 +115,6 @@ void place_tolerances(Plan& plan, const Problem& problem, const Options& options
                      i < problem.kinds.size() && std::isfinite(absolute) ? problem.kinds[i] : 0};
     plan.kinds |= components[i].kind;
   }
-  plan.steep = problem.steep;
   plan.rtol = options.rtol;
   plan.components = store.place(components);
   plan.norm_scale = 1.0 / double(counted);
@@ -274,8 +273,9 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   const double suited =
       newton ? (adaptive ? 6 : 100) : std::min((adaptive ? 20 : 200) / options.relaxation, 1e6);
   plan.max_iterations = options.max_iterations > 0 ? options.max_iterations : int(suited);
+  constexpr double steps_for_each_knot = 100;
   plan.max_steps =
-      int(std::min(options.max_steps + steps_for_each_stop * problem.knots, double{INT_MAX}));
+      int(std::min(options.max_steps + steps_for_each_knot * problem.knots, double{INT_MAX}));
   plan.max_events = options.max_events;
   plan.events_may_spread = options.events_may_spread && options.max_events == Options().max_events;
   plan.watch = problem.watch;

@@ -40,6 +40,9 @@ class TrajectorySolver {
   /// `events` gets a record of (t, the event's number, the state) for each, system by system.
   Report solve(const Runs& runs, std::vector<double>& events, const Progress& progress);
 
+  /// From now on, `solve` leaves its `events` empty.
+  void forget_events() { max_events_ = expected_events_ = 0; }
+
   int expected_events() const { return expected_events_; }
   ModelSolver& solver() { return solver_; }
   const SolverInfo& info() const { return solver_.info(); }

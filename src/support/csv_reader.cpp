@@ -60,6 +60,15 @@ bool could_be_thousands(std::string_view text) {
          text.find_first_not_of("0123456789,") == std::string_view::npos;
 }
 
+/// Fortran leaves out the E of an exponent with three digits: 0.1234-100.
+std::optional<double> parse_cell(std::string_view text) {
+  if (const std::optional<double> value = parse_number(text)) return value;
+  const std::size_t sign = text.size() - std::min<std::size_t>(text.size(), 4);
+  if (sign < 2 || (text[sign] != '-' && text[sign] != '+') || text.find('.') >= sign)
+    return std::nullopt;
+  return parse_number(std::string(text).insert(sign, "e"));
+}
+
 class CsvReader final : public TableReader {
  public:
   CsvReader(File file, const std::string& name, const TableSchema& schema)
@@ -151,10 +160,15 @@ class CsvReader final : public TableReader {
       Candidate here = as_header(line_, schema);
       const Candidate& above = plain.known > 0 || commented.line == 0 ? plain : commented;
       Cells cells;
-      if (here.known <= 0 && above.line > 0 && split_record(line_, above.separator, cells) &&
-          std::ranges::any_of(cells, numeric) &&
-          (above.known > 0 || cells.size() == above.names.size()))
-        break;
+      if (above.line > 0 && split_record(line_, above.separator, cells)) {
+        const bool fits = cells.size() == above.names.size();
+        bool is_row =
+            here.known <= 0 && std::ranges::any_of(cells, numeric) && (above.known > 0 || fits);
+        // A row's text may happen to be a known name, as a fuel's is.
+        for (std::size_t i = 0; fits && i < cells.size(); ++i)
+          is_row = is_row || (numeric(cells[i]) && schema.recognises(above.names[i]));
+        if (is_row) break;
+      }
       if (here.known > plain.known ||
           (here.known == plain.known && (here.known > 0 || plain.names.size() < here.names.size())))
         plain = std::move(here);
@@ -177,6 +191,8 @@ class CsvReader final : public TableReader {
     // A spreadsheet's error in the first column must not take its row away unseen.
     constexpr std::array errors{"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"};
     if (!text.starts_with('#') || std::ranges::any_of(errors, begins)) return false;
+    // A header may be a comment, and so may its repetition.
+    if (split_record(text.substr(1), separator_, cells_) && repeats_header()) return true;
     const bool like_a_row = split_record(line_, separator_, cells_) &&
                             cells_.size() == names_.size() && cells_.size() > 1 &&
                             parse_number(cells_[1]);
@@ -185,6 +201,24 @@ class CsvReader final : public TableReader {
           "{}: this could be a comment, or a row whose {} begins with #; put that cell in quotes, "
           "or remove the line",
           place(), quote(names_[0]));
+    return true;
+  }
+
+  /// As in tables that were joined with cat. Rows below other columns could not be trusted.
+  bool repeats_header() const {
+    constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
+    std::string_view first = cells_[0];
+    if (first.starts_with(byte_order_mark)) first.remove_prefix(byte_order_mark.size());
+    const auto is_name = [this](std::string_view cell) {
+      return std::ranges::find(names_, trim(cell)) != names_.end();
+    };
+    if (cells_.size() != names_.size() || (!first.empty() && parse_number(first)) ||
+        !is_name(first) || !std::all_of(cells_.begin() + 1, cells_.end(), is_name))
+      return false;
+    for (std::size_t i = 0; i < names_.size(); ++i) {
+      if (trim(i == 0 ? first : cells_[i]) != names_[i])
+        refuse("{}: the header is repeated here with its columns in another order", place());
+    }
     return true;
   }
 
@@ -199,7 +233,7 @@ class CsvReader final : public TableReader {
           line_.append("\n").append(more);
         } while (more.find('"') == std::string::npos);
       }
-      if (!std::ranges::all_of(cells_, &std::string::empty)) return true;
+      if (!std::ranges::all_of(cells_, &std::string::empty) && !repeats_header()) return true;
     }
     return false;
   }
@@ -216,7 +250,7 @@ class CsvReader final : public TableReader {
       refuse(
           "{}: the cell in the column {} is empty; write a number, or nan to fail that row alone",
           place(), quote(names_[column]));
-    if (const std::optional<double> value = parse_number(text)) {
+    if (const std::optional<double> value = parse_cell(text)) {
       if (decimal_point_.empty() && text.find('.') != std::string_view::npos)
         decimal_point_ = describe();
       return *value;

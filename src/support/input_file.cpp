@@ -8,7 +8,9 @@
 #include <cstring>
 #include <system_error>
 
+#include <utility>
 #include "support/limits.hpp"
+
 #include "support/text.hpp"
 
 namespace lockstep::detail {
@@ -62,12 +64,25 @@ std::string to_utf8(const std::string& text) {
   return is_utf8(text) ? text : from_windows_1252(text);
 }
 
+namespace {
+thread_local InputScope* innermost_scope = nullptr;
+}
+
+InputScope::InputScope(std::string encoding_of_tables)
+    : encoding(std::move(encoding_of_tables)), outer_(std::exchange(innermost_scope, this)) {}
+InputScope::~InputScope() { innermost_scope = outer_; }
+InputScope* InputScope::current() { return innermost_scope; }
+
 File open_input(const std::filesystem::path& path) {
   File file(std::fopen(path == "-" ? "/dev/stdin" : path.c_str(), "rb"));
   struct stat status{};
   if (!file || fstat(fileno(file.get()), &status) != 0)
     refuse("{}: cannot open: {}", path.string(), last_error());
-  if (S_ISREG(status.st_mode)) return file;
+  if (S_ISREG(status.st_mode)) {
+    if (innermost_scope != nullptr)
+      innermost_scope->files.insert(path == "-" ? "/dev/stdin" : path);
+    return file;
+  }
   if (!S_ISFIFO(status.st_mode) && !S_ISSOCK(status.st_mode)) {
     refuse("{}: is a {}, not a file", path.string(), S_ISDIR(status.st_mode) ? "folder" : "device");
   }

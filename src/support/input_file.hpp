@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <filesystem>
 #include <memory>
+#include <set>
 #include <string>
 #include <string_view>
 
@@ -13,6 +14,24 @@ struct CloseFile {
   void operator()(std::FILE* file) const { static_cast<void>(std::fclose(file)); }
 };
 using File = std::unique_ptr<std::FILE, CloseFile>;
+
+/// While it lives, it notes each file that its thread reads, however deep in imports.
+class InputScope {
+ public:
+  explicit InputScope(std::string encoding_of_tables);
+  InputScope(const InputScope&) = delete;
+  InputScope& operator=(const InputScope&) = delete;
+  ~InputScope();
+  /// Null if the thread has none.
+  static InputScope* current();
+
+  std::string encoding;  ///< Of each text table that names none.
+  std::set<std::filesystem::path> files;
+  bool has_text_table = false;
+
+ private:
+  InputScope* outer_;
+};
 
 /// Opens a file so that it can be read more than once: a pipe, or "-", is first copied aside.
 File open_input(const std::filesystem::path& path);

@@ -8,15 +8,19 @@
 namespace lockstep::detail {
 
 std::unique_ptr<TableReader> open_table(const std::filesystem::path& path,
-                                        const TableSchema& schema, const std::string& encoding) {
+                                        const TableSchema& schema, std::string encoding) {
   File file = open_input(path);
   std::string head(npy_magic.size(), '\0');
   const bool npy =
       std::fread(head.data(), 1, head.size(), file.get()) == head.size() && head == npy_magic;
   if (std::fseek(file.get(), 0, SEEK_SET) != 0) refuse("{}: cannot be read", path.string());
   if (npy || path.extension() == ".npy") {
-    if (!encoding.empty()) refuse("{}: --encoding is for text tables, not .npy", path.string());
+    if (!encoding.empty()) refuse("{}: an encoding is for text tables, not .npy", path.string());
     return open_npy(std::move(file), path.string(), schema);
+  }
+  if (InputScope* scope = InputScope::current()) {
+    scope->has_text_table = true;
+    if (encoding.empty()) encoding = scope->encoding;
   }
   if (!encoding.empty()) file = recoded(std::move(file), path.string(), encoding);
   return open_csv(std::move(file), path.string(), schema);

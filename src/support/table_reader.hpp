@@ -46,10 +46,10 @@ class TableReader {
   std::vector<std::size_t> text_widths;  ///< An upper bound on each text column's characters.
 };
 
-/// Without an `encoding`, text is UTF-8, UTF-16 or, failing those, Windows-1252.
+/// Without an `encoding`, here or in the InputScope, text is UTF-8, UTF-16 or, failing those,
+/// Windows-1252.
 std::unique_ptr<TableReader> open_table(const std::filesystem::path& path,
-                                        const TableSchema& schema,
-                                        const std::string& encoding = {});
+                                        const TableSchema& schema, std::string encoding = {});
 std::unique_ptr<TableReader> open_csv(File file, const std::string& name,
                                       const TableSchema& schema);
 std::unique_ptr<TableReader> open_npy(File file, const std::string& name,

@@ -191,7 +191,9 @@ Yaml Yaml::parse(std::string_view text, const std::string& file, const Repeats* 
   // In a block of text, such as a note, a tab may follow the spaces of the indentation.
   const auto as_written = [&]() -> Yaml {
     try {
-      return text.starts_with('\t') || text.find("\n\t") != std::string_view::npos ? Yaml() : build(std::string(text));
+      return text.starts_with('\t') || text.find("\n\t") != std::string_view::npos
+                 ? Yaml()
+                 : build(std::string(text));
     } catch (const InputError&) {
       return {};
     }

@@ -41,7 +41,6 @@ Ensemble::Ensemble(const EnsembleSource& source, Variables variables)
   }
   add_samples(source);
   if (!source.table.empty()) open(source);
-  else if (!source.encoding.empty()) refuse("--encoding is that of a table, but none is given");
   const auto rare = std::span(origin_).subspan(std::min(variables_.first_rare, origin_.size()));
   if (std::ranges::count(rare, Origin::none) == std::ssize(rare))
     base_.resize(base_.size() - rare.size());
@@ -122,7 +121,7 @@ void Ensemble::open(const EnsembleSource& source) {
     }
     return uses;
   };
-  table_ = open_table(source.table, {recognises, classify}, source.encoding);
+  table_ = open_table(source.table, {recognises, classify});
   for (std::string& warning : warnings_) warning = fmt::format("{}: {}", source.table, warning);
   warnings_.insert(warnings_.end(), table_->warnings.begin(), table_->warnings.end());
 }

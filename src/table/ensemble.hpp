@@ -15,7 +15,7 @@ namespace lockstep::detail {
 struct EnsembleSource {
   std::string table{};
   std::vector<std::string> sets{}, sweeps{}, samples{};
-  std::string sample_count{}, seed{}, encoding{};
+  std::string sample_count{}, seed{};
 };
 
 /// What a column of a table holds.

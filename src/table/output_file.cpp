@@ -4,8 +4,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <array>
-#include <atomic>
 #include <utility>
 
 #include "support/text.hpp"
@@ -13,12 +11,16 @@
 namespace lockstep::detail {
 namespace {
 
-std::array<std::atomic<const char*>, 4> unfinished;
-
-void replace_unfinished(const char* before, const char* after) {
-  for (auto& entry : unfinished) {
-    if (const char* expected = before; entry.compare_exchange_strong(expected, after)) return;
+/// What a chain of links leads to, whether or not that exists.
+std::filesystem::path through_links(std::filesystem::path path) {
+  constexpr int most_links = 40;
+  std::error_code is_no_link;
+  for (int k = 0; k < most_links; ++k) {
+    const std::filesystem::path target = std::filesystem::read_symlink(path, is_no_link);
+    if (is_no_link) return path;
+    path = path.parent_path() / target;
   }
+  refuse("{}: cannot write: {}", path.string(), std::generic_category().message(ELOOP));
 }
 
 }  // namespace
@@ -33,15 +35,15 @@ OutputFile::OutputFile(const std::filesystem::path& path) : name_(path.string())
     descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
   } else if (!exists || access(path.c_str(), W_OK) == 0) {
     // Beside what a link points to, so that the link survives and the rename is atomic.
-    std::error_code ignored;
-    target_ = exists ? std::filesystem::canonical(path, ignored) : path;
+    target_ = through_links(path);
     temporary_ = (target_.parent_path() / ".lockstep-XXXXXX").string();
+    const auto lock = hold_leftovers();
     descriptor_ = mkostemp(temporary_.data(), O_CLOEXEC);
+    if (descriptor_ >= 0) leftover_.emplace(temporary_);
   }
   if (descriptor_ < 0)
     refuse("{}: cannot write: {}", name_, std::generic_category().message(errno));
   if (!is_regular()) return;
-  replace_unfinished(nullptr, temporary_.c_str());
   const mode_t mask = umask(0);
   umask(mask);
   fchmod(descriptor_, exists ? old.st_mode & 0777 : 0666 & ~mask);
@@ -49,9 +51,7 @@ OutputFile::OutputFile(const std::filesystem::path& path) : name_(path.string())
 
 OutputFile::~OutputFile() {
   if (descriptor_ >= 0) close(descriptor_);
-  if (!is_regular()) return;
-  unlink(temporary_.c_str());
-  replace_unfinished(temporary_.c_str(), nullptr);
+  if (is_regular()) unlink(temporary_.c_str());
 }
 
 void OutputFile::fail() const {
@@ -79,14 +79,8 @@ void OutputFile::commit() {
   if (fsync(descriptor_) != 0 || close(std::exchange(descriptor_, -1)) != 0 ||
       rename(temporary_.c_str(), target_.c_str()) != 0)
     fail();
-  replace_unfinished(temporary_.c_str(), nullptr);
+  leftover_.reset();
   temporary_.clear();
-}
-
-void OutputFile::abandon_all() {
-  for (const auto& entry : unfinished) {
-    if (const char* path = entry) unlink(path);
-  }
 }
 
 }  // namespace lockstep::detail

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 
 #include "lockstep/error.hpp"
+#include "support/leftovers.hpp"
 
 namespace lockstep::detail {
 
@@ -28,14 +30,12 @@ class OutputFile {
   void overwrite_start(std::string_view bytes);
   void commit();
 
-  /// Removes every unfinished file. Safe in a signal handler.
-  static void abandon_all();
-
  private:
   [[noreturn]] void fail() const;
 
   std::string name_, temporary_;
   std::filesystem::path target_;
+  std::optional<Leftover> leftover_;
   int descriptor_ = -1;
 };
 

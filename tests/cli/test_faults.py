@@ -141,7 +141,7 @@ def test_ctrl_c_leaves_the_old_file():
             time.sleep(0.05)
         time.sleep(0.1)
         process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130
+        assert process.wait(60) == -signal.SIGINT
         assert "interrupted" in process.stderr.read()
     assert (os.listdir(), Path("out.npy").read_text()) == (["out.npy"], "old")
 

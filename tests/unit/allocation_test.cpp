@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "../core/cells.hpp"
+#include "lockstep/model.hpp"
 
 namespace {
 std::atomic<long> allocations = 0;
@@ -42,4 +43,31 @@ TEST(Memory, AWarmCallAllocatesNothingAndTheWorkspaceIsSmall) {
   EXPECT_EQ(allocations, warm);
   EXPECT_EQ(reactor.workspace_bytes(100), reactor.workspace_bytes(100'000'000));
   EXPECT_LT(reactor.workspace_bytes(100) / 2, 5'000'000);
+}
+
+TEST(Memory, NorDoesOneWithTheDefaultMethodAndItsShortcuts) {
+  using namespace lockstep;
+  const Mechanism hydrogen = Mechanism::hydrogen();
+  TestCells cells(hydrogen, "H2", 100);
+  Reactor reactor(hydrogen, {}, {.backend = Backend::cpu, .threads = 2});
+  reactor.advance(cells.views(), 1e-8);
+  const long warm = allocations;
+  for (const double dt : {1e-12, 1e-8, 1e-6}) reactor.advance(cells.views(), dt);
+  EXPECT_EQ(allocations, warm);
+}
+
+TEST(Memory, NorDoesOneOfAModel) {
+  using namespace lockstep;
+  const Model model = Model::from_yaml(
+      "{parameters: {K: 0.1}, states: {x: 1}, equations: {x: -x/(K + x)},"
+      " events: {dose: {at: 0.5, set: {x: x + 1}}}}");
+  ModelSolver solver(model, {.backend = Backend::cpu, .threads = 2});
+  std::vector<double> states(100, 1);
+  const long cold = allocations;
+  solver.advance(states, model.default_parameters(), {0.0, 1.0});
+  const long warm = allocations;
+  const Report report = solver.advance(states, model.default_parameters(), {0.0, 1.0});
+  EXPECT_EQ(report.events, 100);
+  EXPECT_GT(warm, cold);
+  EXPECT_EQ(allocations, warm);
 }

@@ -113,8 +113,6 @@ void analyse(ModelData& model) {
         "the model is too large for its terms to be bounded, so a step may pass over a pole, a "
         "window or a pulse");
   }
-  // Polynomial equations without events do not mind noise below zero.
-  for (unsigned& kind : model.kinds) kind &= model.guards ? ~0U : regrows;
 }
 
 }  // namespace lockstep::detail

@@ -29,7 +29,9 @@ struct TangentData {
   };
 
   int count = 0;
-  int surfaces = 1;  ///< The most that an event has.
+  std::vector<std::string> names;  ///< Of what each is a derivative by.
+  std::size_t base_outputs = 0;    ///< The model's outputs before their derivatives.
+  int surfaces = 1;                ///< The most that an event has.
   std::vector<NodeId> scales;
   std::vector<Follower> followers;
 };
@@ -85,7 +87,7 @@ struct ModelData {
             .has_mass = has_constraints(),
             .tangents = tangents.count,
             .surfaces = tangents.surfaces,
- .guarded = guards != nullptr};
+            .guarded = guards != nullptr};
   }
 
   Graph graph;
@@ -125,7 +127,8 @@ struct ModelData {
 /// Series may name files, which are sought in `folder`.
 ModelData read_model(const Yaml& root, const std::filesystem::path& folder);
 
-/// What a reader calls last. It checks the constraints, and derives the Jacobian, the stops and the guards.
+/// What a reader calls last. It checks the constraints, and derives the Jacobian, the stops and the
+/// guards.
 void analyse(ModelData& model);
 void differentiate(ModelData& model);
 std::vector<NodeId> find_invariants(const ModelData& model);

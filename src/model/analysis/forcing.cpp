@@ -20,13 +20,13 @@ class ForcingFinder {
       if (!motion_.of_time_alone(id)) continue;
       if (is_comparison(node)) add_switch(node.op, a, b);
       else if (node.op == Op::min || node.op == Op::max) add_switch(Op::less, a, b);
-      else if (node.op == Op::abs)
-        add_switch(Op::less, a, g_.constant(0));
+      else if (node.op == Op::abs) add_switch(Op::less, a, g_.constant(0));
       else if (node.op == Op::floor) add_once(m_.conditions, id);
     }
     // A straight line crosses zero only once, so no step can hide that.
     for (const EventData& event : m_.events) {
-      if (event.rule.trigger == Trigger::crossing && motion_.of_time_alone(event.when) && !line(event.when))
+      if (event.rule.trigger == Trigger::crossing && motion_.of_time_alone(event.when) &&
+          !line(event.when))
         add_switch(Op::less, event.when, g_.constant(0));
     }
   }

@@ -29,9 +29,18 @@ constexpr double graze_share = 0.1;
 class GuardBuilder {
  public:
   GuardBuilder(const ModelData& model, Guards& guards)
-      : m_(model), from_(model.graph), g_(guards.graph), guards_(guards), motion_(model),
-        at_(int(model.states.size())), zero_{&g_, g_.constant(0)}, one_{&g_, g_.constant(1)},
-        facts_(from_.size()), hides_event_(zero_), switch_share_(one_), switch_scale_(zero_) {}
+      : m_(model),
+        from_(model.graph),
+        g_(guards.graph),
+        guards_(guards),
+        motion_(model),
+        at_(int(model.states.size())),
+        zero_{&g_, g_.constant(0)},
+        one_{&g_, g_.constant(1)},
+        facts_(from_.size()),
+        hides_event_(zero_),
+        switch_share_(one_),
+        switch_scale_(zero_) {}
 
   /// Returns whether the model has anything to guard.
   bool build() {
@@ -47,15 +56,20 @@ class GuardBuilder {
     const std::vector<NodeId> order = from_.needed_by(roots);
     if (!mark(roots, order) && watched.empty()) return false;
     for (const NodeId id : order) sample(id);
+    find_gates(roots, order);
     for (const NodeId id : order) {
-      if (facts_[id].is_fixed) facts_[id].range = {facts_[id].samples.middle, facts_[id].samples.middle};
+      if (facts_[id].is_fixed)
+        facts_[id].range = {facts_[id].samples.middle, facts_[id].samples.middle};
       else if (facts_[id].is_felt) facts_[id].range = bound(id);
     }
+    gate_.reset();
     for (const NodeId id : watched) guard_event(id);
     if (!doubt_) return false;
     guards_.screen = doubt_->id;
-    for (std::size_t i = 0; i < m_.states.size(); ++i) guards_.bounds.push_back(unresolved_in(i).id);
-    guards_.bounds.insert(guards_.bounds.end(), {hides_event_.id, switch_share_.id, switch_scale_.id});
+    for (std::size_t i = 0; i < m_.states.size(); ++i)
+      guards_.bounds.push_back(unresolved_in(i).id);
+    guards_.bounds.insert(guards_.bounds.end(),
+                          {hides_event_.id, switch_share_.id, switch_scale_.id});
     return true;
   }
 
@@ -63,6 +77,9 @@ class GuardBuilder {
   struct Facts {
     bool is_fixed = true;  ///< It is constant between two stops.
     bool is_felt = false;  ///< Its range is needed.
+    /// A fixed condition without which it has no effect; empty if it always has.
+    std::optional<Term> gate{};
+    bool has_user = false;
     Samples samples{};
     Range range{};
   };
@@ -70,7 +87,8 @@ class GuardBuilder {
   /// The functions whose zeros can fire an event. Those of t alone are stops.
   void watch(const EventData& event, std::vector<NodeId>& watched) {
     const bool is_crossing = event.rule.trigger == Trigger::crossing;
-    for (const NodeId id : is_crossing ? std::vector{event.when} : from_.needed_by({&event.when, 1})) {
+    for (const NodeId id :
+         is_crossing ? std::vector{event.when} : from_.needed_by({&event.when, 1})) {
       const bool is_inequality = from_[id].op == Op::less || from_[id].op == Op::less_equal;
       if ((is_crossing || is_inequality) && motion_.moves(id)) watched.push_back(id);
     }
@@ -82,13 +100,15 @@ class GuardBuilder {
   bool mark(std::span<const NodeId> roots, std::span<const NodeId> order) {
     for (const NodeId id : order) {
       const Node& node = from_[id];
-      const bool is_stepwise = node.is_comparison() || node.op == Op::floor || node.op == Op::locate;
+      const bool is_stepwise =
+          node.is_comparison() || node.op == Op::floor || node.op == Op::locate;
       if (node.op == Op::time || node.op == Op::state)
         facts_[id].is_fixed = node.op == Op::state && !motion_.moves(id);
       else
-        facts_[id].is_fixed = node.op == Op::equal || node.op == Op::not_equal ||
-                              (is_stepwise && motion_.of_time_alone(id)) ||
-                              std::ranges::none_of(node.operands, [this](NodeId a) { return varies(a); });
+        facts_[id].is_fixed =
+            node.op == Op::equal || node.op == Op::not_equal ||
+            (is_stepwise && motion_.of_time_alone(id)) ||
+            std::ranges::none_of(node.operands, [this](NodeId a) { return varies(a); });
     }
     for (const NodeId id : roots) {
       if (id != no_node) facts_[id].is_felt = true;
@@ -97,7 +117,8 @@ class GuardBuilder {
     for (auto id = order.rbegin(); id != order.rend(); ++id) {
       const Node& node = from_[*id];
       if (!facts_[*id].is_felt || !varies(*id)) continue;
-      nonlinear = nonlinear || node.op > Op::negate || (node.op == Op::divide && varies(node.operands[1]));
+      nonlinear =
+          nonlinear || node.op > Op::negate || (node.op == Op::divide && varies(node.operands[1]));
       for (const NodeId input : node.operands) {
         if (input != no_node && !from_.seamless.contains(*id)) facts_[input].is_felt = true;
       }
@@ -121,15 +142,42 @@ class GuardBuilder {
       return {&g_, g_.make(node.op, operand(0), operand(1), operand(2))};
     };
     Samples& x = facts_[id].samples;
-    if (node.op == Op::time) x = {{&g_, g_.leaf(Op::time)}, input(at_.middle_time), input(at_.end_time)};
-    else if (node.op == Op::state) x = {input(at_.start + index), input(at_.middle + index), input(at_.end + index)};
+    if (node.op == Op::time)
+      x = {{&g_, g_.leaf(Op::time)}, input(at_.middle_time), input(at_.end_time)};
+    else if (node.op == Op::state)
+      x = {input(at_.start + index), input(at_.middle + index), input(at_.end + index)};
     else if (varies(id)) x = {at(&Samples::start), at(&Samples::middle), at(&Samples::end)};
     else x.middle = at(&Samples::middle);
     if (!varies(id)) x.start = x.end = x.middle;
   }
 
+  /// A sine that only rounds off one edge of a pulse must not raise doubts at all other times.
+  void find_gates(std::span<const NodeId> roots, std::span<const NodeId> order) {
+    for (const NodeId id : roots) {
+      if (id != no_node) facts_[id].has_user = true;
+    }
+    for (auto id = order.rbegin(); id != order.rend(); ++id) {
+      const Node& node = from_[*id];
+      for (int k = 0; k < 3; ++k) {
+        if (!varies(node.operands[k])) continue;
+        std::optional<Term> gate = facts_[*id].gate;
+        if (node.op == Op::select && k > 0 && !varies(node.operands[0])) {
+          const Term condition = facts_[node.operands[0]].samples.middle,
+                     taken = k == 1 ? condition : !condition;
+          gate = gate ? *gate && taken : taken;
+        }
+        Facts& used = facts_[node.operands[k]];
+        if (!std::exchange(used.has_user, true) || !gate) used.gate = gate;
+        else if (used.gate && used.gate->id != gate->id) used.gate = *used.gate || *gate;
+      }
+    }
+  }
+
   /// The screen is the greatest of these, and must be positive wherever a guard could object.
-  void doubt_if_positive(Term excess) { doubt_ = doubt_ ? max(*doubt_, excess) : excess; }
+  void doubt_if_positive(Term excess) {
+    if (gate_) excess = gate_->choose(excess, zero_);
+    doubt_ = doubt_ ? max(*doubt_, excess) : excess;
+  }
 
   Term within_absolute(const Samples& x, const Range& range) {
     doubt_if_positive(x.spread() - absolute_scale);
@@ -145,8 +193,10 @@ class GuardBuilder {
 
   /// A function's range, with what is unresolved of it: its argument's share, or else all.
   Range scaled(Range result, const Range& argument, Term is_within_scale) const {
-    const Term share = argument.unresolved ? min(one_, *argument.unresolved / argument.width()) : zero_;
-    result.unresolved = is_within_scale.choose(argument.unresolved ? share * result.width() : zero_, result.width());
+    const Term share =
+        argument.unresolved ? min(one_, *argument.unresolved / argument.width()) : zero_;
+    result.unresolved = is_within_scale.choose(argument.unresolved ? share * result.width() : zero_,
+                                               result.width());
     return result;
   }
 
@@ -178,10 +228,9 @@ class GuardBuilder {
     return {facts_[id].samples, facts_[id].range, abs(facts_[id].samples.middle)};
   }
 
-  void doubt_if_near_zero(const Samples& x) {
-    doubt_if_positive(2 * x.spread() - abs(x.middle));
-  }
-  /// Whether a gap may change its sign by more than rounding. If its ends show that, it notes where.
+  void doubt_if_near_zero(const Samples& x) { doubt_if_positive(2 * x.spread() - abs(x.middle)); }
+  /// Whether a gap may change its sign by more than rounding. If its ends show that, it notes
+  /// where.
   Term switches(const Gap& gap) {
     const auto& [start, middle, end] = gap.samples;
     doubt_if_near_zero(gap.samples);
@@ -204,11 +253,13 @@ class GuardBuilder {
     const Term always = 0 < condition.low, never = condition.high <= 0;
     Range range{always.choose(yes.low, never.choose(no.low, min(yes.low, no.low))),
                 always.choose(yes.high, never.choose(no.high, max(yes.high, no.high)))};
-    if (condition.is_point()) range = {always.choose(yes.low, no.low), always.choose(yes.high, no.high)};
+    if (condition.is_point())
+      range = {always.choose(yes.low, no.low), always.choose(yes.high, no.high)};
     const Term if_no = no.unresolved.value_or(zero_);
     if (!condition.is_point() || yes.unresolved || no.unresolved)
-      range.unresolved = always.choose(yes.unresolved.value_or(zero_),
-                                       condition.is_point() ? if_no : never.choose(if_no, range.width()));
+      range.unresolved =
+          always.choose(yes.unresolved.value_or(zero_),
+                        condition.is_point() ? if_no : never.choose(if_no, range.width()));
     return range;
   }
 
@@ -227,14 +278,17 @@ class GuardBuilder {
       if (varies(a)) logarithm = scaled(logarithm, base, within_relative(facts_[a].samples, base));
       const Samples& x = facts_[id].samples;
       const Range power = product_of(logarithm, exponent);
-      return scaled({power.low.apply(Op::exp), power.high.apply(Op::exp)}, power,
-                    within_absolute({x.start.apply(Op::log), x.middle.apply(Op::log), x.end.apply(Op::log)}, power));
+      return scaled(
+          {power.low.apply(Op::exp), power.high.apply(Op::exp)}, power,
+          within_absolute({x.start.apply(Op::log), x.middle.apply(Op::log), x.end.apply(Op::log)},
+                          power));
     }
     // A negative base has a whole exponent. An even power of it is least at zero.
     const Term p = exponent.low, at_zero = min(least, base.high).apply(Op::pow, p.id);
     const Range ends = between(base.high.apply(Op::pow, p.id), base.low.apply(Op::pow, p.id));
-    const Term scale = (1 <= p && p <= modest_power)
-                           .choose(zero_.number(1e30), relative_scale / max(one_, abs(p) / modest_power));
+    const Term scale =
+        (1 <= p && p <= modest_power)
+            .choose(zero_.number(1e30), relative_scale / max(one_, abs(p) / modest_power));
     return scaled({min(ends.low, at_zero), max(ends.high, at_zero)}, base,
                   within_relative(facts_[a].samples, base, scale));
   }
@@ -244,21 +298,27 @@ class GuardBuilder {
     const Facts& argument = facts_[from_[id].operands[0]];
     const Samples& x = argument.samples;
     const Range& range = argument.range;
-    const auto at_ends = [op](const Range& r) { return between(r.low.apply(op), r.high.apply(op)); };
+    const auto at_ends = [op](const Range& r) {
+      return between(r.low.apply(op), r.high.apply(op));
+    };
     const auto each = [&x](auto f) { return Samples{f(x.start), f(x.middle), f(x.end)}; };
-    const auto clipped = [&](double least) { return Range{max(range.low, zero_.number(least)), range.high}; };
+    const auto clipped = [&](double least) {
+      return Range{max(range.low, zero_.number(least)), range.high};
+    };
     switch (op) {
       case Op::sqrt:
       case Op::log:
       case Op::log10: return scaled(at_ends(clipped(0)), range, within_relative(x, range));
       case Op::log1p:
-        return scaled(at_ends(clipped(-1)), range,
-                      within_relative(each([](Term v) { return 1 + v; }), {1 + range.low, 1 + range.high}));
+        return scaled(
+            at_ends(clipped(-1)), range,
+            within_relative(each([](Term v) { return 1 + v; }), {1 + range.low, 1 + range.high}));
       case Op::asin:
       case Op::acos: {
         const Range size = magnitude_of(range);
         return scaled(at_ends({clipped(-1).low, min(range.high, one_)}), range,
-                      within_relative(each([](Term v) { return 1 - abs(v); }), {1 - size.high, 1 - size.low}));
+                      within_relative(each([](Term v) { return 1 - abs(v); }),
+                                      {1 - size.high, 1 - size.low}));
       }
       case Op::atan: {
         const Range size = magnitude_of(range);
@@ -269,15 +329,17 @@ class GuardBuilder {
       case Op::cos: {
         const Term within = within_absolute(x, range);
         const Range hull = hull_of(facts_[id].samples);
-        return scaled({within.choose(max(hull.low, -one_), -one_), within.choose(min(hull.high, one_), one_)},
-                      range, within);
+        return scaled(
+            {within.choose(max(hull.low, -one_), -one_), within.choose(min(hull.high, one_), one_)},
+            range, within);
       }
       case Op::tan: {
         const Samples cosine = each([](Term v) { return v.apply(Op::cos); });
         const Term within = within_absolute(x, range) && within_relative(cosine, hull_of(cosine)),
                    endless = zero_.number(HUGE_VAL);
         const Range ends = at_ends(range);
-        return scaled({within.choose(ends.low, -endless), within.choose(ends.high, endless)}, range, within);
+        return scaled({within.choose(ends.low, -endless), within.choose(ends.high, endless)}, range,
+                      within);
       }
       case Op::cosh: return scaled(at_ends(magnitude_of(range)), range, within_absolute(x, range));
       case Op::exp:
@@ -290,6 +352,7 @@ class GuardBuilder {
   }
 
   Range bound(NodeId id) {
+    gate_ = facts_[id].gate;
     const Node& node = from_[id];
     const auto [a, b, c] = node.operands;
     const Samples& x = facts_[id].samples;
@@ -299,7 +362,9 @@ class GuardBuilder {
       const Term truth{&g_, g_.as_number(range.low.id)};
       return {truth, truth};
     };
-    const auto together = [&](const Range& range) { return varies(a) && varies(b) ? narrowed(range, x) : range; };
+    const auto together = [&](const Range& range) {
+      return varies(a) && varies(b) ? narrowed(range, x) : range;
+    };
     if (from_.seamless.contains(id) || node.is_lookup()) return hull_of(x);
     switch (node.op) {
       case Op::time: return between(x.start, x.end);
@@ -309,8 +374,7 @@ class GuardBuilder {
       case Op::negate: return negated(of(a));
       case Op::multiply: return a == b ? square_of(of(a)) : together(product_of(of(a), of(b)));
       case Op::divide:
-        if (varies(a) && varies(b) && is_removable(m_, id))
-          return bound_removable(id);
+        if (varies(a) && varies(b) && is_removable(m_, id)) return bound_removable(id);
         return together(product_of(of(a), reciprocal_of(b)));
       case Op::less:
       case Op::less_equal: {
@@ -335,7 +399,8 @@ class GuardBuilder {
         const Term edge = (argument.samples.middle + 0.5).apply(Op::floor);
         const Range ends{of(a).low.apply(Op::floor), of(a).high.apply(Op::floor)};
         const Term either = switches({argument.samples - Samples{edge, edge, edge},
-                                      {of(a).low - edge, of(a).high - edge}, abs(edge)}) ||
+                                      {of(a).low - edge, of(a).high - edge},
+                                      abs(edge)}) ||
                             1 < ends.width();
         return {ends.low, ends.high, either.choose(ends.width(), zero_)};
       }
@@ -344,7 +409,8 @@ class GuardBuilder {
         // Its own change shows both a passage near the origin and the jump from pi to -pi.
         const Range hull = hull_of(x);
         const Term within = within_absolute(x, hull), half_turn = zero_.number(std::numbers::pi);
-        return scaled({within.choose(hull.low, -half_turn), within.choose(hull.high, half_turn)}, hull, within);
+        return scaled({within.choose(hull.low, -half_turn), within.choose(hull.high, half_turn)},
+                      hull, within);
       }
       default: return bound_function(id);
     }
@@ -362,15 +428,17 @@ class GuardBuilder {
   /// A quotient such as x / (1 - exp(-x)) is as smooth as its parts.
   Range bound_removable(NodeId id) const {
     Range hull = hull_of(facts_[id].samples);
-    for (const NodeId part : {from_[id].operands[0], from_[id].operands[1]}) {
-      const Range& range = facts_[part].range;
-      if (range.unresolved)
-        hull.unresolved = hull.unresolved + min(one_, *range.unresolved / range.width()) * hull.width();
-    }
+    const Range &above = facts_[from_[id].operands[0]].range,
+                &below = facts_[from_[id].operands[1]].range;
+    hull.unresolved =
+        times(above.unresolved + times(below.unresolved, hull.size()), 1 / below.size());
+    if (hull.unresolved)
+      hull = {hull.low - *hull.unresolved, hull.high + *hull.unresolved, hull.unresolved};
     return hull;
   }
 
-  /// The tolerance of a function of the state, from moving each state by its own, in the middle of the step.
+  /// The tolerance of a function of the state, from moving each state by its own, in the middle of
+  /// the step.
   Term tolerance_of(NodeId id, Term middle) {
     Term sum = zero_;
     for (const NodeId leaf : from_.needed_by({&id, 1})) {
@@ -388,9 +456,11 @@ class GuardBuilder {
   /// missed.
   void guard_event(NodeId id) {
     const Node& node = from_[id];
-    const Gap gap = node.is_comparison() ? gap_between(node.operands[0], node.operands[1]) : gap_of(id);
+    const Gap gap =
+        node.is_comparison() ? gap_between(node.operands[0], node.operands[1]) : gap_of(id);
     doubt_if_near_zero(gap.samples);
-    const Term slack = resolution() * gap.size + max(zero_, graze_share * tolerance_of(id, gap.samples.middle));
+    const Term slack =
+        resolution() * gap.size + max(zero_, graze_share * tolerance_of(id, gap.samples.middle));
     Term is_plain = slack < between(gap.samples.start, gap.samples.end).depth();
     if (gap.range.unresolved) is_plain = is_plain && *gap.range.unresolved <= slack;
     hides_event_ = max(hides_event_, (slack < gap.range.depth() && !is_plain).choose(1, 0));
@@ -401,7 +471,8 @@ class GuardBuilder {
     std::optional<Term> width;
     for (const NodeId term : m_.terms_of(i)) width = width + facts_[term].range.unresolved;
     if (!width || std::ranges::count(m_.constrained, int(i)) == 0) return width.value_or(zero_);
-    const Term residual = facts_[m_.equations[i]].samples.middle, state = input(at_.middle + int(i));
+    const Term residual = facts_[m_.equations[i]].samples.middle,
+               state = input(at_.middle + int(i));
     const Term step = 1 / input(at_.weights + int(i));
     const Term moved{&g_, g_.substitute({&residual.id, 1}, {{state.id, (state + step).id}})[0]};
     const Term slope = abs(moved - residual) / step;
@@ -416,7 +487,7 @@ class GuardBuilder {
   GuardLayout at_;
   Term zero_, one_;
   std::vector<Facts> facts_;
-  std::optional<Term> doubt_;
+  std::optional<Term> doubt_, gate_;
   Term hides_event_, switch_share_, switch_scale_;
 };
 

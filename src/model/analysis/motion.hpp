@@ -19,7 +19,8 @@ class Motion {
     for (NodeId id = NodeId(moves_.size()); id <= root; ++id) {
       const Node& node = m_.graph[id];
       bool moving = node.op == Op::state && !is_held(std::size_t(node.value));
-      for (const NodeId input : node.operands) moving = moving || (input != no_node && moves_[input]);
+      for (const NodeId input : node.operands)
+        moving = moving || (input != no_node && moves_[input]);
       moves_.push_back(moving);
     }
     return moves_[root];

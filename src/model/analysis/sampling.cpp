@@ -37,6 +37,7 @@ bool is_removable(const ModelData& model, NodeId quotient) {
     // A pole, or a jump as in x / abs(x), shows between the two sides.
     const double step = 1e-7 * (1 + std::abs(low)), left = value(quotient, low - step),
                  right = value(quotient, low + step);
+    if (left == 0 && right == 0) continue;
     if (!(std::abs(left - right) <= 1e-2 * std::abs(left + right))) return false;
     found = true;
   }

@@ -21,7 +21,8 @@ class Sampler {
     for (const NodeId id : order) {
       const auto i = std::size_t(m_.graph[id].value);
       if (m_.graph[id].op == Op::parameter) parameters_[i] = m_.defaults[i] < 0 ? -size() : size();
-      if (m_.graph[id].op == Op::state) state[i] = is_signed(i) && uniform() < 0.5 ? -size() : size();
+      if (m_.graph[id].op == Op::state)
+        state[i] = is_signed(i) && uniform() < 0.5 ? -size() : size();
     }
   }
   /// Of the nodes in `order`, which comes from Graph::needed_by.
@@ -39,7 +40,8 @@ class Sampler {
       const Node& node = m_.graph[id];
       if (node.is_condition()) values_[id] = double(choices() >> 8 & 1);
       if (node.op == Op::locate)
-        values_[id] = std::fmod(double(choices() >> 4), 1 + m_.graph.tables()[std::size_t(node.value)]);
+        values_[id] =
+            std::fmod(double(choices() >> 4), 1 + m_.graph.tables()[std::size_t(node.value)]);
     }
     return values_;
   }

@@ -28,8 +28,13 @@ using StateSet = std::vector<bool>;
 class KindFinder {
  public:
   KindFinder(const ModelData& model, std::span<const double> start)
-      : m_(model), g_(model.graph), n_(model.states.size()), kinds_(n_, keeps_sign),
-        is_free_(n_, true), sampler_(model), vanishes_(g_.size()) {
+      : m_(model),
+        g_(model.graph),
+        n_(model.states.size()),
+        kinds_(n_, keeps_sign),
+        is_free_(n_, true),
+        sampler_(model),
+        vanishes_(g_.size()) {
     const Motion motion(model);
     std::vector<NodeId> roots;
     for (std::size_t i = 0; i < n_; ++i) {
@@ -50,13 +55,20 @@ class KindFinder {
   std::vector<unsigned> find() {
     find_signs();
     find_pools();
+    std::vector<NodeId> radicands, sides;
     for (const NodeId id : all_) {
-      const Op op = g_[id].op;
-      if (op != Op::sqrt && op != Op::pow) continue;
-      for (const NodeId leaf : g_.needed_by({g_[id].operands.data(), 1})) {
-        const auto i = std::size_t(g_[leaf].value);
-        if (g_[leaf].op == Op::state && keeps(i)) kinds_[i] |= under_root;
-      }
+      const Node& node = g_[id];
+      if (node.op == Op::sqrt || node.op == Op::pow) radicands.push_back(node.operands[0]);
+      if (node.is_comparison()) sides.push_back(id);
+    }
+    for (const EventData& event : m_.events) sides.push_back(event.when);
+    mark_states_in(radicands, under_root);
+    mark_states_in(sides, compared);
+    for (std::size_t i = 0; i < n_; ++i) {
+      // Far faster than any linear decay.
+      if (is_free_[i] && keeps(i) && (kinds_[i] & compared) != 0 &&
+          least_slope(i, 1e-280) < -1e-270)
+        kinds_[i] |= runs_out;
     }
     for (std::size_t i = 0; i < n_; ++i) kinds_[i] = is_free_[i] ? kinds_[i] : 0;
     return kinds_;
@@ -88,6 +100,12 @@ class KindFinder {
     return least;
   }
 
+  void mark_states_in(std::span<const NodeId> roots, StateKind kind) {
+    for (const NodeId leaf : g_.needed_by(roots)) {
+      if (g_[leaf].op == Op::state) kinds_[std::size_t(g_[leaf].value)] |= kind;
+    }
+  }
+
   void find_signs() {
     for (const EventData& event : m_.events) {
       for (std::size_t i = 0; i < event.set.size(); ++i) {
@@ -107,11 +125,6 @@ class KindFinder {
         changed = true;
       }
     }
-    const bool matters = !m_.events.empty() || std::ranges::any_of(all_, [this](NodeId id) { return g_[id].op > Op::negate; });
-    for (std::size_t i = 0; matters && i < n_; ++i) {
-      // Far faster than any linear decay.
-      if (is_free_[i] && keeps(i) && least_slope(i, 1e-280) < -1e-270) kinds_[i] |= runs_out;
-    }
   }
 
   /// Marks the nodes that are zero, by their form, when these states are.
@@ -124,8 +137,12 @@ class KindFinder {
         case Op::state: vanishes_[id] = zeros[std::size_t(node.value)]; break;
         case Op::multiply: vanishes_[id] = zero(0) || zero(1); break;
         case Op::select: vanishes_[id] = zero(1) && zero(2); break;
-        case Op::add: case Op::subtract: case Op::min: case Op::max: vanishes_[id] = zero(0) && zero(1); break;
-        case Op::divide: case Op::pow: vanishes_[id] = zero(0); break;
+        case Op::add:
+        case Op::subtract:
+        case Op::min:
+        case Op::max: vanishes_[id] = zero(0) && zero(1); break;
+        case Op::divide:
+        case Op::pow: vanishes_[id] = zero(0); break;
         default:
           vanishes_[id] = (node.op == Op::negate || node.op >= Op::abs) && zero(0) &&
                           operation(node.op).evaluate(0, 0, 0) == 0;
@@ -187,7 +204,8 @@ class KindFinder {
       placed[i] = stays_zero(i);
       if (placed[i] && can_grow({i})) kinds_[i] |= regrows;
       candidates[i] = keeps(i);
-      // A state that is a pool by itself, like the susceptible, is the first to be left out of others.
+      // A state that is a pool by itself, like the susceptible, is the first to be left out of
+      // others.
       sequence.insert(placed[i] ? sequence.begin() : sequence.end(), i);
     }
     if (double(n_ * n_ * all_.size()) > pool_search_work) return;
@@ -203,7 +221,8 @@ class KindFinder {
         if (fewer = pool_within(fewer); fewer[i]) pool = fewer;
       }
       std::vector<std::size_t> members;
-      std::ranges::copy_if(sequence, std::back_inserter(members), [&pool](std::size_t j) -> bool { return pool[j]; });
+      std::ranges::copy_if(sequence, std::back_inserter(members),
+                           [&pool](std::size_t j) -> bool { return pool[j]; });
       if (!tried.insert(pool).second || !can_grow(members)) continue;
       for (const std::size_t j : members) kinds_[j] |= regrows;
     }

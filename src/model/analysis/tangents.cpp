@@ -15,15 +15,21 @@ class TangentBuilder {
   TangentBuilder(const ModelData& model, std::span<const std::string> names)
       : base_(model), m_(model), g_(m_.graph), n_(int(model.states.size())) {
     const std::vector<std::string> inputs = input_names(base_);
+    std::map<std::string_view, int> exact;
+    for (int k = 0; k < std::ssize(inputs); ++k) exact.emplace(inputs[k], k);
+    std::set<int> seen;
     for (const std::string& name : names) {
-      const int input = index_of_name(name, inputs);
-      if (std::ranges::count(names_, inputs[input]) > 0) refuse("{} is named twice", quote(name));
+      const int input = exact.contains(name) ? exact[name] : index_of_name(name, inputs);
+      if (!seen.insert(input).second) refuse("{} is named twice", quote(name));
       names_.push_back(inputs[input]);
       chosen_.push_back(input_of(input));
     }
     if (Index{n_} * (1 + std::ssize(names)) > limits::states)
       refuse("the states and their sensitivities are beyond the limit of {}", limits::states);
     m_.tangents.count = int(names.size());
+    m_.tangents.names = names_;
+    m_.tangents.base_outputs = base_.outputs.size();
+    find_followers();
   }
 
   ModelData build() {
@@ -33,9 +39,7 @@ class TangentBuilder {
     for (int k = 0; k < m_.tangents.count; ++k) {
       add_start(differentiator, k);
       add_equations(differentiator, k);
-      const std::vector<NodeId> outputs = differentiator.derivatives(directions_[k], base_.outputs);
-      for (std::size_t i = 0; i < outputs.size(); ++i)
-        m_.add_output(tangent_name(base_.output_names[i], names_[k]), or_zero(outputs[i]));
+      add_outputs(differentiator, k);
       m_.tangents.scales.push_back(scale_of(chosen_[k]));
     }
     add_tangents_to_events(m_, directions_);
@@ -63,34 +67,53 @@ class TangentBuilder {
                                      : m_.parameter_defaults)[std::size_t(g_[leaf].value)];
   }
 
-  /// The nodes whose value at the start can depend on a leaf.
-  std::vector<bool> followers_of(NodeId leaf) {
-    std::vector<bool> follows(base_.graph.size());
-    follows[leaf] = true;
-    for (bool grew = true; std::exchange(grew, false);) {
-      const auto pass = [&](NodeId from, NodeId to) {
-        if (from == no_node || !follows[from] || follows[to]) return;
-        follows[to] = true;
-        grew = true;
-      };
-      for (NodeId id = 0; id < base_.graph.size(); ++id) {
-        if (g_[id].op == Op::state || g_[id].op == Op::parameter) pass(start_of(id), id);
-        for (const NodeId operand : g_[id].operands) pass(operand, id);
-      }
-      for (const Alias& alias : base_.aliases) pass(alias.factor, alias.target);
+  /// Notes, for each node, those whose value at the start it enters.
+  void find_followers() {
+    std::vector<NodeId> roots = base_.parameter_defaults;
+    roots.insert(roots.end(), base_.initial.begin(), base_.initial.end());
+    for (const Alias& alias : base_.aliases) roots.push_back(alias.factor);
+    const auto link = [this](NodeId from, NodeId to) {
+      if (from != no_node) followers_.emplace(from, to);
+    };
+    for (const NodeId id : g_.needed_by(roots)) {
+      for (const NodeId operand : g_[id].operands) link(operand, id);
     }
-    return follows;
+    for (const auto* leaves : {&base_.parameter_nodes, &base_.state_nodes}) {
+      for (const NodeId leaf : *leaves) link(start_of(leaf), leaf);
+    }
+    for (const Alias& alias : base_.aliases) link(alias.factor, alias.target);
+    for (std::size_t i = 0; i < base_.outputs.size(); ++i) outputs_.emplace(base_.outputs[i], i);
+  }
+  std::set<NodeId> followers_of(NodeId leaf) const {
+    std::set<NodeId> found{leaf};
+    for (std::vector<NodeId> pending{leaf}; !pending.empty();) {
+      const auto [first, last] = followers_.equal_range(pending.back());
+      pending.pop_back();
+      for (auto link = first; link != last; ++link) {
+        if (found.insert(link->second).second) pending.push_back(link->second);
+      }
+    }
+    return found;
+  }
+
+  /// A derivative that is 0 by its form is not listed; see Outputs.
+  void add_outputs(Differentiator& differentiator, int k) {
+    for (const auto& [id, slope] : differentiator.all_derivatives(directions_[k])) {
+      const auto [first, last] = outputs_.equal_range(id);
+      for (auto output = first; output != last; ++output)
+        m_.add_output(tangent_name(base_.output_names[output->second], names_[k]), slope);
+    }
   }
 
   /// A parameter that follows the chosen input gets its tangent as another parameter.
   void add_leaves(int k) {
     Slopes& slopes = directions_.emplace_back();
-    const std::vector<bool> follows = followers_of(chosen_[k].leaf);
-    for (std::size_t j = 0; j < base_.parameters.size(); ++j) {
-      const NodeId leaf = base_.parameter_nodes[j];
-      if (leaf == chosen_[k].leaf && chosen_[k].factor == no_node) slopes[leaf] = g_.constant(1);
-      else if (follows[leaf])
-        slopes[leaf] = m_.add_parameter(tangent_name(base_.parameters[j], names_[k]));
+    for (const NodeId leaf : followers_of(chosen_[k].leaf)) {
+      if (g_[leaf].op != Op::parameter) continue;
+      slopes[leaf] = leaf == chosen_[k].leaf && chosen_[k].factor == no_node
+                         ? g_.constant(1)
+                         : m_.add_parameter(tangent_name(
+                               base_.parameters[std::size_t(g_[leaf].value)], names_[k]));
     }
     for (int i = 0; i < n_; ++i) {
       slopes[base_.state_nodes[i]] =
@@ -103,11 +126,19 @@ class TangentBuilder {
   /// An input that is given no longer follows its default, and neither does its tangent.
   void add_start(Differentiator& differentiator, int k) {
     const std::size_t p = base_.parameters.size(), plain = p + n_;
-    std::vector<NodeId> roots = base_.parameter_defaults;
-    roots.insert(roots.end(), base_.initial.begin(), base_.initial.end());
-    for (const Alias& alias : base_.aliases) roots.push_back(alias.factor);
+    std::vector<std::size_t> inputs;
+    std::vector<NodeId> roots;
+    for (const auto& [leaf, slope] : directions_[k]) {
+      if (g_[leaf].op != Op::parameter) continue;
+      roots.push_back(base_.parameter_defaults[inputs.emplace_back(std::size_t(g_[leaf].value))]);
+    }
+    for (std::size_t j = p; j < plain + base_.aliases.size(); ++j) {
+      inputs.push_back(j);
+      roots.push_back(j < plain ? base_.initial[j - p] : base_.aliases[j - plain].factor);
+    }
     const std::vector<NodeId> slopes = differentiator.derivatives(directions_[k], roots);
-    for (std::size_t j = 0; j < roots.size(); ++j) {
+    for (std::size_t r = 0; r < roots.size(); ++r) {
+      const std::size_t j = inputs[r];
       const NodeId leaf = input_of(j).leaf;
       const auto tangent = directions_[k].find(leaf);
       if (tangent == directions_[k].end() || g_[tangent->second].op == Op::constant) continue;
@@ -116,11 +147,11 @@ class TangentBuilder {
             chosen_[k].factor == no_node ? g_.constant(1) : chosen_[k].factor;
         continue;
       }
-      if (j < plain) start_of(tangent->second) = or_zero(slopes[j]);
+      if (j < plain) start_of(tangent->second) = or_zero(slopes[r]);
       const std::size_t added =
           (j < p ? 0 : m_.parameters.size() - p) + (j < plain ? 0 : m_.states.size() - n_);
       m_.tangents.followers.push_back(
-          {int(j + added), tangent->second, j < plain ? no_node : slopes[j]});
+          {int(j + added), tangent->second, j < plain ? no_node : slopes[r]});
     }
   }
 
@@ -157,6 +188,8 @@ class TangentBuilder {
   std::vector<std::string> names_;
   std::vector<Input> chosen_;
   std::vector<Slopes> directions_;
+  std::multimap<NodeId, NodeId> followers_;
+  std::multimap<NodeId, std::size_t> outputs_;
 };
 
 }  // namespace

@@ -1,15 +1,88 @@
 #include "model/analysis/triggers.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "model/graph/term.hpp"
 
 namespace lockstep::detail {
 
-EventData timed_event(ModelData& model, std::span<const NodeId> times, NodeId every, NodeId count) {
+namespace {
+
+/// From so many on, a list is searched, in place of being gone through at every stop.
+constexpr std::size_t long_list = 16;
+
+/// A long list of times that differ only by numbers: `shift` + a table.
+struct TimeTable {
+  Term shift;
+  int table;
+
+  Term entry(Term index) const {
+    return shift + Term{shift.graph, shift.graph->look_up(Op::entry, table, index.id)};
+  }
+  /// How many of the times are at most t.
+  Term place() const {
+    Graph* const g = shift.graph;
+    return {g, g->look_up(Op::locate, table, (Term{g, g->leaf(Op::time)} - shift).id)};
+  }
+};
+
+/// Takes out of `times` each large group of numbers, or of numbers added to one expression, as in
+/// `lag + 8`. The times next to t become breakpoints.
+std::vector<TimeTable> tabulate(ModelData& model, std::vector<NodeId>& times) {
+  Graph& g = model.graph;
+  const NodeId zero = g.constant(0);
+  const auto parts = [&](NodeId id) {
+    const auto [a, b, unused] = g[id].operands;
+    if (g[id].op == Op::constant) return std::pair(zero, g[id].value);
+    if (g[id].op == Op::add && g[b].op == Op::constant) return std::pair(a, g[b].value);
+    return g[id].op == Op::add && g[a].op == Op::constant ? std::pair(b, g[a].value)
+                                                          : std::pair(id, 0.0);
+  };
+  std::map<NodeId, std::vector<double>> groups;
+  for (const NodeId id : times) groups[parts(id).first].push_back(parts(id).second);
+  std::erase_if(groups, [](const auto& group) { return group.second.size() < long_list; });
+  std::erase_if(times, [&](NodeId id) { return groups.contains(parts(id).first); });
+
+  std::vector<TimeTable> tables;
+  for (auto& [shift, offsets] : groups) {
+    std::ranges::sort(offsets);
+    const auto equal = [](double a, double b) {
+      return std::abs(b - a) <= same_time * std::abs(a);
+    };
+    offsets.erase(std::unique(offsets.begin(), offsets.end(), equal), offsets.end());
+    const TimeTable& list = tables.emplace_back(TimeTable{{&g, shift}, g.add_table(offsets)});
+    // One more on each side, since t - shift is rounded.
+    for (const double ahead : {-3, -2, -1, 0, 1})
+      model.breakpoints.push_back(list.entry(list.place() + ahead).id);
+  }
+  return tables;
+}
+
+}  // namespace
+
+void add_breakpoints(ModelData& model, std::vector<NodeId> times) {
+  tabulate(model, times);
+  model.breakpoints.insert(model.breakpoints.end(), times.begin(), times.end());
+}
+
+EventData timed_event(ModelData& model, std::vector<NodeId> times, NodeId every, NodeId count) {
   Graph* const g = &model.graph;
   const Term t{g, g->leaf(Op::time)}, zero = t.number(0), undefined = t.number(NAN);
   Term number = zero;
+  double numbered = double(times.size());
+  for (const TimeTable& list :
+       every == no_node ? tabulate(model, times) : std::vector<TimeTable>()) {
+    const double length = g->tables()[list.table];
+    for (const double ahead : {-1, 0}) {
+      const Term index = min(max(list.place() + ahead, zero), t.number(length - 1)),
+                 time = list.entry(index);
+      number = (abs(t - time) <= same_time * abs(time)).choose(index + (numbered + 1), number);
+    }
+    numbered += length;
+    if ((*g)[list.shift.id].op != Op::constant)
+      number = (0 <= abs(list.shift)).choose(number, undefined);
+  }
   for (std::size_t j = 0; j < times.size(); ++j) {
     const Term first{g, times[j]}, size = first.apply(Op::abs);
     if (every == no_node) {

@@ -5,8 +5,9 @@
 
 namespace lockstep::detail {
 
+void add_breakpoints(ModelData& model, std::vector<NodeId> times);
 /// `every` and `count` may be no_node. This also adds the model's breakpoints.
-EventData timed_event(ModelData& model, std::span<const NodeId> times, NodeId every, NodeId count);
+EventData timed_event(ModelData& model, std::vector<NodeId> times, NodeId every, NodeId count);
 EventData conditional_event(Graph& graph, NodeId condition);
 
 }  // namespace lockstep::detail

@@ -15,7 +15,8 @@ Differentiator::Differentiator(Graph& graph)
   for (NodeId id = 0; id < graph.size(); ++id) {
     const Node& node = graph[id];
     can_overflow_[id] = node.op == Op::exp || node.op == Op::expm1 || node.op == Op::sinh ||
-                        node.op == Op::cosh || node.op == Op::log || node.op == Op::log10 || node.op == Op::pow;
+                        node.op == Op::cosh || node.op == Op::log || node.op == Op::log10 ||
+                        node.op == Op::pow;
     if (node.op == Op::divide) {
       const Node& divisor = graph[node.operands[1]];
       can_overflow_[id] = divisor.uses_state || divisor.uses_time;
@@ -34,7 +35,17 @@ std::vector<NodeId> Differentiator::derivatives(NodeId leaf, std::span<const Nod
 
 std::vector<NodeId> Differentiator::derivatives(const std::map<NodeId, NodeId>& slopes,
                                                 std::span<const NodeId> roots) {
-  std::vector<NodeId> touched;
+  const std::map<NodeId, NodeId> all = all_derivatives(slopes);
+  std::vector<NodeId> result;
+  for (const NodeId root : roots) {
+    const auto found = all.find(root);
+    result.push_back(found == all.end() ? no_node : found->second);
+  }
+  return result;
+}
+
+std::map<NodeId, NodeId> Differentiator::all_derivatives(const std::map<NodeId, NodeId>& slopes) {
+  std::map<NodeId, NodeId> touched;
   std::set<NodeId> pending;
   slopes_vary_ = false;
   for (const auto& [leaf, slope] : slopes) {
@@ -46,13 +57,12 @@ std::vector<NodeId> Differentiator::derivatives(const std::map<NodeId, NodeId>& 
     if (++work_ > 20LL * limits::expression_nodes)
       refuse("the model's Jacobian is beyond the limit of {} operations", limits::expression_nodes);
     slope_[id] = slopes.contains(id) ? slopes.at(id) : chain(id);
-    touched.push_back(id);
-    if (slope_[id] != no_node) pending.insert(users_[id].begin(), users_[id].end());
+    if (slope_[id] == no_node) continue;
+    touched.emplace_hint(touched.end(), id, slope_[id]);
+    pending.insert(users_[id].begin(), users_[id].end());
   }
-  std::vector<NodeId> result;
-  for (const NodeId root : roots) result.push_back(root == no_node ? no_node : slope_[root]);
-  for (const NodeId id : touched) slope_[id] = no_node;
-  return result;
+  for (const auto& [id, slope] : touched) slope_[id] = no_node;
+  return touched;
 }
 
 NodeId Differentiator::sum(NodeId a, NodeId b) {
@@ -70,7 +80,8 @@ NodeId Differentiator::scaled(NodeId slope, NodeId factor) {
 NodeId Differentiator::finite_or_zero(NodeId slope) {
   if (slope == no_node) return no_node;
   const NodeId zero = g_.constant(0);
-  return g_.make(Op::select, g_.make(Op::equal, g_.make(Op::subtract, slope, slope), zero), slope, zero);
+  return g_.make(Op::select, g_.make(Op::equal, g_.make(Op::subtract, slope, slope), zero), slope,
+                 zero);
 }
 
 /// Where a factor is infinite, as that of sqrt at 0, a Jacobian goes without that one term. A
@@ -136,7 +147,8 @@ NodeId Differentiator::chain(NodeId id) {
     case Op::negate: return difference(no_node, da);
     case Op::multiply: return sum(scaled(da, b), scaled(db, a));
     case Op::divide:
-      return saturated(scaled(difference(da, scaled(db, id)), g_.make(Op::divide, g_.constant(1), b)), b);
+      return saturated(
+          scaled(difference(da, scaled(db, id)), g_.make(Op::divide, g_.constant(1), b)), b);
     case Op::select: return either(a, db, slope(c));
     case Op::min: return either(g_.make(Op::less, b, a), db, da);
     case Op::max: return either(g_.make(Op::less, a, b), db, da);

@@ -101,6 +101,8 @@ class Differentiator {
   /// The same where each of some leaves has a slope of its own.
   std::vector<NodeId> derivatives(const std::map<NodeId, NodeId>& slopes,
                                   std::span<const NodeId> roots);
+  /// Of every node whose derivative is not identically zero.
+  std::map<NodeId, NodeId> all_derivatives(const std::map<NodeId, NodeId>& slopes);
 
  private:
   NodeId chain(NodeId id);

@@ -19,9 +19,10 @@ class Reader {
     root_.allow({"parameters", "series", "states", "define", "equations", "constraints", "explicit",
                  "stable-step", "breakpoints", "events", "name", "description"});
     declare();
-    for (const auto& [name, entry] : root_["series"].pairs()) {
+    const std::vector<NodeId> series = read_series(root_["series"], folder, m_);
+    for (std::size_t k = 0; const auto& [name, entry] : root_["series"].pairs()) {
       check_name(name);
-      scope_[name.text()] = read_series(name, entry, folder, m_);
+      scope_[name.text()] = series[k++];
     }
     read_definitions();
     read_start();
@@ -29,8 +30,10 @@ class Reader {
     if (root_["stable-step"]) m_.stable_step = expression(root_["stable-step"]);
     check_count(root_["breakpoints"], root_["breakpoints"].items().size(),
                 limits::model_breakpoints);
+    std::vector<NodeId> breakpoints;
     for (const Yaml& time : root_["breakpoints"].items())
-      m_.breakpoints.push_back(of_parameters(time, "a breakpoint"));
+      breakpoints.push_back(of_parameters(time, "a breakpoint"));
+    add_breakpoints(m_, breakpoints);
     check_count(root_["events"], root_["events"].pairs().size(), limits::model_events);
     for (const auto& [name, event] : root_["events"].pairs()) read_event(name, event);
     for (const char* section : {"states", "parameters", "series", "define"}) {

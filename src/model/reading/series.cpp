@@ -14,50 +14,111 @@ struct Points {
   std::vector<double> times, values;
 };
 
-/// A row whose value is empty or NaN is a gap in the measurements, and is left out.
-Points read_points(const std::filesystem::path& file, const std::string& time_name,
-                   const std::string& value_name, std::vector<std::string>& warnings) {
-  bool time_first = true;
-  const auto recognises = [&](const std::string& name) {
-    return same_but_for_case(name, time_name) || same_but_for_case(name, value_name);
-  };
-  const auto classify = [&](const std::vector<std::string>& names) {
-    const auto column = [&names](const std::string& name, std::string_view key) {
-      const int found = find_name(name, names);
-      if (found < 0)
-        refuse("there is no column {}{} (the series' key '{}' can name another)", quote(name),
-               suggestion(name, names), key);
-      return found;
-    };
-    const int time = column(time_name, "t"), value = column(value_name, "values");
-    if (time == value) refuse("the times and the values are the same column");
-    time_first = time < value;
-    std::vector<ColumnUse> uses(names.size(), ColumnUse::ignored);
-    uses[time] = ColumnUse::number;
-    uses[value] = ColumnUse::number_or_gap;
-    return uses;
-  };
-  const auto table = open_table(file, {recognises, classify});
-  if (std::size_t(table->rows) > limits::table_values)
-    refuse("{}: the table has more than the limit of {} rows", file.string(), limits::table_values);
-  warnings.insert(warnings.end(), table->warnings.begin(), table->warnings.end());
-  Points points;
-  TableRow row;
-  for (Index i = 0; i < table->rows; ++i) {
-    table->next(row);
-    const double t = row.numbers[time_first ? 0 : 1], value = row.numbers[time_first ? 1 : 0];
-    if (!std::isfinite(t) || std::isinf(value))
-      refuse("{}: row {} is not finite", file.string(), i + 1);
-    if (std::isnan(value)) continue;
-    points.times.push_back(t);
-    points.values.push_back(value);
+/// The table of a series, and the names of its two columns.
+struct SeriesSource {
+  std::string file, encoding, time, value;
+
+  SeriesSource(const Yaml& name, const Yaml& entry)
+      : file(entry["file"].text()),
+        encoding(entry["encoding"] ? entry["encoding"].text() : ""),
+        time(entry["t"] ? entry["t"].text() : "t"),
+        value((entry["values"] ? entry["values"] : name).text()) {}
+  std::array<std::string, 3> table() const { return {file, encoding, time}; }
+};
+
+/// Reads each table once, for all the series that it has.
+class SeriesTables {
+ public:
+  SeriesTables(const Yaml& section, std::filesystem::path folder,
+               std::vector<std::string>& warnings)
+      : folder_(std::move(folder)), warnings_(warnings) {
+    for (const auto& [name, entry] : section.pairs()) {
+      entry.allow({"file", "t", "values", "interpolation", "encoding"});
+      if (!entry["file"]) continue;
+      const SeriesSource source(name, entry);
+      tables_[source.table()].wanted.insert(source.value);
+    }
   }
-  if (const Index gaps = table->rows - std::ssize(points.times); gaps > 0)
-    warnings.push_back(
-        fmt::format("{}: the column {} has no value in {} of its rows, which are left out",
-                    file.string(), quote(value_name), gaps));
-  return points;
-}
+
+  /// A row whose value is empty or NaN is a gap in the measurements, and is left out.
+  Points points(const SeriesSource& source) {
+    Table& table = tables_.at(source.table());
+    const std::string file = (folder_ / source.file).string();
+    // One whose column was missing reads the table again, to be told so.
+    if (!table.columns.contains(source.value)) read(source, table);
+    const std::vector<double>& values = table.columns.at(source.value);
+    Points points;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (!std::isfinite(table.times[i]) || std::isinf(values[i]))
+        refuse("{}: row {} is not finite", file, i + 1);
+      if (std::isnan(values[i])) continue;
+      points.times.push_back(table.times[i]);
+      points.values.push_back(values[i]);
+    }
+    if (const std::size_t gaps = values.size() - points.times.size(); gaps > 0)
+      warnings_.push_back(
+          fmt::format("{}: the column {} has no value in {} of its rows, which are left out", file,
+                      quote(source.value), gaps));
+    return points;
+  }
+
+ private:
+  struct Table {
+    std::set<std::string> wanted;
+    std::vector<double> times;
+    std::map<std::string, std::vector<double>> columns;
+  };
+
+  void read(const SeriesSource& source, Table& table) {
+    std::set<std::string> known{lower(source.time)};
+    for (const std::string& name : table.wanted) known.insert(lower(name));
+    // By each column that is read, where its numbers go.
+    std::multimap<int, std::vector<double>*> targets;
+    const auto classify = [&](const std::vector<std::string>& names) {
+      const auto column = [&names](const std::string& name, std::string_view key) {
+        const int found = find_name(name, names);
+        if (found < 0)
+          refuse("there is no column {}{} (the series' key '{}' can name another)", quote(name),
+                 suggestion(name, names), key);
+        return found;
+      };
+      const int time = column(source.time, "t");
+      if (column(source.value, "values") == time)
+        refuse("the times and the values are the same column");
+      std::vector<ColumnUse> uses(names.size(), ColumnUse::ignored);
+      uses[time] = ColumnUse::number;
+      targets.emplace(time, &table.times);
+      for (const std::string& name : table.wanted) {
+        const int found = find_name(name, names);
+        if (found < 0 || found == time) continue;
+        uses[found] = ColumnUse::number_or_gap;
+        targets.emplace(found, &table.columns[name]);
+      }
+      return uses;
+    };
+    const std::filesystem::path file = folder_ / source.file;
+    const auto reader = open_table(
+        file, {[&known](const std::string& name) { return known.contains(lower(name)); }, classify},
+        source.encoding);
+    if (std::size_t(reader->rows) > limits::table_values)
+      refuse("{}: the table has more than the limit of {} rows", file.string(),
+             limits::table_values);
+    warnings_.insert(warnings_.end(), reader->warnings.begin(), reader->warnings.end());
+    TableRow row;
+    for (Index i = 0; i < reader->rows; ++i) {
+      reader->next(row);
+      int last = -1, cell = -1;
+      for (const auto& [column, target] : targets) {
+        cell += int(std::exchange(last, column) != column);
+        target->push_back(row.numbers[cell]);
+      }
+    }
+  }
+
+  std::filesystem::path folder_;
+  std::vector<std::string>& warnings_;
+  std::map<std::array<std::string, 3>, Table> tables_;
+};
 
 /// Piece i lies before time i, and the last one after them all.
 struct Pieces {
@@ -99,11 +160,7 @@ NodeId add_series(const Points& points, bool linear, ModelData& model) {
   return (value + slope * (t - of(times, piece - 1))).id;
 }
 
-}  // namespace
-
-NodeId read_series(const Yaml& name, const Yaml& entry, const std::filesystem::path& folder,
-                   ModelData& model) {
-  entry.allow({"file", "t", "values", "interpolation"});
+NodeId read_one(const Yaml& name, const Yaml& entry, SeriesTables& tables, ModelData& model) {
   const Yaml kind = entry["interpolation"];
   const std::string word = kind ? kind.text() : "linear";
   const bool linear = (kind ? kind : name).located([&] {
@@ -111,14 +168,25 @@ NodeId read_series(const Yaml& name, const Yaml& entry, const std::filesystem::p
   }) == 0;
   Points points;
   if (const Yaml file = entry["file"]) {
-    const std::filesystem::path path = folder / file.text();
-    const std::string time = entry["t"] ? entry["t"].text() : "t",
-                      value = (entry["values"] ? entry["values"] : name).text();
-    points = file.located([&] { return read_points(path, time, value, model.warnings); });
+    const SeriesSource source(name, entry);
+    points = file.located([&] { return tables.points(source); });
+  } else if (entry["encoding"]) {
+    entry["encoding"].fail("'encoding' needs 'file'");
   } else {
     points = {entry.required("t").numbers(), entry.required("values").numbers()};
   }
   return name.located([&] { return add_series(points, linear, model); });
+}
+
+}  // namespace
+
+std::vector<NodeId> read_series(const Yaml& section, const std::filesystem::path& folder,
+                                ModelData& model) {
+  SeriesTables tables(section, folder, model.warnings);
+  std::vector<NodeId> values;
+  for (const auto& [name, entry] : section.pairs())
+    values.push_back(read_one(name, entry, tables, model));
+  return values;
 }
 
 }  // namespace lockstep::detail

@@ -5,8 +5,9 @@
 
 namespace lockstep::detail {
 
-/// Reads an entry of `series`, adds its points to the model's knots, and returns its value.
-NodeId read_series(const Yaml& name, const Yaml& entry, const std::filesystem::path& folder,
-                   ModelData& model);
+/// Reads the section `series`, adds their points to the model's knots, and returns the value of
+/// each.
+std::vector<NodeId> read_series(const Yaml& section, const std::filesystem::path& folder,
+                                ModelData& model);
 
 }  // namespace lockstep::detail

@@ -52,10 +52,12 @@ std::string with_headers(std::string key) {
 
 ScratchFolder::ScratchFolder(const fs::path& parent) {
   std::string name = (parent / "lockstep-XXXXXX").string();
+  const auto lock = hold_leftovers();
   if (mkdtemp(name.data()) == nullptr)
     throw BackendError(fmt::format("cannot make a folder in {}: {}", parent.string(),
                                    std::generic_category().message(errno)));
   path_ = name;
+  leftover_.emplace(path_);
 }
 
 ScratchFolder::~ScratchFolder() {
@@ -64,6 +66,7 @@ ScratchFolder::~ScratchFolder() {
 }
 
 void write_file(const fs::path& path, std::string_view bytes) {
+  const auto lock = hold_leftovers();
   std::error_code ignored;
   fs::create_directories(path.parent_path(), ignored);
   std::ofstream out(path, std::ios::binary);

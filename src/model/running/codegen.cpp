@@ -214,8 +214,11 @@ std::string functor_source(const ModelData& m, std::string_view name, bool inter
   if (std::ranges::any_of(m.switch_times, uses_state) ||
       std::ranges::any_of(m.conditions, uses_state))
     text += "  static constexpr bool switches_use_state = true;\n";
-  if (!internal)
-    text += fmt::format("  static constexpr unsigned state_kinds[] = {{{}}};\n", fmt::join(m.kinds, ", "));
+  text += "  static constexpr bool is_guarded_model = true;\n";
+  if (std::ranges::any_of(m.kinds,
+                          [](unsigned kind) { return (kind & (minds_sign | regrows)) != 0; }))
+    text += fmt::format("  static constexpr unsigned state_kinds[] = {{{}}};\n",
+                        fmt::join(m.kinds, ", "));
   if (m.has_pattern()) {
     text += fmt::format(
         "  static constexpr int nonzeros = {};\n  static constexpr int pattern[nonzeros][2] = {{",
@@ -229,8 +232,8 @@ std::string functor_source(const ModelData& m, std::string_view name, bool inter
   text += table_members(m.graph, internal);
   for (const ModelProcedure& procedure : procedures_of(m)) {
     if (internal || procedure.role != Role::invariants)
-      text +=
-          procedure_member(m, procedure, procedure.is(ModelProcedure::in_steps) ? fusing : Writer(*procedure.graph));
+      text += procedure_member(
+          m, procedure, procedure.is(ModelProcedure::in_steps) ? fusing : Writer(*procedure.graph));
   }
   text += tangent_members(m, writer) + coupling_members(m) + mass_function(m);
   if (!m.events.empty()) text += event_functions(m, writer);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <string>
 
@@ -11,8 +12,12 @@ namespace lockstep::detail {
 struct ModelSource {
   std::string text;
 
+  std::size_t seldom_run = 0;  ///< About so many of its bytes are not run in every step.
+
   /// Then full optimisation takes minutes, and the code outgrows a CPU's instruction cache.
-  bool is_large() const { return text.size() > 100'000; }
+  bool is_large() const {
+    return text.size() > 100'000 + std::min<std::size_t>(seldom_run, 200'000);
+  }
 };
 
 /// Each loads the kernel, and keeps it alive through `code`. They throw BackendError.

@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <cstdlib>
 
 #include "model/running/cache.hpp"
@@ -48,13 +49,25 @@ void run(std::vector<std::string> command, const fs::path& log) {
   posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, log.c_str(), O_WRONLY | O_CREAT,
                                    S_IRUSR | S_IWUSR);
   posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  sigset_t none;
+  sigemptyset(&none);
+  posix_spawnattr_setsigmask(&attributes, &none);
+  posix_spawnattr_setflags(
+      &attributes,
+      POSIX_SPAWN_SETSIGMASK | (leftovers_are_supervised() ? POSIX_SPAWN_SETPGROUP : 0));
   pid_t child = 0;
+  auto lock = hold_leftovers();
   const int failure =
-      posix_spawn(&child, arguments[0], &actions, nullptr, arguments.data(), environ);
+      posix_spawn(&child, arguments[0], &actions, &attributes, arguments.data(), environ);
   posix_spawn_file_actions_destroy(&actions);
+  posix_spawnattr_destroy(&attributes);
   if (failure != 0)
     throw BackendError(
         fmt::format("cannot run {}: {}", command[0], std::generic_category().message(failure)));
+  const Leftover compiler(child);
+  lock.unlock();
   int status = 0;
   while (waitpid(child, &status, 0) < 0 && errno == EINTR) {
   }

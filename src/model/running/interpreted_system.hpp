@@ -9,7 +9,7 @@ namespace lockstep::detail {
 
 struct ModelSizes {
   static constexpr int events = 1;  ///< It may have some.
-  static constexpr bool triggers = true, carries_tangents = true;
+  static constexpr bool triggers = true, carries_tangents = true, is_guarded_model = true;
   int states, parameters;
   int order, tangents, surfaces, first_switch;
 };
@@ -21,17 +21,9 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
 
   static constexpr unsigned features = FunctorSystem::features | feature::additive |
                                        feature::stops | feature::guards | feature::stable_step |
-                                       feature::mass | feature::invariants;
+                                       feature::mass | feature::invariants | feature::state_kinds;
 
-  /// The registers, and then room for those of events and stops, which may be twice a lane's size.
-  LOCKSTEP_FN Shape shape() const {
-    int results = 2 * programs[Role::conditions].results;
-    for (int role = 0; role < int(Role::conditions); ++role)
-      results = max(results, programs[Role(role)].results);
-    Shape shape = programs.shape;
-    shape.locals = programs.registers + 2 * (programs.double_registers + size() + results);
-    return shape;
-  }
+  LOCKSTEP_FN const Shape& shape() const { return programs.shape; }
 
   template <class L, class Team>
   LOCKSTEP_FN void find_invariants(Vec<L, Team> locals) const {

@@ -22,6 +22,9 @@ struct SystemBytes {
   const int* positions;
 };
 
+/// Of generated code.
+constexpr std::size_t line_bytes = 45;
+
 ModelData read_either_kind(const std::filesystem::path& file) {
   const std::string text = read_text(file, limits::yaml_bytes);
   if (trim(text).starts_with('<') && !trim(text).starts_with("<<")) return read_sbml(text, file);
@@ -50,7 +53,6 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
                            ? 0
                            : functor_team(problem.size);
   problem.kinds = m.kinds;
-  problem.steep = m.guards != nullptr;
   problem.knots = double(m.knot_count);
   problem.atol = scaled_atol(m, options);
   if (m.has_constraints()) {
@@ -68,12 +70,15 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
 
   const auto source = [model, real = types_of(problem.precision).state.cpp_name,
                        small = problem.in_registers](Family family) {
-    return ModelSource{fmt::format(
-        "#include \"lockstep/detail/solve/functor_system.hpp\"\n{}namespace lockstep::detail "
-        "{{\nusing System = FunctorSystem<Generated>;\nusing Real = {};\n"
-        "static_assert(sizeof(System) == {} && System::in_registers == {});\nconstexpr Family "
-        "family = Family({});\n}}\n",
-        functor_source(*model, "Generated", true), real, sizeof(SystemBytes), small, int(family))};
+    return ModelSource{
+        fmt::format(
+            "#include \"lockstep/detail/solve/functor_system.hpp\"\n{}namespace lockstep::detail "
+            "{{\nusing System = FunctorSystem<Generated>;\nusing Real = {};\n"
+            "static_assert(sizeof(System) == {} && System::in_registers == {});\nconstexpr Family "
+            "family = Family({});\n}}\n",
+            functor_source(*model, "Generated", true), real, sizeof(SystemBytes), small,
+            int(family)),
+        model->guards ? line_bytes * model->guards->graph.size() : 0};
   };
   problem.host_engine = [model, source](Problem compiled, const Options& chosen) {
     return make_model_engine(model, std::move(compiled), source, chosen);

@@ -150,8 +150,8 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   programs.first_invariant = m.local_count();
   const int reserved = programs.registers = m.local_count() + int(m.invariants.size());
   const double* const tables = store.place(m.graph.tables());
-  const auto place = [&](const Graph& graph, std::span<const NodeId> roots, const Shortening& shortening = {},
-                         const Output& output = {}) {
+  const auto place = [&](const Graph& graph, std::span<const NodeId> roots,
+                         const Shortening& shortening = {}, const Output& output = {}) {
     if (std::ranges::count(roots, no_node) == std::ssize(roots)) return Procedure{};
     Assembler assembler({graph, roots, shortening}, reserved, shortening.fuse);
     const Procedure procedure{store.place(assembler.assemble(output)), int(roots.size()), tables};
@@ -183,7 +183,12 @@ Programs place_programs(const ModelData& m, const Binding& binding, TableStore& 
   programs.actions = store.place(actions);
   programs.surfaces = store.place(surfaces);
   programs.rules = store.place(rules);
-  programs.shape = m.shape(0);
+  // After the registers comes room for those of events and stops, which may be twice a lane's size.
+  int results = 2 * programs[Role::conditions].results;
+  for (int role = 0; role < int(Role::conditions); ++role)
+    results = std::max(results, programs[Role(role)].results);
+  programs.shape = m.shape(programs.registers +
+                           2 * (programs.double_registers + int(m.states.size()) + results));
   programs.fills_rhs = std::ranges::count(m.equations, no_node) == 0;
   return programs;
 }

@@ -37,8 +37,8 @@ struct Programs {
   const EventRule* rules = nullptr;
   int registers = 0, first_invariant = 0;
   int double_registers = 0;  ///< Of the procedures that run in double precision or on intervals.
-  Shape shape;               ///< But for its locals.
-  bool fills_rhs = false;    ///< Every state has an equation, besides any explicit terms.
+  Shape shape;
+  bool fills_rhs = false;  ///< Every state has an equation, besides any explicit terms.
 
   LOCKSTEP_FN const Procedure& operator[](Role role) const { return procedures[int(role)]; }
 };

@@ -93,7 +93,8 @@ class Solution(Outcomes):
         if str(name) in core.states:
             k = core.states.index(str(name))
             return self._whole[..., k, :] if self._saved else self._whole[..., k]
-        index_of(name, core.outputs, "state")
+        if "/d" not in str(name):  # A derivative that is 0 by its form is not listed.
+            index_of(name, core.outputs, "state")
         states = np.ascontiguousarray(self._whole.swapaxes(-1, -2) if self._saved else self._whole)
         shape = states.shape[:-1]
         points = max(len(self.t), 1) if self._saved else 1

@@ -115,7 +115,8 @@ struct CellSystem {
   template <class L, class Team>
   LOCKSTEP_FN bool has_burnt(const Job& job, Index cell, OneLane<L, Team> y) const {
     const Tables<Real>& tables = equations.tables;
-    const double least = most_impurity * read_composition<Team>(tables, job.fields[slot::state], cell).moles;
+    const double least =
+        most_impurity * read_composition<Team>(tables, job.fields[slot::state], cell).moles;
     bool burnt = false;
     Team::for_each(tables.species, [&](int k) LOCKSTEP_LAMBDA {
       const double before = job.fields[slot::state].get(cell, k) * tables.inverse_weights[k];
@@ -132,8 +133,10 @@ struct CellSystem {
     const Field* fields = job.fields;
     const int n = tables.species;
     if (fields[slot::delay]) {
-      const bool counts = !has_full_kernel<Team> || !watches || outcome.status != Status::ok || has_burnt(job, cell, y);
-      if (Team::leads()) fields[slot::delay].set(cell, 0, counts ? delay(locals, outcome) : not_a_number);
+      const bool counts = !has_full_kernel<Team> || !watches || outcome.status != Status::ok ||
+                          has_burnt(job, cell, y);
+      if (Team::leads())
+        fields[slot::delay].set(cell, 0, counts ? delay(locals, outcome) : not_a_number);
     }
     if (outcome.steps == 0) {
       Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA { fields[slot::production].set(cell, k, 0); });

@@ -135,7 +135,8 @@ LOCKSTEP_WAVE(cos, 0)
 
 template <detail::IsInterval I>
 LOCKSTEP_FN I tan(I x) {
-  return x.low < x.high && x.meets(detail::pi / 2, detail::pi) ? I::whole() : I(tan(x.low), tan(x.high));
+  return x.low < x.high && x.meets(detail::pi / 2, detail::pi) ? I::whole()
+                                                               : I(tan(x.low), tan(x.high));
 }
 template <detail::IsInterval I>
 LOCKSTEP_FN I pow(I base, I exponent) {

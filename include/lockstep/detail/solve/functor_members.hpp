@@ -37,6 +37,8 @@ concept HasGuards = requires(const F f, const double* in, double* out) {
   f.guard_bounds(0.0, in, in, out);
 };
 template <class F>
+concept HasStateKinds = requires { F::state_kinds[0] & 1U; };
+template <class F>
 concept HasBreakpoints = requires { requires int(F::breakpoints) > 0; };
 template <class F>
 concept HasTriggers = requires { requires int(F::triggers) > 0; };
@@ -68,6 +70,10 @@ inline constexpr int invariants_of = [] {
     return int(F::invariants);
   else return 0;
 }();
+
+/// Whether it was generated from a model whose terms have all the guards that they need.
+template <class F>
+inline constexpr bool is_analysed = requires { requires int(F::is_guarded_model) > 0; };
 
 /// 0 where the size is known only at run time.
 template <class F>

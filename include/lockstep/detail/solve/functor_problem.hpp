@@ -46,8 +46,7 @@ Problem checked_functor_problem(const System& system) {
   if constexpr (HasMass<F>)
     problem.write_mass = [system](double* m) { system.functor.mass_matrix(m); };
   if constexpr (HasKnots<F>) problem.knots = F::knot_count;
-  problem.steep = true;
-  if constexpr (requires { F::state_kinds[0] & keeps_sign; })
+  if constexpr (HasStateKinds<F>)
     problem.kinds.assign(std::begin(F::state_kinds), std::end(F::state_kinds));
   problem.bind = [system](TableStore& /*store*/, const Binding& binding) {
     System bound = system;

@@ -64,6 +64,8 @@ struct FunctorSystem {
       feature::only_if(triggers, feature::triggers) |
       feature::only_if(HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F>,
                        feature::stops) |
+      feature::only_if(HasStateKinds<F>, feature::state_kinds) |
+      feature::only_if(!is_analysed<F>, feature::opaque) |
       feature::only_if(guarded, feature::guards) |
       feature::only_if(HasStableStep<F>, feature::stable_step) |
       feature::only_if(has_mass, feature::mass) |
@@ -85,7 +87,7 @@ struct FunctorSystem {
                 .events = event_count,
                 .additive = additive,
                 .has_mass = has_mass,
- .guarded = guarded};
+                .guarded = guarded};
     if constexpr (has_tangents && fixed_size > 0) {
       shape.tangents = F::tangents;
       shape.surfaces = F::surfaces;
@@ -121,7 +123,7 @@ struct FunctorSystem {
                 .events = event_count,
                 .additive = additive,
                 .has_mass = has_mass,
- .guarded = guarded};
+                .guarded = guarded};
     if constexpr (has_tangents) {
       shape.locals = first_delay(p) + tangents() + invariants_of<F>;
       shape.tangents = tangents();

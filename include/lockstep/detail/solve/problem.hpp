@@ -85,8 +85,7 @@ struct Problem {
   /// What each component must stay above, if the system has floors.
   std::vector<double> floors;
   std::vector<unsigned> kinds;  ///< The StateKind of each state, if any is known.
-  bool steep = false;  ///< See Plan.
-  double least_trace = 0;  ///< See Plan.
+  double least_trace = 0;       ///< See Plan.
   /// If set, it writes the entries of the mass matrix that are not zero, row after row.
   std::function<void(double*)> write_mass;
   double knots = 0;  ///< The points of its series, each of which allows some more steps.

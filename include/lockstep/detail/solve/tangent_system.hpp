@@ -42,7 +42,7 @@ struct TangentSystem : FunctorSystem<F> {
             .has_mass = Base::has_mass,
             .tangents = Count,
             .surfaces = 1,
- .guarded = Base::guarded};
+            .guarded = Base::guarded};
   }
 
   template <class L, class Team>

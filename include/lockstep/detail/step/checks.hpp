@@ -30,7 +30,7 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   auto& trial = s.c.trial;
   if constexpr (S::has(feature::arbitrary)) {
     scale_tolerances(s, s.next(), typename S::Mask(false), trial.active);
-    s.keep_signs(s.next(), keeps_sign);
+    s.keep_signs(s.next(), minds_sign);
   }
   s.set_weights(s.y(), s.next());
   if (s.fixed()) trial.error2 = 0;
@@ -39,14 +39,16 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
 
   L culprit = L(-1);
   const auto apply = [&](const Rejection<L>& rejection) LOCKSTEP_LAMBDA {
-    culprit = select(trial.reject(rejection), rejection.culprit, culprit);
+    if (any(rejection.lanes)) culprit = select(trial.reject(rejection), rejection.culprit, culprit);
   };
   apply(check_finite(s));
+  if (s.any_state(under_root) && s.plan.factors && !s.fixed()) apply(check_roots(s));
   if constexpr (S::has(feature::guards)) {
     if (s.guarded() && !s.fixed()) apply(check_guards(s, m));
   }
   apply(check_error(s));
-  if (may_freeze(s, m) && !s.fixed()) apply(check_linearisation(s, m, lu));
+  if (S::has(feature::opaque) && s.family == Family::rosenbrock && !s.fixed())
+    apply(check_linearisation(s, m, lu));
   if (S::has(feature::arbitrary) && m.implicit && !s.fixed()) apply(check_small_motion(s, m));
   if (s.shortcut(m) && !m.implicit) apply({!traces_hold(s), Reason::growth});
   else if (!s.fixed()) apply(check_growth(s, m, lu));

@@ -318,9 +318,9 @@ LOCKSTEP_INLINE auto make_consistent(const S& s, const typename S::Mask& lanes,
 /// The tries in which a root is followed across a jump.
 inline constexpr int max_continuation_steps = 100;
 
-/// Moves a consistent state to `jumped`, and solves the constraints there. Of several roots it takes
-/// the one that is reached continuously, if there is one: the jump is made in parts, none of which
-/// may change the sign of the constraints' determinant or pass a pole. An action that sets a
+/// Moves a consistent state to `jumped`, and solves the constraints there. Of several roots it
+/// takes the one that is reached continuously, if there is one: the jump is made in parts, none of
+/// which may change the sign of the constraints' determinant or pass a pole. An action that sets a
 /// constrained state has made its own choice. Returns the lanes with no solution.
 template <class S>
 LOCKSTEP_INLINE typename S::Mask jump_consistently(const S& s, const typename S::Mask& lanes,
@@ -342,7 +342,8 @@ LOCKSTEP_INLINE typename S::Mask jump_consistently(const S& s, const typename S:
   for (int tries = 0; tries < max_continuation_steps && any(pending); ++tries) {
     const L aim = min(done + part, L(1));
     for (int i = 0; i < n; ++i) {
-      const L value = s.is_constraint(i) ? followed[i] : mul_add(aim, jumped[i] - before[i], before[i]);
+      const L value =
+          s.is_constraint(i) ? followed[i] : mul_add(aim, jumped[i] - before[i], before[i]);
       state[i] = select(pending, value, state[i]);
     }
     Consistency<Mask> result{pending};
@@ -364,7 +365,9 @@ LOCKSTEP_INLINE typename S::Mask jump_consistently(const S& s, const typename S:
   for (int i = 0; i < n; ++i) {
     const L change = abs(state[i] - jumped[i]) * s.weight_of(i, state[i], state[i]);
     if (s.is_constraint(i))
-      state[i] = select(lanes && Mask(change <= L(consistency_tolerance)) && Mask(jumped[i] == before[i]), jumped[i], state[i]);
+      state[i] =
+          select(lanes && Mask(change <= L(consistency_tolerance)) && Mask(jumped[i] == before[i]),
+                 jumped[i], state[i]);
   }
   return failed;
 }

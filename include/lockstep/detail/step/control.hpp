@@ -145,15 +145,15 @@ struct StepControl {
 /// Why a step was rejected. From `non_finite` on, it has no error estimate to go by.
 enum class Reason : int {
   none,
-  error,        ///< The error estimate is beyond the tolerance.
-  growth,       ///< A small component grows faster than the step can follow.
-  unresolved,   ///< It passes over a pole, a switch, a pulse or two crossings of an event.
+  error,          ///< The error estimate is beyond the tolerance.
+  growth,         ///< A small component grows faster than the step can follow.
+  unresolved,     ///< It passes over a pole, a switch, a pulse or two crossings of an event.
   linearisation,  ///< The Jacobian held only at its start, or has damped a motion away.
-  interpolant,  ///< A save or an event needs a better interpolant.
-  non_finite,   ///< A value or a pivot is not finite.
-  diverged,     ///< The iteration of a stage did not converge.
-  lost_root,    ///< The constraints have no root near the step's end, or it lies beyond a pole.
-  impossible,   ///< A component would pass its floor.
+  interpolant,    ///< A save or an event needs a better interpolant.
+  non_finite,     ///< A value or a pivot is not finite.
+  diverged,       ///< The iteration of a stage did not converge.
+  lost_root,      ///< The constraints have no root near the step's end, or it lies beyond a pole.
+  impossible,     ///< A component would pass its floor.
 };
 
 /// The status of a system whose steps keep being rejected for this reason.
@@ -182,7 +182,7 @@ struct Trial {
   using Mask = typename Lanes<L>::Mask;
   using Count = typename Lanes<L>::Count;
 
-  Mask active, stands_in, shortened;
+  Mask active, passing, stands_in, shortened;
   Time step, end;
   Time offset, signed_step;  ///< Of the current leg.
   Time error2;               ///< The squared norm of the error estimate.
@@ -191,15 +191,20 @@ struct Trial {
   Mask interpolates, crossing;
   Mask cut, fired;  ///< The step ends early; an event has fired there.
 
+  LOCKSTEP_FN void begin(const Mask& lanes) {
+    active = passing = lanes;
+    reason = int(Reason::none);
+  }
   /// Whether it has passed every check so far.
-  LOCKSTEP_FN Mask accepted() const { return active && reason == int(Reason::none); }
-  LOCKSTEP_FN Mask rejected() const { return active && reason != int(Reason::none); }
+  LOCKSTEP_FN Mask accepted() const { return passing; }
+  LOCKSTEP_FN Mask rejected() const { return active && !passing; }
   LOCKSTEP_FN Mask broke_down() const { return reason >= int(Reason::non_finite); }
 
   /// The one place where a step is rejected. The first reason stands. Returns the lanes that took
   /// it.
   LOCKSTEP_FN Mask reject(const Rejection<L>& rejection) {
     const Mask lanes = rejection.lanes && accepted();
+    passing = passing && !lanes;
     reason = select(lanes, Count(int(rejection.reason)), reason);
     factor = select(lanes, rejection.factor, factor);
     return lanes;
@@ -262,8 +267,8 @@ struct Growth {
 template <class L>
 struct Forcing {
   typename Lanes<L>::Mask heeded;
-  typename Lanes<L>::Mask costly;  ///< It has shortened a step.
-  typename Lanes<L>::Count extra_steps;  ///< What its inferred stops have added to max_steps.
+  typename Lanes<L>::Mask costly;        ///< It has shortened a step.
+  typename Lanes<L>::Count extra_steps;  ///< What stops and saves have added to max_steps.
   LOCKSTEP_MEMBERS(heeded, costly, extra_steps)
 };
 

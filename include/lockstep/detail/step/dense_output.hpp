@@ -3,7 +3,7 @@
 // A stiff step can be far longer than any polynomial through its stages can follow, so each
 // interpolant is checked before it is used: its defect M u' - f(t, u) at one inner point, passed
 // through the stage matrix, estimates its error. A lane whose interpolant fails steps to its save
-// times from then on, and shortens a step that holds an event.
+// times from then on, wherever they are sparse. Otherwise it halves the step.
 #pragma once
 
 #include "lockstep/detail/step/constraints.hpp"
@@ -27,7 +27,7 @@ LOCKSTEP_INLINE void interpolate(const S& s, const typename S::Lane& theta, type
     for (int r = max_dense_degree - 2; r >= 0; --r) sum = mul_add(sum, theta, s.dense(r)[i]);
     to[i] = mul_add(theta, sum, s.y()[i]);
   });
-  s.keep_signs(to, keeps_sign);
+  s.keep_signs(to, minds_sign);
 }
 
 /// Makes y' of M y'. Where that says nothing, the step's mean slope stands in.
@@ -80,8 +80,27 @@ LOCKSTEP_INLINE void build_interpolant(const S& s, const Tableau& m) {
   if (!s.plan.factors) scale(defect, h * L(defect_share), defect, n);
 }
 
-/// A step that only passes a save time is tried again up to that time. One that is searched for an
-/// event or a maximum is halved.
+/// Stepping to each of so many save times would cost more than shorter steps that interpolate.
+inline constexpr int many_saves = 4;
+
+/// Of these lanes, those that have so many save times before `end`.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask holds_many_saves(const S& s, typename S::Mask lanes,
+                                                  typename S::Time end) {
+  auto& c = s.c;
+  for (int lane = 0; any(lanes) && lane < S::width; ++lane) {
+    if (!test(lanes, lane)) continue;
+    const double direction = at(c.clock.direction, lane);
+    const int save = c.occupants[lane].save_cursor + (many_saves - 1) * int(direction);
+    assign(lanes, lane,
+           save >= 0 && save < s.job.save_count &&
+               (s.job.save_times[save] - at(c.clock.origin, lane)) * direction < at(end, lane));
+  }
+  return lanes;
+}
+
+/// A step that passes a few save times is tried again up to the first. One that passes many, or is
+/// searched for an event or a maximum, is halved.
 template <class S>
 LOCKSTEP_INLINE Rejection<typename S::Lane> check_interpolant(const S& s, const Tableau& m) {
   using Time = typename S::Time;
@@ -96,9 +115,11 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_interpolant(const S& s, const 
   }
   // Halving the step must end somewhere, even if f jumps inside it.
   coarse = coarse && (c.clock.next_save < c.trial.end || c.steps.failures < 8);
-  c.steps.step_to_saves = c.steps.step_to_saves || (coarse && c.clock.next_save < c.trial.end);
-  return {coarse, Reason::interpolant,
-          select(c.trial.crossing || typename S::Mask(watches(s)), Time(0.5), Time(1))};
+  const auto at_save = coarse && c.clock.next_save < c.trial.end;
+  c.steps.step_to_saves = c.steps.step_to_saves || at_save;
+  const auto halved =
+      c.trial.crossing || typename S::Mask(watches(s)) || holds_many_saves(s, at_save, c.trial.end);
+  return {coarse, Reason::interpolant, select(halved, Time(0.5), Time(1))};
 }
 
 /// The number of the first save time that a system meets from t on.

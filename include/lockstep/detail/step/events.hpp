@@ -83,7 +83,8 @@ template <class S>
 LOCKSTEP_INLINE void sample_for_events(const S& s, const typename S::Mask& lanes,
                                        const typename S::Time& theta) {
   const bool projects = s.constrained() && !s.fixed();
-  interpolate(s, convert<typename S::Lane>(theta), projects ? s[Core::sample] : s[Core::event_state]);
+  interpolate(s, convert<typename S::Lane>(theta),
+              projects ? s[Core::sample] : s[Core::event_state]);
   if (!projects) return;
   project_sample(s, lanes, s.bounded_time(s.c.clock.elapsed + theta * s.c.trial.step), true);
   copy(s[Core::event_state], s[Core::sample], s.size());
@@ -191,7 +192,8 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
     due[e] = select(crossed, L(1), L(0));
     s[ByEvent::overshoot][e] = select(on_surface, abs(after[e]), s[ByEvent::overshoot][e]);
     if (round == 0)
-      s[ByEvent::ahead][e] = select(on_surface || Mask(after[e] == L(0)), s[ByEvent::ahead][e], L(0));
+      s[ByEvent::ahead][e] =
+          select(on_surface || Mask(after[e] == L(0)), s[ByEvent::ahead][e], L(0));
     // The jump may fire another event, but not the one that made it.
     before[e] = select(lanes, select(on_surface, L(0), after[e]), before[e]);
   }
@@ -203,8 +205,9 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
   for (int e = 0; e < s.events(); ++e) {
     const Mask crossed = Mask(due[e] > L(0)) && !failed;
     if (!any(crossed)) continue;
-    const Mask exempt = is_exempt(s, e, elapsed),
- fires = crossed && Mask(round <= max_event_chain) && (exempt || is_within_event_limit(s));
+    const Mask exempt = is_exempt(s, e, elapsed), fires = crossed &&
+                                                          Mask(round <= max_event_chain) &&
+                                                          (exempt || is_within_event_limit(s));
     const EventRule rule = s.system.rule(e);
     if constexpr (S::has(feature::tangents)) {
       if (s.tangents() > 0 && round == 0) {
@@ -252,8 +255,10 @@ LOCKSTEP_INLINE auto fire_events(const S& s, const typename S::Mask& lanes,
     const Mask on_surface = changed && Mask(abs(after) <= s[ByEvent::overshoot][e]);
     // One that did not fire, but came to exactly zero, has just passed it. A relay's other event
     // can then fire on the way back.
-    const L ahead = s[ByEvent::ahead][e], just = select(ahead < L(0), -least_size<L>(), least_size<L>());
-    const L side = select(after == L(0) && abs(ahead) > L(0) && s[ByEvent::overshoot][e] < L(0), just, after);
+    const L ahead = s[ByEvent::ahead][e],
+            just = select(ahead < L(0), -least_size<L>(), least_size<L>());
+    const L side =
+        select(after == L(0) && abs(ahead) > L(0) && s[ByEvent::overshoot][e] < L(0), just, after);
     s[ByEvent::before][e] = select(lanes, select(on_surface, L(0), side), s[ByEvent::before][e]);
   }
   for (int lane = 0; s.job.save_count > 0 && lane < S::width; ++lane) {
@@ -277,8 +282,9 @@ LOCKSTEP_INLINE void warn_of_undefined_events(const S& s, const typename S::Mask
   }
 }
 
-/// The lanes in which an action has stopped an event's function on its surface, though the equations
-/// press it on through, as with a ball that does not bounce. The event would fire without end.
+/// The lanes in which an action has stopped an event's function on its surface, though the
+/// equations press it on through, as with a ball that does not bounce. The event would fire without
+/// end.
 template <class S>
 LOCKSTEP_INLINE typename S::Mask rests_on_surface(const S& s, const typename S::Mask& jumped,
                                                   const typename S::Time& elapsed) {
@@ -288,7 +294,8 @@ LOCKSTEP_INLINE typename S::Mask rests_on_surface(const S& s, const typename S::
   const auto rests = [&](int e) LOCKSTEP_LAMBDA { return Mask(is_defined(here[e])); };
   Mask lanes(false);
   for (int e = 0; e < s.events(); ++e) {
-    here[e] = select(jumped && Mask(abs(after[e]) <= s[ByEvent::overshoot][e]), after[e], L(not_a_number));
+    here[e] = select(jumped && Mask(abs(after[e]) <= s[ByEvent::overshoot][e]), after[e],
+                     L(not_a_number));
     lanes = lanes || rests(e);
   }
   // Euler's step must leave the function as it is, and a second, with the slope at the end of the
@@ -326,7 +333,9 @@ LOCKSTEP_INLINE auto pass_events(const S& s, typename S::Time& reached) {
                        pending = c.trial.accepted() && (crossing || timed);
   for (Time theta = 0; any(pending);) {
     copy(s[ByEvent::ahead], s[ByEvent::after], s.events());
-    theta = any(pending && crossing) ? select(crossing, locate_event(s, pending && crossing, theta), Time(1)) : Time(1);
+    theta = any(pending && crossing)
+                ? select(crossing, locate_event(s, pending && crossing, theta), Time(1))
+                : Time(1);
     const Time elapsed =
         select(theta == 1, c.trial.end, min(c.clock.elapsed + theta * c.trial.step, c.trial.end));
     save_until(s, pending, elapsed);

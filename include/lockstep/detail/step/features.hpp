@@ -25,7 +25,9 @@ enum : unsigned {
   /// A call is one step of operator splitting: it opens with a transient, and only its end is
   /// wanted. See shortcuts.hpp and fading.hpp.
   split_calls = 1U << 11,
-  watch = 1U << 12,  ///< Plan::watch may name a signal.
+  state_kinds = 1U << 12,  ///< Component::kind may say more of a state.
+  watch = 1U << 13,        ///< Plan::watch may name a signal.
+  opaque = 1U << 14,       ///< Nothing is known of f, not even that it needs no guards.
 };
 
 LOCKSTEP_FN constexpr unsigned only_if(bool condition, unsigned features) {

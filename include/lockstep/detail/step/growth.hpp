@@ -12,6 +12,7 @@
 //    turns negative once the mode outruns the step, when the stages no longer show it.
 #pragma once
 
+#include "lockstep/detail/step/shortcuts.hpp"
 #include "lockstep/detail/step/step_size.hpp"
 
 namespace lockstep::detail {
@@ -30,6 +31,9 @@ inline constexpr double hidden_growth = 1e3, hidden_share = 1e-3;
 /// A trace that starts at zero has no size to hold its error to, so its first step must be short:
 /// near the pole of the stability function it would turn negative, and never grow.
 inline constexpr double max_gain_from_nothing = 1.2;
+
+/// h y'' / y' as the stages show it. What rises from zero like t^2 stays below this.
+inline constexpr double most_polynomial_bend = 5;
 
 /// A component over the step, in units of its tolerance.
 template <class L>
@@ -111,12 +115,18 @@ LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
   largest = S::Team::max(largest);
   const auto is_faint = largest > L(0) && largest <= L(s.plan.least_trace);
   if (!S::has(feature::split_calls) || !any(is_faint)) return largest;
-  L pool_bend = L(0);
+  L size = L(0), speed = L(0), bend = L(0);
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
-    pool_bend += select(course_of(s, i).size() <= L(s.plan.least_trace) && s[Core::weight][i] > L(0),
-                        abs(s[Core::bend][i]) - abs(s[Core::onset][i]), L(0));
+    const auto faint = course_of(s, i).size() <= L(s.plan.least_trace) && s[Core::weight][i] > L(0);
+    size += select(faint, abs(s.y()[i]), L(0));
+    speed += select(faint, abs(s[Core::onset][i]), L(0));
+    bend += select(faint, abs(s[Core::bend][i]), L(0));
   });
-  return select(is_faint && S::Team::sum(pool_bend) <= L(0), L(0), largest);
+  S::Team::sum_each(size, speed, bend);
+  const auto multiplies =
+      bend > L(most_polynomial_bend) * speed ||
+      (speed > L(m.visible_growth) * size && size * (bend / speed) > L(exponential_bend) * speed);
+  return select(is_faint && !multiplies, L(0), largest);
 }
 
 /// Between exchanged rows single pivots mean nothing, but the sign of their product still does.
@@ -214,8 +224,7 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_growth(const S& s, const Table
   // Most steps of most systems end here.
   if (!any(by_pivots || by_stages)) return {Mask(false), Reason::growth};
   const L largest = accelerating_scale(s, m);
-  by_stages = by_stages && growth.rejections < patience &&
-              Mask(largest > least_size<L>());
+  by_stages = by_stages && growth.rejections < patience && Mask(largest > least_size<L>());
   const Mask judged = by_stages || by_pivots;
   if (!any(judged)) return {judged, Reason::growth};
 

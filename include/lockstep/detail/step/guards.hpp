@@ -27,7 +27,7 @@ LOCKSTEP_INLINE void describe_step(const S& s, const Tableau& m, typename S::Vec
   const auto middle = s[Core::probed];
   s.combine(middle, m.middle, s.if_additive(m, m.middle), m.stages,
             [next = s.next()](int i, const L& sum) LOCKSTEP_LAMBDA { return next[i] + sum; });
-  s.keep_signs(middle, keeps_sign);
+  s.keep_signs(middle, minds_sign);
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     step[at.start + i] = s.y()[i];
     step[at.middle + i] = middle[i];
@@ -69,7 +69,8 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_guards(const S& s, const Table
              share = convert<Time>(found[at.switch_share]);
   const Mask switches = share < 1;
   const Time of_clock =
-      resolution<double> * (s.autonomous() ? c.clock.elapsed : max(c.clock.elapsed, abs(c.clock.time(c.clock.elapsed))));
+      resolution<double> *
+      (s.autonomous() ? c.clock.elapsed : max(c.clock.elapsed, abs(c.clock.time(c.clock.elapsed))));
   const Time of_switch = resolution<typename S::Real> * convert<Time>(found[at.switch_scale]) * h;
   const Time finest = max(of_clock, min(longest_crossing * c.clock.length, of_switch));
 

@@ -124,15 +124,23 @@ struct GuardLayout {
   int start = 0, middle, end, weights, middle_time, end_time, resolution;
   /// What it writes, counted from `results`: for each equation, the width of its unresolved terms.
   int results;
-  int hides_event;  ///< Positive if an event's function may have crossed zero unseen.
+  int hides_event;   ///< Positive if an event's function may have crossed zero unseen.
   int switch_share;  ///< Of the step, before the first switch that its ends show; else 1.
   int switch_scale;  ///< In how many such steps that switch's argument would change by its size.
   int size;
 
   LOCKSTEP_FN constexpr explicit GuardLayout(int n)
-      : middle(n), end(2 * n), weights(3 * n), middle_time(4 * n), end_time(4 * n + 1),
-        resolution(4 * n + 2), results(4 * n + 3), hides_event(n), switch_share(n + 1),
-        switch_scale(n + 2), size(results + n + 3) {}
+      : middle(n),
+        end(2 * n),
+        weights(3 * n),
+        middle_time(4 * n),
+        end_time(4 * n + 1),
+        resolution(4 * n + 2),
+        results(4 * n + 3),
+        hides_event(n),
+        switch_share(n + 1),
+        switch_scale(n + 2),
+        size(results + n + 3) {}
 };
 
 struct Layout {
@@ -153,7 +161,8 @@ struct Layout {
         for_tangents(for_mass +
                      (shape.has_mass ? int(ForMass::count) * shape.size + matrix_entries : 0)),
         for_guards(for_tangents + TangentLayout(shape).size),
-        aux_size(for_guards + (shape.guarded ? GuardLayout(shape.size / (1 + shape.tangents)).size : 0)) {}
+        aux_size(for_guards +
+                 (shape.guarded ? GuardLayout(shape.size / (1 + shape.tangents)).size : 0)) {}
 };
 
 /// A team leaves out the vectors that its solve never uses. For a thread that is `alone`, the

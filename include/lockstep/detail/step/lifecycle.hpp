@@ -66,8 +66,8 @@ LOCKSTEP_INLINE bool begin_system(const S& s, int lane, Index index, bool heed_f
   return t_end != t_start || opens_segments(s);
 }
 
-/// Whether a system has failed for want of the steps that its stops and guards took. If so, what it saved
-/// is taken back, since it will start again with those left to the error control.
+/// Whether a system has failed for want of the steps that its stops and guards took. If so, what it
+/// saved is taken back, since it will start again with those left to the error control.
 template <class S>
 LOCKSTEP_INLINE bool starts_again(const S& s, int lane) {
   auto& c = s.c;

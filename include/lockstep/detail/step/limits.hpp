@@ -29,20 +29,24 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_floors(const S& s) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
   const auto next = s.next(), weight = s[Core::weight];
-  const auto height = [&](int i)
-                          LOCKSTEP_LAMBDA { return next[i] - L(s.plan.components[i].floor); };
+  const auto floor = [&](int i) LOCKSTEP_LAMBDA { return L(s.plan.components[i].floor); };
   L least = L(infinity);
-  s.for_each([&](int i) LOCKSTEP_LAMBDA { least = min(least, height(i)); });
-  const Mask lanes = s.c.trial.accepted() && Mask(S::Team::any(least <= L(0)));
+  s.for_each([&](int i) LOCKSTEP_LAMBDA { least = min(least, next[i] - floor(i)); });
+  Mask lanes = s.c.trial.accepted() && Mask(S::Team::any(least <= L(0)));
   if (!any(lanes)) return {lanes, Reason::impossible};
-  const auto sinks = [&](int i) LOCKSTEP_LAMBDA { return height(i) <= L(0) && weight[i] > L(0); };
+  // One that was given below its floor need only stay positive.
+  const auto sinks = [&](int i) LOCKSTEP_LAMBDA {
+    return next[i] <= select(s.y()[i] > floor(i), floor(i), L(0));
+  };
+  const L culprit = first_component(s, sinks);
+  lanes = lanes && Mask(culprit >= L(0));
   decltype(L() < L()) unavoidable(false);
   s.for_each([&](int i) LOCKSTEP_LAMBDA {
-    unavoidable = unavoidable || (sinks(i) && (s.y()[i] - next[i]) * weight[i] <= L(1));
+    unavoidable =
+        unavoidable || (sinks(i) && weight[i] > L(0) && (s.y()[i] - next[i]) * weight[i] <= L(1));
   });
   return {lanes, Reason::impossible,
-          select(Mask(S::Team::any(unavoidable)), Time(no_retry), Time(without_estimate)),
-          first_component(s, sinks)};
+          select(Mask(S::Team::any(unavoidable)), Time(no_retry), Time(without_estimate)), culprit};
 }
 
 /// While every state is below atol, as in a model of attomoles, atol shrinks to this share of the
@@ -64,7 +68,8 @@ LOCKSTEP_INLINE typename S::Lane size_in_atol(const S& s, typename S::Vector sta
 /// how large the state has grown.
 template <class S>
 LOCKSTEP_INLINE void scale_tolerances(const S& s, typename S::Vector state,
-                                      const typename S::Mask& starting, const typename S::Mask& going_on) {
+                                      const typename S::Mask& starting,
+                                      const typename S::Mask& going_on) {
   using L = typename S::Lane;
   L& share = s.c.atol_share;
   const auto lanes = starting || (going_on && typename S::Mask(share < L(1)));

@@ -1,5 +1,5 @@
-// Two ways in which an implicit step can go wrong while its error estimate, which is damped along
-// with everything else, sees nothing. Neither check needs the system's expressions.
+// Ways in which an implicit step can go wrong while its error estimate, which is damped along
+// with everything else, sees nothing.
 #pragma once
 
 #include "lockstep/detail/step/stepper.hpp"
@@ -14,14 +14,10 @@ inline constexpr double probe_errors = 100, least_response = 0.05;
 /// The factor on a step that is rejected here, which must mostly shrink by decades.
 inline constexpr double linearisation_shrink = 0.05;
 
-template <class S>
-LOCKSTEP_FN bool may_freeze(const S& s, const Tableau& m) {
-  return S::has(feature::arbitrary) && s.family == Family::rosenbrock && s.plan.steep && m.implicit;
-}
-
 /// A Jacobian that is huge only at the start, as with t^-0.5 or with a root at zero,
-/// freezes a component for the whole step. A stiff component that has not moved as it set out to, or whose
-/// stages have not converged, is therefore pushed the way that f drives it. If it is truly stiff, f then pushes back.
+/// freezes a component for the whole step. A stiff component that has not moved as it set out to is
+/// therefore pushed the way that f drives it. If it is truly stiff, f then pushes back.
+/// A model needs none of this, since its guards are not damped by the Jacobian.
 template <class S, class Lu>
 LOCKSTEP_INLINE Rejection<typename S::Lane> check_linearisation(const S& s, const Tableau& m,
                                                                 const Lu& lu) {
@@ -33,20 +29,24 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_linearisation(const S& s, cons
   const auto matters = [&](int i, const L& slope) LOCKSTEP_LAMBDA {
     return (abs(h * slope) + abs(s.next()[i] - s.y()[i])) * weight[i] > L(1);
   };
-  const auto is_suspect = [&](int i) LOCKSTEP_LAMBDA {
+  const auto strays = [&](int i) LOCKSTEP_LAMBDA {
     const L onset = L(m.onset[0]) * s.stage(0)[i];
-    return abs(lu.decay_gain(s, i)) < L(s.is_constraint(i) ? 0 : stiff_gain) && matters(i, f[i]) &&
-           (abs(s.next()[i] - s.y()[i] - onset) > L(0.5) * abs(onset) ||
-            abs(s[Core::error][i]) > L(least_response) * abs(s.stage(0)[i]));
+    return abs(lu.decay_gain(s, i)) < L(s.is_constraint(i) ? 0 : stiff_gain) &&
+           abs(s.next()[i] - s.y()[i] - onset) > L(0.5) * abs(onset);
   };
+  const auto is_suspect = [&](int i) LOCKSTEP_LAMBDA { return strays(i) && matters(i, f[i]); };
   decltype(L() < L()) found(false);
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA { found = found || strays(i); });
+  if (!any(S::Team::any(found))) return {Mask(false), Reason::linearisation};
+  found = decltype(found)(false);
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA { found = found || is_suspect(i); });
   const Mask lanes = trial.accepted() && Mask(S::Team::any(found));
   if (!any(lanes)) return {lanes, Reason::linearisation};
 
   // Unequal, so that two components in fast equilibrium are not pushed along it.
   const auto push = [&](int i) LOCKSTEP_LAMBDA {
-    return max(L(1) / weight[i], L(probe_errors) * abs(s[Core::error][i])) * L(1 + i * 5 % 13 / 4.0);
+    return max(L(1) / weight[i], L(probe_errors) * abs(s[Core::error][i])) *
+           L(1 + i * 5 % 13 / 4.0);
   };
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     point[i] += select(is_suspect(i), select(h * f[i] < L(0), -push(i), push(i)), L(0));
@@ -61,6 +61,31 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_linearisation(const S& s, cons
                       response * abs(lu.decay_gain(s, i)) < L(least_response) * shift * push(i));
   });
   return {lanes && Mask(S::Team::any(found)), Reason::linearisation, linearisation_shrink};
+}
+
+/// The slope of a root at a remnant such as 1e-100 says nothing of a step that raises the state so
+/// many times over.
+inline constexpr double most_rise_under_root = 100;
+
+/// Such a remnant is put on exactly zero, where that slope is left out, and the step is taken
+/// again.
+template <class S>
+LOCKSTEP_INLINE Rejection<typename S::Lane> check_roots(const S& s) {
+  using L = typename S::Lane;
+  const decltype(L() < L()) lanes = s.c.trial.active;
+  decltype(L() < L()) emptied(false);
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+    if (!s.is(i, under_root) || s.is(i, regrows) || s.is_constraint(i)) return;
+    const L y = abs(s.y()[i]);
+    const auto remnant = lanes && y > L(0) && y < s.tolerance(i, y, y) &&
+                         abs(s.next()[i]) > L(most_rise_under_root) * y;
+    for (int j = i; j < s.size(); j += s.base_size()) s.y()[j] = select(remnant, L(0), s.y()[j]);
+    emptied = emptied || remnant;
+  });
+  const typename S::Mask changed = S::Team::any(emptied);
+  s.c.have_slope = s.c.have_slope && !changed;
+  s.c.newton.forget_jacobian(changed);
+  return {changed, Reason::linearisation, 1};
 }
 
 /// Motions of a whole system between these, in tolerances, must be followed. At a first step there

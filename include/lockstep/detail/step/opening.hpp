@@ -6,7 +6,9 @@
 
 namespace lockstep::detail {
 
-/// Inferred stops add at most so many times max_steps.
+/// Each pulse of a long train starts a transient, so each inferred stop after the first adds so
+/// many steps to max_steps, until that has grown about ten times.
+inline constexpr int steps_for_each_stop = 1000;
 inline constexpr double most_extra_budgets = 9;
 
 /// Sets the clock to the segment from t to the next stop. Returns whether the step size may carry
@@ -25,7 +27,8 @@ LOCKSTEP_INLINE bool cut_segment(const S& s, int lane, double t) {
     if (segment.is_uncertain) occupant.diagnosis.warn(Warning::unresolved_forcing);
     if (segment.is_inferred) {
       auto& extra = at(c.forcing.extra_steps, lane);
-      if (test(c.forcing.costly, lane) && extra < min(most_extra_budgets * s.plan.max_steps, 1e9)) extra += steps_for_each_stop;
+      if (test(c.forcing.costly, lane) && extra < min(most_extra_budgets * s.plan.max_steps, 1e9))
+        extra += steps_for_each_stop;
       assign(c.forcing.costly, lane, true);
     }
   }

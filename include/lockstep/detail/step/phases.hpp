@@ -24,9 +24,8 @@ LOCKSTEP_INLINE void begin_leg(const S& s, int tableau, Leg leg) {
   auto& trial = c.trial;
   constexpr bool shortcuts = F == Family::rosenbrock && S::has(feature::split_calls);
   if (leg == Leg::whole) {
-    if constexpr (shortcuts) trial.active = c.live && c.steps.tableau == tableau;
-    else trial.active = tableau > 0 ? trial.stands_in : c.live;
-    trial.reason = int(Reason::none);
+    if constexpr (shortcuts) trial.begin(c.live && c.steps.tableau == tableau);
+    else trial.begin(tableau > 0 ? trial.stands_in : c.live);
   }
   trial.offset = leg == Leg::second_half ? 0.5 * trial.step : Time(0);
   if constexpr (shortcuts) {
@@ -46,7 +45,7 @@ LOCKSTEP_INLINE void begin_leg(const S& s, int tableau, Leg leg) {
       const Mask beyond =
           clock.ends_on_breakpoint && clock.elapsed + m.latest_c * trial.step > clock.length;
       trial.stands_in = c.live && (before || (Mask(m.latest_c > 1) && beyond));
-      trial.active = c.live && !trial.stands_in;
+      trial.begin(c.live && !trial.stands_in);
     }
   }
   trial.signed_step = c.clock.direction * trial.step * (leg == Leg::whole ? 1 : 0.5);
@@ -65,7 +64,7 @@ LOCKSTEP_INLINE void end_leg(const S& s, const Tableau& m, Leg leg) {
   auto& c = s.c;
   const int n = s.size();
   const auto error = s[Core::error];
-  c.trial.reject({c.factors.bad_pivot, Reason::non_finite});
+  if (any(c.factors.bad_pivot)) c.trial.reject({c.factors.bad_pivot, Reason::non_finite});
   if (s.family == Family::rosenbrock && m.extends[m.stages]) {
     const auto last = s.stage(m.stages - 1);
     s.for_each([&](int i) LOCKSTEP_LAMBDA { s.next()[i] = s.point()[i] + last[i]; });
@@ -147,6 +146,9 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   tally(c.counts.steps, accepted);
   tally(c.counts.rejected, rejected);
   c.steps.count_failures(accepted, rejected);
+  // The caller's save times must not use up the steps.
+  tally(c.forcing.extra_steps,
+        accepted && c.steps.step_to_saves && c.trial.end == c.clock.next_save);
   c.growth.rejections = select(accepted, decltype(c.growth.rejections)(0), c.growth.rejections);
 
   Time reached = c.trial.end;
@@ -170,9 +172,8 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   }
   can_go_on = can_go_on && !(rejected && c.trial.factor == no_retry);
   const Mask stuck = c.trial.active && !can_go_on;
-  const Mask unsettled =
-      stuck || c.trial.cut ||
-      (accepted && (c.clock.elapsed == c.clock.length || s.steps_left() <= 0));
+  const Mask unsettled = stuck || c.trial.cut ||
+                         (accepted && (c.clock.elapsed == c.clock.length || s.steps_left() <= 0));
   if (!any(unsettled)) return;
   for (int lane = 0; lane < S::width; ++lane) {
     if (test(unsettled, lane)) settle(s, lane, test(stopped, lane), test(stuck, lane));

@@ -65,9 +65,11 @@ struct Watch {
 /// What a model's equations show of one state; see model/analysis/small_states.cpp.
 enum StateKind : unsigned {
   keeps_sign = 1,  ///< Once it is not negative, it stays so.
-  runs_out = 2,    ///< It can reach zero in a finite time.
-  under_root = 4,  ///< f is undefined where it is negative.
-  regrows = 8,     ///< Zero stays zero, but however small a remnant may grow again.
+  runs_out = 2,    ///< It also can reach zero in a finite time.
+  under_root = 4,  ///< f takes a root or a power of it.
+  compared = 8,    ///< A condition or an event would notice if it were negative.
+  regrows = 16,    ///< Zero stays zero, but however small a remnant may grow again.
+  minds_sign = under_root | compared,
 };
 
 /// What is asked of one component of the state.
@@ -76,9 +78,6 @@ struct Component {
   double floor;   ///< What it must stay above, in a system with feature::floors.
   unsigned kind;  ///< StateKind
 };
-
-/// Each point of a series, and each inferred stop, adds this to a system's max_steps.
-inline constexpr int steps_for_each_stop = 100;
 
 inline constexpr int max_tableaus = 3;
 
@@ -97,8 +96,7 @@ struct Plan {
 
   double rtol;
   const Component* components;
-  unsigned kinds;  ///< Of all the components together.
-  bool steep;      ///< A derivative of f can be unbounded; see linearisation.hpp.
+  unsigned kinds;           ///< Of all the components together.
   double norm_scale;        ///< 1 / the number of components in the norm.
   double growth_tolerance;  ///< Relative, of traces that grow.
 

@@ -1,7 +1,7 @@
 // The choice of each step: the first guess, the limits, and the error controller.
 #pragma once
 
-#include "lockstep/detail/step/stepper.hpp"
+#include "lockstep/detail/step/dense_output.hpp"
 
 namespace lockstep::detail {
 
@@ -64,8 +64,10 @@ LOCKSTEP_INLINE void choose_step(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
   auto& c = s.c;
-  const Time stop =
-      select(c.steps.step_to_saves, min(c.clock.length, c.clock.next_save), c.clock.length);
+  Mask to_save = c.steps.step_to_saves && c.live;
+  if (!s.fixed() && any(to_save))
+    to_save = to_save && !holds_many_saves(s, to_save, c.clock.elapsed + c.steps.proposed);
+  const Time stop = select(to_save, min(c.clock.length, c.clock.next_save), c.clock.length);
   if (s.fixed()) {
     const double h = s.plan.fixed_step;
     const Time grid = (nearest(c.clock.elapsed / h + (step_slack - 0.5)) + 1) * h;

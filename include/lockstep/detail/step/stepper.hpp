@@ -133,8 +133,7 @@ struct Stepper {
 
   /// The accepted steps that each lane's system has left.
   LOCKSTEP_FN auto steps_left() const {
-    if constexpr (has(feature::stops)) return plan.max_steps - c.counts.steps + c.forcing.extra_steps;
-    else return plan.max_steps - c.counts.steps;
+    return plan.max_steps - (c.counts.steps - c.forcing.extra_steps);
   }
   LOCKSTEP_FN bool fixed() const { return plan.fixed_step > 0; }
   /// Whether the tableau is one of shortcuts.hpp.
@@ -172,18 +171,20 @@ struct Stepper {
     reduce_vectors(f, size());
     tally(c.work.evaluations, wanted);
   }
-  /// A state that keeps its sign, but has rung below zero by less than its tolerance, is put on zero
-  /// or just above. Otherwise noise at 1e-30 could fail a root, or fire an event.
+  /// A state that keeps its sign, but has rung below zero by less than its tolerance, is put on
+  /// zero or just above. Otherwise noise at 1e-30 could fail a root, or fire an event.
   LOCKSTEP_INLINE void keep_signs(Vector state, unsigned kinds) const {
     if (!any_state(kinds) || fixed()) return;
     for_each_state([&](int i) LOCKSTEP_LAMBDA {
-      if (!is(i, kinds)) return;
+      if (!is(i, kinds) || !is(i, keeps_sign)) return;
       const L from = y()[i];
       const auto negative = state[i] < L(0) && from >= L(0);
       if (!any(negative)) return;
       // The norm is a mean, so one component may have had this much of the tolerance.
-      const auto rings = negative && -state[i] <= L(sqrt(1 / plan.norm_scale)) * tolerance(i, from, from);
-      state[i] = select(rings, is(i, runs_out | under_root) ? L(0) : min(from, least_size<L>()), state[i]);
+      const auto rings =
+          negative && -state[i] <= L(sqrt(1 / plan.norm_scale)) * tolerance(i, from, from);
+      state[i] =
+          select(rings, is(i, runs_out | under_root) ? L(0) : min(from, least_size<L>()), state[i]);
       for (int k = 0; k < tangents(); ++k)
         tangent(state, k)[i] = select(rings, L(0), tangent(state, k)[i]);
     });
@@ -320,7 +321,7 @@ struct Stepper {
   }
 
   LOCKSTEP_FN bool any_state(unsigned kinds) const {
-    return has(feature::arbitrary) && (plan.kinds & kinds) != 0;
+    return has(feature::state_kinds) && (plan.kinds & kinds) != 0;
   }
   LOCKSTEP_FN bool is(int i, unsigned kinds) const {
     return any_state(kinds) && (plan.components[i].kind & kinds) != 0;
@@ -332,7 +333,9 @@ struct Stepper {
     if constexpr (has(feature::arbitrary)) atol *= c.atol_share;
     // What rises from exactly zero does so like a power of t, which meets no relative tolerance.
     if (is(i, regrows))
-      atol = select(a == L(0), atol, min(atol, mul_add(L(regrowth_share * plan.growth_tolerance), size, least_size<L>())));
+      atol = select(
+          a == L(0), atol,
+          min(atol, mul_add(L(regrowth_share * plan.growth_tolerance), size, least_size<L>())));
     return mul_add(L(plan.rtol), size, atol);
   }
   LOCKSTEP_FN L weight_of(int i, const L& a, const L& b) const { return L(1) / tolerance(i, a, b); }
