@@ -20,6 +20,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 os.environ["JAX_PLATFORMS"] = "cpu"
 
 import compare
+import growth
 import peers
 import plots
 import scaling
@@ -65,6 +66,7 @@ class Report:
         "kernels",
         "plots",
         "scaling",
+        "growth",
         "openfoam",
     )
 
@@ -265,6 +267,9 @@ class Report:
         plots.work_precision([w.take(slice(128)) if w.chemistry else w for w in works], self.quick)
         plots.throughput(works, "none usable" not in self.info, self.quick)
         yield f"\nThe plots are in {OUTPUT.relative_to(ROOT)}."
+
+    def growth(self) -> Iterator[str]:
+        return growth.report(self.quick)
 
     def openfoam(self) -> Iterator[str]:
         return openfoam.report(self.quick)

@@ -39,7 +39,7 @@ GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form, cons
 
 GpuKernel temperature_gpu_kernel(Precision precision) {
   return with_real(precision,
-                   []<class Real>() { return handle_of(routine_kernel<CellSystem<Real>>); });
+                   [&]<class Real>() { return handle_of(routine_kernel<CellSystem<Real>>); });
 }
 
 }  // namespace lockstep::detail

@@ -16,7 +16,7 @@ Remarks describe(const Report& report, const Mechanism& mechanism) {
                        species ? "the species " + detail::quote(data.names[finding.subject]) : "T",
                        status != Status::impossible_state ? "limited the step"
                        : species                          ? "would turn negative"
-                                                          : "would fall to 0");
+                                                          : "would fall below that of any gas");
   };
   const auto warning = [&](Warning /*kind*/, const Finding& /*finding*/) {
     return fmt::format(

@@ -189,6 +189,8 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors, bool con
       t.extends[s] && !t.doubling && std::all_of(t.e, t.e + s - 1, [](double e) { return e == 0; });
   set_bend(method, form, t);
   set_middle(t);
+  t.frozen_falls_short = method.kind == MethodKind::rosenbrock && !t.doubling &&
+                         std::accumulate(t.b, t.b + s, 0.0) < t.onset[0] / 2;
   return t;
 }
 

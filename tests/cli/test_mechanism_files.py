@@ -193,6 +193,9 @@ def after_a_step(reactions, phase=""):
             "'source'",
         ),
         ([f"BIG => 2500 A, {RATE}"], "", ""),
+        (["2 A => C2, rate-constant: {A: 1e8 cm³/mol/s, b: 0, Ea: 0}"], "", ""),
+        (["2 A + W => C2 + W, rate-constant: [1e8, 0, 0], default-efficiency: 0"], "", ""),
+        (["A => B, type: Blowers-Masel, rate-constant: [1e4, 0, 3e7, 5e8]"], "", ""),
         ([f"C2 + M => 2 A + M, {RATE}, efficiencies: {{W: 2, W: 9}}"], "", "'W' is given twice"),
         (
             [f"C2 + M <=> 2 A + M, {CHEBYSHEV}, units: {{length: cm, quantity: mol}}"],
@@ -216,6 +219,12 @@ def test_odd_files_mean_what_they_do_to_cantera(reactions, phase, warning):
     network.advance(1e-3)
     assert change == pytest.approx(gas["A"].Y[0] - START["A"], rel=1e-5)
     assert warning in message if warning else message == ""
+
+
+def test_a_note_may_begin_with_a_tab():
+    noted = FIRST[3:-1].replace(", rate", "\n  rate") + "\n  note: |\n    \tone\n    two"
+    file = write("gas.yaml", GOOD.replace(FIRST, f"- {noted}"))
+    assert run(*react(file)).stdout == run(*react(HYDROGEN)).stdout
 
 
 def test_the_phase_says_what_becomes_of_a_collider_beside_m():

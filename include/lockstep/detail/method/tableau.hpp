@@ -25,11 +25,14 @@ struct Tableau {
   int dense_degree;  ///< 0 without a published interpolant.
   bool implicit;
   bool additive;
-  bool shortcut;           ///< It tries a whole call in one step.
-  bool doubling;           ///< The error comes from one step against two half steps.
-  bool filter;             ///< The estimate passes through (I - h gamma J)^-1.
-  bool projects;           ///< The result must be brought onto the constraints.
-  bool last_is_first;      ///< The last stage is the slope at the start of the next step.
+  bool shortcut;       ///< It tries a whole call in one step.
+  bool doubling;       ///< The error comes from one step against two half steps.
+  bool filter;         ///< The estimate passes through (I - h gamma J)^-1.
+  bool projects;       ///< The result must be brought onto the constraints.
+  bool last_is_first;  ///< The last stage is the slope at the start of the next step.
+  /// Rosenbrock: a component whose stages are all alike gets less than half as far as the first
+  /// points; see linearisation.hpp.
+  bool frozen_falls_short;
   bool new_f[max_stages];  ///< Rosenbrock: false where a stage reuses the previous stage's f.
   /// Rosenbrock: the stage's point, or after the last stage the result, is the point before it plus
   /// the stage before it. If so for the result, that stage is also the estimate, but for a factor.

@@ -47,9 +47,13 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
     if (s.guarded() && !s.fixed()) apply(check_guards(s, m));
   }
   apply(check_error(s));
-  if (S::has(feature::opaque) && s.family == Family::rosenbrock && !s.fixed())
-    apply(check_linearisation(s, m, lu));
-  if (S::has(feature::arbitrary) && m.implicit && !s.fixed()) apply(check_small_motion(s, m));
+  if (S::has(feature::arbitrary) && m.implicit && !s.fixed()) {
+    if (const auto strayed = has_strayed(s, m); any(strayed)) {
+      if (S::has(feature::opaque) && s.family == Family::rosenbrock)
+        apply(check_linearisation(s, m, lu, strayed));
+      apply(check_small_motion(s, m, strayed));
+    }
+  }
   if (s.shortcut(m) && !m.implicit) apply({!traces_hold(s), Reason::growth});
   else if (!s.fixed()) apply(check_growth(s, m, lu));
   if constexpr (S::has(feature::floors)) apply(check_floors(s));

@@ -14,13 +14,32 @@ inline constexpr double probe_errors = 100, least_response = 0.05;
 /// The factor on a step that is rejected here, which must mostly shrink by decades.
 inline constexpr double linearisation_shrink = 0.05;
 
+/// Positive if a component has got less than half as far as its first stage pointed.
+template <class S>
+LOCKSTEP_FN typename S::Lane shortfall(const S& s, const Tableau& m, int i) {
+  using L = typename S::Lane;
+  const L onset = L(m.onset[0]) * s.stage(0)[i];
+  return onset * mul_add(L(0.5), onset, s.y()[i] - s.next()[i]);
+}
+
+/// Only these lanes can fail check_linearisation or check_small_motion, and most steps have none.
+template <class S>
+LOCKSTEP_INLINE typename S::Mask has_strayed(const S& s, const Tableau& m) {
+  using L = typename S::Lane;
+  if (!m.frozen_falls_short) return typename S::Mask(true);
+  L most = L(0);
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA { most = max(most, shortfall(s, m, i)); });
+  return S::Team::max(most) > L(0);
+}
+
 /// A Jacobian that is huge only at the start, as with t^-0.5 or with a root at zero,
 /// freezes a component for the whole step. A stiff component that has not moved as it set out to is
 /// therefore pushed the way that f drives it. If it is truly stiff, f then pushes back.
 /// A model needs none of this, since its guards are not damped by the Jacobian.
 template <class S, class Lu>
 LOCKSTEP_INLINE Rejection<typename S::Lane> check_linearisation(const S& s, const Tableau& m,
-                                                                const Lu& lu) {
+                                                                const Lu& lu,
+                                                                const typename S::Mask& strayed) {
   using L = typename S::Lane;
   using Mask = typename S::Mask;
   const auto& trial = s.c.trial;
@@ -29,18 +48,13 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_linearisation(const S& s, cons
   const auto matters = [&](int i, const L& slope) LOCKSTEP_LAMBDA {
     return (abs(h * slope) + abs(s.next()[i] - s.y()[i])) * weight[i] > L(1);
   };
-  const auto strays = [&](int i) LOCKSTEP_LAMBDA {
-    const L onset = L(m.onset[0]) * s.stage(0)[i];
-    return abs(lu.decay_gain(s, i)) < L(s.is_constraint(i) ? 0 : stiff_gain) &&
-           abs(s.next()[i] - s.y()[i] - onset) > L(0.5) * abs(onset);
+  const auto is_suspect = [&](int i) LOCKSTEP_LAMBDA {
+    return abs(lu.decay_gain(s, i)) < L(s.is_constraint(i) ? 0 : stiff_gain) && matters(i, f[i]) &&
+           shortfall(s, m, i) > L(m.frozen_falls_short ? 0 : -infinity);
   };
-  const auto is_suspect = [&](int i) LOCKSTEP_LAMBDA { return strays(i) && matters(i, f[i]); };
   decltype(L() < L()) found(false);
-  s.for_each_state([&](int i) LOCKSTEP_LAMBDA { found = found || strays(i); });
-  if (!any(S::Team::any(found))) return {Mask(false), Reason::linearisation};
-  found = decltype(found)(false);
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA { found = found || is_suspect(i); });
-  const Mask lanes = trial.accepted() && Mask(S::Team::any(found));
+  const Mask lanes = strayed && trial.accepted() && Mask(S::Team::any(found));
   if (!any(lanes)) return {lanes, Reason::linearisation};
 
   // Unequal, so that two components in fast equilibrium are not pushed along it.
@@ -96,14 +110,15 @@ inline constexpr double least_first_motion = 0.1, least_motion = 2, greatest_dam
 /// step that damps it, where it should have grown. Such a step ends far from where its first slope
 /// pointed.
 template <class S>
-LOCKSTEP_INLINE Rejection<typename S::Lane> check_small_motion(const S& s, const Tableau& m) {
+LOCKSTEP_INLINE Rejection<typename S::Lane> check_small_motion(const S& s, const Tableau& m,
+                                                               const typename S::Mask& strayed) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
   const auto change = s[Core::change], onset = s[Core::onset], weight = s[Core::weight];
   subtract(change, s.next(), s.y(), s.base_size());
   const Time moved2 = s.norm2(change, weight),
              least = select(s.c.steps.fresh, Time(least_first_motion), Time(least_motion));
-  const Mask lanes = s.c.trial.accepted() && moved2 > least * least &&
+  const Mask lanes = strayed && s.c.trial.accepted() && moved2 > least * least &&
                      moved2 < greatest_damped_motion * greatest_damped_motion;
   if (!any(lanes)) return {lanes, Reason::linearisation};
   s.sum_stages(onset, m.onset, s.if_additive(m, m.onset), m.onset_stages);
