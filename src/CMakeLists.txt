@@ -24,7 +24,7 @@ add_library(lockstep_readers OBJECT
   model/analysis/tangents.cpp model/analysis/triggers.cpp
   model/analysis/guards.cpp model/analysis/sampling.cpp model/analysis/small_states.cpp
   model/reading/parser.cpp model/reading/reader.cpp model/reading/series.cpp
-  model/running/cache.cpp model/running/codegen.cpp model/running/host_compiler.cpp model/running/model.cpp
+  model/running/cache.cpp model/running/codegen.cpp model/running/host_compiler.cpp model/running/line_text.cpp model/running/model.cpp
   model/running/model_engine.cpp model/running/procedures.cpp model/running/program.cpp
   model/running/straight_line.cpp)
 if(LOCKSTEP_HAS_SBML)

@@ -121,8 +121,13 @@ Unit parse_unit(std::string_view text) {
   const std::string_view written = text;
   std::string whole(text);
   for (const auto& [raised, plain] : {std::pair{"²", "^2"}, std::pair{"³", "^3"}}) {
-    for (std::size_t at = 0; (at = whole.find(raised)) != std::string::npos;)
+    for (std::size_t at = whole.find(raised); at != std::string::npos; at = whole.find(raised)) {
+      // Cantera does not raise a prefix with its unit, and so reads cm³ as 0.01 m³.
+      const std::size_t name = whole.find_last_of("*/ ", at) + 1;
+      if (whole.substr(name, at - name) != "m")
+        refuse("the unit {} is ambiguous; write ^2 or ^3", quote(trim(written)));
       whole.replace(at, std::string_view(raised).size(), plain);
+    }
   }
   text = whole;
   for (double sign = 1;;) {

@@ -189,8 +189,9 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors, bool con
       t.extends[s] && !t.doubling && std::all_of(t.e, t.e + s - 1, [](double e) { return e == 0; });
   set_bend(method, form, t);
   set_middle(t);
-  t.frozen_falls_short = method.kind == MethodKind::rosenbrock && !t.doubling &&
-                         std::accumulate(t.b, t.b + s, 0.0) < t.onset[0] / 2;
+  // Where the weights sum to more than half of onset[0], as in Ros3, one overshoots instead. But to
+  // suspect every component would take x of x' = v for stiff, once the rows are exchanged.
+  t.frozen_falls_short = method.kind == MethodKind::rosenbrock;
   return t;
 }
 

@@ -127,7 +127,10 @@ def solve(model, table, *options):
 
 def solve_by_lsoda(model, table):
     """At our default tolerances, and restarted at each tablet."""
-    functions = {name: getattr(np, name) for name in "exp sin cos tanh cosh sqrt pi mod".split()}
+    functions = {
+        name: getattr(np, name)
+        for name in ["exp", "sin", "cos", "tanh", "cosh", "sqrt", "pi", "mod"]
+    }
     names = list(model["states"])
     source = f"def f(t, y):\n  {', '.join(names)} = y\n  effect = {model['define']['effect']}\n"
     source += f"  return [{', '.join(model['equations'].values())}]"

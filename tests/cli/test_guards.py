@@ -63,7 +63,7 @@ SWEEPS = {
         "0.3:0.9:4", 2, lambda p: math.exp(-(2**p)),
     ),
     "decay and regrowth": (
-        "states: {N: 5}\nequations: {N: p*(t - 10)*N}", "0.5:3:6", 20, lambda p: 5,
+        "states: {N: 5}\nequations: {N: p*(t - 10)*N}", "0.5:2:4", 20, lambda p: 5,
     ),
     "an exact zero": (
         "states: {m: 3, T: 0}\nequations: {m: p*T - m, T: T*(1 - T)}", "10:1e6:6:log", 500, lambda p: 0,

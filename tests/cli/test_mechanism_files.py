@@ -193,7 +193,7 @@ def after_a_step(reactions, phase=""):
             "'source'",
         ),
         ([f"BIG => 2500 A, {RATE}"], "", ""),
-        (["2 A => C2, rate-constant: {A: 1e8 cm³/mol/s, b: 0, Ea: 0}"], "", ""),
+        (["2 A => C2, rate-constant: {A: 1e5 m³/kmol/s, b: 0, Ea: 0}"], "", ""),
         (["2 A + W => C2 + W, rate-constant: [1e8, 0, 0], default-efficiency: 0"], "", ""),
         (["A => B, type: Blowers-Masel, rate-constant: [1e4, 0, 3e7, 5e8]"], "", ""),
         ([f"C2 + M => 2 A + M, {RATE}, efficiencies: {{W: 2, W: 9}}"], "", "'W' is given twice"),
@@ -219,6 +219,11 @@ def test_odd_files_mean_what_they_do_to_cantera(reactions, phase, warning):
     network.advance(1e-3)
     assert change == pytest.approx(gas["A"].Y[0] - START["A"], rel=1e-5)
     assert warning in message if warning else message == ""
+
+
+def test_a_raised_digit_after_a_prefix_is_ambiguous():
+    file = toy_gas(["equation: 2 A => C2, rate-constant: {A: 1e8 cm³/mol/s, b: 0, Ea: 0}"])
+    assert "write ^2 or ^3" in refusal(*react(file))
 
 
 def test_a_note_may_begin_with_a_tab():

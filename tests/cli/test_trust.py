@@ -298,7 +298,8 @@ equations: {y: "-y + 1e-30*(sin(wave*t) + if(sin(switch*t) > 0.5, 1, 0))"}
     result, message = solve(model, "--t-end", 1, "--inputs", table, "--max-steps", 500)
     assert [row["y"] for row in result] == pytest.approx([math.exp(-1)] * 3)
     assert "too often to be followed" in message
-    assert "2 systems; the first is system 1" in message
+    # The wave is bounded as negligible, and needs no steps. Every switch is a stop.
+    assert "1 system; the first is system 2" in message
 
 
 def test_single_precision_places_events_and_breakpoints_in_double():

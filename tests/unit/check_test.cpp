@@ -33,7 +33,7 @@ struct Toys {
       case Toy::root_of_negative: f[0] = math::sqrt(-y[0]); break;
       case Toy::growth: f[0] = y[0]; break;
       case Toy::drain: f[0] = -1; break;
-      case Toy::steep: f[0] = 1 - math::sqrt(y[0]); break;
+      case Toy::steep: f[0] = 1 - math::sqrt(math::abs(y[0])); break;
       case Toy::focus:
         f[0] = 0.1 * (y[0] - 1) - (y[1] - 1);
         f[1] = (y[0] - 1) + 0.1 * (y[1] - 1);
@@ -129,7 +129,7 @@ TEST(Checks, ALargeErrorLeavesTheNextStepToTheEstimate) {
 }
 
 TEST(Checks, ATraceMayNotOutrunTheStep) {
-  EXPECT_EQ(reason_of(try_step(toy(Toy::growth), {1e-20, 0}, 100)), Reason::growth);
+  EXPECT_EQ(reason_of(try_step(toy(Toy::growth), {1e-20, 1}, 100)), Reason::growth);
 }
 
 TEST(Checks, AFloorNamesItsComponent) {

@@ -3,34 +3,18 @@
 #include <algorithm>
 
 #include "model/analysis/data.hpp"
+#include "model/running/line_text.hpp"
 #include "model/running/procedures.hpp"
 #include "model/running/straight_line.hpp"
 
 namespace lockstep::detail {
 namespace {
 
+/// Longer guards would take more time to compile than all the rest, so they become a table.
+constexpr std::size_t longest_guard = 800;
+
 constexpr std::string_view point =
     "[[maybe_unused]] T t, [[maybe_unused]] const T* y, [[maybe_unused]] const T* p";
-
-std::string expression(const Line& node) {
-  const Operation& op = operation(node.op);
-  const auto [a, b, c] = node.operands;
-  if (node.fused != Fused::no)
-    return fmt::format("mul_add({}v{}, v{}, {}v{})", node.fused == Fused::c_minus_ab ? "-" : "", a,
-                       b, node.fused == Fused::ab_minus_c ? "-" : "", c);
-  if (node.op == Op::constant) return fmt::format("T({:.17e})", node.value);
-  if (node.op == Op::time) return "t";
-  if (op.operands == 0) return fmt::format("{}[{}]", op.spelling, int(node.value));
-  if (node.is_lookup())
-    return fmt::format("lockstep::detail::{}(tables() + {}, v{})", op.spelling, int(node.value), a);
-  if (node.op < Op::select)
-    return op.operands == 1 ? fmt::format("{}v{}", op.spelling, a)
-                            : fmt::format("v{} {} v{}", a, op.spelling, b);
-  std::string arguments;
-  for (int i = 0; i < op.operands; ++i)
-    arguments += fmt::format("{}v{}", i > 0 ? ", " : "", node.operands[i]);
-  return fmt::format("lockstep::math::{}({})", op.spelling, arguments);
-}
 
 /// Writes the statements of a functor. Variables are numbered afresh in each function, so that the
 /// text does not depend on parameters' defaults or initial values, which share the graph.
@@ -46,9 +30,8 @@ class Writer {
     const StraightLine code(graph_, roots, shortening_);
     std::string text;
     for (std::size_t k = 0; k < code.lines.size(); ++k)
-      text +=
-          fmt::format("{}const {} v{} = {};\n", indent, code.lines[k].is_condition() ? "auto" : "T",
-                      k, expression(code.lines[k]));
+      text += fmt::format("{}const {} v{} = {};\n", indent,
+                          code.lines[k].is_condition() ? "auto" : "T", k, line_text(code.lines[k]));
     for (std::size_t i = 0; i < roots.size(); ++i) {
       if (roots[i] != no_node)
         text += fmt::format("{}{}[{}] = v{};\n", indent, target, index(i), code.results[i]);
@@ -133,8 +116,11 @@ std::string procedure_member(const ModelData& m, const ModelProcedure& procedure
       std::ranges::any_of(roots, [&m](NodeId id) { return m.graph[id].uses_state; }))
     body += "    const T* y = p + parameters;\n";
   const std::vector<int> places = procedure.is(in_matrix) ? jacobian_places(m) : std::vector<int>();
-  body += writer.assignments(roots, "out",
-                             [&](std::size_t k) { return places.empty() ? int(k) : places[k]; });
+  if (procedure.graph != &m.graph && procedure.graph->needed_by(roots).size() > longest_guard)
+    body += looped_text({*procedure.graph, roots, {}});
+  else
+    body += writer.assignments(roots, "out",
+                               [&](std::size_t k) { return places.empty() ? int(k) : places[k]; });
   for (std::size_t i = 0; procedure.role == Role::equations && i < roots.size(); ++i)
     body += roots[i] == no_node ? fmt::format("    out[{}] = T(0);\n", i) : "";
   if (procedure.is(returns)) body += "    return out[0];\n";

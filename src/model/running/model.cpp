@@ -22,8 +22,8 @@ struct SystemBytes {
   const int* positions;
 };
 
-/// Of generated code.
-constexpr std::size_t line_bytes = 45;
+/// Of generated code, for each operation of the guards.
+constexpr std::size_t line_bytes = 20;
 
 ModelData read_either_kind(const std::filesystem::path& file) {
   const std::string text = read_text(file, limits::yaml_bytes);

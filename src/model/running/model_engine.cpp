@@ -25,8 +25,7 @@ constexpr Index part_growth = 4;
 
 /// A rough estimate for g++. An error here only moves the moment at which a run changes over.
 double seconds_to_compile(const ModelData& model) {
-  const double thousands =
-      (model.graph.size() + (model.guards ? model.guards->graph.size() / 2 : 0)) / 1e3;
+  const double thousands = model.graph.size() / 1e3;
   return 5 + thousands * (4 + thousands / 4);
 }
 
