@@ -20,7 +20,7 @@ bool moves_a_stop(const F& functor, int parameter) {
   const auto any_moves = [](const auto& times) {
     return std::ranges::any_of(times, [](const Dual<double>& time) { return time.slope != 0; });
   };
-  if constexpr (System::has_breakpoints) {
+  if constexpr (HasBreakpoints<F>) {
     std::array<Dual<double>, F::breakpoints> times{};
     if constexpr (requires { functor.breakpoint_times(p.data(), times.data()); })
       functor.breakpoint_times(p.data(), times.data());
@@ -43,7 +43,7 @@ Problem tangent_problem(const F& functor, const std::array<By, Count>& sources) 
   static_assert(FunctorChecks<F, Real>::pass);
   static_assert(Base::fixed_size > 0, "lockstep: sensitivities need a functor with static sizes");
   static_assert(
-      !Base::has_triggers && !HasConditions<F> && !Base::has_tangents,
+      !Base::triggers && !HasConditions<F> && !Base::has_tangents,
       "lockstep: for the sensitivities of this model, use lockstep codegen --sensitivity");
   TangentSystem<F, Count> system{{functor, nullptr}, {}};
   for (int k = 0; k < Count; ++k) {
