@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <bit>
-#include <climits>
 #include <cmath>
 #include <map>
 
@@ -273,9 +272,10 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
   const double suited =
       newton ? (adaptive ? 6 : 100) : std::min((adaptive ? 20 : 200) / options.relaxation, 1e6);
   plan.max_iterations = options.max_iterations > 0 ? options.max_iterations : int(suited);
-  constexpr double steps_for_each_knot = 100;
+  // The rest of an int is left for the steps that inferred stops add.
+  constexpr double steps_for_each_knot = 100, most_steps = 1.1e9;
   plan.max_steps =
-      int(std::min(options.max_steps + steps_for_each_knot * problem.knots, double{INT_MAX}));
+      int(std::min(options.max_steps + steps_for_each_knot * problem.knots, most_steps));
   plan.max_events = options.max_events;
   plan.events_may_spread = options.events_may_spread && options.max_events == Options().max_events;
   plan.watch = problem.watch;
