@@ -308,4 +308,6 @@ def test_nvrtc_compiles_a_chemistry_kernel_that_the_build_left_out():
     environment = os.environ | {"LOCKSTEP_CACHE": str(Path("cache").resolve())}
     (late,) = rows(run(*options, program="lockstep-gpusim-few", env=environment).stdout)
     assert max(path.stat().st_size for path in Path("cache").glob("kernels/*")) > 100_000
-    assert late == pytest.approx(rows(simulated(*options).stdout)[0], rel=1e-9)
+    (early,) = rows(simulated(*options).stdout)
+    assert late.pop("status") == early.pop("status") == "ok"
+    assert late == pytest.approx(early, rel=1e-9)

@@ -26,6 +26,12 @@ constexpr double modest_power = 8;
 /// An event's function may graze zero unseen by this share of its tolerance.
 constexpr double graze_share = 0.1;
 
+/// An empty gate is always open.
+std::optional<Term> either_gate(std::optional<Term> a, std::optional<Term> b) {
+  if (!a || !b) return std::nullopt;
+  return a->id == b->id ? *a : *a || *b;
+}
+
 class GuardBuilder {
  public:
   GuardBuilder(const ModelData& model, Guards& guards)
@@ -114,13 +120,13 @@ class GuardBuilder {
       if (id != no_node) facts_[id].is_felt = true;
     }
     bool nonlinear = false;
-    for (auto id = order.rbegin(); id != order.rend(); ++id) {
-      const Node& node = from_[*id];
-      if (!facts_[*id].is_felt || !varies(*id)) continue;
+    for (const NodeId id : std::vector(order.rbegin(), order.rend())) {
+      const Node& node = from_[id];
+      if (!facts_[id].is_felt || !varies(id)) continue;
       nonlinear =
           nonlinear || node.op > Op::negate || (node.op == Op::divide && varies(node.operands[1]));
       for (const NodeId input : node.operands) {
-        if (input != no_node && !from_.seamless.contains(*id)) facts_[input].is_felt = true;
+        if (input != no_node && !from_.seamless.contains(id)) facts_[input].is_felt = true;
       }
     }
     return nonlinear;
@@ -156,19 +162,18 @@ class GuardBuilder {
     for (const NodeId id : roots) {
       if (id != no_node) facts_[id].has_user = true;
     }
-    for (auto id = order.rbegin(); id != order.rend(); ++id) {
-      const Node& node = from_[*id];
+    for (const NodeId id : std::vector(order.rbegin(), order.rend())) {
+      const Node& node = from_[id];
       for (int k = 0; k < 3; ++k) {
         if (!varies(node.operands[k])) continue;
-        std::optional<Term> gate = facts_[*id].gate;
+        std::optional<Term> gate = facts_[id].gate;
         if (node.op == Op::select && k > 0 && !varies(node.operands[0])) {
           const Term condition = facts_[node.operands[0]].samples.middle,
                      taken = k == 1 ? condition : !condition;
           gate = gate ? *gate && taken : taken;
         }
         Facts& used = facts_[node.operands[k]];
-        if (!std::exchange(used.has_user, true) || !gate) used.gate = gate;
-        else if (used.gate && used.gate->id != gate->id) used.gate = *used.gate || *gate;
+        used.gate = std::exchange(used.has_user, true) ? either_gate(used.gate, gate) : gate;
       }
     }
   }
