@@ -150,7 +150,7 @@ TEST(Checks, AGuardHoldsTheStepToItsWave) {
 }
 
 TEST(Checks, AJacobianThatIsHugeOnlyAtTheStartFreezesNothing) {
-  EXPECT_EQ(reason_of(try_step(toy(Toy::steep), {1e-40, 0}, 0.01)), Reason::linearisation);
+  EXPECT_EQ(reason_of(try_step(toy(Toy::steep), {1e-40, 1}, 0.01)), Reason::linearisation);
   EXPECT_EQ(reason_of(try_step(toy(Toy::stiff), {1 + 1e-8, 0}, 0.01)), Reason::none);
 }
 
