@@ -174,8 +174,8 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   // The engine keeps the problem, and with it any code that is compiled for it.
   problem.gpu_kernel = [precision = problem.precision, options,
                         code = std::make_shared<std::shared_ptr<void>>(),
-                        full = data->tables.general_count > 0 || needs.rate_multipliers || watches](
-                           Family family, GpuForm form) {
+                        full = data->tables.general_count > 0 || needs.rate_multipliers ||
+                               problem.saves](Family family, GpuForm form) {
     // Only the default family repays the time that the leaner forms take to compile.
     if (form > GpuForm::team && (full || family != Family::rosenbrock)) form = GpuForm::team;
     return cell_gpu_kernel(precision, family, form, options, *code);

@@ -87,8 +87,8 @@ struct Solo {
   static LOCKSTEP_FN void sync() {}
 };
 
-/// The GPU kernel that is wholly on the chip leaves out general reactions, rate multipliers and the
-/// watch, which would spill the control from its registers.
+/// The GPU kernel that is wholly on the chip leaves out general reactions, rate multipliers, saves
+/// and the watch, which would spill the control from its registers.
 template <class Team>
 inline constexpr bool has_full_kernel = !requires { requires int(Team::on_chip) > 0; };
 

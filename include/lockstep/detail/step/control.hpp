@@ -194,6 +194,7 @@ struct Trial {
   LOCKSTEP_FN void begin(const Mask& lanes) {
     active = passing = lanes;
     reason = int(Reason::none);
+    factor = by_estimate;
   }
   /// Whether it has passed every check so far.
   LOCKSTEP_FN Mask accepted() const { return passing; }

@@ -115,14 +115,16 @@ LOCKSTEP_INLINE auto accelerating_scale(const S& s, const Tableau& m) {
   largest = S::Team::max(largest);
   const auto is_faint = largest > L(0) && largest <= L(s.plan.least_trace);
   if (!S::has(feature::split_calls) || !any(is_faint)) return largest;
-  L size = L(0), speed = L(0), bend = L(0);
-  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
-    const auto faint = course_of(s, i).size() <= L(s.plan.least_trace) && s[Core::weight][i] > L(0);
-    size += select(faint, abs(s.y()[i]), L(0));
-    speed += select(faint, abs(s[Core::onset][i]), L(0));
-    bend += select(faint, abs(s[Core::bend][i]), L(0));
-  });
-  S::Team::sum_each(size, speed, bend);
+  const auto pooled = [&](typename S::Vector v) LOCKSTEP_LAMBDA {
+    L sum = L(0);
+    s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+      const auto faint =
+          course_of(s, i).size() <= L(s.plan.least_trace) && s[Core::weight][i] > L(0);
+      sum += select(faint, abs(v[i]), L(0));
+    });
+    return S::Team::sum(sum);
+  };
+  const L size = pooled(s.y()), speed = pooled(s[Core::onset]), bend = pooled(s[Core::bend]);
   const auto multiplies =
       bend > L(most_polynomial_bend) * speed ||
       (speed > L(m.visible_growth) * size && size * (bend / speed) > L(exponential_bend) * speed);

@@ -252,6 +252,14 @@ struct Stepper {
       if (Team::leads()) parked = IdleControl<L>(c);
       work();
       parked.restore(c);
+      // Cells use none of these in a lean kernel; constants need no registers across the work.
+      if constexpr (!has_full_kernel<Team> && has(feature::split_calls)) {
+        c.forcing = {};
+        c.steps.step_to_saves = false;
+        c.clock.next_save = infinity;
+        c.occupants[0].save_cursor = 0;
+        c.growth.false_alarms = 0;
+      }
     }
   }
   LOCKSTEP_FN Time event_time(const Time& elapsed) const {
