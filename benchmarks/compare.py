@@ -102,6 +102,14 @@ def loosest(entrant: Entrant, work: Workload, to_beat: float = math.inf) -> Poin
     return found
 
 
+def tightened(entrant: Entrant, work: Workload, goal: float) -> float:
+    """The default tolerance, or the first tighter one at which the error meets the goal."""
+    for rtol in TOLERANCES[TOLERANCES.index(DEFAULT_RTOL) :]:
+        if entrant.run(work, rtol).worst <= goal:
+            return rtol
+    raise RuntimeError(f"no tolerance lets {entrant.name} meet the goal on {work.name}")
+
+
 def in_turns(entrants: Sequence[tuple[Entrant, float]], work: Workload) -> list[Point]:
     """The solvers, each at its tolerance, take turns so that they share any drift, and each has its
     median time. The fastest run would favour the solver whose runs are short."""
@@ -121,7 +129,7 @@ class Comparison:
     peer: str
     theirs: Point
     ours: list[Point]
-    """For each instruction set."""
+    """For each instruction set or precision."""
     at_equal_rtol: float
     """The ratio with the first set, and both sides at the default tolerance."""
 
@@ -136,12 +144,11 @@ def compare(ours: Sequence[Entrant], peers: Sequence[Entrant], work: Workload) -
     close = [(peer, point.rtol) for peer, point in tuned if point.seconds < 1.5 * best]
     times = [point.seconds for point in in_turns(close, work)] if len(close) > 1 else [best]
     peer, rtol = close[int(np.argmin(times))]
-    own_rtol = loosest(ours[0], work).rtol
     entrants = [
         (peer, rtol),
         (peer, DEFAULT_RTOL),
         (ours[0], DEFAULT_RTOL),
-        *((own, own_rtol) for own in ours),
+        *((entrant, loosest(entrant, work).rtol) for entrant in ours),
     ]
     theirs, their_default, our_default, *matched = in_turns(entrants, work)
     return Comparison(

@@ -33,6 +33,16 @@ struct Counted {
 };
 
 template <>
+inline Reciprocals<Counted> exp2_both_ways<Digits::all>(const Counted& x) {
+  return {Counted::after(27, std::exp2(x.value)), std::exp2(-x.value)};
+}
+
+template <class To>
+To convert(Counted x) {
+  return x;
+}
+
+template <>
 struct Lanes<Counted> : Lanes<double> {};
 
 }  // namespace lockstep::detail

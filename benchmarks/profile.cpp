@@ -42,8 +42,8 @@ double peak_flops() {
   return 2.0 * length * Lanes<Chains>::width / seconds;
 }
 
-/// The kernels on one burning state, for any lane type.
-template <class L>
+/// The kernels on one burning state, for any lane types of the state and the Jacobian.
+template <class L, class W = L>
 class Kernels {
  public:
   Kernels(const Mechanism& mechanism, const std::string& fuel)
@@ -52,9 +52,9 @@ class Kernels {
         equations_{data_.tables, plan_.entries, {false, false}},
         locals_(equations_.local_count(), L(0)),
         f_(plan_.size, L(0)),
-        x_(f_),
-        scratch_(f_),
-        jacobian_(plan_.entries, L(0)),
+        x_(plan_.size, W(0)),
+        scratch_(x_),
+        jacobian_(plan_.entries, W(0)),
         factors_(jacobian_) {
     std::vector<double> fractions = mechanism.premixed(fuel, "O2:1,N2:3.76", 1);
     for (double& fraction : fractions) fraction += 1e-5;
@@ -65,27 +65,31 @@ class Kernels {
 
   void run(std::string_view kernel) {
     if (kernel == "right-hand side") {
-      equations_.template evaluate<false>(view(y_), view(locals_), view(f_), view(f_));
+      equations_.template evaluate<false>(view(y_), view(locals_), view(f_), view(jacobian_));
     } else if (kernel == "Jacobian") {
       equations_.template evaluate<true>(view(y_), view(locals_), view(f_), view(jacobian_));
     } else if (kernel == "LU") {
       factors_ = jacobian_;
-      for (int i = 0; i < plan_.size; ++i) factors_[plan_.diagonal[i]] -= L(1e6);
+      for (int i = 0; i < plan_.size; ++i) factors_[plan_.diagonal[i]] -= W(1e6);
       sparse_factor(plan_, view(factors_));
     } else {
-      x_ = f_;
+      std::ranges::fill(x_, W(1));
       sparse_solve(plan_, view(factors_), view(x_), view(scratch_));
     }
   }
 
  private:
-  static Vec<L> view(std::vector<L>& values) { return {values.data()}; }
+  template <class T>
+  static Vec<T> view(std::vector<T>& values) {
+    return {values.data()};
+  }
 
   const MechanismData& data_;
   HostStore store_;
   SparsePlan plan_;
   ReactorEquations<double> equations_;
-  std::vector<L> y_, locals_, f_, x_, scratch_, jacobian_, factors_;
+  std::vector<L> y_, locals_, f_;
+  std::vector<W> x_, scratch_, jacobian_, factors_;
 };
 
 }  // namespace
@@ -95,18 +99,21 @@ int main(int argc, char** argv) try {
   using L = HostLane<double>;
   const Mechanism mechanism(argv[1]);
   Kernels<L> timed(mechanism, argv[2]);
+  Kernels<L, WorkLane<L, true>> mixed(mechanism, argv[2]);
   Kernels<Counted> counted(mechanism, argv[2]);
   const double peak = peak_flops();
   fmt::print(
-      "| Kernel, for {} species, with {} | µs for each cell | Operations | Share of {:.1f} GFLOP/s "
-      "|\n|---|--:|--:|--:|\n",
+      "| Kernel, for {} species, with {} | Operations | µs for each cell | Share of {:.1f} GFLOP/s "
+      "| "
+      "µs in mixed precision |\n|---|--:|--:|--:|--:|\n",
       mechanism.species_count(), LOCKSTEP_ISA_NAME, peak / 1e9);
   for (const std::string_view kernel : {"right-hand side", "Jacobian", "LU", "solve"}) {
     const double seconds = best_seconds(200, [&] { timed.run(kernel); }) / Lanes<L>::width;
     Counted::operations = 0;
     counted.run(kernel);
-    fmt::print("| {} | {:.3f} | {} | {:.0f}% |\n", kernel, seconds * 1e6, Counted::operations,
-               100 * double(Counted::operations) / seconds / peak);
+    const double in_mixed = best_seconds(200, [&] { mixed.run(kernel); }) / Lanes<L>::width;
+    fmt::print("| {} | {} | {:.3f} | {:.0f}% | {:.3f} |\n", kernel, Counted::operations,
+               seconds * 1e6, 100 * double(Counted::operations) / seconds / peak, in_mixed * 1e6);
   }
   return 0;
 } catch (const std::exception& error) {

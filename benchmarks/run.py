@@ -20,6 +20,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 os.environ["JAX_PLATFORMS"] = "cpu"
 
 import compare
+import against
 import growth
 import peers
 import plots
@@ -38,6 +39,7 @@ METHODS = (
     "Rodas5P",
     "Rodas4",
     "Rodas4P",
+    "ESDIRK547L2SA-7-4-5",
     "ESDIRK547L2SA2-7-4-5",
     "ESDIRK436L2SA-6-3-4",
     DIRK,
@@ -108,22 +110,29 @@ class Report:
         return [cells(chemistry, kind, dt, 1024 if chemistry == HYDROGEN else 512) for dt in steps]
 
     def table(
-        self, title: str, rows: Iterable[tuple[Workload, list[Entrant]]], options: str = ""
+        self,
+        title: str,
+        rows: Iterable[tuple[Workload, list[Entrant]]],
+        options: str = "",
+        mixed: bool = False,
     ) -> Iterator[str]:
+        sides = {name: solvers.lockstep(options, isa=isa) for name, isa in self.sets.items()}
+        if mixed:
+            sides["Mixed"] = solvers.lockstep(f"{options} precision=mixed")
+
         def against(work: Workload, rivals: list[Entrant]) -> compare.Comparison:
-            ours = [
-                Entrant("Lockstep", solvers.lockstep(options, isa=isa), rivals[0].exact)
-                for isa in self.sets.values()
-            ]
+            ours = [Entrant("Lockstep", side, rivals[0].exact) for side in sides.values()]
             return compare.compare(ours, rivals, work)
 
-        return tables.comparisons(title, list(self.sets), (against(*row) for row in rows))
+        return tables.comparisons(title, list(sides), (against(*row) for row in rows))
 
     def chemistry(self) -> Iterator[str]:
         for fuel in self.fuels:
             for title, kinds in (("a warm mesh", ["mesh"]), ("cold starts", ["mixing", "flame"])):
                 works = [work for kind in kinds for work in self.cells(fuel, kind)]
-                yield from self.table(f"{fuel.name}: {title}", ((w, peers.cvode(w)) for w in works))
+                yield from self.table(
+                    f"{fuel.name}: {title}", ((w, peers.cvode(w)) for w in works), mixed=True
+                )
 
     def batches(self) -> Iterator[str]:
         def rows() -> Iterator[tuple[Workload, list[Entrant]]]:
@@ -151,7 +160,7 @@ class Report:
 
     def large(self) -> Iterator[str]:
         works = [] if self.quick else [cells(m, "mixing", 1e-6, 128) for m in self.mechanisms]
-        return self.table("Larger mechanisms", ((w, peers.cvode(w)) for w in works))
+        return self.table("Larger mechanisms", ((w, peers.cvode(w)) for w in works), mixed=True)
 
     def ignitions(self) -> list[Workload]:
         if self.quick:
@@ -208,7 +217,9 @@ class Report:
 
     def methods(self) -> Iterator[str]:
         yield tables.heading(
-            "Methods: time at the same accuracy, relative to the default", ["Method"], ["Time"]
+            "Methods: time at the same accuracy, relative to the default",
+            ["Method"],
+            [fuel.name for fuel in self.fuels],
         )
         ratios = []
         for work in (self.cells(fuel, "mixing")[0].take(slice(128)) for fuel in self.fuels):
@@ -218,42 +229,15 @@ class Report:
             ]
             default, *named = in_turns([(m, loosest(m, work).rtol) for m in methods], work)
             ratios.append([point.seconds / default.seconds for point in named])
-        for name, own in zip(METHODS, zip(*ratios, strict=True), strict=True):
-            yield tables.row(name, tables.mean(own))
+        for name, by_fuel in zip(METHODS, zip(*ratios, strict=True), strict=True):
+            yield tables.row(name, *map(tables.rounded, by_fuel))
 
     def earlier(self) -> Iterator[str]:
-        """Both at default settings, without a search."""
-        if not self.against:
-            return
-        mixing = [work for fuel in self.fuels for work in self.cells(fuel, "mixing")]
-        groups = {
-            "a warm mesh": [work for fuel in self.fuels for work in self.cells(fuel, "mesh")],
-            "mixing cells": mixing,
-            "one cell in a call": [replace(work.take(slice(128)), batch=1) for work in mixing],
-            "one ignition": self.ignitions(),
-            "a model": [workloads.oscillators(16 if self.quick else 1024)],
-        }
-        sides = solvers.lockstep(folder=solvers.EARLIER), solvers.lockstep()
-        for title, works in groups.items():
-            yield tables.heading(
-                f"Against {self.against}: {title}",
-                ["Work"],
-                ["Its µs", "Its errors", "Our µs", "Our errors", "Ratio"],
-            )
-            ratios = []
-            for work in works:
-                exact = compare.reference("earlier", sides[0], work, 1e-10)
-                old, new = in_turns(
-                    [(Entrant("", side, exact), DEFAULT_RTOL) for side in sides], work
-                )
-                ratios.append(old.seconds / new.seconds)
-                points = [
-                    cell
-                    for p in (old, new)
-                    for cell in (tables.rounded(p.seconds * 1e6), tables.errors(p))
-                ]
-                yield tables.row(work.name, *points, tables.rounded(ratios[-1]))
-            yield tables.row("geometric mean", *[""] * 4, f"**{tables.mean(ratios)}**")
+        return (
+            against.report(self.against, self.fuels, self.ignitions(), self.quick)
+            if self.against
+            else iter(())
+        )
 
     def kernels(self) -> Iterator[str]:
         yield "\n### Kernels\n"

@@ -20,8 +20,12 @@ def errors(point: Point) -> str:
     return ", ".join(short(e) for e in (point.median, point.worst, point.largest))
 
 
+def geometric_mean(ratios: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(ratios)))))
+
+
 def mean(ratios: Iterable[float]) -> str:
-    return rounded(float(np.exp(np.mean(np.log(list(ratios))))))
+    return rounded(geometric_mean(ratios))
 
 
 def heading(title: str, words: Sequence[str], numbers: Sequence[str]) -> str:

@@ -4,12 +4,20 @@ add_library(lockstep_kernels OBJECT
 # The chemistry kernels that a default call has no use for; see LOCKSTEP_ALL_KERNELS.
 add_library(lockstep_more_kernels OBJECT EXCLUDE_FROM_ALL)
 set(lean_rosenbrock narrow_team wide_team)
-foreach(real double float)
+set(types_double "double, double")
+set(types_float "float, float")
+set(types_mixed "double, float")
+foreach(real double float mixed)
+  set(types ${types_${real}})
   foreach(family rosenbrock runge_kutta)
     foreach(form thread staged team ${lean_${family}})
+      # The libraries' LU is in double precision or in single.
+      if("${real} ${form}" STREQUAL "mixed staged")
+        continue()
+      endif()
       set(source ${CMAKE_CURRENT_BINARY_DIR}/cell_${real}_${family}_${form}.cu)
       file(CONFIGURE OUTPUT ${source} CONTENT [[
-#define LOCKSTEP_REAL @real@
+#define LOCKSTEP_TYPES @types@
 #define LOCKSTEP_FAMILY @family@
 #define LOCKSTEP_FORM @form@
 #include "cell_kernel.cu"

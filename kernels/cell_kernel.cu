@@ -5,11 +5,11 @@
 
 namespace lockstep::detail {
 
-template <class Real, Family F, GpuForm Form>
+template <class Real, class Work, Family F, GpuForm Form>
 GpuKernel cell_kernel() {
-  return form_kernel<CellSystem<Real>, Real, F, Form>();
+  return form_kernel<CellSystem<Real, Work>, Real, F, Form>();
 }
 
-template GpuKernel cell_kernel<LOCKSTEP_REAL, Family::LOCKSTEP_FAMILY, GpuForm::LOCKSTEP_FORM>();
+template GpuKernel cell_kernel<LOCKSTEP_TYPES, Family::LOCKSTEP_FAMILY, GpuForm::LOCKSTEP_FORM>();
 
 }  // namespace lockstep::detail

@@ -5,7 +5,7 @@
 namespace lockstep::detail {
 
 /// Weak, so that the address is null for a kernel that the build has left to NVRTC.
-template <class Real, Family F, GpuForm Form>
+template <class Real, class Work, Family F, GpuForm Form>
 __attribute__((weak)) GpuKernel cell_kernel();
 
 }  // namespace lockstep::detail

@@ -42,6 +42,8 @@ class GpuDriver {
   virtual void reserve(Index systems) = 0;
   /// May return while the work is still on the stream.
   virtual void run(const Job& job, GpuQueue queue, const OnWait& on_wait) = 0;
+  /// How many systems the last run has left to double precision.
+  virtual Index given_back() const { return 0; }
 };
 
 std::unique_ptr<GpuDriver> make_fused_driver(const DriverContext& context);

@@ -97,11 +97,14 @@ class FusedDriver final : public GpuDriver {
     paused_.reserve(blocks(systems) * lanes_ * pause_bytes_);
   }
 
+  Index given_back() const override { return Index(tally_.as<GpuTally>()->given_back); }
+
   void run(const Job& job, GpuQueue queue, const OnWait& on_wait) override {
     Job argument = job;
     GpuWorkspace of_threads{workspace_.as(), context_.lane_values()};
     team_.data = workspace_.as();
-    queue = {queue.tally, queue.order, launch_cycles, false, paused_.as(), pause_bytes_};
+    queue = {queue.tally, queue.order,  queue.given_back, launch_cycles,
+             false,       paused_.as(), pause_bytes_};
     void* arguments[] = {context_.setup.system.storage.data(), &context_.setup.plan, &argument,
                          &queue, is_team_ ? static_cast<void*>(&team_) : &of_threads};
     const GpuTally& tally = *tally_.as<GpuTally>();
@@ -115,7 +118,7 @@ class FusedDriver final : public GpuDriver {
       on_wait(done);
       check(cudaStreamSynchronize(context_.stream), "running the fused kernel");
       if (tally.unfinished == 0) return;
-      done = std::min(Index(tally.taken), job.count) - Index(tally.unfinished);
+      done = std::min(Index(tally.taken), job.count) - Index(tally.unfinished + tally.given_back);
       check(cudaMemsetAsync(&queue.tally->unfinished, 0, sizeof tally.unfinished, context_.stream),
             "resetting the queue");
     }

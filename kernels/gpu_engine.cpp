@@ -55,6 +55,7 @@ class GpuEngine final : public DeviceEngine {
         store_(stream_),
         setup_(problem_, options, store_, true),
         primitives_(stream_) {
+    if (problem_.in_doubles) setup_in_doubles_.emplace(*problem_.in_doubles, options, store_, true);
     std::size_t total = 0;
     check(cudaMemGetInfo(&free_, &total), "asking for the free memory");
     // Ranks that share a device all see the same free memory as they start.
@@ -63,14 +64,19 @@ class GpuEngine final : public DeviceEngine {
     if (options.max_workspace > 0)
       budget_ = std::min(budget_,
                          options.max_workspace - std::min(options.max_workspace, store_.bytes()));
-    const DriverContext context{
-        problem_, setup_, stream_, primitives_, std::size_t(lane_share * double(budget_)), free_};
+    const auto lane_budget =
+        std::size_t(lane_share * double(budget_)) / (setup_in_doubles_ ? 2 : 1);
+    const DriverContext context{problem_, setup_, stream_, primitives_, lane_budget, free_};
     if (problem_.is_precompiled) announce_compilation(options, setup_);
     const Lu lu = setup_.lu;
     const int team = setup_.plan.team.width;
     driver_ = lu != Lu::fused ? make_staged_driver(context, lu) : make_fused_driver(context);
     routine_driver_ = make_routine_driver(context);
-    budget_ = std::min(budget_, free_) - driver_->bytes(max_chunk_systems);
+    if (setup_in_doubles_) {
+      in_doubles_ = make_fused_driver(
+          {*problem_.in_doubles, *setup_in_doubles_, stream_, primitives_, lane_budget, free_});
+    }
+    budget_ = std::min(budget_, free_) - lane_bytes(max_chunk_systems);
     taken_.reserve(sizeof(GpuTally));
 
     cudaDeviceProp properties{};
@@ -100,6 +106,10 @@ class GpuEngine final : public DeviceEngine {
     const Index chunk = chunk_size(job, from_host), chunks = (job.count + chunk - 1) / chunk;
     running_ = request == Request::steps ? driver_.get() : routine_driver_.get();
     running_->reserve(chunk);
+    if (in_doubles_) {
+      in_doubles_->reserve(chunk);
+      given_back_.reserve(chunk * sizeof(int));
+    }
     primitives_.reserve(chunk);
     outcomes_.reserve(chunk * sizeof(Outcome));
     diagnoses_.reserve(chunk * sizeof(Diagnosis));
@@ -127,7 +137,7 @@ class GpuEngine final : public DeviceEngine {
     const Index chunk = chunk_size(job, true), chunks = (job.count + chunk - 1) / chunk;
     const auto staging = std::size_t(std::min<Index>(chunks, std::ssize(slots_)) *
                                      PackedJob(job, chunk, nullptr).bytes);
-    return store_.bytes() + driver_->bytes(chunk) + staging + fixed_bytes(job) +
+    return store_.bytes() + lane_bytes(chunk) + staging + fixed_bytes(job) +
            chunk * bookkeeping_bytes;
   }
 
@@ -180,8 +190,12 @@ class GpuEngine final : public DeviceEngine {
   }
 
  private:
-  /// For each system: its outcome and diagnosis, its place in the order, and Thrust's scratch.
-  static constexpr Index bookkeeping_bytes = sizeof(Outcome) + sizeof(Diagnosis) + sizeof(int) + 5;
+  /// For each system: its outcome and diagnosis, its places in two lists, and Thrust's scratch.
+  static constexpr Index bookkeeping_bytes =
+      sizeof(Outcome) + sizeof(Diagnosis) + 2 * sizeof(int) + 5;
+  std::size_t lane_bytes(Index systems) const {
+    return driver_->bytes(systems) + (in_doubles_ ? in_doubles_->bytes(systems) : 0);
+  }
   static std::size_t fixed_bytes(const Job& job) {
     return Primitives::scratch_bytes(0) + job.save_count * sizeof(double) + 1024;
   }
@@ -233,9 +247,16 @@ class GpuEngine final : public DeviceEngine {
           diagnoses_.as(), sizeof(Diagnosis), sizeof(Diagnosis), 1, Element::diagnosis, true};
     const Field& cost = job.fields[slot::cost];
     if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
-    check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
-    running_->run(job, {taken_.as<GpuTally>(), cost ? order_.as<int>() : nullptr}, on_wait);
+    drive(*running_, job, cost ? order_.as<int>() : nullptr, on_wait);
+    if (Job rest = job; (rest.count = running_->given_back()) > 0) {
+      const auto tell = [&](Index done) { on_wait(job.count - rest.count + done); };
+      drive(*in_doubles_, rest, given_back_.as<int>(), std::ref(tell));
+    }
     return job;
+  }
+  void drive(GpuDriver& driver, const Job& job, const int* order, const OnWait& on_wait) {
+    check(cudaMemsetAsync(taken_.as(), 0, taken_.size(), stream_), "resetting the queue");
+    driver.run(job, {taken_.as<GpuTally>(), order, given_back_.as<int>()}, on_wait);
   }
 
   void run_in_place(Job job, Index chunk, Report& report, Index& delivered, const OnWait& tell) {
@@ -332,13 +353,14 @@ class GpuEngine final : public DeviceEngine {
   cudaStream_t stream_;
   DeviceStore store_;
   Setup setup_;
+  std::optional<Setup> setup_in_doubles_;
   Primitives primitives_;
-  std::unique_ptr<GpuDriver> driver_, routine_driver_;
+  std::unique_ptr<GpuDriver> driver_, routine_driver_, in_doubles_;
   GpuDriver* running_ = nullptr;
   bool may_cancel_ = false;
   std::size_t free_ = 0;
   std::size_t budget_ = 0;  ///< For the systems' data.
-  Buffer taken_, outcomes_, diagnoses_, order_, save_times_;
+  Buffer taken_, outcomes_, diagnoses_, order_, given_back_, save_times_;
   std::vector<double> host_save_times_;
   std::array<ChunkSlot, 3> slots_;
 };

@@ -122,7 +122,7 @@ class StagedDriver final : public GpuDriver {
 
   // What attempt() asks of a driver.
 
-  static constexpr bool may_take_shortcuts = true;
+  static constexpr bool may_take_shortcuts = true, may_predict = true;
 
   template <Phase P>
   void run(Place place) {

@@ -2,7 +2,7 @@
 # linked to the GPU simulator. This part runs in every call.
 add_library(lockstep_host OBJECT
   c/chemistry.cpp c/common.cpp c/models.cpp
-  chemistry/compiled.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
+  chemistry/compiled.cpp chemistry/element_tables.cpp chemistry/lone_tables.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
   chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_reactor.cpp
   chemistry/team_tables.cpp chemistry/thermo_tables.cpp
   solve/choice.cpp solve/echelon_form.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp

@@ -15,7 +15,8 @@ namespace lockstep {
 enum class Backend { automatic, cpu, cuda };
 /// Who factors the stage matrices on a GPU.
 enum class Lu { automatic, fused, cublas, cusolver };
-enum class Precision { f64, f32 };
+/// `mixed` is for chemistry: doubles in and out, and floats wherever they do no harm.
+enum class Precision { f64, f32, mixed };
 /// `automatic` is PI for explicit methods and Gustafsson's for the others.
 enum class Controller { automatic, i, pi, pid, gustafsson };
 enum class Iteration { newton, fixed_point };

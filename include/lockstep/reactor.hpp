@@ -93,6 +93,7 @@ class Reactor {
   /// Those for rate multipliers and for save times are made when a call first has them.
   std::array<std::unique_ptr<detail::Engine>, 4> engines_;
   detail::Engine* engine_ = nullptr;  ///< Of the last call.
+  bool warned_of_rates_ = false;
 };
 
 /// A call's failures and warnings in the mechanism's own names.

@@ -5,18 +5,6 @@
 namespace lockstep::detail {
 namespace {
 
-/// The entries among the species, once each, by column.
-template <class Real>
-std::vector<Entry> species_entries(const TableData<Real>& data) {
-  std::vector<Entry> entries = data.elementary_writes;
-  entries.insert(entries.end(), data.general_writes.begin(), data.general_writes.end());
-  std::erase_if(entries,
-                [n = data.counts.species](const Entry& e) { return e.row == n || e.column == n; });
-  std::ranges::sort(entries, {}, [](const Entry& e) { return std::pair(e.column, e.row); });
-  entries.erase(std::unique(entries.begin(), entries.end()), entries.end());
-  return entries;
-}
-
 std::vector<Entry> border_entries(int n) {
   std::vector<Entry> entries;
   for (int k = 0; k < n + 2; ++k)
@@ -32,35 +20,69 @@ TableData<Real>::TableData(const PhaseData& phase, bool with_rate_multipliers) {
   counts.species = int(phase.species.size());
   add_thermo(phase, *this);
   add_reactions(phase, *this);
+  add_elements(phase, *this);
+}
+
+template <class Real>
+auto TableData<Real>::columns(int j, bool pair) const -> std::vector<std::vector<Column>> {
+  std::vector<std::vector<Column>> values{{{vary_nothing}}, {{vary_temperature}}};
+  if (j >= std::ssize(elementary)) {
+    const General& r = general[j - elementary.size()];
+    if (depends_on_total(r, laws[r.law])) values.push_back({{vary_total}});
+    for (const Range species : {r.depends, r.forward, r.reverse}) {
+      for (const SpeciesValue<Real>& term : terms_in(species)) values.push_back({{term.species}});
+    }
+    return values;
+  }
+  const Elementary<Real>& r = elementary[j];
+  if (!pair) {
+    const int falloff = r.multiplier - int(colliders.size());
+    const Collider<Real>& collider =
+        colliders[falloff < 0 ? r.multiplier : falloffs[falloff].collider];
+    values.emplace_back();
+    if (collider.base != 0) values.back().push_back({vary_total, collider.base});
+    for (const SpeciesValue<Real>& term : terms_in(collider.terms))
+      values.back().push_back({term.species, term.value});
+  }
+  for (const int* side : {r.reactants, r.products}) {
+    for (int i = 0; i < (pair ? 2 : 3); ++i)
+      values.emplace_back(side[i] == counts.species ? 0 : 1, Column{side[i]});
+  }
+  return values;
+}
+
+template <class Real>
+std::vector<Entry> TableData<Real>::species_entries() const {
+  std::vector<Entry> entries;
+  for (int j = 0; j < std::ssize(nets); ++j) {
+    for (const std::vector<Column>& value : columns(j)) {
+      for (const Column& by : value) {
+        for (const auto& [row, coefficient] : nets[j]) {
+          if (by.column >= 0) entries.push_back({row, by.column});
+        }
+      }
+    }
+  }
+  std::ranges::sort(entries, {}, [](const Entry& e) { return std::pair(e.column, e.row); });
+  entries.erase(std::unique(entries.begin(), entries.end()), entries.end());
+  return entries;
 }
 
 template <class Real>
 std::vector<Entry> TableData<Real>::pattern() const {
-  std::vector<Entry> entries = species_entries(*this);
+  std::vector<Entry> entries = species_entries();
   for (const Entry& entry : border_entries(counts.species)) entries.push_back(entry);
   return entries;
 }
 
 template <class Real>
-Tables<Real> TableData<Real>::place(const Binding& binding, TableStore& store) const {
+Tables<Real> TableData<Real>::place(const Binding& binding, TableStore& store, bool mixed) const {
   const int n = counts.species;
-  // The dummy species has T's index. What is written for it lands in the border, which is set
-  // later.
-  std::vector<int> positions, column_begin(n + 1);
-  for (const auto* writes : {&elementary_writes, &general_writes}) {
-    for (const Entry& entry : *writes) positions.push_back(binding.position(entry));
-  }
   std::vector<Border> border(n + 2);
   for (int k = 0; k < n + 2; ++k) {
     border[k] = {binding.position({k, n}), binding.position({k, n + 1}), binding.position({n, k}),
                  binding.position({n + 1, k})};
   }
-  std::vector<JacobianEntry> column_entries;
-  for (const Entry& entry : species_entries(*this)) {
-    column_entries.push_back({entry.row, binding.position(entry)});
-    ++column_begin[entry.column + 1];
-  }
-  for (int k = 0; k < n; ++k) column_begin[k + 1] += column_begin[k];
 
   Tables<Real> t = counts;
   t.weights = store.place(weights);
@@ -84,11 +106,12 @@ Tables<Real> TableData<Real>::place(const Binding& binding, TableStore& store) c
   t.levels = store.place(levels);
   t.burke = store.place(burke);
   t.coefficients = store.place(coefficients);
-  t.positions = store.place(positions);
-  t.column_begin = store.place(column_begin);
-  t.column_entries = store.place(column_entries);
   t.border = store.place(border);
-  if (binding.team > 1) t.team = place_for_team(*this, t, binding, store);
+  t.elements = {};
+  if (mixed)
+    t.elements = {counts.elements.count, store.place(atoms_of_species), store.place(element_sums)};
+  if (binding.team > 1) t.team = place_for_team(*this, t, binding, store, mixed);
+  else t.lone = place_for_thread(*this, binding, store);
   return t;
 }
 

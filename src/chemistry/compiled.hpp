@@ -17,9 +17,23 @@ namespace detail {
 template <class Real>
 struct TableData {
   explicit TableData(const PhaseData& phase, bool with_rate_multipliers = false);
-  Tables<Real> place(const Binding& binding, TableStore& store) const;
+  Tables<Real> place(const Binding& binding, TableStore& store, bool mixed = false) const;
   /// The entries of the Jacobian, which has two more unknowns than there are species.
   std::vector<Entry> pattern() const;
+  /// Those among the species, by column.
+  std::vector<Entry> species_entries() const;
+
+  /// What a value of a reaction is a derivative by, and a constant to go with it.
+  struct Column {
+    int column;  ///< A species, or vary_nothing, vary_temperature or vary_total.
+    Real factor = 1;
+  };
+  /// For each value of reaction j: those of its ReactionRate, as a pair or as a triple, or else
+  /// those that general_rate emits. The dummy species does not occur.
+  std::vector<std::vector<Column>> columns(int j, bool pair = false) const;
+  std::span<const SpeciesValue<Real>> terms_in(Range range) const {
+    return std::span(terms).subspan(range.begin, range.end - range.begin);
+  }
 
   Tables<Real> counts{};
   std::vector<double> weights, inverse_weights, formation_enthalpy;
@@ -36,19 +50,25 @@ struct TableData {
   std::vector<PressureLevel<Real>> levels;
   std::vector<BurkeCollider<Real>> burke;
   std::vector<Real> coefficients;
+  std::vector<Range> atoms_of_species, element_sums;
 
-  /// The derivatives in the order in which the kernels write them. The dummy species may occur.
-  std::vector<Entry> elementary_writes, general_writes;
+  /// The net coefficients of each reaction, with the general after the elementary.
+  std::vector<Amounts> nets;
 };
 
 template <class Real>
 void add_thermo(const PhaseData& phase, TableData<Real>& data);
 template <class Real>
 void add_reactions(const PhaseData& phase, TableData<Real>& data);
+template <class Real>
+void add_elements(const PhaseData& phase, TableData<Real>& data);
 
 template <class Real>
+LoneTables<Real> place_for_thread(const TableData<Real>& data, const Binding& binding,
+                                  TableStore& store);
+template <class Real>
 TeamTables<Real> place_for_team(const TableData<Real>& data, const Tables<Real>& tables,
-                                const Binding& binding, TableStore& store);
+                                const Binding& binding, TableStore& store, bool mixed);
 
 /// The binding of a lone thread.
 inline Binding binding_of(const SparseAnalysis& analysis) {

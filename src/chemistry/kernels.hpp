@@ -11,11 +11,12 @@
 
 namespace lockstep::detail {
 
-template <InstructionSet Set, class Real>
-HostKernel cell_host_kernel(Family family);
+/// For a matrix with so many entries.
+template <InstructionSet Set, class Real, class Work>
+HostKernel cell_host_kernel(Family family, int entries);
 
 /// One cell at a time, with the bits that it has in a pack. AVX2's also serves AVX-512.
-template <InstructionSet Set, class Real>
+template <InstructionSet Set, class Real, class Work>
 struct LoneCells {
   static void resume(Family family, const void* system, const Plan& plan, const Job& job,
                      HostQueue& queue, Control<Real>& control, Real* values);

@@ -9,36 +9,37 @@ namespace {
 /// Keeps this file's copies of the stepper to itself.
 struct OwnTeam : Solo<> {};
 
-template <class Real, Family F>
+template <class Real, class Work, Family F>
 void run_alone(const void* system, const Plan& plan, const Job& job, HostQueue& queue,
                void* workspace) {
   Control<Real> control = Control<Real>::idle();
   without_subnormals([&] {
-    LoneCells<InstructionSet::LOCKSTEP_SET, Real>::resume(F, system, plan, job, queue, control,
-                                                          static_cast<Real*>(workspace));
+    LoneCells<InstructionSet::LOCKSTEP_SET, Real, Work>::resume(
+        F, system, plan, job, queue, control, static_cast<Real*>(workspace));
   });
 }
 
 }  // namespace
 
-template <InstructionSet Set, class Real>
-void LoneCells<Set, Real>::resume(Family family, const void* system, const Plan& plan,
-                                  const Job& job, HostQueue& queue, Control<Real>& control,
-                                  Real* values) {
+template <InstructionSet Set, class Real, class Work>
+void LoneCells<Set, Real, Work>::resume(Family family, const void* system, const Plan& plan,
+                                        const Job& job, HostQueue& queue, Control<Real>& control,
+                                        Real* values) {
   const auto s =
-      stepper_in(Vec<Real, OwnTeam>{values}, *static_cast<const CellSystem<Real>*>(system), plan,
-                 job, family, control);
+      stepper_in(Vec<Real, OwnTeam>{values}, *static_cast<const CellSystem<Real, Work>*>(system),
+                 plan, job, family, control);
   if (family == Family::rosenbrock) run_queue<Family::rosenbrock>(s, queue);
   else run_queue<Family::runge_kutta>(s, queue);
 }
 
-template <InstructionSet Set, class Real>
-HostFunction* LoneCells<Set, Real>::function(Family family) {
-  return family == Family::rosenbrock ? run_alone<Real, Family::rosenbrock>
-                                      : run_alone<Real, Family::runge_kutta>;
+template <InstructionSet Set, class Real, class Work>
+HostFunction* LoneCells<Set, Real, Work>::function(Family family) {
+  return family == Family::rosenbrock ? run_alone<Real, Work, Family::rosenbrock>
+                                      : run_alone<Real, Work, Family::runge_kutta>;
 }
 
-template struct LoneCells<InstructionSet::LOCKSTEP_SET, double>;
-template struct LoneCells<InstructionSet::LOCKSTEP_SET, float>;
+template struct LoneCells<InstructionSet::LOCKSTEP_SET, double, double>;
+template struct LoneCells<InstructionSet::LOCKSTEP_SET, float, float>;
+template struct LoneCells<InstructionSet::LOCKSTEP_SET, double, float>;
 
 }  // namespace lockstep::detail

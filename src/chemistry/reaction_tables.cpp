@@ -1,4 +1,4 @@
-// Sorts reactions into the kernels' groups, and lists their derivatives in the kernels' order.
+// Sorts reactions into the kernels' groups.
 #include <algorithm>
 #include <cmath>
 #include <set>
@@ -21,7 +21,7 @@ std::optional<std::vector<int>> molecules(const Amounts& amounts) {
 /// A reaction that fits an Elementary.
 struct Shaped {
   const ReactionData* source;
-  std::vector<int> reactants, products, consumed{}, produced{};
+  std::vector<int> reactants, products;
   std::optional<ThirdBody> third_body;
   Group group = triple;
 };
@@ -57,13 +57,10 @@ std::optional<Shaped> shape(const ReactionData& reaction) {
   }
   const std::size_t most = std::max(s.reactants.size(), s.products.size());
   if (most > 3) return std::nullopt;
-  Amounts lost, gained;
-  for (const auto& [species, count] : reaction.net())
-    (count < 0 ? lost : gained)[species] = std::abs(count);
-  const auto consumed = molecules(lost), produced = molecules(gained);
-  if (most <= 2 && consumed && produced && consumed->size() <= 2 && produced->size() <= 2) {
-    s.consumed = *consumed;
-    s.produced = *produced;
+  const auto is_few = [](const auto& change) {
+    return molecules({{0, std::abs(change.second)}}).has_value();
+  };
+  if (most <= 2 && std::ranges::all_of(reaction.net(), is_few)) {
     s.group = s.third_body          ? (reaction.reversible ? multiplied_pair : triple)
               : reaction.reversible ? reversible_pair
                                     : irreversible_pair;
@@ -93,6 +90,7 @@ class Builder {
     std::ranges::stable_sort(shaped, {}, &Shaped::group);
     for (const Shaped& s : shaped) numbers.push_back(int(s.source - phase.reactions.data()));
     std::ranges::rotate(numbers, numbers.begin() + std::ssize(d_.general));
+    for (const int number : numbers) d_.nets.push_back(phase.reactions[number].net());
     std::vector<int> multipliers;
     multipliers.reserve(shaped.size());
     for (const Shaped& s : shaped) multipliers.push_back(collider(s.third_body));
@@ -110,7 +108,7 @@ class Builder {
       }
     }
     for (std::size_t j = 0; j < shaped.size(); ++j) {
-      add_elementary(shaped[j], multipliers[j], colliders[j]);
+      add_elementary(shaped[j], multipliers[j]);
       for (int later = shaped[j].group + 1; later <= group_count; ++later)
         d_.counts.group_begin[later] = int(j + 1);
     }
@@ -167,7 +165,7 @@ class Builder {
     return entry->second;
   }
 
-  void add_elementary(const Shaped& s, int multiplier, int collider) {
+  void add_elementary(const Shaped& s, int multiplier) {
     const ArrheniusData& rate = s.source->law.rate;
     Elementary<Real> r{};
     r.a = Real(scaled_a(rate));
@@ -185,20 +183,7 @@ class Builder {
     };
     fill(r.reactants, s.reactants);
     fill(r.products, s.products);
-    fill(r.consumed, s.consumed);
-    fill(r.produced, s.produced);
-    if (s.group == triple) r.net = terms(s.source->net());
     d_.elementary.push_back(r);
-
-    const int count = s.group == triple ? 3 : 2;
-    std::vector<int> columns(r.reactants, r.reactants + count);
-    if (r.reversible) columns.insert(columns.end(), r.products, r.products + count);
-    for (const int species : species_of(d_.colliders[collider].terms)) columns.push_back(species);
-    for (const int row : s.group == triple ? species_of(r.net)
-                                           : std::vector{r.consumed[0], r.produced[0],
-                                                         r.consumed[1], r.produced[1]}) {
-      for (const int column : columns) d_.elementary_writes.push_back({row, column});
-    }
   }
 
   void add_general(const ReactionData& reaction) {
@@ -216,11 +201,6 @@ class Builder {
     }
     r.depends = terms(depends);
     d_.general.push_back(r);
-    for (const Range columns : {r.depends, r.forward, r.reverse}) {
-      for (const int column : species_of(columns)) {
-        for (const int row : species_of(r.net)) d_.general_writes.push_back({row, column});
-      }
-    }
   }
 
   Range add_levels(const LawData& source) {

@@ -8,6 +8,7 @@
 #include "chemistry/kernels.hpp"
 #include "chemistry/reactor_access.hpp"
 #include "lockstep/detail/chemistry/cell_system.hpp"
+#include "solve/notices.hpp"
 #include "solve/views.hpp"
 #include "support/fingerprint.hpp"
 #include "support/floating_point.hpp"
@@ -47,10 +48,10 @@ std::string checked_criterion(std::string text) {
   return text;
 }
 
-template <class Real>
-HostKernel pack_kernel(Family family) {
+template <class Real, class Work>
+HostKernel pack_kernel(Family family, int entries) {
   return widest_kernel<LOCKSTEP_SETS>(
-      [family]<InstructionSet Set>() { return cell_host_kernel<Set, Real>(family); });
+      [=]<InstructionSet Set>() { return cell_host_kernel<Set, Real, Work>(family, entries); });
 }
 
 /// What a call has that most do not.
@@ -77,12 +78,14 @@ Vessel vessel_of(const ReactorOptions& reactor) {
   return {reactor.kind == ReactorKind::constant_pressure, reactor.isothermal};
 }
 
-template <class Real>
+template <class Real, class Work>
 void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
                  const ReactorOptions& reactor, double rtol, Needs needs) {
-  problem.host_kernel = pack_kernel<Real>;
+  problem.host_kernel = [entries = data->analysis->entries](Family family) {
+    return pack_kernel<Real, Work>(family, entries);
+  };
   problem.scalar_kernel = [](Family family) {
-    return HostKernel{1, sizeof(Real), "scalar", pack_kernel<Real>(family).run_alone};
+    return HostKernel{1, sizeof(Real), "scalar", pack_kernel<Real, Work>(family, 0).run_alone};
   };
   problem.routine = {routine_on_host<CellSystem<Real>>,
                      [precision = problem.precision] { return temperature_gpu_kernel(precision); }};
@@ -90,17 +93,18 @@ void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& d
                      TableStore& store, const Binding& given) {
     // A method that factors nothing has no matrix, and never reads its positions.
     const Binding binding = given.team > 1 ? given : binding_of(*data->analysis);
+    using System = CellSystem<Real, Work>;
     Tables<Real> tables;
     if constexpr (same<Real, double>) {
-      tables = needs.rate_multipliers ? TableData<Real>(data->phase, true).place(binding, store)
-                                      : data->table_data.place(binding, store);
+      tables = needs.rate_multipliers
+                   ? TableData<Real>(data->phase, true).place(binding, store, System::mixed)
+                   : data->table_data.place(binding, store, System::mixed);
     } else {
       tables = TableData<Real>(data->phase, needs.rate_multipliers).place(binding, store);
     }
     const ReactorEquations<Real> equations{tables, binding.entries, vessel_of(reactor),
                                            (watches ? watched::count : 0) + tables.multiplied};
-    return SystemImage(
-        CellSystem<Real>{equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol});
+    return SystemImage(System{equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol});
   };
 }
 
@@ -132,8 +136,8 @@ void resolve_steep_rates(const PhaseData& phase, std::vector<double>& atol) {
   }
 }
 
-Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
-                     const Options& options, Needs needs) {
+Problem problem_in(Precision precision, const Mechanism& mechanism, const ReactorOptions& reactor,
+                   const Options& options, Needs needs) {
   if (!(reactor.skip_below >= 0))
     refuse("skip-below must be a temperature, not {}", reactor.skip_below);
   if (!(reactor.stop_at_rise >= 0 && std::isfinite(reactor.stop_at_rise)))
@@ -141,7 +145,7 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   const auto& data = MechanismAccess::data(mechanism);
   const std::size_t n = data->names.size();
   Problem problem;
-  problem.precision = options.precision.value_or(Precision::f64);
+  problem.precision = precision;
   problem.size = int(n) + 2;
   problem.analysis = data->analysis;
   problem.watch = watch_of(mechanism, reactor);
@@ -169,17 +173,30 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
   problem.least_trace = 1e-10;
   // The total of the moles follows from the species, so it adds nothing to the norm.
   problem.atol.push_back(infinity);
-  with_real(problem.precision,
-            [&]<class Real>() { set_kernels<Real>(problem, data, reactor, options.rtol, needs); });
+  with_types(precision, [&]<class Real, class Work>() {
+    set_kernels<Real, Work>(problem, data, reactor, options.rtol, needs);
+  });
   // The engine keeps the problem, and with it any code that is compiled for it.
-  problem.gpu_kernel = [precision = problem.precision, options,
-                        code = std::make_shared<std::shared_ptr<void>>(),
+  problem.gpu_kernel = [precision, options, code = std::make_shared<std::shared_ptr<void>>(),
                         full = data->tables.general_count > 0 || needs.rate_multipliers ||
                                problem.saves](Family family, GpuForm form) {
     // Only the default family repays the time that the leaner forms take to compile.
     if (form > GpuForm::team && (full || family != Family::rosenbrock)) form = GpuForm::team;
     return cell_gpu_kernel(precision, family, form, options, *code);
   };
+  return problem;
+}
+
+Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
+                     const Options& options, Needs needs) {
+  const Precision asked = options.precision.value_or(Precision::f64);
+  if (!is_mixed(asked)) return problem_in(asked, mechanism, reactor, options, needs);
+  Problem in_doubles = problem_in(Precision::f64, mechanism, reactor, options, needs);
+  if (!suits_mixed(options) ||
+      MechanismAccess::data(mechanism)->table_data.counts.elements.count > ElementTables::most)
+    return in_doubles;
+  Problem problem = problem_in(asked, mechanism, reactor, options, needs);
+  problem.in_doubles = std::make_shared<Problem>(std::move(in_doubles));
   return problem;
 }
 
@@ -267,6 +284,15 @@ Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& prog
   if (!engine) {
     engine = make_engine(cell_problem(reactor.mechanism_, reactor.kind_, reactor.options_, needs),
                          reactor.options_);
+  }
+  if (!reactor.warned_of_rates_ &&
+      (job.fields[slot::production] || job.fields[slot::heat_release]) &&
+      types_of(reactor.options_.precision.value_or(Precision::f64)).state.bytes == sizeof(float)) {
+    reactor.warned_of_rates_ = true;
+    notify(reactor.options_,
+           {true,
+            "in single precision a short call loses the digits of production and heat_release; "
+            "mixed precision keeps them"});
   }
   reactor.engine_ = engine.get();
   return engine->run(Request::steps, job, progress);

@@ -19,13 +19,14 @@ std::vector<double> ScalarReactor::start(double temperature, double density,
 }
 
 void ScalarReactor::rhs(const double* y, double* f) {
-  equations_.evaluate<false, double, Solo<>>({const_cast<double*>(y)}, {locals_.data()}, {f}, {});
+  equations_.evaluate<false, double, Solo<>, double>({const_cast<double*>(y)}, {locals_.data()},
+                                                     {f}, {});
 }
 
 const std::vector<double>& ScalarReactor::jacobian(const double* y, double* f) {
   jacobian_.resize(equations_.entries);
-  equations_.evaluate<true, double, Solo<>>({const_cast<double*>(y)}, {locals_.data()}, {f},
-                                            {jacobian_.data()});
+  equations_.evaluate<true, double, Solo<>, double>({const_cast<double*>(y)}, {locals_.data()}, {f},
+                                                    {jacobian_.data()});
   return jacobian_;
 }
 

@@ -26,14 +26,16 @@ template <class Real>
 class TeamBuilder {
  public:
   TeamBuilder(const TableData<Real>& data, const Tables<Real>& tables, const Binding& binding,
-              TableStore& store)
+              TableStore& store, bool mixed)
       : d_(data),
         binding_(binding),
         store_(store),
         n_(tables.species),
         width_(binding.team),
         buffer_(ScratchLayout(tables, false).reverse),
-        elementary_(int(data.elementary.size())) {
+        elementary_(int(data.elementary.size())),
+        reactions_(int(data.nets.size())),
+        mixed_(mixed) {
     // The commonest share a line of memory.
     for (const int value : {0, 1, -1, 2, -2, 3, -3}) constant(Real(value));
   }
@@ -45,11 +47,12 @@ class TeamBuilder {
     const int crew = std::min(width_, warp_size);
     t_.pairs = pairs % crew <= (crew - others % crew) % crew ? pairs / crew * crew : pairs;
     deal_pairs(crew);
-    t_.buffer = std::max(elementary_ + int(d_.general.size()), pair_values * std::max(width_, 16));
-    for (const General& r : d_.general)
-      t_.buffer = std::max(t_.buffer, int(general_targets(r).size()));
+    batch_room_ = std::max(reactions_, pair_values * std::max(width_, 16));
+    for (int j = elementary_; j < reactions_; ++j)
+      batch_room_ = std::max(batch_room_, int(batch_values(j).size()));
+    t_.buffer = mixed_ ? reactions_ + (batch_room_ + 1) / 2 : batch_room_;
     const auto batch = [this](int values) {
-      const int most = t_.buffer / values;
+      const int most = batch_room_ / (mixed_ ? values - 1 : values);
       return most < width_ ? most : most / width_ * width_;
     };
     t_.pair_batch = batch(pair_values);
@@ -57,24 +60,23 @@ class TeamBuilder {
     t_.rates = rates().place(store_);
     t_.derivatives = derivatives().place(store_);
     t_.constants = store_.place(constants_);
+    if (mixed_)
+      t_.float_constants = store_.place(std::vector<float>(constants_.begin(), constants_.end()));
     return t_;
   }
 
  private:
   using At = ScratchLayout;
-  /// Where a value of a reaction is added, for each species that the reaction changes.
-  struct Column {
-    int column;  ///< A species, or vary_nothing, vary_temperature or vary_total.
-    Real factor = 1;
-  };
+  using Column = typename TableData<Real>::Column;
 
   static int place(int k, At::Hot value) { return k * At::team_record + value; }
   static int place(int k, At::Cool value) { return k * At::team_record + At::hot_values + value; }
+  /// The same place, counted in values of the Jacobian's type.
+  int in_work(int place) const { return mixed_ ? 2 * place : place; }
   Product times(int index, Real value) { return {index, constant(value)}; }
   /// Where every constant is a small whole number, a value is added or subtracted so many times.
-  void add_with_constants(ScheduleBuilder& schedule, const Sums& sums) const {
+  void add_with_constants(ScheduleBuilder& schedule, const Sums& sums, int zero) const {
     constexpr Real most_repeats = 4;
-    const int zero = place(n_ + 1, At::concentration);
     Sums differences;
     for (const auto& [target, products] : sums) {
       std::vector<Product>& of_target = differences[target];
@@ -97,9 +99,9 @@ class TeamBuilder {
     if (added) constants_.push_back(value);
     return entry->second;
   }
-  std::span<const SpeciesValue<Real>> terms(Range range) const {
-    return std::span(d_.terms).subspan(range.begin, range.end - range.begin);
-  }
+  int zero() const { return place(n_ + 1, At::concentration); }
+  /// A float of its own, so that no double is read as one.
+  int work_zero() const { return mixed_ ? in_work(place(n_, At::rate_by_total)) : zero(); }
 
   /// The warps that work out falloffs meanwhile get fewer.
   void deal_pairs(int crew) {
@@ -142,87 +144,60 @@ class TeamBuilder {
     t_.reactions = interleave<Real>(reactions, store_);
   }
 
-  /// The net coefficients of reaction j, where the general reactions follow the elementary ones.
-  std::map<int, Real> net(int j) const {
-    std::map<int, Real> found;
-    const Range listed = j < elementary_ ? d_.elementary[j].net : d_.general[j - elementary_].net;
-    for (const SpeciesValue<Real>& term : terms(listed)) found[term.species] += term.value;
-    for (int i = 0; j < d_.counts.group_begin[triple] && i < 2; ++i) {
-      found[d_.elementary[j].consumed[i]] -= 1;
-      found[d_.elementary[j].produced[i]] += 1;
-    }
-    found.erase(n_);
-    return found;
-  }
-
   ScheduleBuilder starting_with_colliders() {
     Sums sums{{0, {times(place(n_, At::concentration), 1)}}};
     for (int j = 1; j < std::ssize(d_.colliders); ++j) {
       sums[j].push_back(times(place(n_, At::capacity), d_.colliders[j].base));
-      for (const SpeciesValue<Real>& term : terms(d_.colliders[j].terms))
+      for (const SpeciesValue<Real>& term : d_.terms_in(d_.colliders[j].terms))
         sums[j].push_back(times(place(term.species, At::concentration), term.value));
     }
     ScheduleBuilder schedule(width_);
-    add_with_constants(schedule, sums);
+    add_with_constants(schedule, sums, zero());
     return schedule;
   }
 
-  ScheduleBuilder rates() {
-    ScheduleBuilder schedule = starting_with_colliders();
+  void add_rates(ScheduleBuilder& schedule) {
     Sums sums;
     for (int k = 0; k < n_; ++k) sums[k];
-    for (int j = 0; j < elementary_ + std::ssize(d_.general); ++j) {
-      for (const auto& [k, coefficient] : net(j))
-        sums[k].push_back(times(buffer_ + j, coefficient));
+    for (int j = 0; j < reactions_; ++j) {
+      for (const auto& [k, coefficient] : d_.nets[j])
+        sums[k].push_back(times(buffer_ + j, Real(coefficient)));
     }
-    add_with_constants(schedule, sums);
+    add_with_constants(schedule, sums, zero());
+  }
+  ScheduleBuilder rates() {
+    ScheduleBuilder schedule = starting_with_colliders();
+    add_rates(schedule);
     return schedule;
   }
 
-  /// For each value that fill_batch writes.
-  std::vector<std::vector<Column>> elementary_targets(const Elementary<Real>& r, bool pair) const {
-    std::vector<std::vector<Column>> values{{{vary_nothing}}, {{vary_temperature}}};
-    if (!pair) {
-      const int falloff = r.multiplier - int(d_.colliders.size());
-      const Collider<Real>& collider =
-          d_.colliders[falloff < 0 ? r.multiplier : d_.falloffs[falloff].collider];
-      values.push_back({{vary_total, collider.base}});
-      for (const SpeciesValue<Real>& term : terms(collider.terms))
-        values.back().push_back({term.species, term.value});
-    }
-    for (const int* side : {r.reactants, r.products}) {
-      for (int i = 0; i < (pair ? 2 : 3); ++i) values.push_back({{side[i]}});
-    }
-    return values;
-  }
-  /// For each value that general_rate emits.
-  std::vector<Column> general_targets(const General& r) const {
-    std::vector<Column> values{{vary_nothing}, {vary_temperature}};
-    if (depends_on_total(r, d_.laws[r.law])) values.push_back({vary_total});
-    for (const Range columns : {r.depends, r.forward, r.reverse}) {
-      for (const SpeciesValue<Real>& term : terms(columns)) values.push_back({term.species});
-    }
+  /// For each value that reaction j puts into its batch.
+  std::vector<std::vector<Column>> batch_values(int j, bool pair = false) const {
+    std::vector<std::vector<Column>> values = d_.columns(j, pair);
+    if (mixed_) values.erase(values.begin());
     return values;
   }
 
-  void add_terms(Sums& sums, int reaction, int offset, Column target) {
-    if (target.column == n_ || target.factor == 0) return;
-    const auto add = [&](int index, Real coefficient) {
-      if (coefficient != 0)
-        sums[index].push_back(times(buffer_ + offset, coefficient * target.factor));
-    };
-    Real moles = 0;
-    for (const auto& [k, coefficient] : net(reaction)) {
-      moles += coefficient;
-      add(target.column >= 0
-              ? binding_.position({k, target.column})
-              : binding_.entries + (target.column == vary_nothing ? place(k, At::rate)
-                                    : target.column == vary_temperature
-                                        ? place(k, At::rate_by_temperature)
-                                        : place(k, At::rate_by_total)),
-          coefficient);
+  void add_terms(Sums& sums, int reaction, int offset, const std::vector<Column>& columns) {
+    const int source = in_work(buffer_ + (mixed_ ? reactions_ : 0)) + offset;
+    for (const Column& target : columns) {
+      const auto add = [&](int index, double coefficient) {
+        if (coefficient != 0)
+          sums[index].push_back(times(source, Real(coefficient) * target.factor));
+      };
+      double moles = 0;
+      for (const auto& [k, coefficient] : d_.nets[reaction]) {
+        moles += coefficient;
+        add(target.column >= 0
+                ? binding_.position({k, target.column})
+                : binding_.entries + in_work(target.column == vary_nothing ? place(k, At::rate)
+                                             : target.column == vary_temperature
+                                                 ? place(k, At::rate_by_temperature)
+                                                 : place(k, At::rate_by_total)),
+            coefficient);
+      }
+      if (target.column >= 0) add(binding_.position({n_ + 1, target.column}), moles);
     }
-    if (target.column >= 0) add(binding_.position({n_ + 1, target.column}), moles);
   }
 
   void add_batch(ScheduleBuilder& schedule, int begin, int end, bool pair) {
@@ -230,12 +205,12 @@ class TeamBuilder {
     Sums sums;
     for (int j = begin; j < std::min(begin + batch, end); ++j) {
       int offset = j - begin;
-      for (const std::vector<Column>& targets : elementary_targets(d_.elementary[j], pair)) {
-        for (const Column& target : targets) add_terms(sums, j, offset, target);
+      for (const std::vector<Column>& columns : batch_values(j, pair)) {
+        add_terms(sums, j, offset, columns);
         offset += batch;
       }
     }
-    add_with_constants(schedule, sums);
+    add_with_constants(schedule, sums, work_zero());
   }
 
   void add_general_batches(ScheduleBuilder& schedule) {
@@ -243,13 +218,14 @@ class TeamBuilder {
     while (offsets.size() < d_.general.size()) {
       Sums sums;
       for (int used = 0; offsets.size() < d_.general.size();) {
-        const std::vector<Column> targets = general_targets(d_.general[offsets.size()]);
-        if (used + std::ssize(targets) > t_.buffer) break;
         const int reaction = elementary_ + int(offsets.size());
+        const std::vector<std::vector<Column>> values = batch_values(reaction);
+        if (used + std::ssize(values) > batch_room_) break;
         offsets.push_back(used);
-        for (const Column& target : targets) add_terms(sums, reaction, used++, target);
+        for (const std::vector<Column>& columns : values)
+          add_terms(sums, reaction, used++, columns);
       }
-      add_with_constants(schedule, sums);
+      add_with_constants(schedule, sums, work_zero());
       begins.push_back(int(offsets.size()));
     }
     t_.general_batches = int(begins.size()) - 1;
@@ -264,23 +240,32 @@ class TeamBuilder {
     for (int j = t_.pairs; j < elementary_; j += t_.other_batch)
       add_batch(schedule, j, elementary_, false);
     add_general_batches(schedule);
-    // The sums of ReactorEquations::add_rows.
+    if (mixed_) add_rates(schedule);
+    // The sums of Kinetics::sum_columns, with Mixture::work_energy and y or its copy in
+    // Mixture::spare.
+    const auto energy = [this](int k) {
+      return mixed_ ? in_work(place(k, At::rate_by_temperature)) + 1 : place(k, At::energy);
+    };
+    const auto moles = [this](int k) {
+      return mixed_ ? in_work(place(k, At::rate_by_total)) + 1 : k;
+    };
     Sums by_column, by_row;
     for (int k = 0; k < n_; ++k) by_column[k] = by_row[k] = {};
-    for (const Entry& entry : d_.pattern()) {
-      if (std::max(entry.row, entry.column) >= n_) continue;
-      by_column[entry.column].push_back({binding_.position(entry), place(entry.row, At::energy)});
-      by_row[entry.row].push_back({binding_.position(entry), entry.column});
+    for (const Entry& entry : d_.species_entries()) {
+      by_column[entry.column].push_back({binding_.position(entry), energy(entry.row)});
+      by_row[entry.row].push_back({binding_.position(entry), moles(entry.column)});
     }
-    schedule.add_phase(by_column, {binding_.entries - 1, place(n_, At::concentration)});
-    schedule.add_phase(by_row, {binding_.entries - 1, n_});
+    schedule.add_phase(by_column, {binding_.entries - 1, work_zero()});
+    schedule.add_phase(by_row, {binding_.entries - 1, mixed_ ? work_zero() : n_});
     return schedule;
   }
 
   const TableData<Real>& d_;
   const Binding& binding_;
   TableStore& store_;
-  int n_, width_, buffer_, elementary_;
+  int n_, width_, buffer_, elementary_, reactions_;
+  bool mixed_;
+  int batch_room_ = 0;  ///< In values of the Jacobian's type.
   TeamTables<Real> t_;
   std::vector<Real> constants_;
   std::map<Real, int> constant_index_;
@@ -290,13 +275,13 @@ class TeamBuilder {
 
 template <class Real>
 TeamTables<Real> place_for_team(const TableData<Real>& data, const Tables<Real>& tables,
-                                const Binding& binding, TableStore& store) {
-  return TeamBuilder<Real>(data, tables, binding, store).build();
+                                const Binding& binding, TableStore& store, bool mixed) {
+  return TeamBuilder<Real>(data, tables, binding, store, mixed).build();
 }
 
 template TeamTables<double> place_for_team(const TableData<double>&, const Tables<double>&,
-                                           const Binding&, TableStore&);
+                                           const Binding&, TableStore&, bool);
 template TeamTables<float> place_for_team(const TableData<float>&, const Tables<float>&,
-                                          const Binding&, TableStore&);
+                                          const Binding&, TableStore&, bool);
 
 }  // namespace lockstep::detail

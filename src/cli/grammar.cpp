@@ -166,7 +166,7 @@ class Grammar {
     option("method", "NAME", "see `lockstep methods`; or implicit:4, say, or a tableau's .yaml");
     option("rtol", "X", "default 1e-6");
     list("--atol", a_.atol, "[NAME=]X", "default 1e-12; for chemistry, in mass fractions");
-    option("precision", "NAME", "of the state: double (default) or single");
+    option("precision", "NAME", "double (default), single, or for chemistry mixed");
   }
 
   void add_tools() {

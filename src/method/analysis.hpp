@@ -37,6 +37,6 @@ bool stiffly_accurate(const Method& completed_method);
 bool suits_constraints(const Method& completed_method);
 
 Tableau make_tableau(const Method& completed_method, bool adaptive, bool factors,
-                     bool constrained = false);
+                     bool constrained = false, bool predicts = false);
 
 }  // namespace lockstep::detail

@@ -36,10 +36,12 @@ double linear_underestimate(const Method& method) {
          std::abs(amplification - Stability(method, Stability::Of::embedding)(z));
 }
 
-/// Guesses K_i by interpolating, in c, among the nearest earlier stages.
-void set_predictor(const Method& method, int i, double* weights) {
-  constexpr std::size_t most_points = 3;
-  constexpr double least_gap = 0.05, most_amplification = 6;
+/// Guesses K_i by interpolating, in c, among the nearest earlier stages. A guess that the stage
+/// matrix corrects is safe from stiff modes, and so can go further.
+void set_predictor(const Method& method, int i, bool corrected, double* weights) {
+  constexpr double least_gap = 0.05;
+  const std::size_t most_points = corrected ? 5 : 3;
+  const double most_amplification = corrected ? 40 : 6;
   std::vector<int> earlier(i), points;
   std::iota(earlier.rbegin(), earlier.rend(), 0);
   const Vector& c = method.c;
@@ -145,7 +147,8 @@ bool suits_constraints(const Method& method) {
   return true;
 }
 
-Tableau make_tableau(const Method& method, bool adaptive, bool factors, bool constrained) {
+Tableau make_tableau(const Method& method, bool adaptive, bool factors, bool constrained,
+                     bool predicts) {
   Tableau t{};
   const int s = t.stages = int(method.b.size());
   Estimate estimate = choose_estimate(method, factors);
@@ -172,7 +175,12 @@ Tableau make_tableau(const Method& method, bool adaptive, bool factors, bool con
   for (int i = 0; i < s; ++i) {
     std::copy_n(method.a[i].begin(), i + 1, t.a.row(i));
     if (!method.coupling.empty()) std::copy_n(method.coupling[i].begin(), i + 1, t.coupling.row(i));
-    set_predictor(method, i, t.predictor.row(i));
+    set_predictor(method, i, predicts, t.predictor.row(i));
+    for (int j = 0; j < i && method.a[i][i] != 0; ++j) {
+      double of_state = -method.a[i][j];
+      for (int l = j; l < i; ++l) of_state += t.predictor.row(i)[l] * method.a[l][j];
+      t.predicted_state.row(i)[j] = of_state / method.a[i][i];
+    }
     t.b[i] = method.b[i];
     t.e[i] = estimate == Estimate::doubling ? 0 : boost * (method.b[i] - method.bhat[i]);
     t.c[i] = method.c[i];

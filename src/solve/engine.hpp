@@ -31,6 +31,10 @@ struct Setup {
 /// Of the method that the options choose.
 Family family_of(const Options& options);
 
+/// Whether floats can meet the tolerance, and the method has a factorisation of our own to put them
+/// in.
+bool suits_mixed(const Options& options);
+
 /// Whether a call takes steps, or runs the problem's routine.
 enum class Request { steps, routine };
 

@@ -63,7 +63,7 @@ class Sample {
 }  // namespace
 
 GpuCheck::GpuCheck(const Problem& problem, Options options)
-    : options_(std::move(options)), single_(types_of(problem.precision).work.bytes == 4) {
+    : options_(std::move(options)), precision_(problem.precision) {
   options_.threads = 1;
   host_ = make_host_engine(problem, options_);
   Options brief = options_;
@@ -108,8 +108,7 @@ bool GpuCheck::run(DeviceEngine& gpu, const Job& job) {
   }
 
   const int size = job.fields[slot::state].components;
-  const double rtol =
-      std::max(options_.rtol, 100 * (single_ ? double{epsilon<float>} : epsilon<double>));
+  const double rtol = std::max(options_.rtol, 100 * types_of(precision_).work.epsilon);
   for (Index i = 0; i < count; ++i) {
     if (on_host.outcome(i).status != Status::ok || again.outcome(i).status != Status::ok) continue;
     const auto error = [&](const Sample& other, int k) {
@@ -135,7 +134,7 @@ bool GpuCheck::run(DeviceEngine& gpu, const Job& job) {
                     "at t = {}, component {} of system {} is {} after {} steps ({}), but {} after "
                     "{} steps on {}. "
                     "Setting gpu-check to false skips this check",
-                    version(), gpu.info.description, gpu.info.method, single_ ? "single" : "double",
+                    version(), gpu.info.description, gpu.info.method, name(precision_),
                     options_.rtol, options_.atol, on_host.outcome(i).t, worst, origin(chosen[i]),
                     on_gpu.state(i, worst), outcome.steps, name(outcome.status),
                     on_host.state(i, worst), on_host.outcome(i).steps, host_->info.description));

@@ -16,7 +16,7 @@ class GpuCheck {
 
  private:
   Options options_;
-  bool single_;
+  Precision precision_;
   std::unique_ptr<Engine> scout_, host_;
 };
 

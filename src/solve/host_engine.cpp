@@ -39,17 +39,38 @@ class HostEngine final : public Engine {
             fmt::format("cpu ({}, {} lane{}, {} thread{})", kernel_.instruction_set, kernel_.width,
                         kernel_.width == 1 ? "" : "s", threads_, threads_ == 1 ? "" : "s"),
             setup_.method};
+    if (problem_.in_doubles)
+      in_doubles_ = std::make_unique<HostEngine>(*problem_.in_doubles, options);
   }
 
   std::size_t workspace_bytes(const Job& job) const override {
-    return threads_for(job.count) * thread_lines() * sizeof(CacheLine);
+    return threads_for(job.count) * thread_lines() * sizeof(CacheLine) +
+           (in_doubles_ ? in_doubles_->workspace_bytes(job) + job.count * sizeof(Index) : 0);
   }
 
   Report run(Request request, const Job& job, const Progress& progress) override {
     begin_progress(job, progress);
-    const int threads =
-        threads_for(job.count) > 1 && may_use_threads() ? threads_for(job.count) : 1;
+    if (!in_doubles_) return run_systems(request, job, progress, nullptr, job.count, 0);
+    // Before any is given back, so that no later call allocates.
+    in_doubles_->reserve(threads_for(job.count));
+    given_back_.resize(std::max(given_back_.size(), std::size_t(job.count)));
+    Report report = run_systems(request, job, progress, nullptr, job.count, 0);
+    if (const Index count = job.count - report.systems; count > 0)
+      merge(report, in_doubles_->run_systems(request, job, progress, given_back_.data(), count,
+                                             report.systems));
+    return report;
+  }
+
+ private:
+  void reserve(int threads) {
     if (workspace_.size() < threads * thread_lines()) workspace_.resize(threads * thread_lines());
+  }
+
+  /// Runs `count` systems of the list, or the first so many, after `done` others.
+  Report run_systems(Request request, const Job& job, const Progress& progress,
+                     const Index* systems, Index count, Index done) {
+    const int threads = threads_for(count) > 1 && may_use_threads() ? threads_for(count) : 1;
+    reserve(threads);
     const HostKernel routine{1, 0, "", problem_.routine.on_host};
     // Polls come about once a millisecond.
     HostCall call{.kernel = request == Request::steps ? kernel_ : routine,
@@ -58,7 +79,11 @@ class HostEngine final : public Engine {
                   .job = job,
                   .progress = progress,
                   .threads = threads,
-                  .poll_interval = int(std::max<Index>(1, 100'000 / lane_values_))};
+                  .poll_interval = int(std::max<Index>(1, 100'000 / lane_values_)),
+                  .count = count,
+                  .systems = systems,
+                  .given_back = given_back_.data(),
+                  .done = done};
     Report report;
     if (threads == 1) {
       report = take_part(call, workspaces(0), true, 1);
@@ -78,9 +103,9 @@ class HostEngine final : public Engine {
     return report;
   }
 
- private:
   int threads_for(Index count) const {
-    return int(std::clamp<Index>((count + kernel_.width - 1) / kernel_.width, 1, threads_));
+    const int width = kernel_.run_narrow != nullptr ? kernel_.width / 2 : kernel_.width;
+    return int(std::clamp<Index>((count + width - 1) / width, 1, threads_));
   }
 
   std::size_t thread_lines() const {
@@ -99,6 +124,8 @@ class HostEngine final : public Engine {
   Index lane_values_ = 0;
   std::size_t kernel_lines_ = 0;
   std::vector<CacheLine> workspace_;
+  std::unique_ptr<HostEngine> in_doubles_;
+  std::vector<Index> given_back_;
 };
 
 }  // namespace

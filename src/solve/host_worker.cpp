@@ -26,10 +26,11 @@ class Worker {
         workspaces_(workspaces),
         leads_(leads),
         sorts_(takes_shortcuts(call.plan) && call.kernel.width > 1 &&
-               call.job.count > call.kernel.few) {
+               call.count > call.kernel.few) {
     // Blocks keep threads off each other's cache lines, and passes want whole packs; but a thread
     // must not hoard what another could do.
-    const Index share = call.job.count / call.threads, width = call.kernel.width;
+    const Index share = call.count / call.threads,
+                width = call.kernel.width / (is_narrow(call.count, method_proper) ? 2 : 1);
     block_ = sorts_ ? std::clamp<Index>(share / (32 * width), 1, largest_block / width) * width
                     : std::clamp<Index>(share / 256, 1, 16);
   }
@@ -39,7 +40,7 @@ class Worker {
     queue.claim = [](HostQueue& self) {
       of(self).sorts_ ? of(self).claim_sorted(self) : of(self).claim(self);
     };
-    run_kernel(queue, call_.job.count, workspaces_.proper);
+    run_kernel(queue, call_.count, workspaces_.proper);
     publish();
     return report_;
   }
@@ -56,30 +57,42 @@ class Worker {
   static Worker& of(HostQueue& queue) { return *static_cast<Worker*>(queue.context); }
 
   HostQueue make_queue(int tableau) {
-    return {
-        .next = 0,
-        .end = 0,
-        .until_poll = call_.poll_interval,
-        .context = this,
-        .claim = [](HostQueue& /*queue*/) {},
-        .note =
-            [](HostQueue& queue, Index system, const Outcome& outcome, Diagnosis diagnosis) {
-              add_outcome(of(queue).report_, system, outcome, diagnosis);
-            },
-        .poll = [](HostQueue& queue) { return of(queue).poll(queue); },
-        .tableau = tableau,
-        .list = tableau == any_tableau ? nullptr : waiting_[tableau].systems.data(),
-        .defer = [](HostQueue& queue, Index system, int next) { of(queue).wait(system, next); }};
+    return {.next = 0,
+            .end = 0,
+            .until_poll = call_.poll_interval,
+            .context = this,
+            .claim = [](HostQueue& /*queue*/) {},
+            .note =
+                [](HostQueue& queue, Index system, const Outcome& outcome, Diagnosis diagnosis) {
+                  add_outcome(of(queue).report_, system, outcome, diagnosis);
+                },
+            .poll = [](HostQueue& queue) { return of(queue).poll(queue); },
+            .tableau = tableau,
+            .list = tableau == any_tableau ? call_.systems : waiting_[tableau].systems.data(),
+            .defer = [](HostQueue& queue, Index system, int next) { of(queue).wait(system, next); },
+            .return_system =
+                [](HostQueue& queue, Index system) {
+                  HostCall& call = of(queue).call_;
+                  call.given_back[call.given_back_count++] = system;
+                }};
+  }
+
+  /// A shortcut takes one step, and so has no tail in which lanes wait for the last.
+  bool is_narrow(Index count, int tableau) const {
+    const Index rounds = tableau > method_proper ? 1 : 8 * call_.threads;
+    return call_.kernel.run_narrow != nullptr && 2 * count <= rounds * call_.kernel.width;
   }
 
   void run_kernel(HostQueue& queue, Index count, void* workspace) const {
     const HostKernel& kernel = call_.kernel;
-    (count > 0 && count <= kernel.few ? kernel.run_alone : kernel.run)(call_.system, call_.plan,
-                                                                       call_.job, queue, workspace);
+    HostFunction* const run = count > 0 && count <= kernel.few  ? kernel.run_alone
+                              : is_narrow(count, queue.tableau) ? kernel.run_narrow
+                                                                : kernel.run;
+    run(call_.system, call_.plan, call_.job, queue, workspace);
   }
 
   void claim(HostQueue& queue) const {
-    const Index count = call_.job.count;
+    const Index count = call_.count;
     if (call_.claimed.load(std::memory_order_relaxed) >= count) return;
     queue.next = std::min(call_.claimed.fetch_add(block_, std::memory_order_relaxed), count);
     queue.end = std::min(queue.next + block_, count);
@@ -97,8 +110,10 @@ class Worker {
       HostQueue fresh = make_queue(any_tableau);
       claim(fresh);
       more = fresh.next < fresh.end;
-      for (Index system = fresh.next; system < fresh.end; ++system)
+      for (Index place = fresh.next; place < fresh.end; ++place) {
+        const Index system = fresh.list != nullptr ? fresh.list[place] : place;
         wait(system, first_tableau(call_.plan, call_.job, system));
+      }
       for (const int tableau : {explicit_shortcut, implicit_shortcut}) {
         const Index count = waiting_[tableau].count;
         run_pass(tableau, more ? count - count % block_ : count);

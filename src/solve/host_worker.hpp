@@ -17,6 +17,10 @@ struct HostCall {
   const Progress& progress;
   int threads;
   int poll_interval;
+  Index count;           ///< Of the systems that are to run,
+  const Index* systems;  ///< which are these, or else the first.
+  Index* given_back;     ///< With room for all, in mixed precision.
+  std::atomic<Index> given_back_count = 0;
   alignas(64) std::atomic<Index> claimed = 0;
   alignas(64) std::atomic<Index> done = 0;
   std::atomic<int> finished_threads = 0;

@@ -49,6 +49,7 @@ struct DrainingQueue {
   LOCKSTEP_FN void record(Index system, const Outcome& outcome, Diagnosis diagnosis) {
     all.record(system, outcome, diagnosis);
   }
+  LOCKSTEP_FN void give_back(Index system) { all.give_back(system); }
   template <class S>
   LOCKSTEP_FN void pass_on(const S& s) {
     all.pass_on(s);
@@ -72,11 +73,27 @@ LOCKSTEP_FN void run_then_drain(const System& system, const Plan& plan, const Jo
   const auto s = stepper_in(Vec<L>{workspace}, system, plan, job, F, control);
   DrainingQueue<L> draining{queue, control, few};
   run_queue<F>(s, draining);
-  const Index size = Index{s.layout().core_size} + s.layout().aux_size;
+  const Layout layout = s.layout();
+  const Index size = Index{layout.core_size} + layout.aux_size;
   auto* const values = reinterpret_cast<typename Lanes<L>::Real*>(workspace + size);
   for (int lane = 0; draining.drained && lane < Lanes<L>::width; ++lane) {
     if (!test(control.live, lane)) continue;
-    for (Index i = 0; i < size; ++i) values[i] = at(workspace[i], lane);
+    const auto copy_values = [lane](auto* to, auto* from, Index count) LOCKSTEP_LAMBDA {
+      for (Index i = 0; i < count; ++i) to[i] = at(from[i], lane);
+    };
+    // The scratch is dead, and a Rosenbrock step forms its matrix anew.
+    copy_values(values, workspace, layout.matrix - system.shape().scratch);
+    copy_values(values + layout.core_size, workspace + layout.core_size, layout.aux_size);
+    if constexpr (F == Family::runge_kutta) {
+      using Work = typename decltype(s)::Work;
+      const auto copy_work = [&](int begin, int end) LOCKSTEP_LAMBDA {
+        copy_values(reinterpret_cast<typename Lanes<Work>::Real*>(values + begin),
+                    reinterpret_cast<Work*>(workspace + begin),
+                    (end - begin) * Index{sizeof(L) / sizeof(Work)});
+      };
+      copy_work(layout.matrix, layout.for_floats);
+      copy_work(int(Core::diagonal) * s.size(), (int(Core::diagonal) + 1) * s.size());
+    }
     auto alone = control_of_lane(control, lane);
     finish(alone, values);
     // If it is still live, the call has been cancelled.

@@ -44,7 +44,7 @@ void Options::set(std::string_view name, std::string_view value) {
       {"iteration", [&] { iteration = Iteration(choice({"newton", "fixed-point"})); }},
       {"relaxation", [&] { relaxation = number(); }},
       {"max-iterations", [&] { max_iterations = int(whole()); }},
-      {"precision", [&] { precision = Precision(choice({"double", "single"})); }},
+      {"precision", [&] { precision = Precision(choice({"double", "single", "mixed"})); }},
       {"backend", [&] { backend = Backend(choice({"auto", "cpu", "cuda"})); }},
       {"threads", [&] { threads = int(whole()); }},
       {"simd", [&] { simd = choice({"false", "true"}) == 1; }},

@@ -24,19 +24,34 @@ struct NumberTypes {
 constexpr NumberTypes types_of(Precision precision) {
   switch (precision) {
     case Precision::f32: return {float_type, float_type};
+    case Precision::mixed: return {double_type, float_type};
     case Precision::f64: break;
   }
   return {double_type, double_type};
 }
 
-/// use.template operator()<Real>(), with the type for which that precision's kernels are compiled.
+constexpr bool is_mixed(Precision precision) {
+  return types_of(precision).state.bytes != types_of(precision).work.bytes;
+}
+constexpr const char* name(Precision precision) {
+  return is_mixed(precision) ? "mixed" : types_of(precision).state.name;
+}
+
+/// use.template operator()<Real, Work>(), with the types of that precision's state and Jacobian.
 template <class Use>
-auto with_real(Precision precision, Use use) {
+auto with_types(Precision precision, Use use) {
   switch (precision) {
-    case Precision::f32: return use.template operator()<float>();
+    case Precision::f32: return use.template operator()<float, float>();
+    case Precision::mixed: return use.template operator()<double, float>();
     case Precision::f64: break;
   }
-  return use.template operator()<double>();
+  return use.template operator()<double, double>();
+}
+/// use.template operator()<Real>(), with the first of those.
+template <class Use>
+auto with_real(Precision precision, Use use) {
+  return with_types(precision,
+                    [&]<class Real, class>() { return use.template operator()<Real>(); });
 }
 
 }  // namespace lockstep::detail

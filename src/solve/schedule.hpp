@@ -8,10 +8,6 @@
 
 namespace lockstep::detail {
 
-/// The indices of two factors.
-struct Product {
-  int left, right;
-};
 /// The terms of each target. A target with none gets 0.
 using Sums = std::map<int, std::vector<Product>>;
 

@@ -14,7 +14,8 @@
 namespace lockstep::detail {
 namespace {
 
-void check_options(const Options& o, Precision precision) {
+void check_options(const Options& o, const Problem& problem) {
+  const Precision precision = problem.precision;
   const auto at_least_zero = [](std::string_view name, double value) {
     if (!(value >= 0 && std::isfinite(value)))
       refuse("{} must be finite and not negative, but is {}", name, value);
@@ -48,8 +49,10 @@ void check_options(const Options& o, Precision precision) {
     refuse("relaxation must be above 0 and at most 1, but is {}", o.relaxation);
   if (o.relaxation != 1 && o.iteration != Iteration::fixed_point)
     refuse("relaxation applies only to fixed-point iteration");
-  if (o.precision && *o.precision != precision)
-    refuse("the precision of a functor's solver is its second template argument");
+  if (o.precision && *o.precision != precision && !problem.split_calls)
+    refuse(
+        "the precision of a functor's solver is its second template argument; mixed is for "
+        "chemistry");
   const NumberType type = types_of(precision).state;
   if (o.rtol > 0 && o.rtol < 2 * type.epsilon && o.fixed_step == 0) {
     refuse("rtol {} is finer than {} precision can deliver; use at least {:.1g}", o.rtol, type.name,
@@ -192,7 +195,8 @@ void lay_out_team(Plan& plan, const Problem& problem, const Shape& shape, Family
     return (before + offset + 3) / 4 * 4 - before;
   };
   team.scratch = aligned(shape.locals - shape.scratch);
-  team.parking = aligned(std::max(shape.locals, team.scratch + team.lu.scratch()));
+  team.parking =
+      aligned(std::max(shape.locals, team.scratch + Layout::room(shape, team.lu.scratch())));
   team.end = team.parking + with_real(problem.precision, []<class Real>() {
                return int(sizeof(IdleControl<Real>) / sizeof(Real));
              });
@@ -221,10 +225,17 @@ std::vector<Entry> tangent_entries_of(std::vector<Entry> pattern, const Problem&
   return pattern;
 }
 
+bool suits_mixed(const Options& options) {
+  constexpr double least_rtol = 1e-7;
+  return options.rtol >= least_rtol && options.fixed_step == 0 &&
+         options.iteration == Iteration::newton && options.lu <= Lu::fused &&
+         chosen_method(options).kind != MethodKind::explicit_rk;
+}
+
 Family family_of(const Options& options) { return family_of_kind(chosen_method(options).kind); }
 
 Setup::Setup(const Problem& problem, const Options& options, TableStore& store, bool on_gpu) {
-  check_options(options, problem.precision);
+  check_options(options, problem);
   if (problem.size < 1 || problem.size > limits::states)
     refuse("a system must have from 1 to {} states, not {}", limits::states, problem.size);
   if (problem.parameters < 0) refuse("the number of parameters is negative");
@@ -237,6 +248,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
            method);
   }
   plan.factors = chosen.kind != MethodKind::explicit_rk && newton;
+  plan.fresh_jacobians = plan.factors && adaptive && problem.split_calls;
   plan.mass = place_mass(problem, store);
   const bool constrained = plan.mass.constraints > 0;
   if (constrained && !newton) refuse("fixed-point iteration cannot solve constraints");
@@ -245,12 +257,13 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
         "{} cannot solve constraints; use a Rosenbrock method, or a stiffly accurate DIRK "
         "method such as ESDIRK436L2SA-6-3-4",
         method);
-  plan.tableaus[plan.tableau_count++] = make_tableau(chosen, adaptive, plan.factors, constrained);
+  plan.tableaus[plan.tableau_count++] =
+      make_tableau(chosen, adaptive, plan.factors, constrained, plan.fresh_jacobians);
   const Tableau& proper = plan.tableaus[0];
   if (options.safe_start && chosen.kind == MethodKind::dirk &&
       (proper.earliest_c < 0 || proper.latest_c > 1)) {
-    plan.tableaus[plan.tableau_count++] =
-        make_tableau(find_method("LStableDirk4"), adaptive, plan.factors, constrained);
+    plan.tableaus[plan.tableau_count++] = make_tableau(
+        find_method("LStableDirk4"), adaptive, plan.factors, constrained, plan.fresh_jacobians);
   }
   if (problem.split_calls && adaptive && options.method.empty() && !options.tableau) {
     for (const char* name : {"Ros3", "Heun-Euler-2-1-2"}) {

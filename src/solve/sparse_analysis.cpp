@@ -101,6 +101,17 @@ SparsePlan SparseAnalysis::place(TableStore& store) const {
   }
   std::vector<int> diagonal(size);
   for (int k = 0; k < size; ++k) diagonal[k] = position({k, k});
+  std::vector<std::vector<Product>> by_row(size);
+  for (int k = 0; k < head; ++k) {
+    for (int e = pivots_[k].diagonal + 1; e < pivots_[k].row_begin; ++e)
+      by_row[other_[e]].push_back({e, k});
+  }
+  std::vector<int> lower_begin{0};
+  std::vector<Product> lower;
+  for (const std::vector<Product>& row : by_row) {
+    lower.insert(lower.end(), row.begin(), row.end());
+    lower_begin.push_back(int(lower.size()));
+  }
   return {size,
           head,
           tail_begin,
@@ -109,6 +120,7 @@ SparsePlan SparseAnalysis::place(TableStore& store) const {
           store.place(order_),
           store.place(other_),
           store.place(targets_),
+          {store.place(lower_begin), store.place(lower)},
           store.place(diagonal),
           store.place(dense)};
 }

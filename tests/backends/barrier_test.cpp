@@ -55,6 +55,10 @@ TEST(Barriers, TakingOutAnyOneIsARace) {
         react(hydrogen, "H2", 1e-13,
               teams_of(16, {.method = "Rodas5P", .precision = Precision::f32}));
       },
+      [&] {
+        react(hydrogen, "H2", 1e-13,
+              teams_of(16, {.method = "Rodas5P", .precision = Precision::mixed}));
+      },
       [&] { react(hydrogen, "H2", 1e-13, teams_of(16, {.method = "ESDIRK436L2SA-6-3-4"})); },
       [&] {
         react(hydrogen, "H2", 1e-4, teams_of(16, {.rtol = 1e-2, .atol = 1e-6}),

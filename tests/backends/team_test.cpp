@@ -39,7 +39,7 @@ TEST_P(Team, AdvancesChemistryAsTheHostDoes) {
                                                    {every_law, "H2", 2, 1e-10}}) {
     if (GetParam() == 4 && mechanism.species_count() > 20) continue;
     for (const char* method : methods) {
-      for (const Precision precision : {Precision::f64, Precision::f32}) {
+      for (const Precision precision : {Precision::f64, Precision::f32, Precision::mixed}) {
         const ReactorOptions kind{ReactorKind(++turn / 2 % 2), turn % 5 == 0};
         TestCells cells(mechanism, fuel, count, 1200);
         cells.temperature[0] = 60;
@@ -60,7 +60,7 @@ TEST_P(Team, AdvancesChemistryAsTheHostDoes) {
         EXPECT_LT(cells.error_from(exact), 5e-4);
         // At this tolerance, rounding moves the steps in single precision on any back end.
         EXPECT_NEAR(report.steps + report.rejected, expected.steps + expected.rejected,
-                    2 + double(expected.steps) / (precision == Precision::f64 ? 20 : 2));
+                    2 + double(expected.steps) / (precision == Precision::f32 ? 2 : 20));
       }
     }
   }
@@ -161,6 +161,25 @@ TEST(Teams, InvertingTheTailCostsNeitherStepsNorMass) {
     }
     EXPECT_LT(lost[0], 10 * lost[1] + (precision == Precision::f64 ? 1e-12 : 1e-5));
     EXPECT_LT(attempts[0], 1.15 * attempts[1]);
+  }
+}
+
+TEST(Teams, AndThreadsConserveInMixedPrecisionAndGiveLongStepsBackToDouble) {
+  const Mechanism hydrogen = Mechanism::hydrogen();
+  const std::vector dt{1e-5, 1.0, 2e-5};
+  for (const int team : {16, 1}) {
+    TestCells cells(hydrogen, "H2", 3, 1500), in_double = cells;
+    Options options{
+        .rtol = 1e-3, .atol = 1e-8, .backend = Backend::cuda, .team = team, .gpu_check = false};
+    ASSERT_TRUE(Reactor(hydrogen, {}, options).advance(in_double.views(), dt).ok());
+    options.precision = Precision::mixed;
+    const Report report = Reactor(hydrogen, {}, options).advance(cells.views(), dt);
+    EXPECT_EQ(report.count(Status::ok), 3);
+    EXPECT_LT(cells.error_from(in_double), 1e-3);
+    for (std::size_t cell = 0; cell < dt.size(); ++cell) {
+      EXPECT_EQ(cells.temperature[cell] == in_double.temperature[cell], cell == 1) << cell;
+      EXPECT_NEAR(std::accumulate(cells.row(cell).begin(), cells.row(cell).end(), 0.0), 1, 1e-12);
+    }
   }
 }
 

@@ -63,6 +63,8 @@ TEST_F(Chemistry, ACellHasTheSameBitsInAnyBatchOnAnyThreads) {
   std::erase(order, 5);
   for (const auto& [method, precision] : {std::pair{"", Precision::f64},
                                           {"Kvaerno-5-3-4", Precision::f64},
+                                          {"", Precision::mixed},
+                                          {"Kvaerno-5-3-4", Precision::mixed},
                                           {"Cash-5-3-4", Precision::f32}}) {
     Options options{.method = method,
                     .rtol = 1e-3,

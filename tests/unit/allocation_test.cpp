@@ -56,6 +56,18 @@ TEST(Memory, NorDoesOneWithTheDefaultMethodAndItsShortcuts) {
   EXPECT_EQ(allocations, warm);
 }
 
+TEST(Memory, NorDoesOneThatGivesCellsBackToDoublePrecision) {
+  using namespace lockstep;
+  const Mechanism hydrogen = Mechanism::hydrogen();
+  TestCells cells(hydrogen, "H2", 100);
+  Reactor reactor(hydrogen, {},
+                  {.precision = Precision::mixed, .backend = Backend::cpu, .threads = 2});
+  reactor.advance(cells.views(), 1e-12);
+  const long warm = allocations;
+  EXPECT_TRUE(reactor.advance(cells.views(), 10.0).ok());
+  EXPECT_EQ(allocations, warm);
+}
+
 TEST(Memory, NorDoesOneOfAModel) {
   using namespace lockstep;
   const Model model = Model::from_yaml(

@@ -43,6 +43,8 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
   const ModelData& m = *model;
   Problem problem;
   problem.precision = options.precision.value_or(Precision::f64);
+  if (is_mixed(problem.precision))
+    refuse("mixed precision is for chemistry; a model takes double or single");
   problem.size = int(m.states.size());
   problem.parameters = int(m.parameters.size());
   problem.in_registers = m.is_small() && fits_in_registers(problem.size, problem.parameters);

@@ -38,16 +38,17 @@ template <class Team = Solo<>, class Real>
 LOCKSTEP_FN Composition read_composition(const Tables<Real>& tables, const Field& fractions,
                                          Index cell) {
   double sum = 0, moles = 0;
-  bool negative = false;
-  Team::for_each(tables.species, [&](int k) LOCKSTEP_LAMBDA {
-    const double fraction = fractions.get(cell, k);
-    negative = negative || !(fraction >= least_fraction);
+  double least = 0;
+  Team::for_each(tables.species, [&, row = fractions.row(cell)](int k) LOCKSTEP_LAMBDA {
+    const double fraction = row.get(k);
+    least = min(least, fraction);
     sum += fraction;
     moles += fraction * tables.inverse_weights[k];
   });
   Team::sum_each(sum, moles);
   moles /= sum;
-  return {sum, moles, !Team::any(negative) && abs(sum - 1) <= max_sum_error && moles > 0};
+  return {sum, moles,
+          !Team::any(least < least_fraction) && abs(sum - 1) <= max_sum_error && moles > 0};
 }
 
 /// From a species' moles per mass. `sum` and `before` are of the mass fractions that the cell began

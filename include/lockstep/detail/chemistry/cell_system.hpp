@@ -4,6 +4,7 @@
 // back afterwards: nothing is clipped, and it cannot seed a chain reaction of negative radicals.
 #pragma once
 
+#include "lockstep/detail/chemistry/conservation.hpp"
 #include "lockstep/detail/chemistry/reactor_equations.hpp"
 #include "lockstep/detail/chemistry/temperature.hpp"
 #include "lockstep/detail/step/watch.hpp"
@@ -17,7 +18,8 @@ inline constexpr double far_below_fits = 0.6, far_above_fits = 1.25;
 /// this mole fraction a species counts as an impurity, whose decay is none.
 inline constexpr double least_conversion = 0.1, most_impurity = 5e-6;
 
-template <class Real>
+/// `Work` is the type of the Jacobian.
+template <class Real, class Work = Real>
 struct CellSystem {
   using Equations = ReactorEquations<Real>;
   Equations equations;
@@ -29,14 +31,16 @@ struct CellSystem {
   static constexpr int fixed_size = 0;
   static constexpr bool in_registers = false, small = false, interleaved = true, autonomous = true,
                         always_sparse = true, suits_team = true, triggers = false;
-  static constexpr unsigned features =
-      feature::events | feature::floors | feature::split_calls | feature::watch;
+  static constexpr bool mixed = !same<Real, Work>;
+  static constexpr unsigned features = feature::events | feature::floors | feature::split_calls |
+                                       feature::watch | feature::only_if(mixed, feature::mixed);
 
   LOCKSTEP_FN Shape shape() const {
     return {.size = equations.tables.species + 2,
             .locals = equations.local_count(),
             .events = rise > 0 ? 1 : 0,
-            .scratch = equations.scratch_size()};
+            .scratch = equations.scratch_size(),
+            .mixed = mixed};
   }
 
   LOCKSTEP_FN Status routine(const Job& job, Index cell) const {
@@ -65,16 +69,22 @@ struct CellSystem {
     bool valid =
         composition.valid && kelvin > 0 && density > 0 && fields[slot::t_end].get(cell) >= 0;
     double moles = 0;
+    const FieldRow fractions = fields[slot::state].row(cell),
+                   sources = fields[slot::species_source].row(cell);
+    const double* const inverse_weights = tables.inverse_weights;
     Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
-      const double z =
-          max(fields[slot::state].get(cell, k), 0.0) * share * tables.inverse_weights[k];
-      const Real source =
-          Real(fields[slot::species_source].get(cell, k) * tables.inverse_weights[k]);
+      const double z = max(fractions.get(k), 0.0) * share * inverse_weights[k];
       y[k] = Real(z);
-      locals[Equations::species_sources + k] = source;
-      valid = valid && is_finite(source);
+      locals[Equations::species_sources + k] = 0;
       moles += z;
     });
+    if (sources.data != nullptr || sources.constant != 0) {
+      Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
+        const Real source = Real(sources.get(k) * inverse_weights[k]);
+        locals[Equations::species_sources + k] = source;
+        valid = valid && is_finite(source);
+      });
+    }
     if constexpr (has_full_kernel<Team>) {
       const int first = equations.first_extra() + equations.extra_values - tables.multiplied;
       Team::for_each(tables.multiplied, [&](int j) LOCKSTEP_LAMBDA {
@@ -95,6 +105,8 @@ struct CellSystem {
       locals[Equations::held] = held;
       locals[Equations::event_temperature] = Real(kelvin + rise);
       locals[Equations::energy_source] = heat_source;
+      locals[Equations::given_sum] = Real(composition.sum);
+      locals[Equations::given_moles] = Real(composition.moles);
     }
     if (!(valid && is_finite(Real(kelvin)) && is_finite(held) && is_finite(heat_source)))
       return Status::bad_input;
@@ -143,20 +155,23 @@ struct CellSystem {
       if (Team::leads()) fields[slot::heat_release].set(cell, 0, 0);
       return;
     }
-    const Composition before = read_composition<Team>(tables, fields[slot::state], cell);
+    Composition before{locals[Equations::given_sum], locals[Equations::given_moles], true};
+    if constexpr (same<Real, float>)
+      before = read_composition<Team>(tables, fields[slot::state], cell);
     const double old_kelvin = fields[slot::temperature].get(cell),
                  density = initial_density(job, cell, before.moles);
     const double share = 1 / before.sum, inverse_time = 1 / outcome.t;
     const bool wants_rates = fields[slot::production] || fields[slot::heat_release];
     double moles = 0, heat = 0;
+    const FieldRow fractions = fields[slot::state].row(cell);
+    const double *const weights = tables.weights, *const inverse_weights = tables.inverse_weights;
     Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
-      const double old = fields[slot::state].get(cell, k);
+      const double old = fractions.get(k);
       // A species that did not react keeps its bits.
-      const bool unchanged = y[k] == Real(max(old, 0.0) * share * tables.inverse_weights[k]);
-      const double fraction =
-          unchanged ? old : mass_fraction(y[k], tables.weights[k], before.sum, old);
-      fields[slot::state].set(cell, k, fraction);
-      moles += fraction * share * tables.inverse_weights[k];
+      const bool unchanged = y[k] == Real(max(old, 0.0) * share * inverse_weights[k]);
+      const double fraction = unchanged ? old : mass_fraction(y[k], weights[k], before.sum, old);
+      fractions.set(k, fraction);
+      moles += fraction * share * inverse_weights[k];
       if (!wants_rates) return;
       const double production = density * ((fraction - old) * share * inverse_time -
                                            fields[slot::species_source].get(cell, k));
@@ -179,13 +194,19 @@ struct CellSystem {
   template <class L, class Team>
   LOCKSTEP_FN void rhs(Terms /*terms*/, const L& /*t*/, Vec<L, Team> y, Vec<L, Team> locals,
                        Vec<L, Team> f) const {
-    equations.template evaluate<false>(y, locals, f, f);
+    equations.template evaluate<false>(y, locals, f, Vec<WorkLane<L, mixed>, Team>{});
   }
   template <class L, class Team>
   LOCKSTEP_FN void linearise(const Plan& /*plan*/, Terms /*terms*/, const L& /*t*/, Vec<L, Team> y,
                              Vec<L, Team> locals, Vec<L, Team> f, Vec<L, Team> /*dfdt*/,
-                             Vec<L, Team> jacobian) const {
+                             Vec<WorkLane<L, mixed>, Team> jacobian) const {
     equations.template evaluate<true>(y, locals, f, jacobian);
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN void conserve(Vec<L, Team> y, Vec<L, Team> next, const L& h,
+                            Vec<L, Team> locals) const {
+    conserve_elements(equations.tables, y, next, h, locals + Equations::species_sources,
+                      locals + (equations.first_extra() + equations.extra_values));
   }
 
   template <class Time, class L, class Team>

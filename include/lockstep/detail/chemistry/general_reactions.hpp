@@ -21,8 +21,8 @@ LOCKSTEP_FN V seeded(const L& value, const L& slope) {
 }
 
 /// The product of concentration^order, with the term numbered `varied` differentiated.
-template <class V, class L, class Team>
-LOCKSTEP_OUTLINE V order_product(const Mixture<L, Team>& mix, Range orders, int varied) {
+template <class V, class L, class Team, class W>
+LOCKSTEP_OUTLINE V order_product(const Mixture<L, Team, W>& mix, Range orders, int varied) {
   using Real = typename Lanes<L>::Real;
   V product = V(1);
   for (int i = orders.begin; i < orders.end; ++i) {
@@ -46,14 +46,14 @@ struct BothWays {
   V forward, reverse;
 };
 
-template <class V, class L, class Team>
-LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Team>& mix, const General& r,
+template <class V, class L, class Team, class W>
+LOCKSTEP_OUTLINE BothWays<V> general_coefficients(const Mixture<L, Team, W>& mix, const General& r,
                                                   int varied) {
   const auto& tables = mix.tables;
   const auto& law = tables.laws[r.law];
   const L heating = L(varied == vary_temperature ? 1 : 0);
   const Temperature<V> t = [&] {
-    if constexpr (is_dual<V>) return mix.dual_temperature(varied == vary_temperature);
+    if constexpr (is_dual<V>) return differentiated(mix.t, varied == vary_temperature);
     else return mix.t;
   }();
   const auto concentration = [&](int k) {
@@ -96,8 +96,8 @@ LOCKSTEP_FN bool depends_on_total(const General& r, const Law<Real>& law) {
 /// Calls use(value, what) with the rate, and if `Derive` with each of its derivatives. `what` is
 /// vary_nothing, vary_temperature or vary_total, or 0 for the species of `depends`, `forward` and
 /// `reverse`, in that order.
-template <bool Derive, class L, class Team, class Use>
-LOCKSTEP_FN void general_rate(const Mixture<L, Team>& mix, const General& r, Use use) {
+template <bool Derive, class L, class Team, class W, class Use>
+LOCKSTEP_FN void general_rate(const Mixture<L, Team, W>& mix, const General& r, Use use) {
   const auto& tables = mix.tables;
   const auto emit = [&](const L& value, int what) LOCKSTEP_LAMBDA {
     use(mix.times_rate_multiplier(tables.group_begin[group_count] + int(&r - tables.general),
@@ -120,23 +120,6 @@ LOCKSTEP_FN void general_rate(const Mixture<L, Team>& mix, const General& r, Use
       emit(k.forward * order_product<Dual<L>>(mix, r.forward, i).slope, 0);
     for (int i = r.reverse.begin; i < r.reverse.end; ++i)
       emit(-k.reverse * order_product<Dual<L>>(mix, r.reverse, i).slope, 0);
-  }
-}
-
-template <bool Derive, class L, class Team>
-LOCKSTEP_OUTLINE void add_general(const Mixture<L, Team> mix, JacobianWriter<L, Team> writer) {
-  const auto& tables = mix.tables;
-  for (int j = 0; j < tables.general_count; ++j) {
-    const General& r = tables.general[j];
-    general_rate<Derive>(mix, r, [&](const L& value, int what) LOCKSTEP_LAMBDA {
-      for (int i = r.net.begin; i < r.net.end; ++i) {
-        const int k = tables.terms[i].species;
-        (what == vary_nothing       ? mix.rate(k)
-         : what == vary_temperature ? mix.rate_by_temperature(k)
-         : what == vary_total       ? mix.rate_by_total(k)
-                                    : writer.next()) += L(tables.terms[i].value) * value;
-      }
-    });
   }
 }
 

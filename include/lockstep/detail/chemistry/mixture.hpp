@@ -7,7 +7,7 @@ namespace lockstep::detail {
 
 /// Offsets of the parts of the scratch.
 struct ScratchLayout {
-  int thermo, exponentials, multipliers, falloffs, reverse, size;
+  int thermo, exponentials, multipliers, falloffs, reverse, factors, size;
 
   static constexpr int hot_values = 4, thermo_values = 5, multiplier_values = 3, falloff_values = 4;
   /// A team keeps a species' values together, since an odd stride spreads them over the banks.
@@ -15,7 +15,8 @@ struct ScratchLayout {
   enum Hot : int { concentration, activity, inverse_activity, rate };
   enum Cool : int { capacity, energy, potential, rate_by_temperature, rate_by_total };
 
-  /// A team has no use for `exponentials` and `falloffs`, and has its buffer at `reverse`.
+  /// A team has no use for `exponentials`, `falloffs` and `factors`, and has its buffer at
+  /// `reverse`.
   template <class Real>
   LOCKSTEP_FN ScratchLayout(const Tables<Real>& tables, bool alone)
       : thermo(alone ? hot_values * (tables.species + 1) : hot_values),
@@ -23,7 +24,8 @@ struct ScratchLayout {
         multipliers(exponentials + (alone ? tables.exponent_count : 0)),
         falloffs(multipliers + multiplier_values * (tables.collider_count + tables.falloff_count)),
         reverse(falloffs + (alone ? falloff_values * tables.falloff_count : 0)),
-        size(reverse + (alone ? tables.group_begin[group_count] : tables.team.buffer)) {}
+        factors(reverse + (alone ? tables.reaction_count() : tables.team.buffer)),
+        size(factors + (alone ? tables.lone.factor_count : 0)) {}
 };
 
 /// With species' potentials within this of the middle, no product of three of their exponentials
@@ -31,16 +33,24 @@ struct ScratchLayout {
 inline constexpr double middle_potential = 27, max_tabulated_potential = 307;
 
 /// The species numbered `tables.species` is a dummy that fills the unused places of a reaction.
-template <class L, class Team>
+///
+/// In mixed precision W is a lane of floats, for the derivatives. The rates stay doubles, so that
+/// they have their whole range and each reaction conserves the elements, but their coefficients are
+/// worked out only to a float's digits.
+template <class L, class Team, class W>
 struct Mixture {
   using Real = typename Lanes<L>::Real;
   using Vector = Vec<L, Team>;
   using Mask = decltype(L() < L());
   /// A float is too narrow for products of species' exponentials at any temperature.
   static constexpr bool tabulates = same<Real, double>;
+  static constexpr bool mixed = !same<L, W>;
+  static constexpr Digits digits = mixed ? Digits::seven : Digits::all;
 
   const Tables<Real>& tables;
-  Vector hot, thermo, exponentials, multipliers, falloffs, reverse;
+  Vector hot, thermo, exponentials, multipliers;
+  Vector reverse;  ///< For each reaction: any reverse coefficient, and then its rate.
+  Vec<W, Team> falloffs, factors;
   L kelvin;
   Temperature<L> t;
   L total;    ///< The total concentration.
@@ -54,8 +64,9 @@ struct Mixture {
         thermo(scratch + at.thermo),
         exponentials(scratch + at.exponentials),
         multipliers(scratch + at.multipliers),
-        falloffs(scratch + at.falloffs),
         reverse(scratch + at.reverse),
+        falloffs(view_as<W>(scratch + at.falloffs)),
+        factors(view_as<W>(scratch + at.factors)),
         kelvin(kelvin),
         t(kelvin),
         total(total),
@@ -87,10 +98,18 @@ struct Mixture {
   LOCKSTEP_FN L& energy(auto k) const { return of_species(k, At::energy); }
   LOCKSTEP_FN L& potential(auto k) const { return of_species(k, At::potential); }
   /// Derivatives of the production rate by ln T and by the total concentration.
-  LOCKSTEP_FN L& rate_by_temperature(auto k) const {
-    return of_species(k, At::rate_by_temperature);
+  LOCKSTEP_FN W& rate_by_temperature(int k) const { return half(k, At::rate_by_temperature, 0); }
+  LOCKSTEP_FN W& rate_by_total(int k) const { return half(k, At::rate_by_total, 0); }
+  /// Two values that the Jacobian's sums need as a W. Floats find room beside those above.
+  LOCKSTEP_FN W& work_energy(int k) const {
+    return half(k, mixed ? At::rate_by_temperature : At::energy, mixed);
   }
-  LOCKSTEP_FN L& rate_by_total(auto k) const { return of_species(k, At::rate_by_total); }
+  LOCKSTEP_FN W& spare(int k) const {
+    return half(k, mixed ? At::rate_by_total : At::potential, mixed);
+  }
+  LOCKSTEP_FN W& half(int k, At::Cool value, int which) const {
+    return reinterpret_cast<W*>(&of_species(k, value))[which];
+  }
   /// A factor of the rate, and its derivatives by ln T and by [M].
   LOCKSTEP_FN L& multiplier(int j) const { return multipliers.template record<3>(j)[0]; }
   LOCKSTEP_FN L& multiplier_by_temperature(int j) const {
@@ -98,6 +117,11 @@ struct Mixture {
   }
   LOCKSTEP_FN L& multiplier_by_collider(int j) const {
     return multipliers.template record<3>(j)[2];
+  }
+
+  static LOCKSTEP_FN L exp2(const L& x) {
+    if constexpr (mixed) return bounded_exp2<digits>(x);
+    else return bounded_exp2(x);
   }
 
   LOCKSTEP_FN bool has_rate_multipliers() const {
@@ -115,7 +139,7 @@ struct Mixture {
   }
   /// Pr / [M]
   LOCKSTEP_FN L per_collider(const Falloff<Real>& f) const {
-    const L power = Team::alone ? exponentials[f.exponent] : bounded_exp2(log2_rate(f.power, t));
+    const L power = Team::alone ? exponentials[f.exponent] : exp2(log2_rate(f.power, t));
     return min(L(f.ratio) * power, L(max_reduced_pressure));
   }
   /// A reverse coefficient from one exponential, which is in range when its factors are not.
@@ -124,7 +148,7 @@ struct Mixture {
     L exponent = L(r.log2_a) + log2_rate(e, t);
     LOCKSTEP_UNROLL
     for (int i = 0; i < 3; ++i) exponent += potential(r.products[i]) - potential(r.reactants[i]);
-    const L magnitude = bounded_exp2(exponent);
+    const L magnitude = exp2(exponent);
     return r.a < 0 ? -magnitude : magnitude;
   }
 
@@ -132,23 +156,21 @@ struct Mixture {
   LOCKSTEP_FN L log_slope(const Exponent<Real>& e) const {
     return mul_add(L(e.activation), t.inverse * L(ln2), L(e.b));
   }
-  /// The temperature, differentiated by ln T if `varied`.
-  LOCKSTEP_FN Temperature<Dual<L>> dual_temperature(bool varied) const {
-    const L seed = L(varied ? 1 : 0);
-    return {{t.x, seed * t.x}, {t.inverse, -seed * t.inverse}, {t.log, seed}};
-  }
 };
 
 /// Fills in each species. Returns this thread's share of the sum of moles * d(capacity)/dx, if
 /// `Derive`.
-template <bool Derive, class L, class Team>
-LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L& density) {
-  constexpr bool tabulates = Mixture<L, Team>::tabulates;
+template <bool Derive, class L, class Team, class W>
+LOCKSTEP_FN L prepare_species(Mixture<L, Team, W>& mix, Vec<L, Team> moles, const L& density) {
+  constexpr bool tabulates = Mixture<L, Team, W>::tabulates;
   const int n = mix.tables.species;
   L capacity_slope = L(0), extreme = L(0);
   const auto clear = [&](int k) LOCKSTEP_LAMBDA {
-    if constexpr (Derive || Team::alone) mix.rate(k) = L(0);
-    if constexpr (Derive) mix.rate_by_temperature(k) = mix.rate_by_total(k) = L(0);
+    // A team adds to these batch by batch.
+    if constexpr (Derive && !Team::alone) {
+      mix.rate(k) = L(0);
+      mix.rate_by_temperature(k) = mix.rate_by_total(k) = W(0);
+    }
   };
   Team::in_passes(
       n, n,
@@ -165,9 +187,11 @@ LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L
       clear,
       [&](int k) LOCKSTEP_LAMBDA {
         if constexpr (tabulates) {
-          const L activity = bounded_exp2(mix.potential(k));
+          // Beyond its range the lane is cold, and has no use for these.
+          const auto [activity, inverse] =
+              exp2_both_ways<Mixture<L, Team, W>::digits>(mix.potential(k));
           mix.activity(k) = Derive ? activity : activity * mix.concentration(k);
-          mix.inverse_activity(k) = L(1) / activity;
+          mix.inverse_activity(k) = inverse;
         }
       });
   if (Team::owns(n)) {
@@ -190,8 +214,8 @@ LOCKSTEP_FN L prepare_species(Mixture<L, Team>& mix, Vec<L, Team> moles, const L
 }
 
 /// All exponentials in passes of their own, in which independent ones overlap.
-template <class L, class Team>
-LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team>& mix) {
+template <class L, class Team, class W>
+LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team, W>& mix) {
   const auto& tables = mix.tables;
   const Temperature<L> t = mix.t;
   mix.exponentials[0] = L(1);
@@ -205,16 +229,19 @@ LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team>& mix) {
   const L reach =
       L(tables.steepest.b * log2e) * abs(t.log) + L(tables.steepest.activation) * t.inverse;
   if (!any(!(reach < L(exponent_bias<typename Lanes<L>::Real> - 3))))
-    fill([](const L& x) LOCKSTEP_LAMBDA { return modest_exp2(x); });
+    fill([](const L& x) LOCKSTEP_LAMBDA {
+      if constexpr (same<L, W>) return modest_exp2(x);
+      else return modest_exp2<Mixture<L, Team, W>::digits>(x);
+    });
   else
 #endif
-    fill([](const L& x) LOCKSTEP_LAMBDA { return bounded_exp2(x); });
+    fill([](const L& x) LOCKSTEP_LAMBDA { return Mixture<L, Team, W>::exp2(x); });
   if (mix.has_rate_multipliers()) {
     Team::for_each(tables.group_begin[group_count], [&](int j) LOCKSTEP_LAMBDA {
       mix.exponentials[tables.elementary[j].exponent] *= mix.rate_multiplier(j);
     });
   }
-  if (Mixture<L, Team>::tabulates && !mix.any_cold) return;
+  if (Mixture<L, Team, W>::tabulates && !mix.any_cold) return;
   Team::for_each(tables.group_begin[group_count], [&](int j) LOCKSTEP_LAMBDA {
     const auto& r = tables.elementary[j];
     if (r.reversible)
@@ -223,8 +250,8 @@ LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team>& mix) {
   });
 }
 
-template <bool Derive, class L, class Team>
-LOCKSTEP_FN void set_collider(const Mixture<L, Team>& mix, int j, const L& concentration) {
+template <bool Derive, class L, class Team, class W>
+LOCKSTEP_FN void set_collider(const Mixture<L, Team, W>& mix, int j, const L& concentration) {
   mix.multiplier(j) = concentration;
   if constexpr (Derive) {
     mix.multiplier_by_temperature(j) = L(0);
@@ -232,8 +259,8 @@ LOCKSTEP_FN void set_collider(const Mixture<L, Team>& mix, int j, const L& conce
   }
 }
 
-template <bool Derive, class L, class Team>
-LOCKSTEP_FN void prepare_colliders(const Mixture<L, Team>& mix) {
+template <bool Derive, class L, class Team, class W>
+LOCKSTEP_FN void prepare_colliders(const Mixture<L, Team, W>& mix) {
   const auto& tables = mix.tables;
   Team::for_each(tables.collider_count, [&](int j) LOCKSTEP_LAMBDA {
     const auto& collider = tables.colliders[j];
@@ -244,16 +271,17 @@ LOCKSTEP_FN void prepare_colliders(const Mixture<L, Team>& mix) {
   });
 }
 
-/// The factor Pr / (1 + Pr) F of each falloff reaction.
-template <bool Derive, class L, class Team>
-LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
+/// The factor Pr / (1 + Pr) F of each falloff reaction. F is near 1, so a W has the range for it.
+template <bool Derive, class L, class Team, class W>
+LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team, W>& mix) {
   using Real = typename Lanes<L>::Real;
   const auto& tables = mix.tables;
   const int troes = tables.troe_count;
   // For each Troe reaction: Pr and F_cent, soon their logarithms; d ln F_cent / d ln T; ln F.
   enum : int { reduced_pressure, center, center_slope, log_broadening };
-  L of_this_thread[ScratchLayout::falloff_values] = {};
-  const auto troe = [&](int f, int value) LOCKSTEP_LAMBDA -> L& {
+  const Temperature<W> t{convert<W>(mix.t.x), convert<W>(mix.t.inverse), convert<W>(mix.t.log)};
+  W of_this_thread[ScratchLayout::falloff_values] = {};
+  const auto troe = [&](int f, int value) LOCKSTEP_LAMBDA -> W& {
     if constexpr (Team::alone)
       return mix.falloffs.template record<ScratchLayout::falloff_values>(f)[value];
     else return of_this_thread[value];
@@ -275,15 +303,18 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
       mix.multiplier_by_collider(j) = per_collider * share * share;
       mix.multiplier_by_temperature(j) = reduced * share * share * mix.log_slope(falloff.power);
     }
-    troe(f, reduced_pressure) = positive;
+    constexpr auto least = tiny<typename Lanes<W>::Real>;
+    troe(f, reduced_pressure) = convert<W>(positive);
+    if constexpr (!same<L, W>)
+      troe(f, reduced_pressure) = min(max(troe(f, reduced_pressure), W(least)), W(0.25 / least));
   };
   const auto find_center = [&](int f) LOCKSTEP_LAMBDA {
     if constexpr (Derive) {
-      const Dual<L> found = troe_center(falloff_of(f).center, mix.dual_temperature(true));
+      const Dual<W> found = troe_center(falloff_of(f).center, differentiated(t, true));
       troe(f, center) = found.value;
       troe(f, center_slope) = found.slope / found.value;
     } else {
-      troe(f, center) = troe_center(falloff_of(f).center, mix.t);
+      troe(f, center) = troe_center(falloff_of(f).center, t);
     }
   };
   const auto take_logarithms = [&](int f) LOCKSTEP_LAMBDA {
@@ -291,19 +322,20 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
     troe(f, center) = positive_log(troe(f, center));
   };
   const auto find_broadening = [&](int f) LOCKSTEP_LAMBDA {
-    const L log_reduced = troe(f, reduced_pressure), log_center = troe(f, center);
+    const W log_reduced = troe(f, reduced_pressure), log_center = troe(f, center);
     if constexpr (Derive) {
       const auto& falloff = falloff_of(f);
       const int j = tables.collider_count + f;
-      const Dual<L> by_reduced = troe_broadening(Dual<L>(log_reduced, L(1)), Dual<L>(log_center));
-      const Dual<L> by_center =
-          troe_broadening(Dual<L>(log_reduced), Dual<L>(log_center, troe(f, center_slope)));
+      const Dual<W> by_reduced = troe_broadening(Dual<W>(log_reduced, W(1)), Dual<W>(log_center));
+      const Dual<W> by_center =
+          troe_broadening(Dual<W>(log_reduced), Dual<W>(log_center, troe(f, center_slope)));
+      const L slope = convert<L>(by_reduced.slope);
       mix.multiplier_by_temperature(j) +=
-          mix.multiplier(j) * (by_reduced.slope * mix.log_slope(falloff.power) + by_center.slope);
+          mix.multiplier(j) * (slope * mix.log_slope(falloff.power) + convert<L>(by_center.slope));
       // multiplier / [M], without dividing by an [M] that may be zero.
       const L per_collider = mix.per_collider(falloff);
       const L share = L(1) / (L(1) + max(per_collider * mix.multiplier(falloff.collider), L(0)));
-      mix.multiplier_by_collider(j) += per_collider * share * by_reduced.slope;
+      mix.multiplier_by_collider(j) += per_collider * share * slope;
       troe(f, log_broadening) = by_reduced.value;
     } else {
       troe(f, log_broadening) = troe_broadening(log_reduced, log_center);
@@ -311,7 +343,7 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team>& mix) {
   };
   const auto broaden = [&](int f) LOCKSTEP_LAMBDA {
     const int j = tables.collider_count + f;
-    const L broadening = bounded_exp2(troe(f, log_broadening) * L(log2e));
+    const L broadening = convert<L>(bounded_exp2(troe(f, log_broadening) * W(log2e)));
     mix.multiplier(j) *= broadening;
     if constexpr (Derive) {
       mix.multiplier_by_temperature(j) *= broadening;

@@ -29,7 +29,7 @@ LOCKSTEP_FN V troe_center(const TroeCenter<Real>& c, const Temperature<V>& t) {
   V sum = V(c.weight[0]) * bounded_exp2(V(c.rate[0]) * t.x);
   add_product(sum, V(c.weight[1]), bounded_exp2(V(c.rate[1]) * t.x));
   add_product(sum, V(c.weight[2]), bounded_exp2(V(c.rate[2]) * t.inverse));
-  return max(sum, V(tiny<Real>));
+  return max(sum, V(tiny<typename Lanes<Undifferentiated<V>>::Real>));
 }
 
 /// ln F from ln Pr and ln F_cent (Gilbert, Luther and Troe, 1983).

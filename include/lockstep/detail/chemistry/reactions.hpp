@@ -1,18 +1,9 @@
-// Production rates, and their derivatives by the concentrations, ln T and the total concentration.
+// The rate of an elementary reaction, and its derivatives by the concentrations, ln T and [M].
 #pragma once
 
 #include "lockstep/detail/chemistry/mixture.hpp"
 
 namespace lockstep::detail {
-
-/// Hands out the matrix entries in the order in which the tables list them.
-template <class L, class Team>
-struct JacobianWriter {
-  Vec<L, Team> matrix;
-  const int* position;
-
-  LOCKSTEP_FN L& next() { return matrix[*position++]; }
-};
 
 /// a * b, but 0 if both are negative, as in Cantera: two negative concentrations would otherwise
 /// drive each other down without bound.
@@ -27,16 +18,16 @@ LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
   return max(max(a, b), L(0)) * min(a, b);
 }
 
-template <int Count, class L, class Team, class Reaction>
-LOCKSTEP_FN L inverse_activities(const Mixture<L, Team>& mix, const Reaction& r) {
+template <int Count, class L, class Team, class W, class Reaction>
+LOCKSTEP_FN L inverse_activities(const Mixture<L, Team, W>& mix, const Reaction& r) {
   const L pair = mix.inverse_activity(r.reactants[0]) * mix.inverse_activity(r.reactants[1]);
   if constexpr (Count == 2) return pair;
   else return pair * mix.inverse_activity(r.reactants[2]);
 }
 
 /// Without derivatives these include the concentrations, which may be negative.
-template <int Count, bool Derive, class L, class Team, class Reaction>
-LOCKSTEP_FN L product_activities(const Mixture<L, Team>& mix, const Reaction& r) {
+template <int Count, bool Derive, class L, class Team, class W, class Reaction>
+LOCKSTEP_FN L product_activities(const Mixture<L, Team, W>& mix, const Reaction& r) {
   L product = mix.activity(r.products[0]);
   LOCKSTEP_UNROLL
   for (int i = 1; i < Count; ++i) {
@@ -47,8 +38,8 @@ LOCKSTEP_FN L product_activities(const Mixture<L, Team>& mix, const Reaction& r)
 }
 
 /// The product of a side's concentrations and, if `Derive`, its derivative by each.
-template <int Count, bool Derive, class L, class Team, class Species>
-LOCKSTEP_FN L mass_action(const Mixture<L, Team>& mix, const Species* species, L* slopes) {
+template <int Count, bool Derive, class L, class Team, class W, class Species>
+LOCKSTEP_FN L mass_action(const Mixture<L, Team, W>& mix, const Species* species, L* slopes) {
   const L a = mix.concentration(species[0]), b = mix.concentration(species[1]);
   const L pair = guarded_product(a, b);
   if constexpr (Derive) {
@@ -74,6 +65,7 @@ LOCKSTEP_FN L mass_action(const Mixture<L, Team>& mix, const Species* species, L
 template <class L, int Count>
 struct ReactionRate {
   L rate, by_temperature, by_collider, slopes[2 * Count];
+  L forward_k, reverse_k;  ///< With any multiplier.
 };
 
 template <Group G>
@@ -85,14 +77,15 @@ LOCKSTEP_FN bool is_reversible(const Reaction& r) {
 }
 
 /// `power` is 2 to the exponent, and `whole_reverse()` gives Mixture::whole_reverse.
-template <Group G, bool Derive, class L, class Team, class Reaction, class Real, class Reverse>
-LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team>& mix, const Reaction& r,
+template <Group G, bool Derive, class L, class Team, class W, class Reaction, class Real,
+          class Reverse>
+LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team, W>& mix, const Reaction& r,
                                const Exponent<Real>& exponent, const L& power,
                                Reverse whole_reverse) {
   constexpr int count = places<G>;
   const bool reversible = is_reversible<G>(r);
   ReactionRate<L, count> out{};
-  constexpr bool tabulates = Mixture<L, Team>::tabulates;
+  constexpr bool tabulates = Mixture<L, Team, W>::tabulates;
   L forward_k = L(r.a) * power, reverse_k = L(0), backward = L(0);
   const L forward = mass_action<count, Derive>(mix, r.reactants, out.slopes);
   const auto reverse = [&]() LOCKSTEP_LAMBDA {
@@ -139,6 +132,8 @@ LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team>& mix, const Reaction& r,
     out.rate *= multiplier;
   }
   if constexpr (Derive) {
+    out.forward_k = forward_k;
+    out.reverse_k = reverse_k;
     LOCKSTEP_UNROLL
     for (int i = 0; i < count; ++i) {
       out.slopes[i] *= forward_k;
@@ -146,57 +141,6 @@ LOCKSTEP_FN auto reaction_rate(const Mixture<L, Team>& mix, const Reaction& r,
     }
   }
   return out;
-}
-
-/// One thread scatters each reaction of a group to its species.
-template <Group G, bool Derive, class L, class Team>
-LOCKSTEP_FN void add_group(const Mixture<L, Team> mix, JacobianWriter<L, Team>& shared_writer) {
-  constexpr int count = places<G>;
-  constexpr bool multiplied = G == multiplied_pair || G == triple;
-  const auto& tables = mix.tables;
-  JacobianWriter<L, Team> writer = shared_writer;
-  const auto* const reactions = tables.elementary;
-  for (int j = tables.group_begin[G], end = tables.group_begin[G + 1]; j < end; ++j) {
-    const auto& r = reactions[j];
-    const bool reversible = is_reversible<G>(r);
-    const auto progress =
-        reaction_rate<G, Derive>(mix, r, tables.exponents[r.exponent], mix.exponentials[r.exponent],
-                                 [&]() LOCKSTEP_LAMBDA { return mix.reverse[j]; });
-
-    // `add(x, v)` is x += (the species' net coefficient) * v.
-    const auto change = [&](int k, auto add) LOCKSTEP_LAMBDA {
-      add(mix.rate(k), progress.rate);
-      if constexpr (Derive) {
-        add(mix.rate_by_temperature(k), progress.by_temperature);
-        LOCKSTEP_UNROLL
-        for (int i = 0; i < 2 * count; ++i) {
-          if (i < count || reversible) add(writer.next(), progress.slopes[i]);
-        }
-        if constexpr (multiplied) {
-          const int falloff = r.multiplier - tables.collider_count;
-          const auto& collider =
-              tables.colliders[falloff < 0 ? r.multiplier : tables.falloffs[falloff].collider];
-          add(mix.rate_by_total(k), progress.by_collider * L(collider.base));
-          for (int i = collider.terms.begin; i < collider.terms.end; ++i)
-            add(writer.next(), progress.by_collider * L(tables.terms[i].value));
-        }
-      }
-    };
-    if constexpr (G == triple) {
-      for (int i = r.net.begin; i < r.net.end; ++i) {
-        const L coefficient = L(tables.terms[i].value);
-        change(tables.terms[i].species,
-               [&](L& x, const L& v) LOCKSTEP_LAMBDA { add_product(x, coefficient, v); });
-      }
-    } else {
-      LOCKSTEP_UNROLL
-      for (int i = 0; i < 2; ++i) {
-        change(r.consumed[i], [](L& x, const L& v) LOCKSTEP_LAMBDA { x -= v; });
-        change(r.produced[i], [](L& x, const L& v) LOCKSTEP_LAMBDA { x += v; });
-      }
-    }
-  }
-  shared_writer = writer;
 }
 
 }  // namespace lockstep::detail

@@ -17,43 +17,44 @@ struct ReactorEquations {
   Vessel vessel;
   int extra_values = 0;
 
-  /// A cell's locals. The species' sources follow; then the extra values, which are any record
-  /// of a watch and any rate multipliers; and then the scratch.
-  enum : int { held, event_temperature, energy_source, species_sources };
+  /// A cell's locals, with the Composition that it was given. The species' sources follow; then the
+  /// extra values, which are any record of a watch and any rate multipliers; and then the scratch.
+  enum : int { held, event_temperature, energy_source, given_sum, given_moles, species_sources };
 
   LOCKSTEP_FN int scratch_size() const {
-    return ScratchLayout(tables, tables.team.buffer == 0).size;
+    return max(ScratchLayout(tables, tables.team.buffer == 0).size,
+               2 * tables.species + tables.elements.sum_count());
   }
   LOCKSTEP_FN int first_extra() const { return species_sources + tables.species; }
   LOCKSTEP_FN int local_count() const { return first_extra() + extra_values + scratch_size(); }
 
   /// A team has this inline, so that the tables' sizes and addresses stay in constant memory.
-  template <bool Derive, class L, class Team>
+  template <bool Derive, class L, class Team, class W>
   LOCKSTEP_FN void evaluate(Vec<L, Team> y, Vec<L, Team> locals, Vec<L, Team> f,
-                            Vec<L, Team> jacobian) const {
+                            Vec<W, Team> jacobian) const {
     if constexpr (Team::alone) evaluate_apart<Derive>(y, locals, f, jacobian);
     else evaluate_here<Derive>(y, locals, f, jacobian);
   }
 
  private:
-  template <bool Derive, class L, class Team>
+  template <bool Derive, class L, class Team, class W>
   LOCKSTEP_OUTLINE void evaluate_apart(Vec<L, Team> y, Vec<L, Team> locals, Vec<L, Team> f,
-                                       Vec<L, Team> jacobian) const {
+                                       Vec<W, Team> jacobian) const {
     evaluate_here<Derive>(y, locals, f, jacobian);
   }
 
-  template <bool Derive, class L, class Team>
+  template <bool Derive, class L, class Team, class W>
   LOCKSTEP_FN void evaluate_here(Vec<L, Team> y, Vec<L, Team> locals, Vec<L, Team> f,
-                                 Vec<L, Team> jacobian) const {
+                                 Vec<W, Team> jacobian) const {
     const int n = tables.species;
-    using Rates = Kinetics<Derive, L, Team>;
+    using Rates = Kinetics<Derive, L, Team, W>;
     auto gather = Rates::start_schedule(tables);
     Team::sync();
     const L kelvin = y[n], moles = y[n + 1];
     const L density = vessel.density(locals[held], kelvin, moles);
-    Mixture<L, Team> mix(tables,
-                         locals + (first_extra() + (has_full_kernel<Team> ? extra_values : 0)),
-                         ScratchLayout(tables, Team::alone), kelvin, density * moles);
+    Mixture<L, Team, W> mix(tables,
+                            locals + (first_extra() + (has_full_kernel<Team> ? extra_values : 0)),
+                            ScratchLayout(tables, Team::alone), kelvin, density * moles);
     L capacity_slope = prepare_species<Derive>(mix, y, density);
 
     const L work = L(vessel.work()), volume = L(1) / density;
@@ -65,7 +66,7 @@ struct ReactorEquations {
       add_product(capacity, mix.capacity(k) + work, y[k]);
       f[k] = rate;
     };
-    Rates::find_rates(mix, gather, jacobian, entries, produce);
+    Rates::find_rates(mix, gather, y, jacobian, entries, produce);
 
     if constexpr (Derive) Team::sum_each(heat, capacity, moles_rate, capacity_slope);
     else Team::sum_each(heat, capacity, moles_rate);
@@ -78,8 +79,8 @@ struct ReactorEquations {
       const auto temperature_row = [&](int j, const Border& border, const L& sum,
                                        const L& weighted) LOCKSTEP_LAMBDA {
         jacobian[border.in_temperature_row] =
-            -(kelvin * (weighted + work * sum) + heating * (mix.capacity(j) + work)) *
-            inverse_capacity;
+            convert<W>(-(kelvin * (weighted + work * sum) + heating * (mix.capacity(j) + work)) *
+                       inverse_capacity);
       };
       Rates::sum_columns(mix, gather, y, jacobian, volume, vessel.expands(), temperature_row);
       add_columns(mix, y, f, jacobian, volume, heating * capacity_slope, inverse_capacity);
@@ -87,9 +88,9 @@ struct ReactorEquations {
   }
 
   /// Fills the columns of T and s. `warming` starts as dT/dt times the slope of the capacity.
-  template <class L, class Team>
-  LOCKSTEP_FN void add_columns(const Mixture<L, Team>& mix, Vec<L, Team> y, Vec<L, Team> f,
-                               Vec<L, Team> jacobian, const L& volume, L warming,
+  template <class L, class Team, class W>
+  LOCKSTEP_FN void add_columns(const Mixture<L, Team, W>& mix, Vec<L, Team> y, Vec<L, Team> f,
+                               Vec<W, Team> jacobian, const L& volume, L warming,
                                const L& inverse_capacity) const {
     const int n = tables.species;
     const L kelvin = y[n], moles = y[n + 1], work = L(vessel.work());
@@ -98,10 +99,11 @@ struct ReactorEquations {
     warming = Team::leads() ? warming * L(1 / unit_temperature) : L(0);
     Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
       const L by_density = vessel.expands() ? mix.rate(k) : L(0);
-      const L column[2] = {(mix.rate_by_temperature(k) * volume - by_density) * inverse_kelvin,
-                           mix.rate_by_total(k) - by_density * inverse_moles};
-      jacobian[tables.border[k].in_temperature_column] = column[0];
-      jacobian[tables.border[k].in_moles_column] = column[1];
+      const L column[2] = {
+          (convert<L>(mix.rate_by_temperature(k)) * volume - by_density) * inverse_kelvin,
+          convert<L>(mix.rate_by_total(k)) - by_density * inverse_moles};
+      jacobian[tables.border[k].in_temperature_column] = convert<W>(column[0]);
+      jacobian[tables.border[k].in_moles_column] = convert<W>(column[1]);
       LOCKSTEP_UNROLL
       for (int i = 0; i < 2; ++i) {
         sum[i] += column[i];
@@ -113,10 +115,10 @@ struct ReactorEquations {
     if (Team::leads()) {
       const Border &of_temperature = tables.border[n], &of_moles = tables.border[n + 1];
       jacobian[of_temperature.in_temperature_column] =
-          -(kelvin * heat[0] + warming) * inverse_capacity;
-      jacobian[of_temperature.in_moles_column] = -kelvin * heat[1] * inverse_capacity;
-      jacobian[of_moles.in_temperature_column] = sum[0];
-      jacobian[of_moles.in_moles_column] = sum[1];
+          convert<W>(-(kelvin * heat[0] + warming) * inverse_capacity);
+      jacobian[of_temperature.in_moles_column] = convert<W>(-kelvin * heat[1] * inverse_capacity);
+      jacobian[of_moles.in_temperature_column] = convert<W>(sum[0]);
+      jacobian[of_moles.in_moles_column] = convert<W>(sum[1]);
     }
     Team::sync();
   }

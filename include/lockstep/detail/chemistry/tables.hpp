@@ -3,6 +3,7 @@
 #pragma once
 
 #include "lockstep/detail/linear/gather.hpp"
+#include "lockstep/detail/linear/sparse_lu.hpp"
 
 namespace lockstep::detail {
 
@@ -66,8 +67,6 @@ struct Elementary {
   int exponent;
   int multiplier;  ///< Among the colliders and then the falloffs; 0 for none.
   int reactants[3], products[3];
-  int consumed[2], produced[2];  ///< The net change, if it fits here; else `net` has it.
-  Range net;
   bool reversible;
 };
 
@@ -125,6 +124,40 @@ struct alignas(16) Border {
   int in_temperature_column, in_moles_column, in_temperature_row, in_moles_row;
 };
 
+/// Where a species' lists of reactions end: those that make one of it, those that use one, and
+/// those with another coefficient.
+struct Production {
+  int made, used, scaled;
+};
+
+/// What a lone thread gathers; lone_reactions.hpp says how.
+template <class Real>
+struct LoneTables {
+  const Production* production = nullptr;
+  const int* reactions = nullptr;
+  const Real* coefficients = nullptr;  ///< Of the scaled reactions, in their order.
+
+  int constant_count = 0, factor_count = 0, fill_count = 0;
+  const Real* constants = nullptr;
+  /// Minus each species' rate by ln T and by the total; then minus each of `column_entries`.
+  ProductLists derivatives;
+  /// The entries of each species' column in the species' rows.
+  const int* column_begin = nullptr;
+  const JacobianEntry* column_entries = nullptr;
+  const int* fills = nullptr;  ///< The matrix's entries that are zero until it is factored.
+};
+
+/// The elements that every reaction conserves; see conservation.hpp.
+struct ElementTables {
+  static constexpr int most = 16;
+  int count = 0;
+  /// Ranges of Tables::terms: the atoms in each species, by element; each element's atoms, by
+  /// species; and for each pair of elements, the products of their atoms.
+  const Range *of_species = nullptr, *sums = nullptr;
+
+  LOCKSTEP_FN int sum_count() const { return count * (count + 3) / 2; }
+};
+
 /// An Elementary, with what a reversible pair needs in its first words.
 template <class Real>
 struct PackedReaction {
@@ -153,6 +186,7 @@ struct TeamTables {
   int pair_batch = 0, other_batch = 0, general_batches = 0;
   const int *general_begin = nullptr, *general_offset = nullptr;  ///< By batch; by reaction.
   const Real* constants = nullptr;
+  const float* float_constants = nullptr;
   Schedule rates, derivatives;
 };
 
@@ -187,14 +221,13 @@ struct Tables {
   const BurkeCollider<Real>* burke;
   const Real* coefficients;
 
-  /// Where each derivative goes in the matrix, in the order in which the kernels produce them.
-  const int* positions;
-  /// The entries of each species' column in the species' rows.
-  const int* column_begin;
-  const JacobianEntry* column_entries;
   const Border* border;  ///< For each unknown.
 
+  ElementTables elements;
+  LoneTables<Real> lone;
   TeamTables<Real> team;
+
+  LOCKSTEP_FN int reaction_count() const { return group_begin[group_count] + general_count; }
 };
 
 }  // namespace lockstep::detail

@@ -22,6 +22,13 @@ struct Temperature {
       : x(kelvin * V(1 / unit_temperature)), inverse(V(1) / x), log(logarithm(x)) {}
 };
 
+/// The temperature, differentiated by ln T if `varied`.
+template <class L>
+LOCKSTEP_FN Temperature<Dual<L>> differentiated(const Temperature<L>& t, bool varied) {
+  const L seed = L(varied ? 1 : 0);
+  return {{t.x, seed * t.x}, {t.inverse, -seed * t.inverse}, {t.log, seed}};
+}
+
 template <class L>
 struct Thermo {
   L capacity, energy, potential, capacity_slope;  ///< The last is d(capacity)/dx.

@@ -63,6 +63,13 @@ struct Dual {
   }
 };
 
+template <class L>
+L value_type_of(const L&);
+template <class L>
+L value_type_of(const Dual<L>&);
+template <class V>
+using Undifferentiated = decltype(value_type_of(V()));
+
 template <class A, class B>
 concept DualPair = is_dual<A> || is_dual<B>;
 

@@ -130,7 +130,8 @@ struct alignas(Bytes) PackOf {
   using Value = typename Register<T, Bytes>::Value;
   using Bits = typename Register<T, Bytes>::Bits;
   using Mask = MaskOf<T, Bytes, I...>;
-  Value r[sizeof...(I)];
+  static constexpr int registers = sizeof...(I);
+  Value r[registers];
 
   PackOf() = default;
   // Copied register by register. GCC moves a plain struct through the stack in 16-byte pieces,
@@ -224,6 +225,11 @@ struct Lanes<PackOf<T, Bytes, I...>> {
   using Count = Time;
   using Mask = typename Time::Mask;
   static constexpr int width = int(sizeof...(I)) * Register<T, Bytes>::width;
+};
+
+template <int Bytes, int... I>
+struct Floats<PackOf<double, Bytes, I...>> {
+  using Type = Pack<float, Bytes, int(sizeof...(I)) / 2>;
 };
 
 template <class T>

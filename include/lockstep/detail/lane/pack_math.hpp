@@ -38,10 +38,10 @@ LOCKSTEP_FN void split_exponent(const PackOf<double, Bytes, I...>& x,
   m = P(FromRegisters{}, ((Bits(x.r[I]) & 0xfffffffffffffLL) | Bits(one.r[I]))...);
 }
 
-template <Packed P>
+template <Digits D = Digits::all, Packed P>
 LOCKSTEP_FN P bounded_exp2(const P& unbounded) {
   using T = typename Lanes<P>::Real;
-  return modest_exp2(P::least(P::greatest(unbounded, -exponent_bias<T>), exponent_bias<T> - 1));
+  return modest_exp2<D>(P::least(P::greatest(unbounded, -exponent_bias<T>), exponent_bias<T> - 1));
 }
 
 template <Packed P>

@@ -73,6 +73,21 @@ struct Lanes {
   static constexpr int width = 1;
 };
 
+/// As many floats as L has doubles.
+template <class L>
+struct Floats {
+  using Type = float;
+};
+template <class L, bool Mixed>
+struct WorkLaneOf {
+  using Type = L;
+};
+template <class L>
+struct WorkLaneOf<L, true> : Floats<L> {};
+/// The lane of the Jacobian and its factors, where L is that of the state.
+template <class L, bool Mixed>
+using WorkLane = typename WorkLaneOf<L, Mixed>::Type;
+
 LOCKSTEP_FN bool any(bool mask) { return mask; }
 LOCKSTEP_FN bool test(bool mask, int /*lane*/) { return mask; }
 LOCKSTEP_FN void assign(bool& mask, int /*lane*/, bool value) { mask = value; }
@@ -129,11 +144,11 @@ LOCKSTEP_FN L times_power_of_two(const L& x, const L& shifted) {
 // On the host, single values and packs get the same bits from these.
 
 /// 2^x, where that is known to be a normal number.
-template <class L>
+template <Digits D = Digits::all, class L>
 LOCKSTEP_FN L modest_exp2(const L& x) {
   using T = typename Lanes<L>::Real;
   const L shifted = x + rounder<T>;
-  return times_power_of_two(exp2_near_zero<T>(x - (shifted - rounder<T>)), shifted);
+  return times_power_of_two(exp2_near_zero<T, D>(x - (shifted - rounder<T>)), shifted);
 }
 
 template <class L>
@@ -149,21 +164,56 @@ LOCKSTEP_FN L log_by_exponent(const L& x) {
 }
 
 /// 2^x that stays finite however large x is.
-template <Floating T>
+template <Digits D = Digits::all, Floating T>
 LOCKSTEP_FN T bounded_exp2(T x) {
 #ifdef __CUDA_ARCH__
   if constexpr (same<T, float>) return ::exp2f(math::min(x, 126.0F));
   // The library's double functions take twice the instructions, and their branches keep the
-  // assembler from overlapping two calls.
-  const double shifted = x + rounder<double>;
-  const double value = exp2_near_zero<double>(x - (shifted - rounder<double>)) *
-                       __hiloint2double((__double2loint(shifted) + 1023) << 20, 0);
-  return x < -1022 ? 0 : x > 1022 ? 0x1p1022 : value;
+  // assembler from overlapping two calls. Where doubles are slow, integers do the rest for less.
+  const double shifted = x + rounder<double>, fraction = x - (shifted - rounder<double>);
+  int high, low;
+  if constexpr (D == Digits::seven) {
+    float power;
+    asm("ex2.approx.ftz.f32 %0, %1;" : "=f"(power) : "f"(float(fraction)));
+    const unsigned bits = __float_as_uint(power);
+    high = int(bits >> 3) + ((1023 - 127) << 20);
+    low = int(bits << 29);
+  } else {
+    const double power = exp2_near_zero<double>(fraction);
+    high = __double2hiint(power);
+    low = __double2loint(power);
+  }
+  high += __double2loint(shifted) << 20;
+  constexpr int high_of_1021 = 0x408FE800, high_of_infinity = 0x7FF00000;
+  if (const int sign_and_size = __double2hiint(x), size = sign_and_size & 0x7FFFFFFF;
+      size >= high_of_1021) {
+    high = size > high_of_infinity ? size : sign_and_size < 0 ? 0 : (1023 + 1021) << 20;
+    low = 0;
+  }
+  return __hiloint2double(high, low);
 #else
   // At the lower bound the exponent field is 0, so that the result is exactly zero.
-  return modest_exp2(math::min(math::max(x, T(-exponent_bias<T>)), T(exponent_bias<T> - 1)));
+  return modest_exp2<D>(math::min(math::max(x, T(-exponent_bias<T>)), T(exponent_bias<T> - 1)));
 #endif
 }
+template <class L>
+struct Reciprocals {
+  L power, inverse;
+};
+/// 2^x and 2^-x of a double, where both are known to be normal. They share the two halves of one
+/// fit, which costs less than a division.
+template <Digits D, class L>
+LOCKSTEP_FN Reciprocals<L> exp2_both_ways(const L& x) {
+#ifdef __CUDA_ARCH__
+  if constexpr (D == Digits::seven) return {bounded_exp2<D>(x), bounded_exp2<D>(-x)};
+#endif
+  using T = WorkLane<double, D == Digits::seven>;
+  const L shifted = x + rounder<double>, f = x - (shifted - rounder<double>), f2 = f * f;
+  const L even = mul_add(exp2_secant_odd<T>(f2), f2, L(1)), odd = exp2_secant_even<T>(f2);
+  return {times_power_of_two(mul_add(odd, f, even), shifted),
+          times_power_of_two(mul_add(-odd, f, even), 2 * rounder<double> - shifted)};
+}
+
 /// The logarithm of a positive, normal number.
 template <Floating T>
 LOCKSTEP_FN T positive_log(T x) {

@@ -25,6 +25,20 @@ struct Vec {
   }
 };
 
+/// The memory of a vector as values of half the size, or of the same. It must never hold others.
+template <class W, class L, class Team>
+LOCKSTEP_FN Vec<W, Team> view_as(Vec<L, Team> vector) {
+  using View = Vec<W, Team>;
+  if constexpr (same<W, L> || Team::stride == 1) {
+    return __builtin_bit_cast(View, vector);
+  } else {
+    // The threads of a warp move closer together, within their aligned tile.
+    const auto thread =
+        reinterpret_cast<unsigned long long>(vector.data) / sizeof(L) % Team::stride;
+    return {reinterpret_cast<W*>(vector.data) - thread};
+  }
+}
+
 /// One system's components within a Vec.
 template <class L, class Team>
 struct OneLane {

@@ -42,6 +42,8 @@ struct Tableau {
   Triangle a;             ///< With gamma on the diagonal for a Rosenbrock method.
   Triangle coupling;      ///< The explicit table of an additive pair, or a Rosenbrock method's C.
   Triangle predictor;     ///< DIRK: the first guess of K_i from earlier stages.
+  /// DIRK: the K_i that would put Z_i where the same weights put it among the earlier Z.
+  Triangle predicted_state;
   double b[max_stages], e[max_stages], c[max_stages], d[max_stages];
   /// Weights of the first few stages that give h y' and h^2 y'', and stay bounded if y is stiff.
   int onset_stages, bend_stages;

@@ -10,11 +10,13 @@ inline constexpr int block_threads = 64;
 struct GpuTally {
   unsigned long long taken;       ///< From the queue. It passes the number of systems.
   unsigned long long unfinished;  ///< When this launch ended.
+  unsigned long long given_back;  ///< See mixed.hpp.
 };
 
 struct GpuQueue {
   GpuTally* tally;
   const int* order;  ///< The systems by falling cost, or null.
+  int* given_back;   ///< With room for all, in mixed precision.
 
   /// A launch ends at the first step after so many cycles, and the next goes on from there. Each
   /// lane has `lane_bytes` for that: a Paused, and then its values that are on the chip.

@@ -20,6 +20,9 @@ struct DeviceQueue {
     return empty ? -1 : shared.order != nullptr ? shared.order[position] : position;
   }
   LOCKSTEP_FN void record(Index /*system*/, const Outcome& /*outcome*/, Diagnosis /*diagnosis*/) {}
+  LOCKSTEP_FN void give_back(Index system) const {
+    shared.given_back[LOCKSTEP_ON_DEVICE(atomicAdd(&shared.tally->given_back, 1ULL))] = int(system);
+  }
 };
 
 /// What one attempt leaves for the next. The rest would only hold registers from launch to end.

@@ -19,6 +19,7 @@ struct HostQueue {
   int tableau = any_tableau;
   const Index* list = nullptr;  ///< If set, `next` and `end` count in this.
   void (*defer)(HostQueue&, Index system, int tableau) = nullptr;
+  void (*return_system)(HostQueue&, Index system) = nullptr;
 
   LOCKSTEP_FN Index take() {
     if (next == end) claim(*this);
@@ -39,6 +40,7 @@ struct HostQueue {
   LOCKSTEP_FN void record(Index system, const Outcome& outcome, Diagnosis diagnosis) {
     note(*this, system, outcome, diagnosis);
   }
+  LOCKSTEP_FN void give_back(Index system) { return_system(*this, system); }
   LOCKSTEP_FN bool goes_on(bool live) { return live && (--until_poll > 0 || poll(*this)); }
 };
 
@@ -53,6 +55,8 @@ struct HostKernel {
   /// `few`. `run` then needs room for one more lane after its own.
   HostFunction* run_alone = nullptr;
   int few = 0;
+  /// If set, this has half the lanes, and is faster for a batch that fills them only a few times.
+  HostFunction* run_narrow = nullptr;
 };
 
 template <class System, class L, Family F>

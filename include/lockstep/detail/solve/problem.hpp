@@ -107,6 +107,9 @@ struct Problem {
   std::function<HostKernel(Family)> scalar_kernel;
   std::function<GpuKernel(Family, GpuForm)> gpu_kernel;
 
+  /// In mixed precision: the same in double, for the systems that are given back.
+  std::shared_ptr<const Problem> in_doubles;
+
   /// If set, this makes the engine for the host, and may use make_kernel_engine.
   std::function<std::unique_ptr<Engine>(Problem, const Options&)> host_engine;
 
@@ -120,7 +123,7 @@ struct Problem {
 /// A functor's kernels are compiled into the user's program, and share these structures with the
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
-  std::uint64_t hash = 6;
+  std::uint64_t hash = 7;
   for (const std::size_t size :
        {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
         sizeof(Control<double>), std::size_t(Core::count), std::size_t(Aux::count),

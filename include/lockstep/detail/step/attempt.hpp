@@ -14,6 +14,8 @@ enum class Phase : int {
   request_factors,
   jacobian,
   begin_stage,
+  predict,
+  predicted,
   residual,
   update,
   end_stage,
@@ -48,6 +50,8 @@ LOCKSTEP_INLINE void run_phase(const S& s, const Lu& lu, Place place) {
   } else if constexpr (P == Phase::request_factors) runge_kutta_request_factors(s, m, i);
   else if constexpr (P == Phase::jacobian) runge_kutta_jacobian(s, m);
   else if constexpr (P == Phase::begin_stage) runge_kutta_begin_stage(s, m, i);
+  else if constexpr (P == Phase::predict) runge_kutta_predict(s, m, i);
+  else if constexpr (P == Phase::predicted) correct_stage(s, m, i, s.c.newton.iterating);
   else if constexpr (P == Phase::residual) runge_kutta_residual(s, m, i);
   else if constexpr (P == Phase::update) runge_kutta_update(s, m, i);
   else runge_kutta_end_stage(s, m, i);
@@ -83,16 +87,23 @@ LOCKSTEP_INLINE void take_stages(Driver& driver, const Plan& plan, int t) {
         bool may_factor = plan.factors && gamma != factored_gamma;
         if (may_factor) driver.template run<Phase::request_factors>({t, i});
         factored_gamma = gamma;
-        do {
+        // One loop with the prediction, so that the solve is inlined only once.
+        bool predicting = Driver::may_predict && predicts(plan, i);
+        for (;;) {
           if (may_factor && driver.any(Need::factors)) {
             driver.template run<Phase::jacobian>({t, i});
             driver.factor();
           }
           may_factor = plan.factors;
-          driver.template run<Phase::residual>({t, i});
+          if (predicting) driver.template run<Phase::predict>({t, i});
+          else driver.template run<Phase::residual>({t, i});
           if (plan.factors) driver.solve();
-          driver.template run<Phase::update>({t, i});
-        } while (driver.any(Need::iteration));
+          if (predicting) driver.template run<Phase::predicted>({t, i});
+          else driver.template run<Phase::update>({t, i});
+          if (!driver.any(Need::iteration)) break;
+          may_factor = may_factor && !predicting;
+          predicting = false;
+        }
       }
       driver.template run<Phase::end_stage>({t, i});
     }
@@ -131,7 +142,8 @@ LOCKSTEP_INLINE void attempt(Driver& driver, const Plan& plan, bool may_interpol
 /// The driver of lanes that carry out every phase themselves, with the project's own LU.
 template <Family F, class S, class Lu>
 struct DirectDriver {
-  static constexpr bool may_take_shortcuts = S::has(feature::split_calls);
+  static constexpr bool may_take_shortcuts = S::has(feature::split_calls),
+                        may_predict = may_take_shortcuts;
   const S& s;
 
   template <Phase P>
@@ -158,6 +170,7 @@ LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
   if constexpr (Queue::pauses) queue.template resume<F>(s);
   for (;;) {
     call_shared<refill<S, Queue>>(s, queue);
+    s.fix_unused();
     if (!queue.goes_on(any(s.c.live))) break;
     if (any(s.c.live)) attempt<F>(driver, s.plan, may_interpolate);
   }

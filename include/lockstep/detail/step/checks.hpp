@@ -8,6 +8,7 @@
 #include "lockstep/detail/step/guards.hpp"
 #include "lockstep/detail/step/limits.hpp"
 #include "lockstep/detail/step/linearisation.hpp"
+#include "lockstep/detail/step/mixed.hpp"
 #include "lockstep/detail/step/observers.hpp"
 
 namespace lockstep::detail {
@@ -57,6 +58,9 @@ LOCKSTEP_INLINE void judge(const S& s, const Tableau& m, const Lu& lu) {
   if (s.shortcut(m) && !m.implicit) apply({!traces_hold(s), Reason::growth});
   else if (!s.fixed()) apply(check_growth(s, m, lu));
   if constexpr (S::has(feature::floors)) apply(check_floors(s));
+  if constexpr (S::has(feature::mixed)) {
+    if (m.implicit) apply(check_floats(s, lu));
+  }
   if (s.constrained()) apply(check_constraints(s, m));
   trial.crossing = holds_event(s);
   // A shortcut has no interpolant on which to locate an event.

@@ -225,7 +225,10 @@ struct NewtonHistory {
   LOCKSTEP_MEMBERS(need_jacobian, iterating, anchor_time, jacobian_shift, jacobian_age, rate,
                    last_norm, iteration)
 
-  LOCKSTEP_FN void forget_jacobian(int lane) { at(jacobian_age, lane) = infinity; }
+  LOCKSTEP_FN void forget_jacobian(int lane) {
+    at(jacobian_age, lane) = infinity;
+    at(rate, lane) = 1;
+  }
   LOCKSTEP_FN void forget_jacobian(const Mask& lanes) {
     jacobian_age = select(lanes, Time(infinity), jacobian_age);
   }

@@ -28,6 +28,7 @@ enum : unsigned {
   state_kinds = 1U << 12,  ///< Component::kind may say more of a state.
   watch = 1U << 13,        ///< Plan::watch may name a signal.
   opaque = 1U << 14,       ///< Nothing is known of f, not even that it needs no guards.
+  mixed = 1U << 15,  ///< conserve. The Jacobian is in floats, and the state is not; see mixed.hpp.
 };
 
 LOCKSTEP_FN constexpr unsigned only_if(bool condition, unsigned features) {

@@ -19,6 +19,28 @@ struct Diagnosis {
   LOCKSTEP_FN bool has(Warning warning) const { return (warnings >> int(warning) & 1) != 0; }
 };
 
+/// One system's part of a Field, for loops: a copy of its own keeps it in registers.
+struct FieldRow {
+  char* data;
+  Index stride;
+  Element element;
+  double constant;
+
+  LOCKSTEP_FN double get(int component) const {
+    if (data == nullptr) return constant;
+    const char* const place = data + component * stride;
+    if (element == Element::f64) return *reinterpret_cast<const double*>(place);
+    return element == Element::f32 ? double(*reinterpret_cast<const float*>(place))
+                                   : *reinterpret_cast<const int*>(place);
+  }
+  LOCKSTEP_FN void set(int component, double value) const {
+    if (data == nullptr) return;
+    char* const place = data + component * stride;
+    if (element == Element::f64) *reinterpret_cast<double*>(place) = value;
+    else *reinterpret_cast<float*>(place) = float(value);
+  }
+};
+
 /// A strided array with a row for each system. Without data, every entry reads as `constant`.
 struct Field {
   char* data = nullptr;
@@ -39,16 +61,15 @@ struct Field {
   LOCKSTEP_FN T& as(Index system, int component = 0) const {
     return *reinterpret_cast<T*>(data + system * system_stride + component * component_stride);
   }
+  LOCKSTEP_FN FieldRow row(Index system) const {
+    return {data == nullptr ? nullptr : data + system * system_stride, component_stride, element,
+            constant};
+  }
   LOCKSTEP_FN double get(Index system, int component = 0) const {
-    if (data == nullptr) return constant;
-    if (element == Element::f64) return as<double>(system, component);
-    return element == Element::f32 ? double(as<float>(system, component))
-                                   : as<int>(system, component);
+    return row(system).get(component);
   }
   LOCKSTEP_FN void set(Index system, int component, double value) const {
-    if (data == nullptr) return;
-    if (element == Element::f64) as<double>(system, component) = value;
-    else as<float>(system, component) = float(value);
+    row(system).set(component, value);
   }
 };
 

@@ -20,6 +20,7 @@ struct Shape {
   int tangents = 0;  ///< The size counts their components too.
   int surfaces = 0;  ///< The most that an event has.
   bool guarded = false;
+  bool mixed = false;  ///< A matrix's entry takes half the room of a value.
 };
 
 /// The vectors of `core`, each of the system's size. Those that fewer solves need come later.
@@ -144,7 +145,7 @@ struct GuardLayout {
 };
 
 struct Layout {
-  int locals, matrix, jacobian, core_size;
+  int locals, matrix, jacobian, for_floats, core_size;
   int events, stages, for_mass, for_tangents, for_guards, aux_size;
 
   LOCKSTEP_FN constexpr Layout(Shape shape, Family family, int matrix_entries, int stage_count,
@@ -152,8 +153,9 @@ struct Layout {
       : locals(int(Core::count) * shape.size),
         matrix(locals + shape.locals),
         // A Rosenbrock step uses each Jacobian once, and factors it in place.
-        jacobian(family == Family::rosenbrock ? matrix : matrix + matrix_entries),
-        core_size(jacobian + matrix_entries),
+        jacobian(family == Family::rosenbrock ? matrix : matrix + room(shape, matrix_entries)),
+        for_floats(jacobian + room(shape, matrix_entries)),
+        core_size(for_floats + (shape.mixed ? room(shape, shape.size) + shape.size : 0)),
         events(aux_vectors * shape.size),
         // Each thread of a team follows the events for itself.
         stages(events + threads * int(ByEvent::count) * shape.events),
@@ -163,6 +165,11 @@ struct Layout {
         for_guards(for_tangents + TangentLayout(shape).size),
         aux_size(for_guards +
                  (shape.guarded ? GuardLayout(shape.size / (1 + shape.tangents)).size : 0)) {}
+
+  /// For so many entries of a matrix.
+  static LOCKSTEP_FN constexpr int room(Shape shape, int entries) {
+    return shape.mixed ? (entries + 1) / 2 : entries;
+  }
 };
 
 /// A team leaves out the vectors that its solve never uses. For a thread that is `alone`, the

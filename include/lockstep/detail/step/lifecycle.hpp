@@ -83,12 +83,19 @@ LOCKSTEP_FN void write_outcome(const Job& job, Index index, const Outcome& outco
   if (const Field& field = job.fields[slot::diagnosis]) field.as<Diagnosis>(index) = diagnosis;
 }
 
-/// Writes a lane's results.
+/// Writes a lane's results, but nothing for a system that has failed in mixed precision.
 template <class S, class Queue>
 LOCKSTEP_INLINE void end_system(const S& s, int lane, Queue& queue) {
   auto& c = s.c;
   const Index index = c.occupants[lane].system;
   const Outcome outcome = c.outcome(lane);
+  if constexpr (S::has(feature::mixed)) {
+    if (outcome.status > Status::bad_input) {
+      c.occupants[lane].system = -1;
+      if (S::Team::leads()) queue.give_back(index);
+      return;
+    }
+  }
   s.system.store(s.job, index, one_lane(s.y(), lane), one_lane(s.locals(), lane), outcome,
                  c.occupants[lane].diagnosis);
   c.occupants[lane].system = -1;

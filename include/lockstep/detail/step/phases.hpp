@@ -65,14 +65,19 @@ LOCKSTEP_INLINE void end_leg(const S& s, const Tableau& m, Leg leg) {
   const int n = s.size();
   const auto error = s[Core::error];
   if (any(c.factors.bad_pivot)) c.trial.reject({c.factors.bad_pivot, Reason::non_finite});
-  if (s.family == Family::rosenbrock && m.extends[m.stages]) {
+  const bool extends = s.family == Family::rosenbrock && m.extends[m.stages];
+  if (extends) {
     const auto last = s.stage(m.stages - 1);
     s.for_each([&](int i) LOCKSTEP_LAMBDA { s.next()[i] = s.point()[i] + last[i]; });
-    scale(error, L(m.e[m.stages - 1]), last, n);
-    return;
+  } else {
+    s.advance_by(s.next(), m.b, s.if_additive(m, m.b), m.stages);
   }
-  s.advance_by(s.next(), m.b, s.if_additive(m, m.b), m.stages);
-  if (!m.doubling) {
+  if constexpr (S::has(feature::mixed)) {
+    if (m.implicit) s.system.conserve(s.y(), s.next(), c.trial.signed_step, s.locals());
+  }
+  if (extends) {
+    scale(error, L(m.e[m.stages - 1]), s.stage(m.stages - 1), n);
+  } else if (!m.doubling) {
     s.sum_stages(error, m.e, s.if_additive(m, m.e), m.stages);
     if (m.filter && s.constrained()) {
       copy(s[ForMass::factor], error, n);

@@ -88,6 +88,9 @@ struct Plan {
   int tableau_count;
   int most_stages;
   bool factors;  ///< The stages need the Jacobian and its factors.
+  /// A DIRK step takes a new Jacobian, and uses it to predict each stage. Unlike lanes ask for one
+  /// in nearly every step anyway, and must all wait for the slowest one's iteration.
+  bool fresh_jacobians;
   SparsePlan sparse;
   TeamPlan team;
   MassPlan mass;

@@ -20,6 +20,8 @@ inline constexpr double max_jacobian_age = 20;
 inline constexpr double slow_rate = 0.1;
 inline constexpr double jacobian_step_drift = 3;
 
+LOCKSTEP_FN bool predicts(const Plan& plan, int stage) { return plan.fresh_jacobians && stage > 0; }
+
 template <class S>
 LOCKSTEP_INLINE Terms implicit_terms(const S& s, const Tableau& m) {
   return s.additive(m) ? Terms::stiff : Terms::both;
@@ -47,7 +49,7 @@ LOCKSTEP_INLINE void request_matrix(const S& s, const typename S::Mask& lanes,
   c.newton.need_jacobian = lanes && renew;
   c.factors.wanted = lanes && (renew || !(abs(shift / c.factors.shift - 1) <= shift_drift));
   c.factors.shift = select(c.factors.wanted, shift, c.factors.shift);
-  c.newton.rate = select(c.factors.wanted, Time(1), c.newton.rate);
+  if (!s.plan.fresh_jacobians) c.newton.rate = select(c.factors.wanted, Time(1), c.newton.rate);
   tally(c.work.factorizations, c.factors.wanted);
   if (!any(c.newton.need_jacobian)) return;
   copy_where(c.newton.need_jacobian, s[Core::anchor], at_state, s.size());
@@ -61,7 +63,7 @@ LOCKSTEP_INLINE void runge_kutta_request_factors(const S& s, const Tableau& m, i
   const typename S::Time shift = 1 / (c.trial.signed_step * m.a.row(i)[i]);
   const typename S::Time drift = shift / c.newton.jacobian_shift;
   const auto drifted = !(drift < jacobian_step_drift && drift > 1 / jacobian_step_drift);
-  const auto stale = c.newton.jacobian_age >= max_jacobian_age ||
+  const auto stale = c.newton.jacobian_age >= (s.plan.fresh_jacobians ? 1 : max_jacobian_age) ||
                      (c.newton.jacobian_age > 0 && (drifted || c.steps.failures > 0));
   request_matrix(s, c.trial.active, stale, shift, s.leg_time(), s.y());
 }
@@ -99,11 +101,35 @@ LOCKSTEP_INLINE void runge_kutta_begin_stage(const S& s, const Tableau& m, int i
     // A fixed step can be far too long for extrapolation, and cannot shrink: start from y.
     s.for_each([&](int j) LOCKSTEP_LAMBDA { k[j] = (y[j] - known[j]) * L(1 / gamma); });
   } else {
-    s.sum_stages(k, m.predictor.row(i), nullptr, i);
+    s.sum_stages(k, (predicts(s.plan, i) ? m.predicted_state : m.predictor).row(i), nullptr, i);
   }
-  copy(s.point(), known, n);
-  add_scaled(s.point(), L(gamma), k, n);
+  s.for_each([&](int j) LOCKSTEP_LAMBDA { s.point()[j] = mul_add(L(gamma), k[j], known[j]); });
   c.newton.begin_stage(c.trial.accepted());
+}
+
+/// One Newton iteration that costs no evaluation: f is interpolated among the earlier stages, as
+/// the state was. It is exact for a linear f, however stiff. This forms its residual.
+template <class S>
+LOCKSTEP_INLINE void runge_kutta_predict(const S& s, const Tableau& m, int i) {
+  using L = typename S::Lane;
+  const L inverse_step = convert<L>(1 / s.c.trial.signed_step);
+  s.combine(s[Core::correction], m.predictor.row(i), nullptr, i,
+            [&, k = s.stage(i)](int j, const L& sum)
+                LOCKSTEP_LAMBDA { return inverse_step * (k[j] - sum); });
+}
+/// Moves stage i by the correction of Z, in the lanes under the mask.
+template <class S, class Mask>
+LOCKSTEP_INLINE void correct_stage(const S& s, const Tableau& m, int i, const Mask& mask) {
+  using L = typename S::Lane;
+  const double gamma = m.a.row(i)[i];
+  const L share = L((s.plan.factors ? 1 : s.plan.relaxation) / gamma);
+  const decltype(L() < L()) moving = mask;
+  const auto k = s.stage(i), known = s[Core::known], correction = s[Core::correction];
+  s.for_each([&](int j) LOCKSTEP_LAMBDA {
+    const L updated = select(moving, mul_add(share, correction[j], k[j]), k[j]);
+    k[j] = updated;
+    s.point()[j] = mul_add(L(gamma), updated, known[j]);
+  });
 }
 
 /// correction = M K / h - f(Z)
@@ -147,14 +173,7 @@ LOCKSTEP_INLINE void runge_kutta_update(const S& s, const Tableau& m, int i) {
   // showed the Jacobian to be poor is dropped: it could lead to another root.
   const Mask relinearise = Mask(newton && s.fixed()) && slow && norm > iteration_tolerance;
 
-  const L share = L((newton ? 1 : s.plan.relaxation) / gamma);
-  const decltype(L() < L()) moving = c.newton.iterating && !relinearise;
-  const auto k = s.stage(i), known = s[Core::known];
-  s.for_each([&](int j) LOCKSTEP_LAMBDA {
-    const L updated = select(moving, mul_add(share, correction[j], k[j]), k[j]);
-    k[j] = updated;
-    point[j] = mul_add(L(gamma), updated, known[j]);
-  });
+  correct_stage(s, m, i, c.newton.iterating && !relinearise);
   tally(c.work.iterations, c.newton.iterating);
 
   c.newton.rate = select(measured, max(rate, rate_memory * c.newton.rate), c.newton.rate);

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "lockstep/detail/linear/dense_lu.hpp"
-#include "lockstep/detail/step/stepper.hpp"
+#include "lockstep/detail/step/mixed.hpp"
 
 namespace lockstep::detail {
 
@@ -33,7 +33,7 @@ LOCKSTEP_FN int diagonal_of(const S& s, int i) {
 /// matrix = J - shift M
 template <class S>
 LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
-  const auto shift = convert<typename S::Lane>(s.c.factors.shift);
+  const auto shift = convert<typename S::Work>(s.c.factors.shift);
   const auto matrix = s.matrix();
   if (s.family != Family::rosenbrock) {
     copy(matrix, s.jacobian(), s.entries());
@@ -41,11 +41,12 @@ LOCKSTEP_INLINE void form_stage_matrix(const S& s) {
   }
   s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
     if (!s.is_constraint(i)) matrix[diagonal_of(s, i)] -= shift;
+    if constexpr (S::has(feature::mixed)) unfactored_diagonal(s)[i] = matrix[diagonal_of(s, i)];
   });
   for (int k = 0; s.constrained() && k < state_couplings(s); ++k) {
     const MassEntry entry = s.plan.mass.couplings[k];
     subtract_product(matrix[entry.row * s.base_size() + entry.column], shift,
-                     typename S::Lane(entry.value));
+                     typename S::Work(entry.value));
   }
   S::Team::sync();
 }
@@ -64,9 +65,16 @@ LOCKSTEP_INLINE void couple_tangents(const S& s) {
 }
 
 /// Without pivoting, a pivot lost to cancellation must reject the step: a shorter one moves it.
-template <class S, class L>
-LOCKSTEP_FN auto is_lost_pivot(const S& s, const L& reciprocal) {
-  return !(reciprocal * abs(convert<L>(s.c.factors.shift)) < L(1e-3 / epsilon<typename S::Real>));
+template <class Lu, class S>
+LOCKSTEP_FN typename S::Mask has_lost_pivot(const S& s) {
+  using W = typename S::Work;
+  const W shift = abs(convert<W>(s.c.factors.shift));
+  decltype(W() < W()) lost(false);
+  s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+    lost =
+        lost || !(abs(Lu::reciprocal(s, i)) * shift < W(1e-3 / epsilon<typename Lanes<W>::Real>));
+  });
+  return S::Team::any(lost);
 }
 
 /// The project's own factorisations, dense or sparse, in the lane's memory.
@@ -79,10 +87,12 @@ struct LaneLu {
     auto& factors = s.c.factors;
     form_stage_matrix(s);
     if (s.small())
-      s.for_each_state(
-          [&](int i) LOCKSTEP_LAMBDA { s[Core::diagonal][i] = s.matrix()[diagonal_of(s, i)]; });
+      s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
+        unfactored_diagonal(s)[i] = s.matrix()[diagonal_of(s, i)];
+      });
     if (s.sparse()) {
-      factors.bad_pivot = is_lost_pivot(s, sparse_factor(s.plan.sparse, s.matrix()));
+      sparse_factor(s.plan.sparse, s.matrix());
+      factors.bad_pivot = has_lost_pivot<LaneLu>(s);
     } else if constexpr (!S::System::always_sparse) {
       factors.exchanged = dense_factor(s.base_size(), s.matrix(), s[Core::pivot_rows],
                                        [&](int i) LOCKSTEP_LAMBDA { return row_unit(s, i); });
@@ -100,16 +110,23 @@ struct LaneLu {
   template <class S>
   static LOCKSTEP_INLINE void solve_block(const S& s, typename S::Vector x) {
     if (s.sparse()) {
-      sparse_solve(s.plan.sparse, s.matrix(), x, s[Core::reordered]);
+      solve_in_work_type(s, x, [&](typename S::Matrix b) LOCKSTEP_LAMBDA {
+        sparse_solve(s.plan.sparse, s.matrix(), b, s.for_lu(Core::reordered));
+      });
     } else if constexpr (!S::System::always_sparse) {
       dense_solve(s.base_size(), s.matrix(), s[Core::pivot_rows], s.c.factors.exchanged, x);
     }
   }
 
+  template <class S>
+  static LOCKSTEP_FN auto reciprocal(const S& s, int i) {
+    return s.matrix()[diagonal_of(s, i)];
+  }
   /// The shift over pivot i: for a single equation, 1 / (1 - h gamma lambda).
   template <class S>
   static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
-    return -convert<typename S::Lane>(s.c.factors.shift) * s.matrix()[diagonal_of(s, i)];
+    return -convert<typename S::Lane>(s.c.factors.shift) *
+           convert<typename S::Lane>(reciprocal(s, i));
   }
   /// The same, for a component's rate of decay.
   template <class S>
@@ -120,11 +137,11 @@ struct LaneLu {
   /// Only a small system is worth asking, and has loops short enough to show.
   template <class S>
   static LOCKSTEP_FN typename S::Mask may_feed_back(const S& s) {
-    using L = typename S::Lane;
+    using L = typename S::Work;
     if (s.small() && same<typename S::Real, double>) {
       L most = L(0);
       s.for_each_state([&](int i) LOCKSTEP_LAMBDA {
-        most = max(most, s[Core::diagonal][i] * s.matrix()[diagonal_of(s, i)]);
+        most = max(most, unfactored_diagonal(s)[i] * reciprocal(s, i));
       });
       return S::Team::max(most) > L(1 + s.plan.least_feedback);
     }
@@ -150,14 +167,12 @@ struct TeamLu : LaneLu {
   template <class S>
   static LOCKSTEP_FN void factor(const S& s) {
     auto& factors = s.c.factors;
-    const auto reciprocals = s[Core::reciprocals];
+    const auto reciprocals = s.for_lu(Core::reciprocals);
     form_stage_matrix(s);
     if (S::System::always_sparse || s.sparse()) {
       team_sparse_factor(s.plan.sparse, s.plan.team.lu, s.matrix(), reciprocals, scratch(s));
-      bool lost = false;
-      s.for_each_state([&](int i) { lost = lost || is_lost_pivot(s, abs(reciprocals[i])); });
-      factors.bad_pivot = S::Team::any(lost);
-    } else {
+      factors.bad_pivot = has_lost_pivot<TeamLu>(s);
+    } else if constexpr (!S::System::always_sparse) {
       factors.exchanged = team_dense_factor(whole(s), s[Core::pivot_rows], reciprocals,
                                             [&](int i) { return row_unit(s, i); });
     }
@@ -165,15 +180,21 @@ struct TeamLu : LaneLu {
   template <class S>
   static LOCKSTEP_FN void solve(const S& s) {
     if (S::System::always_sparse || s.sparse()) {
-      team_sparse_solve(s.plan.sparse, s.plan.team.lu, s.matrix(), s[Core::reciprocals], scratch(s),
-                        s[Core::operand]);
-    } else {
+      solve_in_work_type(s, s[Core::operand], [&](typename S::Matrix b) {
+        team_sparse_solve(s.plan.sparse, s.plan.team.lu, s.matrix(), s.for_lu(Core::reciprocals),
+                          scratch(s), b);
+      });
+    } else if constexpr (!S::System::always_sparse) {
       team_dense_solve(whole(s), s[Core::pivot_rows], s.c.factors.exchanged, s[Core::operand]);
     }
   }
   template <class S>
+  static LOCKSTEP_FN auto reciprocal(const S& s, int i) {
+    return s.for_lu(Core::reciprocals)[i];
+  }
+  template <class S>
   static LOCKSTEP_FN auto pivot_gain(const S& s, int i) {
-    return -typename S::Lane(s.c.factors.shift) * s[Core::reciprocals][i];
+    return -typename S::Lane(s.c.factors.shift) * reciprocal(s, i);
   }
   template <class S>
   static LOCKSTEP_FN auto decay_gain(const S& s, int i) {
@@ -183,7 +204,7 @@ struct TeamLu : LaneLu {
  private:
   template <class S>
   static LOCKSTEP_FN auto scratch(const S& s) {
-    return s.locals() + s.plan.team.scratch;
+    return view_as<typename S::Work>(s.locals() + s.plan.team.scratch);
   }
   template <class S>
   static LOCKSTEP_FN TeamTail<typename S::Lane, typename S::Team> whole(const S& s) {

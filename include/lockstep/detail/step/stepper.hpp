@@ -51,6 +51,8 @@ struct Stepper {
   using Time = typename Lanes<L>::Time;
   using Mask = typename Lanes<L>::Mask;
   using Vector = Vec<L, Team>;
+  using Work = WorkLane<L, detail::has<System, feature::mixed>>;
+  using Matrix = Vec<Work, Team>;
   static constexpr int width = Lanes<L>::width;
 
   const System& system;
@@ -112,8 +114,14 @@ struct Stepper {
   LOCKSTEP_FN Vector locals() const {
     return core + (Team::alone ? int(Core::count) : plan.team.core_vectors) * size();
   }
-  LOCKSTEP_FN Vector matrix() const { return Team::alone ? core + layout().matrix : matrices; }
-  LOCKSTEP_FN Vector jacobian() const { return matrix() + (layout().jacobian - layout().matrix); }
+  /// A place in the layout, from the matrix on.
+  LOCKSTEP_FN Vector among_matrices(int place) const {
+    return Team::alone ? core + place : matrices + (place - layout().matrix);
+  }
+  LOCKSTEP_FN Matrix matrix() const { return view_as<Work>(among_matrices(layout().matrix)); }
+  LOCKSTEP_FN Matrix jacobian() const { return view_as<Work>(among_matrices(layout().jacobian)); }
+  /// A vector that only the factorisation uses.
+  LOCKSTEP_FN Matrix for_lu(Core name) const { return view_as<Work>((*this)[name]); }
   /// The interpolant's coefficient of theta^(r + 1).
   LOCKSTEP_FN Vector dense(int r) const { return (*this)[Aux::dense] + r * size(); }
   LOCKSTEP_FN Vector stage(int i) const { return aux + (layout().stages + i * size()); }
@@ -190,14 +198,16 @@ struct Stepper {
     });
   }
   LOCKSTEP_FN void linearise(Terms terms, const L& t, Vector at_state, Vector f, Vector dfdt,
-                             Vector derivatives) const {
+                             Matrix derivatives) const {
     system.linearise(plan, terms, t, at_state, locals(), f, dfdt, derivatives);
     reduce_vectors(f, size());
     if (!autonomous()) reduce_vectors(dfdt, size());
-    reduce_rows(derivatives, base_size());
-    // Where there is anything to reduce, the tangents' columns are whole.
-    if (tangents() > 0)
-      reduce_vectors(derivatives + base_size() * base_size(), plan.tangents.entries);
+    if constexpr (has(feature::mass)) {
+      reduce_rows(derivatives, base_size());
+      // Where there is anything to reduce, the tangents' columns are whole.
+      if (tangents() > 0)
+        reduce_vectors(derivatives + base_size() * base_size(), plan.tangents.entries);
+    }
   }
   LOCKSTEP_FN void reduce_vectors([[maybe_unused]] Vector first,
                                   [[maybe_unused]] int values) const {
@@ -240,6 +250,22 @@ struct Stepper {
     function();
     Team::sync();
   }
+  /// Makes constants of the scalars that this kernel has no feature for. A GPU would otherwise hold
+  /// registers for them, only because the control is copied whole.
+  LOCKSTEP_FN void fix_unused() const {
+#ifdef __CUDA_ARCH__
+    if constexpr (!has(feature::stops | feature::guards))
+      c.forcing.heeded = c.forcing.costly = c.clock.ends_on_breakpoint = false;
+    if constexpr (!has(feature::arbitrary)) c.growth.false_alarms = 0;
+    if constexpr (has(feature::split_calls)) c.clock.direction = 1;
+    if (autonomous()) c.clock.earliest = c.clock.latest = 0;
+    if constexpr (!has_full_kernel<Team> && has(feature::split_calls)) {
+      c.forcing.extra_steps = c.occupants[0].save_cursor = 0;
+      c.steps.step_to_saves = false;
+      c.clock.next_save = infinity;
+    }
+#endif
+  }
   /// For work that needs many registers, syncs, and leaves the IdleControl as it is. A team keeps
   /// one copy of that in its memory meanwhile, where the assembler would spill one for each thread.
   template <class Work>
@@ -252,14 +278,7 @@ struct Stepper {
       if (Team::leads()) parked = IdleControl<L>(c);
       work();
       parked.restore(c);
-      // Cells use none of these in a lean kernel; constants need no registers across the work.
-      if constexpr (!has_full_kernel<Team> && has(feature::split_calls)) {
-        c.forcing = {};
-        c.steps.step_to_saves = false;
-        c.clock.next_save = infinity;
-        c.occupants[0].save_cursor = 0;
-        c.growth.false_alarms = 0;
-      }
+      fix_unused();
     }
   }
   LOCKSTEP_FN Time event_time(const Time& elapsed) const {
