@@ -5,6 +5,7 @@
 #include "driver.hpp"
 #include "machine_code.hpp"
 #include "solve/gpu_probe.hpp"
+#include "solve/notices.hpp"
 #include "solve/rows.hpp"
 #include "support/text.hpp"
 
@@ -13,6 +14,9 @@ namespace {
 
 constexpr double share_of_free_memory = 0.8;
 constexpr Index max_chunk_systems = Index{1} << 20, max_chunk_bytes = Index{256} << 20;
+constexpr Index chunks_in_a_call = 8, least_chunk_systems = Index{1} << 15;
+/// Floats are at least so many times as fast on a GPU that is not made for computing.
+constexpr int slow_doubles = 8;
 
 class DeviceStore final : public TableStore {
  public:
@@ -54,7 +58,8 @@ class GpuEngine final : public DeviceEngine {
                                           : own_stream_.get()),
         store_(stream_),
         setup_(problem_, options, store_, true),
-        primitives_(stream_) {
+        primitives_(stream_, max_chunk_systems),
+        threads_(options.threads > 0 ? options.threads : default_threads()) {
     if (problem_.in_doubles) setup_in_doubles_.emplace(*problem_.in_doubles, options, store_, true);
     std::size_t total = 0;
     check(cudaMemGetInfo(&free_, &total), "asking for the free memory");
@@ -68,6 +73,14 @@ class GpuEngine final : public DeviceEngine {
         std::size_t(lane_share * double(budget_)) / (setup_in_doubles_ ? 2 : 1);
     const DriverContext context{problem_, setup_, stream_, primitives_, lane_budget, free_};
     if (problem_.is_precompiled) announce_compilation(options, setup_);
+    if (problem_.split_calls && problem_.precision == Precision::f64 && suits_mixed(options) &&
+        !is_mixed(options.precision.value_or(Precision::f64)) &&
+        device_attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio) >= slow_doubles) {
+      notify(
+          options,
+          {false,
+           "this GPU is slow in double precision; --precision mixed spares it most of that work"});
+    }
     const Lu lu = setup_.lu;
     const int team = setup_.plan.team.width;
     driver_ = lu != Lu::fused ? make_staged_driver(context, lu) : make_fused_driver(context);
@@ -167,6 +180,8 @@ class GpuEngine final : public DeviceEngine {
     try {
       // Work on the caller's stream may still be writing a pinned array.
       if (from_host) wait_for_stream(callers_stream_);
+      // Ours follows the legacy default stream by itself, but not that of the caller's thread.
+      else if (callers_stream_ == nullptr) order_after(stream_, cudaStreamPerThread, callers_work_);
       may_cancel_ = bool(progress);
       if (const Field& outcomes = job.fields[slot::outcome]; progress && resident(outcomes))
         primitives_.mark_untouched(&outcomes.as<Outcome>(0), job.count);
@@ -192,12 +207,12 @@ class GpuEngine final : public DeviceEngine {
  private:
   /// For each system: its outcome and diagnosis, its places in two lists, and Thrust's scratch.
   static constexpr Index bookkeeping_bytes =
-      sizeof(Outcome) + sizeof(Diagnosis) + 2 * sizeof(int) + 5;
+      sizeof(Outcome) + sizeof(Diagnosis) + 2 * sizeof(int) + 1;
   std::size_t lane_bytes(Index systems) const {
     return driver_->bytes(systems) + (in_doubles_ ? in_doubles_->bytes(systems) : 0);
   }
-  static std::size_t fixed_bytes(const Job& job) {
-    return Primitives::scratch_bytes(0) + job.save_count * sizeof(double) + 1024;
+  std::size_t fixed_bytes(const Job& job) const {
+    return primitives_.scratch_bytes(0) + job.save_count * sizeof(double) + 1024;
   }
 
   Index chunk_size(const Job& job, bool from_host) const {
@@ -205,6 +220,10 @@ class GpuEngine final : public DeviceEngine {
     const Index room = Index(budget_) - Index(fixed_bytes(job));
     Index chunk = std::min(std::clamp<Index>(job.count, 1, max_chunk_systems),
                            std::max<Index>(max_chunk_bytes / std::max<Index>(row, 1), 1));
+    // So that packing and copying overlap the kernel, but each chunk still fills the device.
+    if (from_host)
+      chunk = std::min(chunk, std::max(least_chunk_systems,
+                                       (job.count + chunks_in_a_call - 1) / chunks_in_a_call));
     if (chunk < job.count || chunk * (row + bookkeeping_bytes) > room)
       chunk = std::min(chunk, room / (std::ssize(slots_) * row + bookkeeping_bytes));
     if (chunk < 1)
@@ -293,13 +312,12 @@ class GpuEngine final : public DeviceEngine {
     const Index chunks = (job.count + chunk - 1) / chunk;
     const auto slot_of = [this](Index i) -> ChunkSlot& { return slots_[i % slots_.size()]; };
     const auto packed = [&](Index i, const Buffer& buffer) {
-      return PackedJob(job, std::min(chunk, job.count - i * chunk), buffer.as());
+      return PackedJob(job, std::min(chunk, job.count - i * chunk), buffer.as(), true);
     };
     const auto upload = [&](Index i) {
       ChunkSlot& slot = slot_of(i);
       const PackedJob staged = packed(i, slot.host);
-      for (Index system = 0; system < staged.job.count; ++system)
-        copy_row(staged.job, system, job, i * chunk + system, false);
+      copy_rows(staged.job, slice(job, i * chunk, staged.job.count), false, threads_);
       check(cudaMemcpyAsync(slot.device.as(), slot.host.as(), staged.bytes, cudaMemcpyHostToDevice,
                             upload_.get()),
             "copying systems in");
@@ -308,8 +326,7 @@ class GpuEngine final : public DeviceEngine {
     const auto deliver = [&](Index i) {
       check(cudaEventSynchronize(slot_of(i).downloaded.get()), "copying systems out");
       const PackedJob staged = packed(i, slot_of(i).host);
-      for (Index system = 0; system < staged.job.count; ++system)
-        copy_row(job, i * chunk + system, staged.job, system, true);
+      copy_rows(slice(job, i * chunk, staged.job.count), staged.job, true, threads_);
       delivered += staged.job.count;
     };
 
@@ -355,6 +372,8 @@ class GpuEngine final : public DeviceEngine {
   Setup setup_;
   std::optional<Setup> setup_in_doubles_;
   Primitives primitives_;
+  int threads_;  ///< That pack host arrays.
+  Event callers_work_ = make_event();
   std::unique_ptr<GpuDriver> driver_, routine_driver_, in_doubles_;
   GpuDriver* running_ = nullptr;
   bool may_cancel_ = false;

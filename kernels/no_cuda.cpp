@@ -15,6 +15,7 @@ constexpr const char* reason = "this copy of Lockstep was built without CUDA";
 void find_gpus(Machine& machine) { machine.why_no_gpu = reason; }
 std::vector<std::string> describe_cuda_libraries() { return {reason}; }
 int callers_device() { return 0; }
+bool driver_is_too_old() { return false; }
 bool forked_from_cuda() { return false; }
 bool is_device_pointer(const void* /*pointer*/) { return false; }
 void wait_for_stream(void* /*stream*/) {}

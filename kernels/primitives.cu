@@ -2,7 +2,6 @@
 #include <thrust/execution_policy.h>
 #include <thrust/iterator/counting_iterator.h>
 #include <thrust/sequence.h>
-#include <thrust/sort.h>
 #include <thrust/system_error.h>
 #include <thrust/transform_reduce.h>
 
@@ -15,13 +14,20 @@
 namespace lockstep::detail {
 namespace {
 
+/// Ends an algorithm as soon as it has said how much memory it needs.
+struct Wanted : std::exception {
+  explicit Wanted(std::size_t bytes) : bytes(bytes) {}
+  std::size_t bytes;
+};
+
 /// Hands out one buffer. Each of the algorithms used here asks for one block at a time.
 struct Scratch {
   using value_type = char;
   Buffer& buffer;
-  bool taken = false;
+  bool only_asks = false, taken = false;
 
   char* allocate(std::ptrdiff_t bytes) {
+    if (only_asks) throw Wanted{std::size_t(bytes)};
     if (std::exchange(taken, true))
       throw BackendError("Thrust asked for a second block of temporary memory");
     buffer.reserve(std::size_t(bytes));
@@ -31,8 +37,8 @@ struct Scratch {
 };
 
 template <class Algorithm>
-void with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
-  Scratch scratch{buffer};
+void with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm, bool only_asks = false) {
+  Scratch scratch{buffer, only_asks};
   try {
     algorithm(thrust::cuda::par_nosync(scratch).on(stream));
   } catch (const thrust::system_error& error) {
@@ -40,12 +46,30 @@ void with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm) {
   }
 }
 
-struct Costlier {
-  Field cost;
-  __device__ bool operator()(int a, int b) const {
-    return max(0.0, cost.get(a)) > max(0.0, cost.get(b));
+/// Four to each doubling of the cost, with the costliest first.
+constexpr int cost_classes = 128;
+__device__ int class_of(double cost) {
+  const int quarters = (__double2hiint(cost > 1 ? cost : 1) >> 18) - (1023 << 2);
+  return cost_classes - 1 - min(quarters, cost_classes - 1);
+}
+
+// A counting sort, since the order within a class changes no result. Thrust's merge sort launches
+// kernels that overlap from compute capability 9.0 on, and that race there if they come from the
+// PTX of an older one (NVIDIA/cccl, issue 9134).
+enum class SortPass { count, accumulate, place };
+__global__ void sort_kernel(SortPass pass, Field cost, int count, int* places, int* order) {
+  const int i = int(blockIdx.x * blockDim.x + threadIdx.x);
+  if (pass == SortPass::accumulate) {
+    for (int k = 0, before = 0; i == 0 && k < cost_classes; ++k) {
+      const int size = places[k];
+      places[k] = before;
+      before += size;
+    }
+  } else if (i < count) {
+    const int place = atomicAdd(places + class_of(cost.get(i)), 1);
+    if (pass == SortPass::place) order[place] = i;
   }
-};
+}
 
 struct Flagged {
   const int* flags;
@@ -98,10 +122,17 @@ void Primitives::sequence(int* list, int count) {
 }
 
 void Primitives::order_by_cost(int* order, int count, const Field& cost) {
-  sequence(order, count);
-  with_thrust(scratch_, stream_, [&](auto policy) {
-    thrust::stable_sort(policy, order, order + count, Costlier{cost});
-  });
+  constexpr int threads = 256;
+  scratch_.reserve(cost_classes * sizeof(int));
+  check(cudaMemsetAsync(scratch_.as(), 0, cost_classes * sizeof(int), stream_),
+        "ordering the work");
+  // So that a fault of the sort shows as systems left out, and not as wild addresses.
+  check(cudaMemsetAsync(order, 0, count * sizeof(int), stream_), "ordering the work");
+  for (const SortPass pass : {SortPass::count, SortPass::accumulate, SortPass::place}) {
+    const int blocks = pass == SortPass::accumulate ? 1 : (count + threads - 1) / threads;
+    sort_kernel<<<blocks, threads, 0, stream_>>>(pass, cost, count, scratch_.as<int>(), order);
+    check(cudaGetLastError(), "ordering the work");
+  }
 }
 
 int Primitives::keep_flagged(const int* list, int count, const int* flags, int* kept) {
@@ -120,16 +151,30 @@ void Primitives::mark_untouched(Outcome* outcomes, Index count) {
   check(cudaGetLastError(), "marking the outcomes");
 }
 
-Report Primitives::sum(const Job& job) {
+Report Primitives::sum(const Job& job, bool only_asks) {
   const ReportOf report_of{job.fields[slot::outcome], job.fields[slot::diagnosis]};
   const thrust::counting_iterator<int> first(0);
   Report total;
-  with_thrust(scratch_, stream_, [&](auto policy) {
-    total = thrust::transform_reduce(policy, first, first + int(job.count), report_of, Report{},
-                                     Merged{});
-  });
+  with_thrust(
+      scratch_, stream_,
+      [&](auto policy) {
+        total = thrust::transform_reduce(policy, first, first + int(job.count), report_of, Report{},
+                                         Merged{});
+      },
+      only_asks);
   confirm();
   return total;
+}
+
+Primitives::Primitives(cudaStream_t stream, Index most_systems) : stream_(stream) {
+  // A sum keeps a Report for each block that the device can hold, some times over.
+  try {
+    Job longest;
+    longest.count = most_systems;
+    sum(longest, true);
+  } catch (const Wanted& wanted) {
+    fixed_bytes_ = std::max(fixed_bytes_, wanted.bytes);
+  }
 }
 
 void Primitives::confirm() const { check(cudaStreamSynchronize(stream_), "running a kernel"); }

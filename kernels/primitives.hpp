@@ -10,12 +10,10 @@ namespace lockstep::detail {
 /// Thrust on one stream, with temporary memory that is kept from call to call.
 class Primitives {
  public:
-  explicit Primitives(cudaStream_t stream) : stream_(stream) {}
+  Primitives(cudaStream_t stream, Index most_systems);
 
   /// What the temporary memory can grow to, for lists of this length.
-  static std::size_t scratch_bytes(Index count) {
-    return std::size_t(count) * 5 + (std::size_t{32} << 10);
-  }
+  std::size_t scratch_bytes(Index count) const { return std::size_t(count) + fixed_bytes_; }
   void reserve(Index count) { scratch_.reserve(scratch_bytes(count)); }
 
   void sequence(int* list, int count);
@@ -24,7 +22,7 @@ class Primitives {
   void mark_untouched(Outcome* outcomes, Index count);
   /// These two wait for the stream.
   int keep_flagged(const int* list, int count, const int* flags, int* kept);
-  Report sum(const Job& job);
+  Report sum(const Job& job, bool only_asks = false);
 
  private:
   /// Thrust ignores the status of the wait for its result.
@@ -32,6 +30,7 @@ class Primitives {
 
   cudaStream_t stream_;
   Buffer scratch_;
+  std::size_t fixed_bytes_ = 32 << 10;
 };
 
 /// Batched LU finds matrices by pointer but pivots by position, so pivots are kept for each slot

@@ -1,10 +1,12 @@
 #include "runtime.hpp"
 
 #include <cuda.h>
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
+#include <cerrno>
 #include <cstdlib>
 
 #include "solve/gpu_probe.hpp"
@@ -37,6 +39,12 @@ CUctx_st* current_context() {
   return get(&context) == CUDA_SUCCESS ? context : nullptr;
 }
 
+/// 0 if there is none.
+int driver_version() {
+  int version = 0;
+  return cudaDriverGetVersion(&version) == cudaSuccess ? version : 0;
+}
+
 /// The process that first used CUDA, or 0.
 std::atomic<pid_t> cuda_process = 0;
 
@@ -54,14 +62,18 @@ int callers_device() { return current_context() != nullptr ? current_device() : 
 
 bool forked_from_cuda() { return cuda_process != 0 && cuda_process != getpid(); }
 
+// CUDA cannot be asked: after a fault it answers nothing, and the question would open a context.
+// The system refuses to copy from an address that the host cannot read.
 bool is_device_pointer(const void* pointer) {
-  cudaPointerAttributes attributes{};
-  if (!forked_from_cuda() && cudaPointerGetAttributes(&attributes, pointer) != cudaSuccess)
-    cudaGetLastError();
-  return attributes.type == cudaMemoryTypeDevice;
+  int ends[2];
+  if (pointer == nullptr || pipe2(ends, O_CLOEXEC) != 0) return false;
+  const bool refused = write(ends[1], pointer, 1) < 0 && errno == EFAULT;
+  for (const int end : ends) close(end);
+  return refused;
 }
 
 void wait_for_stream(void* stream) {
+  // A wait for the legacy default stream is also one for that of each thread.
   check(cudaStreamSynchronize(stream != nullptr ? static_cast<cudaStream_t>(stream)
                                                 : cudaStreamLegacy),
         "waiting for the caller's stream");
@@ -126,6 +138,10 @@ void order_after(cudaStream_t waiting, cudaStream_t first, const Event& event) {
   check(cudaStreamWaitEvent(waiting, event.get(), 0), "waiting for an event");
 }
 
+bool driver_is_too_old() {
+  return driver_version() > 0 && driver_version() < CUDART_VERSION / 1000 * 1000;
+}
+
 void find_gpus(Machine& machine) {
   if (forked_from_cuda()) {
     machine.why_no_gpu = why_not_after_fork;
@@ -148,9 +164,14 @@ void find_gpus(Machine& machine) {
   }
   if (status != cudaSuccess) cudaGetLastError();
   const auto too_old = [](const Gpu& gpu) { return gpu.compute_capability < least_capability; };
-  if (status == cudaErrorInsufficientDriver)
-    machine.why_no_gpu = fmt::format("there is no NVIDIA driver, or it is too old for CUDA {}",
-                                     CUDART_VERSION / 1000);
+  if (const int driver = driver_version(); status == cudaErrorInsufficientDriver && driver == 0)
+    machine.why_no_gpu = "there is no NVIDIA driver";
+  else if (status == cudaErrorInsufficientDriver)
+    machine.why_no_gpu = fmt::format(
+        "the NVIDIA driver is for CUDA {}.{}, but this copy of Lockstep was built with CUDA {}; "
+        "update "
+        "the driver, or build Lockstep with an older CUDA Toolkit, from 12.8 on",
+        driver / 1000, driver % 1000 / 10, CUDART_VERSION / 1000);
   else if (status != cudaSuccess) machine.why_no_gpu = cudaGetErrorString(status);
   else if (count == 0) machine.why_no_gpu = "there is no CUDA device";
   else if (std::ranges::all_of(machine.gpus, too_old))

@@ -16,6 +16,14 @@ namespace {
 /// Systems times the square of their size. One core does this much in the few tenths of a second
 /// that starting a GPU takes.
 constexpr double least_gpu_work = 2e5;
+/// A GPU's thread is estimated to be some hundred times as slow as a core, however large its
+/// system.
+constexpr double least_gpu_threads = 1024;
+
+bool repays_a_gpu(const Problem& problem, double systems) {
+  return systems * problem.size * problem.base_size() >= least_gpu_work &&
+         systems * std::max(problem.usual_team, 1) >= least_gpu_threads;
+}
 
 bool uses_library(const Options& options) {
   return options.lu == Lu::cublas || options.lu == Lu::cusolver;
@@ -175,8 +183,9 @@ std::unique_ptr<Engine> make_engine(Problem problem, const Options& options) {
     refuse("a team of threads needs the cuda back end, not the cpu");
   if (options.device == Options::all_devices && options.stream != nullptr)
     refuse("a stream belongs to one device, not to all");
-  const double work = options.expected_systems * problem.size * problem.base_size();
-  if (options.backend == Backend::cpu || (!needs_gpu(options) && work > 0 && work < least_gpu_work))
+  const double systems = options.expected_systems;
+  if (options.backend == Backend::cpu ||
+      (!needs_gpu(options) && systems > 0 && !repays_a_gpu(problem, systems)))
     return make_host_engine(std::move(problem), options);
 
   Machine found{};
@@ -186,7 +195,8 @@ std::unique_ptr<Engine> make_engine(Problem problem, const Options& options) {
     throw BackendError(fmt::format("there is no device {}; the last is {}", options.device,
                                    found.gpus.size() - 1));
   // A machine without a GPU needs no warning.
-  if (found.gpus.empty() && found.why_no_gpu != why_not_after_fork && !needs_gpu(options))
+  if (found.gpus.empty() && found.why_no_gpu != why_not_after_fork && !needs_gpu(options) &&
+      !(problem.gpu_kernel && driver_is_too_old()))
     return make_host_engine(std::move(problem), options);
   return std::make_unique<ChosenEngine>(std::move(problem), options, found);
 }

@@ -83,6 +83,8 @@ class HostStore final : public TableStore {
 
 const char* name(InstructionSet set);
 int default_threads();
+/// OpenMP's threads do not survive a fork, and the child would wait for them for ever.
+bool may_use_threads();
 
 /// `of.template operator()<Set>()` for the last of the sets, which ascend, that this processor can
 /// run.

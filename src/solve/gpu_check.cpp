@@ -14,6 +14,8 @@ namespace lockstep::detail {
 namespace {
 
 constexpr Index most_sampled = 16, most_compared = 4;
+/// Enough that ordering them by cost takes several blocks.
+constexpr Index most_ordered = 2048;
 constexpr int compared_steps = 30;
 /// The stretch ends short of the last step's end, which may be the very time of an event.
 constexpr double compared_share = 0.93;
@@ -25,7 +27,7 @@ class Sample {
  public:
   Sample(const Job& like, Index count) {
     Job shape = like;
-    for (const int unused : {slot::saved, slot::event_log, slot::cost, slot::diagnosis})
+    for (const int unused : {slot::saved, slot::event_log, slot::diagnosis})
       shape.fields[unused] = {};
     shape.save_count = 0;
     shape.fields[slot::outcome] = {.components = 1, .element = Element::outcome, .written = true};
@@ -60,6 +62,25 @@ class Sample {
   std::vector<double> times_;
 };
 
+/// Runs copies of one system for no time, in the order of unlike costs.
+void check_order(DeviceEngine& gpu, const Job& job, const Sample& start) {
+  Sample copies(job, std::min(job.count, most_ordered));
+  for (Index i = 0; i < copies.job.count; ++i) copy_row(copies.job, i, start.job, 0, false);
+  copies.own_times();
+  for (Index i = 0; i < copies.job.count; ++i) {
+    copies.set_times(i, start.job.fields[slot::t_start].get(0), 0);
+    copies.job.fields[slot::cost].set(i, 0, double(1 + i * i % 101));
+  }
+  gpu.run(Request::steps, copies.job, {});
+  for (Index i = 0; i < copies.job.count; ++i) {
+    if (copies.job.fields[slot::cost].get(i) == 0) continue;
+    throw BackendError(
+        fmt::format("the GPU left out system {} of {} that were ordered by cost; please report "
+                    "this. Lockstep {} on {}",
+                    i, copies.job.count, version(), gpu.info.description));
+  }
+}
+
 }  // namespace
 
 GpuCheck::GpuCheck(const Problem& problem, Options options)
@@ -81,6 +102,7 @@ bool GpuCheck::run(DeviceEngine& gpu, const Job& job) {
     gpu.fetch_row(start.job, i, job, origin(i));
     copy_row(scouted.job, i, start.job, i, false);
   }
+  if (job.fields[slot::cost]) check_order(gpu, job, start);
   scout_->run(Request::steps, scouted.job, {});
   std::vector<Index> chosen;
   for (Index i = 0; i < sampled; ++i) {

@@ -17,6 +17,8 @@ std::vector<std::string> describe_cuda_libraries();
 /// The one that the calling thread has chosen, or else the first.
 int callers_device();
 bool forked_from_cuda();
+/// Then there may well be a GPU, though none is found.
+bool driver_is_too_old();
 /// Whether the host cannot read it.
 bool is_device_pointer(const void* pointer);
 /// Null is the default stream.

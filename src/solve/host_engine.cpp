@@ -16,12 +16,6 @@ struct alignas(64) CacheLine {
   std::byte bytes[64];
 };
 
-/// OpenMP's threads do not survive a fork, and the child would wait for them for ever.
-bool may_use_threads() {
-  static const pid_t first_to_use_them = getpid();
-  return getpid() == first_to_use_them;
-}
-
 class HostEngine final : public Engine {
  public:
   HostEngine(Problem problem, const Options& options)
@@ -129,6 +123,11 @@ class HostEngine final : public Engine {
 };
 
 }  // namespace
+
+bool may_use_threads() {
+  static const pid_t first_to_use_them = getpid();
+  return getpid() == first_to_use_them;
+}
 
 int default_threads() { return omp_get_max_threads(); }
 

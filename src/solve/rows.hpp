@@ -38,16 +38,19 @@ struct PackedJob {
   Job job;
   Index written_bytes = 0, bytes = 0;
 
-  /// With a null `buffer` only the sizes are of use.
-  PackedJob(const Job& like, Index count, char* buffer) : job(like) {
+  /// With a null `buffer` only the sizes are of use. If it `keeps_layout`, an array that was laid
+  /// out by component stays so, and needs no transposing.
+  PackedJob(const Job& like, Index count, char* buffer, bool keeps_layout = false) : job(like) {
     job.count = count;
     for (const bool written : {true, false}) {
       for (Field& field : job.fields) {
         if (field.components == 0 || field.written != written) continue;
         field.data = buffer != nullptr ? buffer + bytes : nullptr;
-        field.component_stride = field.element_bytes();
-        field.system_stride = row_bytes(field);
-        bytes += (count * field.system_stride + 7) / 8 * 8;
+        const Index element = field.element_bytes();
+        const bool by_component = keeps_layout && field.system_stride == element;
+        field.component_stride = by_component ? count * element : element;
+        field.system_stride = by_component ? element : row_bytes(field);
+        bytes += (count * row_bytes(field) + 7) / 8 * 8;
       }
       if (written) written_bytes = bytes;
     }
@@ -76,5 +79,8 @@ inline void copy_row(const Job& to, Index to_system, const Job& from, Index from
              std::memcpy(target, source, bytes);
            });
 }
+
+/// Every system of `from`, in host memory, on several threads.
+void copy_rows(const Job& to, const Job& from, bool written_only, int threads);
 
 }  // namespace lockstep::detail

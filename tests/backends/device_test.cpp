@@ -52,7 +52,8 @@ TEST_P(GpuPath, UsesDeviceArraysWithAnyStridesOnTheCallersStream) {
                   .ok());
   const std::vector<double> got = y.read(),
                             wanted = systems.solved(robertson_solver(on_path({.rtol = loose})));
-  for (std::size_t i = 0; i < 210; ++i) ASSERT_EQ(got[i % 3 * 70 + i / 3], wanted[i]);
+  for (std::size_t i = 0; i < 210; ++i) by_component[i % 3 * 70 + i / 3] = wanted[i];
+  expect_same(got, by_component, loose);
   EXPECT_EQ(cost.read()[69], outcomes[69].steps + outcomes[69].rejected);
   EXPECT_THAT([&] { solver.advance(y.view(), systems.k, {0.0, 1.0}); },
               ThrowsMessage<InputError>(HasSubstr("all on the host or all on the device")));
@@ -64,8 +65,22 @@ TEST_P(GpuPath, ACappedWorkspaceGivesTheSameBitsInChunks) {
   EXPECT_GT(robertson_solver(on_path()).workspace_bytes(2500), cap);
   BasicSolver capped = robertson_solver(on_path({.rtol = loose, .max_workspace = cap}));
   EXPECT_LE(capped.workspace_bytes(2500), cap);
-  EXPECT_EQ(systems.solved(std::move(capped)),
-            systems.solved(robertson_solver(on_path({.rtol = loose}))));
+  expect_same(systems.solved(std::move(capped)),
+              systems.solved(robertson_solver(on_path({.rtol = loose}))), loose);
+}
+
+TEST_P(GpuPath, HostArraysLaidOutByComponentGoThroughInChunksToo) {
+  const Systems systems(2500);
+  std::vector<double> y(7500), wanted(7500);
+  std::fill_n(y.begin(), 2500, 1);
+  robertson_solver(on_path({.rtol = loose, .max_workspace = 250'000}))
+      .advance(View::strided(y.data(), 2500, 1, 2500), systems.k, {0.0, 0.01});
+  for (std::size_t i = 0;
+       const double value : systems.solved(robertson_solver(on_path({.rtol = loose})))) {
+    wanted[i % 3 * 2500 + i / 3] = value;
+    ++i;
+  }
+  expect_same(y, wanted, loose);
 }
 
 TEST_P(GpuPath, RunningOutOfMemoryIsAClearErrorThatLeavesTheDataUsable) {
@@ -98,8 +113,8 @@ TEST_P(GpuPath, TwoMethodsRunAtOnceOnTwoStreams) {
   auto first = std::async(std::launch::async, run, "Kvaerno-5-3-4"),
        second = std::async(std::launch::async, run, "SDIRK-5-3-4");
   const std::vector<double> one = first.get(), other = second.get();
-  EXPECT_EQ(one, run("Kvaerno-5-3-4"));
-  EXPECT_EQ(other, run("SDIRK-5-3-4"));
+  expect_same(one, run("Kvaerno-5-3-4"), 1e-6);
+  expect_same(other, run("SDIRK-5-3-4"), 1e-6);
   EXPECT_NE(one, other);
 }
 

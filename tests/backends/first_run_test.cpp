@@ -58,6 +58,7 @@ TEST_F(FirstRun, AutoTakesTheCpuIfTheGpuIsOldFullOrWrong) {
        std::initializer_list<std::pair<void (*)(Hardware&), const char*>>{
            {[](Hardware& h) { h.capabilities = {70}; }, "older than compute capability 7.5"},
            {[](Hardware& h) { h.capabilities = {61, 80}; }, "device 0 (simulated GPU) is older"},
+           {[](Hardware& h) { h.driver = 11080; }, "driver is for CUDA 11.8"},
            {[](Hardware& h) { h.memory = 30'000; }, "memory"},
            {[](Hardware& h) { h.product_error = 1.001; }, "disagrees with the CPU"}}) {
     const WithHardware changed(change);
@@ -88,8 +89,9 @@ TEST_F(FirstRun, ASolverKeepsItsBackEndOnceItHasGivenResults) {
 }
 
 TEST_F(FirstRun, NoGpuAndASmallRunNeedNoWarning) {
-  {
-    const WithHardware none([](Hardware& h) { h.capabilities.clear(); });
+  for (const auto change :
+       {+[](Hardware& h) { h.capabilities.clear(); }, +[](Hardware& h) { h.driver = 0; }}) {
+    const WithHardware none(change);
     EXPECT_EQ(robertson_solver(heard()).info().backend, "cpu");
   }
   EXPECT_EQ(robertson_solver(heard({.expected_systems = 100})).info().backend, "cpu");
@@ -103,6 +105,81 @@ TEST_F(FirstRun, ArraysOnAGpuThatCannotBeUsedAreAnErrorAndNoCrash) {
   const WithHardware old([](Hardware& h) { h.capabilities = {70}; });
   EXPECT_THAT([&] { robertson_solver(heard()).advance(y.view(), k.view(), {0.0, 1.0}); },
               ThrowsMessage<BackendError>(HasSubstr("arrays are in a GPU's memory")));
+}
+
+TEST_F(FirstRun, SoAreArraysOnOneWhoseFirstKernelFails) {
+  const DeviceArray y(std::vector{1.0, 0.0, 0.0}), k(std::vector{0.04, 3e7, 1e4});
+  for (const bool host_first : {false, true}) {
+    BasicSolver solver = robertson_solver(heard());
+    gpusim::fail_kernel_after(500);
+    if (host_first) solve(solver);
+    EXPECT_THROW(solver.advance(y.view(), k.view(), {0.0, 1.0}), BackendError);
+    gpusim::fail_call(0);
+  }
+}
+
+TEST_F(FirstRun, AFewLargeSystemsStayOnTheCpu) {
+  const auto backend = [](double systems) {
+    return linear_solver(300, {.expected_systems = systems}).info().backend;
+  };
+  EXPECT_EQ(backend(10), "cpu");
+  EXPECT_EQ(backend(1e4), "cuda");
+}
+
+TEST_F(FirstRun, CostsOrderTheWorkOfTheNewestGpusWithoutARace) {
+  const WithHardware hopper([](Hardware& h) { h.capabilities = {90}; });
+  std::vector<double> y(20'000, 1), cost(y.size());
+  for (std::size_t i = 0; i < cost.size(); ++i) cost[i] = double(i * i % 1009);
+  BasicSolver solver = linear_solver(1, heard({.method = "Backward-Euler-1-1", .fixed_step = 1}));
+  EXPECT_TRUE(solver.advance(y, std::vector{-1.0}, {0.0, 1.0}, {.cost = cost}).ok());
+  EXPECT_EQ(solver.info().backend, "cuda");
+  EXPECT_THAT(y, testing::Each(0.5));
+}
+
+TEST_F(FirstRun, TheCheckNoticesSystemsThatTheOrderLeavesOut) {
+  const WithHardware wrong([](Hardware& h) { h.loses_additions = true; });
+  std::vector<double> cost(100, 3);
+  BasicSolver without = robertson_solver(heard()), with = robertson_solver(heard());
+  solve(without, 100);
+  EXPECT_THAT(warnings, testing::IsEmpty());
+  solve(with, 100, {.cost = cost});
+  EXPECT_THAT(warnings, ElementsAre(HasSubstr("left out")));
+}
+
+TEST_F(FirstRun, TheWorkspaceOfALargeGpuIsAsForetold) {
+  const WithHardware a100([](Hardware& h) {
+    h.multiprocessors = 108;
+    h.resident_blocks = 8;
+  });
+  const std::size_t before = gpusim::memory_in_use();
+  BasicSolver solver = robertson_solver({.backend = Backend::cuda, .gpu_check = false});
+  solve(solver, 5000);
+  EXPECT_LE(gpusim::memory_in_use() - before, solver.workspace_bytes(5000));
+}
+
+TEST_F(FirstRun, SlowDoublesDrawOneNoteOfMixedPrecision) {
+  for (const auto& [capability, precision, notes] :
+       {std::tuple{89, Precision::f64, 1}, {89, Precision::mixed, 0}, {80, Precision::f64, 0}}) {
+    const WithHardware gpu([capability](Hardware& h) { h.capabilities = {capability}; });
+    int count = 0;
+    Options options{.precision = precision, .backend = Backend::cuda, .gpu_check = false};
+    options.notify = [&](const Notice& notice) {
+      count += int(notice.text.find("--precision mixed") != std::string::npos);
+    };
+    TestCells cells(Mechanism::hydrogen(), "H2", 1);
+    Reactor reactor(Mechanism::hydrogen(), {}, options);
+    for (int call = 0; call < 2; ++call) reactor.advance(cells.views(), 1e-12);
+    EXPECT_EQ(count, notes) << capability;
+  }
+}
+
+TEST_F(FirstRun, ACallFollowsTheDefaultStreamOfTheCallersThread) {
+  const DeviceArray y(std::vector<double>(3, NAN)), initial(std::vector{1.0, 0.0, 0.0}),
+      k(std::vector{0.04, 3e7, 1e4});
+  BasicSolver solver = robertson_solver({.backend = Backend::cuda, .gpu_check = false});
+  cudaMemcpyAsync(y.data(), initial.data(), 3 * sizeof(double), cudaMemcpyDeviceToDevice,
+                  cudaStreamPerThread);
+  EXPECT_TRUE(solver.advance(y.view(), k.view(), {0.0, 40.0}).ok());
 }
 
 TEST_F(FirstRun, TheCheckReadsDeviceArraysChangesNoBitsAndCanBeSkipped) {
@@ -172,6 +249,11 @@ TEST_F(FirstRun, NoContextOpensOnAnotherDevice) {
   std::thread([] {
     BasicSolver solver = robertson_solver({.backend = Backend::cuda, .device = 1});
     solve(solver);
+    BasicSolver failing =
+        robertson_solver({.device = 1, .notify = [](const Notice& /*notice*/) {}});
+    gpusim::fail_kernel_after(500);
+    solve(failing);
+    gpusim::fail_call(0);
   }).join();
   EXPECT_THAT(gpusim::devices_with_contexts(), ElementsAre(1));
 }

@@ -1,7 +1,11 @@
 // Runs the fused kernel, and prints the steps that it attempted and the seconds that it took.
 // Linked to the simulator, it also prints how well threads and sectors were used until the queue
-// ran dry. usage: gpu_counts robertson COUNT, or gpu_counts MECHANISM PHASE CELLS DT TEAM CELLS
-// holds rows of doubles: the density, T and the mass fractions.
+// ran dry.
+//
+// usage: gpu_counts robertson COUNT END [OPTION=VALUE...]
+//        gpu_counts model FILE COUNT END [OPTION=VALUE...]
+//        gpu_counts cells MECHANISM PHASE FILE DT [OPTION=VALUE...]
+// The file of cells holds rows of doubles: the density, T and the mass fractions.
 #include <chrono>
 #include <cmath>
 #include <cstring>
@@ -16,7 +20,7 @@ using namespace lockstep;
 namespace {
 
 template <class Run>
-int measure([[maybe_unused]] Index count, Run run) {
+int measure(Index count, Run run) {
 #ifdef LOCKSTEP_SIMULATED
   gpusim::reset_counts(true);
   gpusim::watch_for_atomic(count);
@@ -33,7 +37,7 @@ int measure([[maybe_unused]] Index count, Run run) {
             << double(busy.largest_allocation.useful_bytes) /
                    double(32 * busy.largest_allocation.sectors);
 #endif
-  return report.ok() ? 0 : 1;
+  return report.count(Status::ok) == count ? 0 : 1;
 }
 
 }  // namespace
@@ -42,8 +46,26 @@ int main(int argc, char** argv) try {
   // Named, so that every step that is counted is one of its steps.
   Options options{
       .method = "Rodas5P", .backend = Backend::cuda, .lu = Lu::fused, .gpu_check = false};
-  if (argc == 3) {
-    const int count = std::stoi(argv[2]);
+  std::vector<std::string> words;
+  for (const std::string word : std::span(argv + 1, argc - 1)) {
+    if (const std::size_t equals = word.find('='); equals == std::string::npos)
+      words.push_back(word);
+    else options.set(word.substr(0, equals), word.substr(equals + 1));
+  }
+  const double end = std::stod(words.back());
+  if (words.at(0) == "model") {
+    const Model model(words.at(1));
+    const int count = std::stoi(words.at(2));
+    const std::vector<double> start = model.initial_state(model.default_parameters());
+    ModelSolver solver(model, options);
+    return measure(count, [&] {
+      std::vector<double> y;
+      for (int i = 0; i < count; ++i) y.insert(y.end(), start.begin(), start.end());
+      return solver.advance(y, model.default_parameters(), {0.0, end});
+    });
+  }
+  if (words.at(0) == "robertson") {
+    const int count = std::stoi(words.at(1));
     std::vector<double> y, k;
     for (int i = 0; i < count; ++i) {
       y.insert(y.end(), {1, 0, 0});
@@ -52,21 +74,19 @@ int main(int argc, char** argv) try {
     }
     BasicSolver solver = robertson_solver(options);
     return measure(count, [&] {
-      std::vector<double> own = y;
-      return solver.advance(own, k, {0.0, 1e5});
+      std::vector<double> states = y;
+      return solver.advance(states, k, {0.0, end});
     });
   }
-  if (argc != 6) return 2;
-  options.set("team", argv[5]);
-  Reactor reactor(Mechanism(argv[1], argv[2]), {}, options);
-  const std::string bytes = detail::read_file(argv[3]);
+  Reactor reactor(Mechanism(words.at(1), words.at(2)), {}, options);
+  const std::string bytes = detail::read_file(words.at(3));
   std::vector<double> rows(bytes.size() / sizeof(double));
   const Index width = reactor.mechanism().species_count() + 2, count = std::ssize(rows) / width;
   const auto view = [&](int offset) { return View::strided(&rows[offset], count, width); };
   return measure(count, [&] {
     std::memcpy(rows.data(), bytes.data(), rows.size() * sizeof(double));
     return reactor.advance({.temperature = view(1), .density = view(0), .mass_fractions = view(2)},
-                           std::stod(argv[4]));
+                           end);
   });
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

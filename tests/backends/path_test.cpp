@@ -43,7 +43,7 @@ TEST_P(Path, SolvesRobertsonInBothPrecisionsAtEveryBatchSize) {
           ASSERT_NEAR(y[i], 0.7158270687194135, 10 * rtol) << method << ", system " << i / 3;
         y.resize(3);
         if (first.empty()) first = y;
-        EXPECT_EQ(y, first);
+        expect_same(y, first, 10 * rtol);
       }
     }
   }

@@ -18,6 +18,12 @@ class Path : public testing::TestWithParam<std::string> {
     options.team = 1;
     return options;
   }
+  /// NVIDIA's libraries do not promise the same bits in another batch.
+  void expect_same(const std::vector<double>& got, const std::vector<double>& wanted,
+                   double tolerance) const {
+    const bool library = GetParam() == "cublas" || GetParam() == "cusolver";
+    EXPECT_THAT(got, testing::Pointwise(testing::DoubleNear(library ? tolerance : 0), wanted));
+  }
 };
 
 class GpuPath : public Path {};

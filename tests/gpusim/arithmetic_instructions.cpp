@@ -60,7 +60,8 @@ void double_product(Warp& warp, const Instruction& instruction, Mask mask) {
   for_each_lane(mask, [&](int lane) { out[lane] = to_bits(error * from_bits<double>(out[lane])); });
 }
 
-/// Approximate instructions get exact results, which are within their bounds.
+/// Approximate instructions get exact results, which are within their bounds; but the rough
+/// reciprocal of a double has only its upper word.
 template <class T>
 Handler floating(const Opcode& op) {
   const std::string_view name = op.base;
@@ -70,6 +71,8 @@ Handler floating(const Opcode& op) {
   if (name == "mul") return rounded(op, [](T a, T b) { return a * b; });
   if (name == "div") return rounded(op, [](T a, T b) { return a / b; });
   if (name == "fma") return rounded(op, [](T a, T b, T c) { return std::fma(a, b, c); });
+  if (name == "rcp" && sizeof(T) == 8 && op.has("approx"))
+    return each([](double a) { return from_bits<double>(to_bits(1 / a) >> 32 << 32); });
   if (name == "rcp") return rounded(op, [](T a) { return 1 / a; });
   if (name == "sqrt") return rounded(op, [](T a) { return std::sqrt(a); });
   if (name == "rsqrt") return each([](T a) { return 1 / std::sqrt(a); });

@@ -54,6 +54,19 @@ int shared_wavefronts(std::span<const std::uint64_t, 32> addresses, std::uint32_
   return wavefronts;
 }
 
+bool Cache::read(std::uint64_t address, std::size_t capacity) {
+  const auto [place, added] = places_.try_emplace(address / 128);
+  if (added) place->second = lines_.insert(lines_.begin(), {address / 128, 0});
+  else lines_.splice(lines_.begin(), lines_, place->second);
+  const unsigned sector = 1U << (address / 32 % 4), before = place->second->sectors;
+  place->second->sectors |= sector;
+  if (lines_.size() * 128 > capacity) {
+    places_.erase(lines_.back().number);
+    lines_.pop_back();
+  }
+  return (before & sector) != 0;
+}
+
 Cycles Clock::issue(const Cost& cost, const Access& access, Cycles operands) {
   if (cost.issues == 0) return operands;
   Cycles start = later(operands, stretch_);

@@ -6,7 +6,9 @@
 // microbenchmarks of Volta to Hopper.
 #pragma once
 
+#include <list>
 #include <span>
+#include <unordered_map>
 
 #include "gpusim.hpp"
 
@@ -15,6 +17,7 @@ namespace gpusim {
 namespace latency {
 inline constexpr int arithmetic = 4, special = 18, branch = 8, barrier = 20, shuffle = 24;
 inline constexpr int shared = 29, first_level = 33, indexed_constant = 30;
+inline constexpr int second_level = 230;
 /// Between a hit in the second-level cache and a miss.
 inline constexpr int device = 300;
 inline constexpr int wavefront = 2;  ///< For each after the first.
@@ -36,6 +39,22 @@ struct Tally {
 /// The 128-byte wavefronts in which shared memory serves these threads' accesses of `bytes` each.
 int shared_wavefronts(std::span<const std::uint64_t, 32> addresses, std::uint32_t threads,
                       std::size_t bytes);
+
+/// The first-level cache as one block finds it, with lines of four sectors. Other blocks read the
+/// same tables at other times, and are taken to bring in as many of its lines as they push out.
+class Cache {
+ public:
+  /// Whether the sector at this address was there. It is afterwards.
+  bool read(std::uint64_t address, std::size_t capacity);
+
+ private:
+  struct Line {
+    std::uint64_t number;
+    unsigned sectors;
+  };
+  std::list<Line> lines_;  ///< The most recently used first.
+  std::unordered_map<std::uint64_t, std::list<Line>::iterator> places_;
+};
 
 /// One warp's time, on each kind of GPU.
 class Clock {

@@ -42,6 +42,7 @@ Device::Device() {
   from_environment("GPUSIM_CYCLES", hardware.cycles_per_instruction);
   from_environment("GPUSIM_MEMORY", hardware.memory);
   from_environment("GPUSIM_SHARED", hardware.shared_bytes);
+  from_environment("GPUSIM_CACHE", hardware.cache_bytes);
   if (const char* text = std::getenv("GPUSIM_DEVICES")) {
     hardware.capabilities.clear();
     std::istringstream list(text);
@@ -60,6 +61,13 @@ const std::shared_ptr<Stream>& Device::stream(const void* handle) {
     auto& own = streams[&used[current_device]];
     if (!own) own = std::make_shared<Stream>(Stream{current_device});
     return own;
+  }
+  // cudaStreamPerThread
+  if (reinterpret_cast<Address>(handle) == 2) {
+    thread_local std::array<char, max_devices> keys;
+    auto& of_thread = streams[&keys[current_device]];
+    if (!of_thread) of_thread = std::make_shared<Stream>(Stream{current_device, true});
+    return of_thread;
   }
   const auto found = streams.find(handle);
   if (found == streams.end()) fault("{} is not a live stream", handle);

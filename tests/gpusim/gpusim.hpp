@@ -11,6 +11,7 @@
 //   GPUSIM_MEMORY=BYTES   of each device
 //   GPUSIM_CYCLES=N        that a kernel's clock counts for each instruction
 //   GPUSIM_SHARED=BYTES   the most shared memory that a block can ask for
+//   GPUSIM_CACHE=BYTES    of the first-level cache
 #pragma once
 
 #include <array>
@@ -41,6 +42,7 @@ struct Counts {
   std::uint64_t private_bytes = 0, table_bytes = 0;
   /// Of shared memory with its bank conflicts, of shuffles and of table reads; and of the rest.
   std::uint64_t wavefronts = 0, private_wavefronts = 0;
+  std::uint64_t missed_bytes = 0;         ///< Of tables, that come from the second-level cache.
   std::uint64_t double_instructions = 0;  ///< Of warps; a division counts as several.
   Cycles cycles{};  ///< The sum over warps of the time that each would take alone; see costs.hpp.
 
@@ -72,11 +74,16 @@ struct Hardware {
   std::vector<int> capabilities{75, 75};
   std::size_t memory = std::size_t{1} << 28;
   std::size_t shared_bytes = 64 << 10;  ///< For a block that asks; 48 kB otherwise.
-  int multiprocessors = 2;
+  /// So few that small batches already make the threads go back to the queue.
+  int multiprocessors = 2, resident_blocks = 1;
+  /// What shared memory at its largest leaves of the first-level cache, from Turing to Blackwell.
+  std::size_t cache_bytes = 28 << 10;
+  int driver = 13000;     ///< The newest CUDA that it can run; 0 if there is none.
   bool loads_ptx = true;  ///< False, like a driver that is older than the compiler.
   bool loads_machine_code = true;
   /// Every multiplication in double precision is off by this factor, like a miscompiled kernel's.
   double product_error = 1;
+  bool loses_additions = false;              ///< A 32-bit atomic addition changes nothing.
   std::uint64_t cycles_per_instruction = 1;  ///< As a kernel's clock sees them.
   std::uint64_t seed = 1;
 };

@@ -145,6 +145,17 @@ cudaError_t cudaLaunchKernel(const void* handle, dim3 grid, dim3 block, void** a
 
 cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* handle,
                                 void** arguments) {
+  for (const cudaLaunchAttribute& attribute : std::span(config->attrs, config->numAttrs)) {
+    if (attribute.id != cudaLaunchAttributeProgrammaticStreamSerialization)
+      fault("the launch attribute {} is not simulated", int(attribute.id));
+    // Such a kernel must wait for the one before by itself, with an instruction that PTX for an
+    // older target lacks.
+    const Locked device;
+    const Function& kernel = kernel_of(handle).function();
+    if (attribute.val.programmaticStreamSerializationAllowed != 0 && device->capability() >= 90 &&
+        kernel.module->target < 90)
+      fault("race: {} may start before the kernel ahead of it has ended", kernel.name);
+  }
   return cudaLaunchKernel(handle, config->gridDim, config->blockDim, arguments,
                           config->dynamicSmemBytes, config->stream);
 }
@@ -172,7 +183,6 @@ cudaError_t cudaFuncSetAttribute(const void* handle, cudaFuncAttribute attribute
   });
 }
 
-/// One block, so that small batches already make the threads go back to the queue.
 cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, const void* handle,
                                                                    int /*threads*/,
                                                                    std::size_t shared,
@@ -180,7 +190,7 @@ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, 
   return fallible([&](Device& device) {
     const Function& kernel = kernel_of(handle).function();
     if (kernel.module->target > device.capability()) return cudaErrorNoKernelImageForDevice;
-    *blocks = int(fits(kernel, shared));
+    *blocks = fits(kernel, shared) ? device.hardware.resident_blocks : 0;
     return cudaSuccess;
   });
 }

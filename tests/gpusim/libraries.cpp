@@ -4,6 +4,7 @@
 #include <cusolverDn.h>
 
 #include <algorithm>
+#include <limits>
 
 #include "device.hpp"
 
@@ -84,6 +85,8 @@ cublasStatus_t solve_batch(cublasHandle_t handle, cublasOperation_t operation, i
       if constexpr (sizeof(Real) == 8)
         dgetrs_(&transpose, &n, &columns, a, &leading, rows, b, &leading_vector, &status, 1);
       else sgetrs_(&transpose, &n, &columns, a, &leading, rows, b, &leading_vector, &status, 1);
+      // NVIDIA chooses a kernel by the size of the batch, and promises the same bits for no two.
+      if (count > 32) *b *= 1 + std::numeric_limits<Real>::epsilon();
     }
   });
   return CUBLAS_STATUS_SUCCESS;

@@ -91,13 +91,26 @@ class Accesses {
     if (const Mask global = by_space[int(Space::global)]) {
       wavefronts = count_global(global);
       changes = places_[std::countr_zero(global)].allocation->written;
-      cycles = changes ? latency::device : latency::first_level;
+      cycles = changes          ? latency::device
+               : misses(global) ? latency::second_level
+                                : latency::first_level;
     }
     instruction_.tally.wavefronts += wavefronts;
     const bool constant = !changes && instruction_.name.find(".nc") != std::string_view::npos;
     warp_.access = {cycles + std::max(wavefronts - 1, 0) * latency::wavefront,
                     !writes_ && !constant && by_space[int(Space::parameter)] == 0,
                     writes_ && instruction_.space != Space::parameter};
+  }
+
+  /// Reads a table through the first-level cache.
+  bool misses(Mask mask) const {
+    Block& block = warp_.block();
+    const std::uint64_t before = block.device.counts.missed_bytes;
+    for_each_lane(mask, [&](int lane) {
+      if (!block.cache.read(addresses_[lane], block.device.hardware.cache_bytes))
+        block.device.counts.missed_bytes += 32;
+    });
+    return block.device.counts.missed_bytes > before;
   }
 
   /// Returns the 128-byte lines.
@@ -176,7 +189,9 @@ void atomic(Warp& warp, const Instruction& instruction, Mask mask) {
     T old;
     std::memcpy(&old, data[lane], sizeof(T));
     const auto updated = T(Combine{}(old, from_bits<T>(warp[operands[1]][lane])));
-    std::memcpy(data[lane], &updated, sizeof(T));
+    if (!(device.hardware.loses_additions && sizeof(T) == 4 &&
+          std::is_same_v<Combine, std::plus<>>))
+      std::memcpy(data[lane], &updated, sizeof(T));
     if (instruction.operands.size() == 3) warp[instruction.operands[0]][lane] = to_bits(old);
     if (sizeof(T) == 8 && device.watch == to_bits(old)) {
       device.watched = device.counts;

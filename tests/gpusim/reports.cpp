@@ -14,6 +14,7 @@ void write_counts(std::ostream& out, const Counts& c) {
       {"warp_instructions", c.warp_instructions},
       {"private_bytes", c.private_bytes},
       {"table_bytes", c.table_bytes},
+      {"missed_bytes", c.missed_bytes},
       {"wavefronts", c.wavefronts},
       {"private_wavefronts", c.private_wavefronts},
       {"thread_instructions", c.thread_instructions},

@@ -130,7 +130,7 @@ cudaError_t cudaSetDevice(int device) {
 }
 
 cudaError_t cudaDriverGetVersion(int* version) {
-  *version = CUDART_VERSION;
+  *version = Locked()->hardware.driver;
   return cudaSuccess;
 }
 
@@ -173,6 +173,8 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int dev
         {cudaDevAttrComputeCapabilityMinor, capability % 10},
         {cudaDevAttrMultiProcessorCount, hardware.multiprocessors},
         {cudaDevAttrMaxThreadsPerMultiProcessor, 1024},
+        {cudaDevAttrSingleToDoublePrecisionPerfRatio,
+         capability % 10 == 0 && capability < 120 ? 2 : 32},
         {cudaDevAttrMaxGridDimX, INT32_MAX},
         {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10},
         {cudaDevAttrMaxSharedMemoryPerBlockOptin, int(hardware.shared_bytes)}};
@@ -218,6 +220,8 @@ cudaError_t cudaFreeHost(void* pointer) { return cudaFree(pointer); }
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* pointer) {
   return runtime_call([&](Device& device) {
     *attributes = {};
+    device.contexts.insert(current_device);
+    if (device.faulted) return cudaErrorLaunchFailure;
     if (const Allocation* owner = device.memory.owner(reinterpret_cast<Address>(pointer))) {
       attributes->type = owner->kind == Kind::device    ? cudaMemoryTypeDevice
                          : owner->kind == Kind::managed ? cudaMemoryTypeManaged

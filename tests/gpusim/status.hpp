@@ -14,7 +14,9 @@ template <class Call>
 cudaError_t runtime_call(Call call) {
   const Locked device;
   if (device->process == 0) device->process = getpid();
-  const cudaError_t status = device->process != getpid()             ? cudaErrorInitializationError
+  const cudaError_t status = device->process != getpid() ? cudaErrorInitializationError
+                             : device->hardware.driver < CUDART_VERSION / 1000 * 1000
+                                 ? cudaErrorInsufficientDriver
                              : device->hardware.capabilities.empty() ? cudaErrorNoDevice
                                                                      : call(*device);
   if (status != cudaSuccess) last_error = status;

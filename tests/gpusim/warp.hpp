@@ -35,6 +35,7 @@ struct Block {
   Launch& launch;
   unsigned index;
   std::vector<SharedVariable> shared;
+  Cache cache{};
 };
 
 template <class T>

@@ -42,7 +42,7 @@ LOCKSTEP_FN void conserve_elements(const Tables<double>& tables, Vec<L, Team> y,
   const auto reacted = scratch, sizes = scratch + n, sums = scratch + 2 * n;
   const auto sum_over = [terms = tables.terms](Range range, Vec<L, Team> values) LOCKSTEP_LAMBDA {
     L sum = L(0);
-    LOCKSTEP_ROLLED
+    LOCKSTEP_OVERLAP
     for (int i = range.begin; i < range.end; ++i)
       add_product(sum, L(terms[i].value), values[terms[i].species]);
     return sum;

@@ -231,7 +231,7 @@ LOCKSTEP_FN void prepare_exponentials(const Mixture<L, Team, W>& mix) {
   if (!any(!(reach < L(exponent_bias<typename Lanes<L>::Real> - 3))))
     fill([](const L& x) LOCKSTEP_LAMBDA {
       if constexpr (same<L, W>) return modest_exp2(x);
-      else return modest_exp2<Mixture<L, Team, W>::digits>(x);
+      else return modest_exp2<Digits::seven>(x);
     });
   else
 #endif
@@ -297,7 +297,7 @@ LOCKSTEP_FN void prepare_falloffs(const Mixture<L, Team, W>& mix) {
     const L per_collider = mix.per_collider(falloff);
     const L reduced = per_collider * mix.multiplier(falloff.collider),
             positive = max(reduced, L(tiny<Real>));
-    const L share = L(1) / (L(1) + positive);
+    const L share = reciprocal_of(L(1) + positive);
     mix.multiplier(j) = reduced * share;
     if constexpr (Derive) {
       mix.multiplier_by_collider(j) = per_collider * share * share;

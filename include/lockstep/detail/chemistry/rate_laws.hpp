@@ -37,7 +37,7 @@ template <class V>
 LOCKSTEP_FN V troe_broadening(const V& log_reduced, const V& log_center) {
   const V above = mul_add(V(-0.67), log_center, log_reduced - V(0.4 * ln10));
   const V below = mul_add(V(-0.14), above, mul_add(V(-1.27), log_center, V(0.75 * ln10)));
-  return log_center * (below * below) / mul_add(above, above, below * below);
+  return quotient_of(log_center * (below * below), mul_add(above, above, below * below));
 }
 
 template <class V, class Real>

@@ -5,12 +5,22 @@
 
 namespace lockstep::detail {
 
+/// On a GPU a comparison of doubles takes as long as their product, and one of sign bits does not.
+template <class L>
+LOCKSTEP_FN auto are_negative(const L& a, const L& b) {
+#ifdef __CUDA_ARCH__
+  if constexpr (same<L, double>) return (__double2hiint(a) & __double2hiint(b)) < 0;
+  else
+#endif
+    return max(a, b) < L(0);
+}
+
 /// a * b, but 0 if both are negative, as in Cantera: two negative concentrations would otherwise
 /// drive each other down without bound.
 template <class L>
 LOCKSTEP_FN L guarded_product(const L& a, const L& b) {
 #ifdef __CUDA_ARCH__
-  if constexpr (Floating<L>) return (a < 0) & (b < 0) ? 0 : a * b;
+  if constexpr (Floating<L>) return are_negative(a, b) ? 0 : a * b;
 #else
   if constexpr (requires { L::unless_both_negative(a, b, a); })
     return L::unless_both_negative(a, b, a * b);
@@ -43,7 +53,7 @@ LOCKSTEP_FN L mass_action(const Mixture<L, Team, W>& mix, const Species* species
   const L a = mix.concentration(species[0]), b = mix.concentration(species[1]);
   const L pair = guarded_product(a, b);
   if constexpr (Derive) {
-    const auto dead = max(a, b) < L(0);
+    const auto dead = are_negative(a, b);
     slopes[0] = select(dead, L(0), b);
     slopes[1] = select(dead, L(0), a);
   }
@@ -52,7 +62,7 @@ LOCKSTEP_FN L mass_action(const Mixture<L, Team, W>& mix, const Species* species
   } else {
     const L c = mix.concentration(species[2]);
     if constexpr (Derive) {
-      const auto dead = max(pair, c) < L(0);
+      const auto dead = are_negative(pair, c);
       slopes[0] *= select(dead, L(0), c);
       slopes[1] *= select(dead, L(0), c);
       slopes[2] = select(dead, L(0), pair);

@@ -57,7 +57,7 @@ struct ReactorEquations {
                             ScratchLayout(tables, Team::alone), kelvin, density * moles);
     L capacity_slope = prepare_species<Derive>(mix, y, density);
 
-    const L work = L(vessel.work()), volume = L(1) / density;
+    const L work = L(vessel.work()), volume = reciprocal_of(density);
     L moles_rate = L(0), heat = L(0), capacity = L(0);
     const auto produce = [&](int k, const L& production) LOCKSTEP_LAMBDA {
       const L rate = mul_add(production, volume, locals[species_sources + k]);
@@ -94,7 +94,8 @@ struct ReactorEquations {
                                const L& inverse_capacity) const {
     const int n = tables.species;
     const L kelvin = y[n], moles = y[n + 1], work = L(vessel.work());
-    const L inverse_kelvin = mix.t.inverse * L(1 / unit_temperature), inverse_moles = L(1) / moles;
+    const L inverse_kelvin = mix.t.inverse * L(1 / unit_temperature),
+            inverse_moles = reciprocal_of(moles);
     L sum[2] = {L(0), L(0)}, heat[2] = {L(0), L(0)};
     warming = Team::leads() ? warming * L(1 / unit_temperature) : L(0);
     Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {

@@ -19,7 +19,7 @@ struct Temperature {
   LOCKSTEP_FN Temperature(const V& x, const V& inverse, const V& log)
       : x(x), inverse(inverse), log(log) {}
   LOCKSTEP_FN explicit Temperature(const V& kelvin)
-      : x(kelvin * V(1 / unit_temperature)), inverse(V(1) / x), log(logarithm(x)) {}
+      : x(kelvin * V(1 / unit_temperature)), inverse(reciprocal_of(x)), log(logarithm(x)) {}
 };
 
 /// The temperature, differentiated by ln T if `varied`.

@@ -16,7 +16,7 @@ struct Vessel {
   }
   template <class L>
   LOCKSTEP_FN L density(const L& held, const L& kelvin, const L& moles) const {
-    return constant_pressure ? held / (L(gas_constant) * kelvin * moles) : held;
+    return constant_pressure ? quotient_of(held, L(gas_constant) * kelvin * moles) : held;
   }
   /// Whether the density goes as 1 / (T moles). Otherwise it is constant.
   LOCKSTEP_FN bool expands() const { return constant_pressure; }
@@ -26,7 +26,7 @@ struct Vessel {
   /// The rise of T for each unit of heat.
   template <class L>
   LOCKSTEP_FN L inverse_capacity(const L& capacity) const {
-    return isothermal ? L(0) : L(1) / capacity;
+    return isothermal ? L(0) : reciprocal_of(capacity);
   }
 
   struct Gas {

@@ -53,11 +53,14 @@
 #else
 #define LOCKSTEP_INDEPENDENT _Pragma("GCC ivdep")
 #endif
-// On the device: a team's loops, which mostly run once or twice; and long ones over registers.
+// On the device: a team's loops, which mostly run once or twice; long ones over registers; and
+// those whose reads of tables should overlap.
 #ifdef __CUDA_ARCH__
 #define LOCKSTEP_ROLLED _Pragma("unroll 1")
 #define LOCKSTEP_UNROLL_ALL _Pragma("unroll")
+#define LOCKSTEP_OVERLAP _Pragma("unroll 4")
 #else
+#define LOCKSTEP_OVERLAP
 #define LOCKSTEP_ROLLED
 #define LOCKSTEP_UNROLL_ALL
 #endif

@@ -55,6 +55,29 @@ LOCKSTEP_FUSED(SixteenFloats, float, 64, __builtin_ia32_vfmaddps512_mask(a, b, c
 #undef LOCKSTEP_FUSED
 #endif
 
+/// 1 / x and a / x, for an x that is far from 0 and from the ends of the range. On a GPU the last
+/// bit may be off, which saves half of the work in double precision.
+template <class V>
+LOCKSTEP_FN V reciprocal_of(const V& x) {
+#ifdef __CUDA_ARCH__
+  if constexpr (same<V, double>) {
+    double guess;
+    asm("rcp.approx.ftz.f64 %0, %1;" : "=d"(guess) : "d"(x));
+    const double error = fma(-x, guess, 1.0);
+    return fma(fma(error, error, error), guess, guess);
+  } else
+#endif
+    return V(1) / x;
+}
+template <class V>
+LOCKSTEP_FN V quotient_of(const V& a, const V& x) {
+#ifdef __CUDA_ARCH__
+  if constexpr (same<V, double>) return a * reciprocal_of(x);
+  else
+#endif
+    return a / x;
+}
+
 /// sum += a * b, and sum -= a * b
 template <class V>
 LOCKSTEP_FN void add_product(V& sum, const V& a, const V& b) {

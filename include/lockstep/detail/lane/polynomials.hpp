@@ -60,7 +60,7 @@ LOCKSTEP_FN P exp2_near_zero(const P& x) {
 /// log(2^k m), for m between 1/sqrt(2) and sqrt(2): log m = 2 atanh(s), fitted in s^2.
 template <class T, class P>
 LOCKSTEP_FN P log_from_parts(const P& k, const P& m) {
-  const P s = (m - 1) / (m + 1);
+  const P s = quotient_of<P>(m - 1, m + 1);
   const P z = s * s;
   P series;
   if constexpr (same<T, float>) {

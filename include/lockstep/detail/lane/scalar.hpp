@@ -170,20 +170,21 @@ LOCKSTEP_FN T bounded_exp2(T x) {
   if constexpr (same<T, float>) return ::exp2f(math::min(x, 126.0F));
   // The library's double functions take twice the instructions, and their branches keep the
   // assembler from overlapping two calls. Where doubles are slow, integers do the rest for less.
-  const double shifted = x + rounder<double>, fraction = x - (shifted - rounder<double>);
   int high, low;
   if constexpr (D == Digits::seven) {
+    // The sum's mantissa is x in fixed point, with 24 bits after the point.
+    const long long fixed = __double_as_longlong(x + 0x1.8p28);
     float power;
-    asm("ex2.approx.ftz.f32 %0, %1;" : "=f"(power) : "f"(float(fraction)));
+    asm("ex2.approx.ftz.f32 %0, %1;" : "=f"(power) : "f"(float(int(fixed) & 0xFFFFFF) * 0x1p-24F));
     const unsigned bits = __float_as_uint(power);
-    high = int(bits >> 3) + ((1023 - 127) << 20);
+    high = int(bits >> 3) + ((1023 - 127 + int(fixed >> 24)) << 20);
     low = int(bits << 29);
   } else {
-    const double power = exp2_near_zero<double>(fraction);
-    high = __double2hiint(power);
+    const double shifted = x + rounder<double>;
+    const double power = exp2_near_zero<double>(x - (shifted - rounder<double>));
+    high = __double2hiint(power) + (__double2loint(shifted) << 20);
     low = __double2loint(power);
   }
-  high += __double2loint(shifted) << 20;
   constexpr int high_of_1021 = 0x408FE800, high_of_infinity = 0x7FF00000;
   if (const int sign_and_size = __double2hiint(x), size = sign_and_size & 0x7FFFFFFF;
       size >= high_of_1021) {

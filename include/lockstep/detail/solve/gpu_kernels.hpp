@@ -35,7 +35,7 @@ __global__ void __launch_bounds__(block_threads)
 
 /// The same as the fused kernel, with a team of threads for each system.
 template <class System, class Real, Family F, GpuForm Form>
-__global__ void __launch_bounds__(widest_team, widest_teams_resident)
+__global__ void __launch_bounds__(widest_team, Form == GpuForm::team ? 2 : widest_teams_resident)
     team_kernel(const __grid_constant__ System system, const __grid_constant__ Plan plan,
                 const __grid_constant__ Job job, const __grid_constant__ GpuQueue shared,
                 TeamWorkspace workspace) {

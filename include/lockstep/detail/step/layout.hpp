@@ -69,8 +69,8 @@ enum class Aux : int {
   coarse,  ///< Step doubling: the result of taking the step whole.
   count,
 
-  trace_scale = dense + 1,  ///< What an accelerating trace's error is relative to; else 0.
-  pivot_counts = dense,     ///< 0 for a pivot among exchanged rows, else 1.
+  trace_scale = dense,       ///< What an accelerating trace's error is relative to; else 0.
+  pivot_counts = dense + 1,  ///< 0 for a pivot among exchanged rows, else 1.
 };
 
 /// The vectors with one value for each event.
