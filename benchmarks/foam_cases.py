@@ -1,4 +1,4 @@
-"""Copies of Debian's OpenFOAM examples, to change and run."""
+"""Copies of OpenFOAM's examples, to change and run: the environment's, or else Debian's."""
 
 import gzip
 import os
@@ -11,8 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
-EXAMPLES = Path("/usr/share/doc/openfoam-examples/examples")
-PLUG_IN = ROOT / "build" / "lib" / "liblockstep_openfoam.so"
+RELEASE = int(os.environ.get("FOAM_API", "1912"))
+HOME = Path(os.environ.get("WM_PROJECT_DIR", "/usr/share/openfoam"))
+DEBIAN = "FOAM_API" not in os.environ
+EXAMPLES = Path("/usr/share/doc/openfoam-examples/examples") if DEBIAN else HOME / "tutorials"
+PLUG_IN = ROOT / ("build" if DEBIAN else "build-openfoam") / "lib" / "liblockstep_openfoam.so"
+SANDIA = "combustion/reactingFoam/RAS/SandiaD_LTS"
 FLAMES = "combustion/reactingFoam/laminar/counterFlowFlame2D"
 
 
@@ -23,6 +27,8 @@ class Case:
         for packed in list(folder.rglob("*.gz")):
             packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
             packed.unlink()
+        if (folder / "0.orig").exists():
+            shutil.copytree(folder / "0.orig", folder / "0", dirs_exist_ok=True)
         self.ranks, self.log = 1, ""
         self.control(writePrecision=17, writeFormat="ascii", runTimeModifiable="no")
 
@@ -45,20 +51,31 @@ class Case:
         )
 
     def chemistry(self, text: str) -> "Case":
-        return self.add("constant/chemistryProperties", text)
+        for file in self.folder.glob("constant/**/chemistryProperties*"):
+            self.add(str(file), text)
+        return self
 
     def with_lockstep(self, coefficients: str = "") -> "Case":
         self.control(libs=f'("{PLUG_IN}")').chemistry("chemistryType { solver lockstep; }")
         return self.chemistry(f"lockstepCoeffs {{ {coefficients} }}") if coefficients else self
 
+    def convert(self) -> "Case":
+        """The CHEMKIN files of an example that ships them but reads OpenFOAM's format."""
+        properties = (self.folder / "constant/thermophysicalProperties").read_text()
+        wanted = re.findall(r'foamChemistry\w*File\s+"<constant>/(\S+)"', properties)
+        if not wanted or not (self.folder / "chemkin").exists():
+            return self
+        gri = (self.folder / "chemkin/grimech30.dat").exists()
+        given = ("grimech30.dat", "thermo30.dat") if gri else ("chem.inp", "therm.dat")
+        return self.run(
+            "chemkinToFoam",
+            *(f"chemkin/{name}" for name in (*given, "transportProperties")),
+            *(f"constant/{name}" for name in wanted),
+        )
+
     def ignite(self) -> float:
         """Runs an example of chemFoam, and returns when its cell had warmed by 400 K."""
-        if "foamChemistryFile" in (self.folder / "constant/thermophysicalProperties").read_text():
-            sources = (
-                f"chemkin/{name}" for name in ("chem.inp", "therm.dat", "transportProperties")
-            )
-            self.run("chemkinToFoam", *sources, "constant/reactions", "constant/thermo")
-        self.run("chemFoam", "-noFunctionObjects")
+        self.convert().run("chemFoam", "-noFunctionObjects")
         time, temperature = np.loadtxt(self.folder / "chemFoam.out", usecols=(0, 1)).T
         hot = temperature[0] + 400
         around = slice(np.argmax(temperature > hot) - 1, np.argmax(temperature > hot) + 1)
@@ -90,6 +107,10 @@ class Case:
             writeInterval=count,
         )
 
+    def few_steps(self, count: int) -> "Case":
+        """With the example's own control of the step."""
+        return self.control(writeControl="timeStep", writeInterval=count, stopAt="nextWrite")
+
     def split(self) -> "Case":
         """In two halves, one at each inlet. The flame lies on the side of the air."""
         header = (
@@ -104,7 +125,10 @@ class Case:
 
     def run(self, *command: str, fails: bool = False) -> "Case":
         environment = os.environ | {
-            "WM_PROJECT_DIR": "/usr/share/openfoam",
+            "WM_PROJECT_DIR": str(HOME),
+            "OMPI_MCA_rmaps_base_oversubscribe": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
             "PWD": str(self.folder),
         }
         done = subprocess.run(
@@ -122,7 +146,7 @@ class Case:
         return self
 
     def solve(self, solver: str = "reactingFoam", fails: bool = False) -> "Case":
-        launcher = ["mpirun", "--oversubscribe", "--allow-run-as-root", "-n", str(self.ranks)]
+        launcher = ["mpirun", "-n", str(self.ranks)]
         return self.run(
             *([*launcher, solver, "-parallel"] if self.ranks > 1 else [solver]), fails=fails
         )

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 
 import numpy as np
-from foam_cases import FLAMES, PLUG_IN, ROOT, Case
+from foam_cases import FLAMES, PLUG_IN, RELEASE, ROOT, SANDIA, Case
 
 FOLDER = ROOT / "build" / "openfoam" / "cases"
 GRI = FLAMES + "_GRI"
@@ -52,13 +52,7 @@ def _ten_steps(
         if start
         else 1e-6
     )
-    return case.control(
-        deltaT=first,
-        writePrecision=8,
-        writeControl="timeStep",
-        writeInterval=10,
-        stopAt="nextWrite",
-    ).solve()
+    return case.control(deltaT=first, writePrecision=8).few_steps(10).solve()
 
 
 def _on_two_ranks(flame: Case, size: tuple[int, int], balance: str) -> tuple[float, float]:
@@ -119,6 +113,38 @@ def report(quick: bool) -> Iterator[str]:
             *[f"{case.ignite() * 1e3:.4g}" for case in pair],
             *(rounded(case.seconds()) for case in pair),
         )
+
+
+def sandia(quick: bool) -> Iterator[str]:
+    """The pilot flows without chemistry, as in the example's own script, and then lights the jet."""
+    from tables import heading, rounded, row
+
+    if quick:
+        return
+
+    def prepared(name: str, start: Case | None) -> Case:
+        case = Case(SANDIA, FOLDER / name).convert().run("blockMesh").run("setFields")
+        return case.start_from(start).chemistry("chemistry on;").control(writePrecision=8)
+
+    flow = prepared("flow", None).with_lockstep().chemistry("chemistry off;").few_steps(200).solve()
+    lit = prepared("lit", flow).with_lockstep("rtol 1e-3; atol 1e-9;").few_steps(60).solve()
+    sides = {
+        "Lockstep": prepared("ours", lit).with_lockstep("threads 1;"),
+        "Lockstep, mixed": prepared("mixed", lit).with_lockstep("threads 1; precision mixed;"),
+        "as shipped, with TDAC": prepared("tdac", lit),
+        "without TDAC": prepared("stock", lit).chemistry("chemistryType { method standard; }"),
+    }
+    for case in sides.values():
+        case.few_steps(5).solve()
+    yield heading(
+        f"SandiaD_LTS in OpenFOAM v{RELEASE}, five steps",
+        ["Chemistry"],
+        ["CPU s", "Times as long", "T from that without TDAC, K", "Largest change of T, K"],
+    )
+    for name, case in sides.items():
+        ratio = case.seconds() / sides["Lockstep"].seconds()
+        apart = (np.abs(case.field("T") - o.field("T")).max() for o in (sides["without TDAC"], lit))
+        yield row(name, *map(rounded, (case.seconds(), ratio, *apart)))
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ import against
 import growth
 import peers
 import plots
+import rates
 import scaling
 import sensitivities
 import solvers
@@ -64,12 +65,14 @@ class Report:
         "sensitivities",
         "interpreter",
         "methods",
+        "rates",
         "earlier",
         "kernels",
         "plots",
         "scaling",
         "growth",
         "openfoam",
+        "sandia",
     )
 
     def __init__(
@@ -257,6 +260,12 @@ class Report:
 
     def openfoam(self) -> Iterator[str]:
         return openfoam.report(self.quick)
+
+    def sandia(self) -> Iterator[str]:
+        return openfoam.sandia(self.quick)
+
+    def rates(self) -> Iterator[str]:
+        return rates.report([self.cells(fuel, "mixing")[0] for fuel in self.fuels])
 
     def scaling(self) -> Iterator[str]:
         return scaling.report([self.cells(fuel, "mixing")[0] for fuel in self.fuels], self.quick)

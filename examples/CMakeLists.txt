@@ -14,6 +14,7 @@ foreach(example advection_diffusion amplifier bouncing_ball robertson)
   target_compile_options(${example} PRIVATE -O1 -DLOCKSTEP_NO_DISPATCH)
 endforeach()
 lockstep_example(cells_c cells.c)
+lockstep_example(flame flame.c m)
 lockstep_example(model_c model.c)
 # It borrows the command's plotting, which is not part of the library.
 lockstep_example(detonation detonation.cpp lockstep_io)

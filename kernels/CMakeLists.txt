@@ -1,5 +1,5 @@
 add_library(lockstep_kernels OBJECT
-  cell_kernels.cu primitives.cu driver.cpp fused_driver.cpp gpu_engine.cpp library_lu.cpp
+  cell_kernels.cu primitives.cu rates_kernel.cu driver.cpp fused_driver.cpp gpu_engine.cpp library_lu.cpp
   machine_code.cpp model_kernels.cpp routine_driver.cpp runtime.cpp shared_library.cpp staged_driver.cpp)
 # The chemistry kernels that a default call has no use for; see LOCKSTEP_ALL_KERNELS.
 add_library(lockstep_more_kernels OBJECT EXCLUDE_FROM_ALL)

@@ -30,6 +30,7 @@ GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, GpuForm /*
   throw BackendError(reason);
 }
 
+GpuKernel rates_gpu_kernel() { throw BackendError(reason); }
 GpuKernel temperature_gpu_kernel(Precision /*precision*/) { throw BackendError(reason); }
 
 GpuKernel compile_for_gpu(const ModelSource& /*source*/, GpuForm /*form*/,

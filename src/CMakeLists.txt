@@ -2,13 +2,13 @@
 # linked to the GPU simulator. This part runs in every call.
 add_library(lockstep_host OBJECT
   c/chemistry.cpp c/common.cpp c/models.cpp
-  chemistry/compiled.cpp chemistry/element_tables.cpp chemistry/lone_tables.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
+  chemistry/cell_problem.cpp chemistry/compiled.cpp chemistry/element_tables.cpp chemistry/lone_tables.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
   chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_reactor.cpp
   chemistry/team_tables.cpp chemistry/thermo_tables.cpp
   solve/choice.cpp solve/echelon_form.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp
   solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/rows.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
-  study/cells.cpp study/ignition.cpp study/outputs.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
+  study/cell_outputs.cpp study/cells.cpp study/ignition.cpp study/outputs.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
   support/csv_reader.cpp support/input_file.cpp support/leftovers.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_readers OBJECT
   mechanism/checks.cpp mechanism/data_files.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp

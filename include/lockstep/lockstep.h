@@ -57,7 +57,13 @@ enum {
   LOCKSTEP_HEAT_RELEASE = 11,
   LOCKSTEP_ENERGY = 12,           /* Internal energy or enthalpy, for finding the temperature. */
   LOCKSTEP_RATE_MULTIPLIERS = 19, /* Its components are the reactions. */
-  LOCKSTEP_DELAY = 20
+  LOCKSTEP_DELAY = 20,
+  /* These five are written, for the state in which a call leaves each cell. */
+  LOCKSTEP_ENTHALPY = 21,
+  LOCKSTEP_INTERNAL_ENERGY = 22,
+  LOCKSTEP_HEAT_CAPACITY = 23,
+  LOCKSTEP_CHEMICAL_TIME = 24,
+  LOCKSTEP_JACOBIAN = 25 /* Its components are the rows, one after another. */
 };
 
 /* The arrays that can be bound to a solver, besides LOCKSTEP_STEP and LOCKSTEP_COST. */

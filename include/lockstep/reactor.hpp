@@ -23,13 +23,16 @@ enum class ReactorKind { constant_pressure, constant_volume };
 struct ReactorOptions {
   ReactorKind kind = ReactorKind::constant_pressure;
   bool isothermal = false;
-  double skip_below = 0;  ///< Colder cells are skipped.
+  double skip_below = 0;  ///< Colder cells are skipped, sources and all.
   /// If positive, a cell stops when its temperature has risen by this much. Its Outcome then has
   /// one event, and its time is the ignition delay.
   double stop_at_rise = 0;
   /// What Cells::delay is the time of: "rise", as above; "slope", the steepest rise of T in a call;
   /// or "slope:OH" or "peak:OH", the steepest rise or the maximum of a species' mole fraction.
   std::string criterion = "rise";
+  double inert_below = 0;  ///< A colder cell takes its sources, but does not react.
+  /// If positive, a cell fails as impossible only where a mass fraction falls below minus this.
+  double negative_limit = 0;
 };
 
 /// The caller's arrays, all on the host or all on the device, in SI units. The first four are
@@ -41,7 +44,7 @@ struct Cells {
   View mass_fractions{};
 
   View mask{};            ///< Cells where this is 0 are skipped.
-  View species_source{};  ///< A constant dY/dt for each species.
+  View species_source{};  ///< A constant dY/dt for each species. Their sum adds mass.
   /// A constant rate of change of the energy per mass, or at constant pressure of the enthalpy,
   /// including that of formation.
   View energy_source{};
@@ -51,7 +54,7 @@ struct Cells {
   View cost{};
 
   /// Means over the step, by reactions alone and per initial volume: kg/m^3/s of each species, and
-  /// W/m^3 from the enthalpies of formation at 298.15 K.
+  /// W/m^3 from the enthalpies of formation at 298.15 K. Where dt is 0 they are instantaneous.
   View production{};
   View heat_release{};
   std::span<Outcome> outcomes{};
@@ -60,6 +63,16 @@ struct Cells {
   View rate_multipliers{};
   /// The time in the call at which the cell ignited, or NaN; see ReactorOptions::criterion.
   View delay{};
+
+  /// Of the state in which the call leaves each cell, so with dt = 0 of the given one: J/kg with
+  /// the energy of formation, cp in J/kg/K, and the time of the PaSR and EDC models in s.
+  View enthalpy{};
+  View internal_energy{};
+  View heat_capacity{};
+  View chemical_time{};
+  /// The derivatives of dY/dt and dT/dt by Y and T, at that state and without sources. With n
+  /// species, that of component i by component j is entry i (n + 1) + j.
+  View jacobian{};
 };
 
 /// Owns its workspace and serves one call at a time; different reactors may run at once.
@@ -92,6 +105,8 @@ class Reactor {
   Options options_;
   /// Those for rate multipliers and for save times are made when a call first has them.
   std::array<std::unique_ptr<detail::Engine>, 4> engines_;
+  /// So are those for instantaneous rates, without and with multipliers.
+  std::array<std::unique_ptr<detail::Engine>, 2> rates_engines_;
   detail::Engine* engine_ = nullptr;  ///< Of the last call.
   bool warned_of_rates_ = false;
 };

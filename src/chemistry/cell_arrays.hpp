@@ -9,7 +9,7 @@
 namespace lockstep::detail {
 
 struct CellArray {
-  enum Width { one, species, reactions };
+  enum Width { one, species, reactions, matrix };
 
   View Cells::* member;
   int slot, c_number;
@@ -19,9 +19,9 @@ struct CellArray {
   bool absent_is_zero = false;  ///< Then ranks need not agree on whether they have it.
 
   int components(const Mechanism& mechanism) const {
-    return width == one       ? 1
-           : width == species ? mechanism.species_count()
-                              : mechanism.reaction_count();
+    const int n = mechanism.species_count();
+    if (width == matrix) return (n + 1) * (n + 1);
+    return width == one ? 1 : width == species ? n : mechanism.reaction_count();
   }
 };
 
@@ -40,6 +40,11 @@ inline constexpr CellArray cell_arrays[] = {
     {&Cells::heat_release, slot::heat_release, LOCKSTEP_HEAT_RELEASE, "heat_release", "heat_release", CellArray::one, ViewAccess::write},
     {&Cells::rate_multipliers, slot::rate_multipliers, LOCKSTEP_RATE_MULTIPLIERS, "rate_multipliers", "rate_multipliers", CellArray::reactions, ViewAccess::read},
     {&Cells::delay, slot::delay, LOCKSTEP_DELAY, "delay", "delay", CellArray::one, ViewAccess::write},
+    {&Cells::enthalpy, slot::enthalpy, LOCKSTEP_ENTHALPY, "enthalpy", "enthalpy", CellArray::one, ViewAccess::write},
+    {&Cells::internal_energy, slot::internal_energy, LOCKSTEP_INTERNAL_ENERGY, "internal_energy", "internal_energy", CellArray::one, ViewAccess::write},
+    {&Cells::heat_capacity, slot::heat_capacity, LOCKSTEP_HEAT_CAPACITY, "heat_capacity", "heat_capacity", CellArray::one, ViewAccess::write},
+    {&Cells::chemical_time, slot::chemical_time, LOCKSTEP_CHEMICAL_TIME, "chemical_time", "chemical_time", CellArray::one, ViewAccess::write},
+    {&Cells::jacobian, slot::jacobian, LOCKSTEP_JACOBIAN, "jacobian", "jacobian", CellArray::matrix, ViewAccess::write},
 };
 // clang-format on
 

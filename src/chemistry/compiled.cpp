@@ -99,6 +99,7 @@ Tables<Real> TableData<Real>::place(const Binding& binding, TableStore& store, b
   t.falloffs = store.place(falloffs);
   t.elementary = store.place(elementary);
   t.reaction_numbers = store.place(reaction_numbers);
+  t.product_counts = store.place(product_counts);
   t.terms = store.place(terms);
   t.general = store.place(general);
   t.laws = store.place(laws);

@@ -49,7 +49,7 @@ struct TableData {
   std::vector<Arrhenius<Real>> rates;
   std::vector<PressureLevel<Real>> levels;
   std::vector<BurkeCollider<Real>> burke;
-  std::vector<Real> coefficients;
+  std::vector<Real> coefficients, product_counts;
   std::vector<Range> atoms_of_species, element_sums;
 
   /// The net coefficients of each reaction, with the general after the elementary.

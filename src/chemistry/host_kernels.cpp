@@ -1,6 +1,6 @@
 // Cells in packs. Compiled with the flags of LOCKSTEP_SET.
 #include "chemistry/kernels.hpp"
-#include "lockstep/detail/chemistry/cell_system.hpp"
+#include "lockstep/detail/chemistry/cell_rates.hpp"
 #include "solve/last_lanes.hpp"
 
 namespace lockstep::detail {
@@ -29,7 +29,23 @@ void run_packs(const void* system, const Plan& plan, const Job& job, HostQueue& 
   });
 }
 
+void evaluate_packs(const void* system, const Plan& plan, const Job& job, HostQueue& queue,
+                    void* workspace) {
+  without_subnormals([&] {
+    using L = HostLane<double>;
+    CellRates<L, Solo<>>(*static_cast<const CellSystem<double>*>(system), plan, job,
+                         {static_cast<L*>(workspace)})
+        .run(queue);
+  });
+}
+
 }  // namespace
+
+template <>
+HostKernel rates_host_kernel<InstructionSet::LOCKSTEP_SET>() {
+  return {Lanes<HostLane<double>>::width, sizeof(HostLane<double>), LOCKSTEP_ISA_NAME,
+          evaluate_packs};
+}
 
 template <InstructionSet Set, class Real, class Work>
 HostKernel cell_host_kernel(Family family, [[maybe_unused]] int entries) {

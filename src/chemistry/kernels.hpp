@@ -15,6 +15,10 @@ namespace lockstep::detail {
 template <InstructionSet Set, class Real, class Work>
 HostKernel cell_host_kernel(Family family, int entries);
 
+/// That of cell_rates.hpp, in place of one that takes steps.
+template <InstructionSet Set>
+HostKernel rates_host_kernel();
+
 /// One cell at a time, with the bits that it has in a pack. AVX2's also serves AVX-512.
 template <InstructionSet Set, class Real, class Work>
 struct LoneCells {
@@ -27,6 +31,7 @@ struct LoneCells {
 GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form, const Options& options,
                           std::shared_ptr<void>& code);
 GpuKernel temperature_gpu_kernel(Precision precision);
+GpuKernel rates_gpu_kernel();
 
 /// Products of trace species fall below the smallest normal number all the time. They change no
 /// rate, and cost Intel's processors up to five times the whole step, so they are flushed to zero.

@@ -33,8 +33,10 @@ std::optional<Shaped> shape(const ReactionData& reaction) {
   const bool falloff = law.kind == LawKind::falloff &&
                        (law.broadening == Broadening::none || law.broadening == Broadening::troe);
   const auto reactants = molecules(reaction.orders),
-             products = molecules(reaction.reversible ? reaction.products : Amounts{});
-  if ((law.kind != LawKind::arrhenius && !falloff) || !reactants || !products) return std::nullopt;
+             products = molecules(reaction.backward_orders());
+  if ((law.kind != LawKind::arrhenius && !falloff) || !reactants || !products ||
+      !reaction.reverse_orders.empty())
+    return std::nullopt;
   // A factor beyond a float's range is left to the general reactions, which work in logarithms.
   const auto in_range = [](double x) { return std::abs(x) < 1e35; };
   if (!in_range(scaled_a(law.rate)) ||
@@ -90,7 +92,14 @@ class Builder {
     std::ranges::stable_sort(shaped, {}, &Shaped::group);
     for (const Shaped& s : shaped) numbers.push_back(int(s.source - phase.reactions.data()));
     std::ranges::rotate(numbers, numbers.begin() + std::ssize(d_.general));
-    for (const int number : numbers) d_.nets.push_back(phase.reactions[number].net());
+    for (const int number : numbers) {
+      const ReactionData& reaction = phase.reactions[number];
+      d_.nets.push_back(reaction.net());
+      // A collider that is written on both sides counts; M does not.
+      double products = reaction.collider_inferred ? 1 : 0;
+      for (const auto& [species, count] : reaction.products) products += count;
+      d_.product_counts.push_back(Real(reaction.is_reverse ? 0 : products));
+    }
     std::vector<int> multipliers;
     multipliers.reserve(shaped.size());
     for (const Shaped& s : shaped) multipliers.push_back(collider(s.third_body));
@@ -191,7 +200,7 @@ class Builder {
               collider(reaction.third_body),
               reaction.reversible,
               terms(reaction.orders),
-              terms(reaction.reversible ? reaction.products : Amounts{}),
+              terms(reaction.backward_orders()),
               terms(reaction.net()),
               {}};
     Amounts depends;

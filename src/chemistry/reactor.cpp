@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <ranges>
 
 #include "chemistry/cell_arrays.hpp"
+#include "chemistry/cell_problem.hpp"
 #include "chemistry/compiled.hpp"
-#include "chemistry/kernels.hpp"
 #include "chemistry/reactor_access.hpp"
-#include "lockstep/detail/chemistry/cell_system.hpp"
+#include "lockstep/detail/chemistry/cell_rates.hpp"
 #include "solve/notices.hpp"
 #include "solve/views.hpp"
 #include "support/fingerprint.hpp"
@@ -20,184 +21,29 @@ using namespace detail;
 
 namespace {
 
-/// With a hundred times atol, this is how negative a mass fraction may become as noise.
-constexpr double negative_fraction = 1e-6;
-
-/// In kelvins. No fuel is a gas below this, and rates with a negative activation energy overflow.
-constexpr double coldest_gas = 20;
-
-/// Of atol, for the species that a criterion of ignition watches.
-constexpr double faint_signal_share = 1e-6;
-
-/// Its kind, and the species' name if it has one.
-std::pair<Watch::Kind, std::string> parse_criterion(const std::string& text) {
-  const std::size_t colon = text.find(':');
-  const std::string word = lower(text.substr(0, colon)),
-                    species(colon == std::string::npos
-                                ? ""
-                                : trim(std::string_view(text).substr(colon + 1)));
-  if (word == "rise" && colon == std::string::npos) return {Watch::nothing, ""};
-  if (word == "slope" && (colon == std::string::npos || !species.empty()))
-    return {Watch::slope, species};
-  if (word == "peak" && !species.empty()) return {Watch::value, species};
-  refuse("criterion must be rise, slope, slope:SPECIES or peak:SPECIES, not {}", quote(text));
-}
-
 std::string checked_criterion(std::string text) {
   parse_criterion(text);
   return text;
 }
 
-template <class Real, class Work>
-HostKernel pack_kernel(Family family, int entries) {
-  return widest_kernel<LOCKSTEP_SETS>(
-      [=]<InstructionSet Set>() { return cell_host_kernel<Set, Real, Work>(family, entries); });
+/// Whether any cell may want its rates at an instant. Times on a device are not looked at.
+bool has_instants(const Job& job, const Engine& engine) {
+  const Field& dt = job.fields[slot::t_end];
+  if (!job.fields[slot::production] && !job.fields[slot::heat_release]) return false;
+  if (!dt) return dt.constant == 0;
+  if (engine.on_device(job)) return true;
+  return std::ranges::any_of(std::views::iota(Index{0}, job.count),
+                             [&](Index i) { return dt.get(i) == 0; });
 }
 
-/// What a call has that most do not.
-struct Needs {
-  bool rate_multipliers = false, saves = false;
-};
-
-Watch watch_of(const Mechanism& mechanism, const ReactorOptions& reactor) {
-  const auto [kind, species] = parse_criterion(reactor.criterion);
-  if (kind == Watch::nothing) return {};
-  if (reactor.stop_at_rise > 0)
-    refuse("a rise of T belongs to the criterion 'rise', not to {}", quote(reactor.criterion));
-  if (reactor.isothermal && species.empty()) refuse("in an isothermal reactor T has no slope");
-  const int n = mechanism.species_count(), record = ReactorEquations<double>::species_sources + n;
-  try {
-    return species.empty() ? Watch{kind, n, -1, record}
-                           : Watch{kind, mechanism.species_index(species), n + 1, record};
-  } catch (const InputError& error) {
-    refuse("the criterion {}: {}", quote(reactor.criterion), error.what());
-  }
-}
-
-Vessel vessel_of(const ReactorOptions& reactor) {
-  return {reactor.kind == ReactorKind::constant_pressure, reactor.isothermal};
-}
-
-template <class Real, class Work>
-void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
-                 const ReactorOptions& reactor, double rtol, Needs needs) {
-  problem.host_kernel = [entries = data->analysis->entries](Family family) {
-    return pack_kernel<Real, Work>(family, entries);
-  };
-  problem.scalar_kernel = [](Family family) {
-    return HostKernel{1, sizeof(Real), "scalar", pack_kernel<Real, Work>(family, 0).run_alone};
-  };
-  problem.routine = {routine_on_host<CellSystem<Real>>,
-                     [precision = problem.precision] { return temperature_gpu_kernel(precision); }};
-  problem.bind = [data, reactor, rtol, needs, watches = problem.watch.kind != Watch::nothing](
-                     TableStore& store, const Binding& given) {
-    // A method that factors nothing has no matrix, and never reads its positions.
-    const Binding binding = given.team > 1 ? given : binding_of(*data->analysis);
-    using System = CellSystem<Real, Work>;
-    Tables<Real> tables;
-    if constexpr (same<Real, double>) {
-      tables = needs.rate_multipliers
-                   ? TableData<Real>(data->phase, true).place(binding, store, System::mixed)
-                   : data->table_data.place(binding, store, System::mixed);
-    } else {
-      tables = TableData<Real>(data->phase, needs.rate_multipliers).place(binding, store);
-    }
-    const ReactorEquations<Real> equations{tables, binding.entries, vessel_of(reactor),
-                                           (watches ? watched::count : 0) + tables.multiplied};
-    return SystemImage(System{equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol});
-  };
-}
-
-/// The threads that share a cell; docs/gpu.md has the counts behind it.
-int cell_team(const Tables<double>& tables) {
-  if (tables.collider_count + tables.falloff_count > 0xFFFF) return 0;
-  const int size = tables.species + 2;
-  // Beyond this not even the vectors fit the chip, and a team moves as many bytes as a thread.
-  if (size > 400) return 1;
-  return size <= 16 ? 16 : size <= 32 ? 32 : size <= 64 ? 64 : 128;
-}
-
-/// A rate of low order bends sharply where it becomes linear, and one of negative order is steep
-/// wherever its species is scarce. If atol hid that range, a step would take its Jacobian there,
-/// freeze the species, and see no error. `atol` is in kmol/kg.
-void resolve_steep_rates(const PhaseData& phase, std::vector<double>& atol) {
-  constexpr double densest_gas = 1000, scarcest_inhibitor = 1e-30;
-  const auto cap = [&atol](int k, double most) {
-    atol[k] = std::isfinite(atol[k]) ? std::min(atol[k], most) : atol[k];
-  };
-  for (const ReactionData& reaction : phase.reactions) {
-    for (const auto& [k, order] : reaction.orders) {
-      if (order >= 0 && order < 1) cap(k, linear_below / densest_gas);
-      if (order < 0 && !reaction.reactants.contains(k)) cap(k, scarcest_inhibitor);
-    }
-    for (const auto& [k, order] : reaction.products) {
-      if (reaction.reversible && order < 1) cap(k, linear_below / densest_gas);
-    }
-  }
-}
-
-Problem problem_in(Precision precision, const Mechanism& mechanism, const ReactorOptions& reactor,
-                   const Options& options, Needs needs) {
-  if (!(reactor.skip_below >= 0))
-    refuse("skip-below must be a temperature, not {}", reactor.skip_below);
-  if (!(reactor.stop_at_rise >= 0 && std::isfinite(reactor.stop_at_rise)))
-    refuse("the rise must be positive, not {}", reactor.stop_at_rise);
-  const auto& data = MechanismAccess::data(mechanism);
-  const std::size_t n = data->names.size();
-  Problem problem;
-  problem.precision = precision;
-  problem.size = int(n) + 2;
-  problem.analysis = data->analysis;
-  problem.watch = watch_of(mechanism, reactor);
-  const bool watches = problem.watch.kind != Watch::nothing;
-  problem.saves = needs.saves || watches;
-  problem.split_calls = true;
-  problem.is_precompiled = true;
-  problem.usual_team = cell_team(data->tables);
-  problem.atol =
-      options.component_atol.empty() ? std::vector(n + 1, options.atol) : options.component_atol;
-  if (problem.atol.size() != n + 1)
-    refuse("component_atol has {} entries, but needs one for each of the {} species and one for T",
-           problem.atol.size(), n);
-  for (std::size_t k = 0; k < n; ++k) problem.atol[k] *= data->tables.inverse_weights[k];
-  for (std::size_t k = 0; k < n; ++k) {
-    const double unit = data->tables.inverse_weights[k];
-    problem.floors.push_back(
-        -std::min(negative_fraction * unit + 100 * problem.atol[k], -least_fraction * unit));
-  }
-  problem.floors.insert(problem.floors.end(), {coldest_gas, 0});
-  resolve_steep_rates(data->phase, problem.atol);
-  // The light of an excited species is a signal, though its fraction may never reach atol.
-  if (problem.watch.divisor >= 0) problem.atol[problem.watch.component] *= faint_signal_share;
-  // Even a frozen mixture forms radicals, at about a molecule in a gram.
-  problem.least_trace = 1e-10;
-  // The total of the moles follows from the species, so it adds nothing to the norm.
-  problem.atol.push_back(infinity);
-  with_types(precision, [&]<class Real, class Work>() {
-    set_kernels<Real, Work>(problem, data, reactor, options.rtol, needs);
-  });
-  // The engine keeps the problem, and with it any code that is compiled for it.
-  problem.gpu_kernel = [precision, options, code = std::make_shared<std::shared_ptr<void>>(),
-                        full = data->tables.general_count > 0 || needs.rate_multipliers ||
-                               problem.saves](Family family, GpuForm form) {
-    // Only the default family repays the time that the leaner forms take to compile.
-    if (form > GpuForm::team && (full || family != Family::rosenbrock)) form = GpuForm::team;
-    return cell_gpu_kernel(precision, family, form, options, *code);
-  };
-  return problem;
-}
-
-Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
-                     const Options& options, Needs needs) {
-  const Precision asked = options.precision.value_or(Precision::f64);
-  if (!is_mixed(asked)) return problem_in(asked, mechanism, reactor, options, needs);
-  Problem in_doubles = problem_in(Precision::f64, mechanism, reactor, options, needs);
-  if (!suits_mixed(options) ||
-      MechanismAccess::data(mechanism)->table_data.counts.elements.count > ElementTables::most)
-    return in_doubles;
-  Problem problem = problem_in(asked, mechanism, reactor, options, needs);
-  problem.in_doubles = std::make_shared<Problem>(std::move(in_doubles));
-  return problem;
+/// The arrays that cell_rates.hpp reads and writes.
+Job rates_job(Job job) {
+  for (const int unused : {+slot::step, +slot::cost, +slot::outcome, +slot::diagnosis, +slot::saved,
+                           +slot::species_source, +slot::energy_source, +slot::delay})
+    job.fields[unused] = {};
+  job.fields[slot::state].written = job.fields[slot::temperature].written = false;
+  job.save_count = 0;
+  return job;
 }
 
 Job common_job(const Cells& cells, int species, ViewAccess::Use fractions) {
@@ -233,6 +79,8 @@ bool detail::set_reactor_option(ReactorOptions& options, std::string_view name,
   else if (name == "isothermal")
     options.isothermal = option_choice(name, value, {"false", "true"}) == 1;
   else if (name == "skip-below") options.skip_below = option_number(name, value);
+  else if (name == "inert-below") options.inert_below = option_number(name, value);
+  else if (name == "negative-limit") options.negative_limit = option_number(name, value);
   else if (name == "rise") options.stop_at_rise = option_number(name, value);
   else if (name == "criterion") options.criterion = checked_criterion(std::string(value));
   else return false;
@@ -291,11 +139,32 @@ Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& prog
     reactor.warned_of_rates_ = true;
     notify(reactor.options_,
            {true,
-            "in single precision a short call loses the digits of production and heat_release; "
+            "in single precision production and heat_release may keep only two or three digits; "
             "mixed precision keeps them"});
   }
   reactor.engine_ = engine.get();
-  return engine->run(Request::steps, job, progress);
+  Job steps = job;
+  std::fill(steps.fields + slot::internal_energy, steps.fields + slot::end_of_cells, Field{});
+  if (!needs.rate_multipliers) steps.fields[slot::rate_multipliers].constant = 1;
+  const Report report = engine->run(Request::steps, steps, progress);
+  if (job.count == 0 || !(wants_properties(job) || has_instants(job, *engine))) return report;
+  auto& rates = reactor.rates_engines_.at(needs.rate_multipliers ? 1 : 0);
+  if (!rates) {
+    // On the back end that took the steps, and in double precision whatever theirs.
+    const Options& given = reactor.options_;
+    const Options options{.backend = engine->info.backend == "cpu" ? Backend::cpu : Backend::cuda,
+                          .threads = given.threads,
+                          .device = given.device,
+                          .stream = given.stream,
+                          .max_workspace = given.max_workspace,
+                          .gpu_check = false,
+                          .notify = given.notify};
+    rates = make_engine(
+        rates_problem(reactor.mechanism_, reactor.kind_, options, {needs.rate_multipliers}),
+        options);
+  }
+  rates->run(Request::steps, rates_job(job), {});
+  return report;
 }
 
 std::uint64_t ReactorAccess::mechanism_fingerprint(const Reactor& reactor) {
@@ -306,8 +175,8 @@ std::uint64_t ReactorAccess::kind_fingerprint(const Reactor& reactor) {
   const ReactorOptions& vessel = reactor.kind_;
   const Watch watch = watch_of(reactor.mechanism_, vessel);
   return Fingerprint()
-      .add(vessel.kind, vessel.isothermal, vessel.skip_below, vessel.stop_at_rise, watch.kind,
-           watch.component)
+      .add(vessel.kind, vessel.isothermal, vessel.skip_below, vessel.stop_at_rise,
+           vessel.inert_below, vessel.negative_limit, watch.kind, watch.component)
       .value();
 }
 

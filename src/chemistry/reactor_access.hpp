@@ -25,7 +25,7 @@ struct ReactorAccess {
 
 namespace detail {
 
-/// Like Options::set, for `reactor`, `isothermal`, `skip-below`, `rise` and `criterion`. False for
+/// Like Options::set, for the members of ReactorOptions. False for
 /// another name.
 bool set_reactor_option(ReactorOptions& options, std::string_view name, std::string_view value);
 /// Whether the criterion of ignition is a rise of T.

@@ -21,7 +21,8 @@ struct Arguments {
   detail::EnsembleSource ensemble;
   bool quiet = false;
 
-  std::string phase, reactor, dt, skip_below, fuel, oxidizer = air, mixture, criterion, rise;
+  std::string phase, reactor, dt, skip_below, inert_below, negative_limit, fuel,
+      oxidizer = air, mixture, criterion, rise;
   bool isothermal = false, rate_sensitivity = false;
   std::string t_start, t_end, save_at, columns, sensitivity, functor_name = "Model", at, systems;
   bool summary = false, json = false, embedding = false, libraries = false;

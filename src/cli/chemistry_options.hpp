@@ -15,9 +15,12 @@ namespace lockstep::cli {
 inline Reactor make_reactor(const Mechanism& mechanism, const Arguments& arguments,
                             const Ranks& ranks, Index systems, ReactorOptions options = {}) {
   options.isothermal = arguments.isothermal;
-  if (!arguments.reactor.empty()) set_reactor_option(options, "reactor", arguments.reactor);
-  if (!arguments.skip_below.empty())
-    set_reactor_option(options, "skip-below", arguments.skip_below);
+  for (const auto& [name, value] : {std::pair{"reactor", arguments.reactor},
+                                    {"skip-below", arguments.skip_below},
+                                    {"inert-below", arguments.inert_below},
+                                    {"negative-limit", arguments.negative_limit}}) {
+    if (!value.empty()) set_reactor_option(options, name, value);
+  }
   return Reactor(mechanism, options,
                  solver_options(arguments, component_names(mechanism), ranks, systems));
 }

@@ -83,6 +83,12 @@ class Grammar {
     text("--dt", a_.dt, "SECONDS", "for cells without a dt of their own");
     flag("--isothermal", a_.isothermal, "hold T constant");
     text("--skip-below", a_.skip_below, "KELVIN", "leave colder cells as they are");
+    text("--inert-below", a_.inert_below, "KELVIN",
+         "colder cells do not react, but are not skipped");
+    text("--negative-limit", a_.negative_limit, "X",
+         "a cell fails only below a mass fraction of -X");
+    text("--columns", a_.columns, "A,B",
+         "any of T, P, density, Y_*, X_*, production_*, heat_release, h, e, cp and chemical_time");
     text("--save-at", a_.save_at, "LIST", "times at which to write each cell, besides the last");
     add_integration();
   }

@@ -5,6 +5,7 @@
 #include "cli/chemistry_options.hpp"
 #include "cli/pipeline.hpp"
 #include "cli/solve_plot.hpp"
+#include "study/cell_outputs.hpp"
 #include "support/limits.hpp"
 
 namespace lockstep::cli {
@@ -25,6 +26,7 @@ class React final : public Task {
         ensemble_(arguments.ensemble, cell_variables(mechanism_)),
         reactor_(make_reactor(mechanism_, arguments, ranks, ensemble_.size())),
         warnings_(mechanism_.warnings()),
+        outputs_(mechanism_, split_names(arguments.columns)),
         times_(save_times(arguments.save_at)),
         varied_(varied_from(ensemble_, first_rate())) {
     const std::string& table = arguments.ensemble.table;
@@ -56,14 +58,14 @@ class React final : public Task {
   Ensemble& ensemble() override { return ensemble_; }
   const SolverInfo& info() const override { return reactor_.info(); }
   std::size_t system_bytes() const override {
-    return ((3 * width() + varied_.size()) * (1 + times_.size()) +
+    return ((4 * width() + 2 * outputs_.names().size() + varied_.size()) * (1 + times_.size()) +
             2 * std::size_t(ensemble_.width())) *
            sizeof(double);
   }
 
   std::vector<Column> columns() const override {
-    std::vector<Column> columns{{"T"}, {"P"}, {"density"}};
-    for (const std::string& species : mechanism_.species()) columns.push_back({"Y_" + species});
+    std::vector<Column> columns;
+    for (const std::string& name : outputs_.names()) columns.push_back({name});
     for (const int variable : varied_) columns.push_back({ensemble_.name(variable)});
     return columns;
   }
@@ -88,12 +90,25 @@ class React final : public Task {
     std::vector<Outcome> outcomes(chunk.count);
     const Runs runs{states, multipliers, starts, dts, times_, saved, outcomes};
     rows.report = advance_rows(reactor_, runs, progress);
+    std::vector<double> visited, visited_multipliers;
+    const Index reactions = std::ssize(multipliers) / std::max<Index>(chunk.count, 1);
+    for (Index i = 0; i < chunk.count; ++i) {
+      visit_waypoints(runs, i, {}, [&](const Waypoint& point) {
+        visited.insert(visited.end(), point.state.begin(), point.state.end());
+        std::copy_n(multipliers.begin() + i * reactions, reactions,
+                    std::back_inserter(visited_multipliers));
+      });
+    }
+    const std::vector<double> values =
+        outputs_.values(reactor_, std::move(visited), visited_multipliers);
     if (!arguments_.plot.empty() && !plot_) begin_plot(runs);
+    auto next = values.begin();
     for (Index i = 0; i < chunk.count; ++i) {
       visit_waypoints(runs, i, {}, [&](const Waypoint& point) {
         begin_row(rows, chunk.first + i, outcomes[i], point.t,
                   {point.save, point.is_last, remarks[i]});
-        rows.values.insert(rows.values.end(), point.state.begin(), point.state.end());
+        rows.values.insert(rows.values.end(), next, next + std::ssize(outputs_.names()));
+        next += std::ssize(outputs_.names());
         for (const int variable : varied_)
           rows.values.push_back(ensemble_.value(chunk, i, variable, 1));
       });
@@ -136,7 +151,7 @@ class React final : public Task {
   int first_rate() const { return first_fraction + 2 * n_; }
 
   /// T, and the species that change the most in the first cells.
-  void begin_plot(const Runs& runs) {
+  void choose_by_change(const Runs& runs) {
     std::vector<double> change(width());
     for (Index k = 0; k < std::ssize(runs.saved); ++k) {
       const Index cell = k / (std::ssize(times_) * width()), i = k % width();
@@ -147,6 +162,11 @@ class React final : public Task {
     std::ranges::stable_sort(plotted_, std::greater(), [&change](int i) { return change[i]; });
     plotted_.resize(std::min(n_, plotted_species));
     plotted_.insert(plotted_.begin(), temperature);
+  }
+  void begin_plot(const Runs& runs) {
+    plotted_.resize(std::min<std::size_t>(outputs_.names().size(), 1 + plotted_species));
+    std::iota(plotted_.begin(), plotted_.end(), 0);
+    if (arguments_.columns.empty()) choose_by_change(runs);
     const std::vector<Column> all = columns();
     std::vector<std::string> names;
     names.reserve(plotted_.size());
@@ -160,6 +180,7 @@ class React final : public Task {
   Ensemble ensemble_;
   Reactor reactor_;
   std::vector<std::string> warnings_;
+  CellOutputs outputs_;
   std::vector<double> times_;
   std::vector<int> varied_, plotted_;
   std::optional<SolvePlot> plot_;

@@ -12,7 +12,9 @@ module lockstep_c
   integer(c_int), parameter :: lockstep_temperature = 0, lockstep_pressure = 1, lockstep_density = 2, &
     lockstep_mass_fractions = 3, lockstep_dt = 4, lockstep_mask = 5, lockstep_species_source = 6, &
     lockstep_energy_source = 7, lockstep_step = 8, lockstep_cost = 9, lockstep_production = 10, &
-    lockstep_heat_release = 11, lockstep_energy = 12, lockstep_rate_multipliers = 19, lockstep_delay = 20
+    lockstep_heat_release = 11, lockstep_energy = 12, lockstep_rate_multipliers = 19, lockstep_delay = 20, &
+    lockstep_enthalpy = 21, lockstep_internal_energy = 22, lockstep_heat_capacity = 23, lockstep_chemical_time = 24, &
+    lockstep_jacobian = 25
   integer(c_int), parameter :: lockstep_states = 13, lockstep_parameters = 14, lockstep_t_start = 15, &
     lockstep_t_end = 16, lockstep_saved = 17, lockstep_events = 18
   integer(c_int), parameter :: lockstep_double = 0, lockstep_float = 1, lockstep_int = 2

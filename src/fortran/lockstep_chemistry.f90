@@ -183,12 +183,14 @@ contains
   ! Advances each cell by dt or, if given, by its own cell_dt. lockstep/reactor.hpp says what the
   ! arrays mean.
   subroutine advance(self, dt, temperature, mass_fractions, pressure, density, cell_dt, mask, species_source, &
-                     energy_source, step, cost, production, heat_release, outcomes, code, rate_multipliers, delay)
+                     energy_source, step, cost, production, heat_release, outcomes, code, rate_multipliers, delay, &
+                     enthalpy, internal_energy, heat_capacity, chemical_time, jacobian)
     class(lockstep_reactor), intent(inout) :: self
     real(c_double), intent(in) :: dt
     real(c_double), intent(inout), target :: temperature(:), mass_fractions(:, :)
     real(c_double), intent(inout), optional, target :: pressure(:), density(:), step(:), cost(:), &
-                                                       production(:, :), heat_release(:), delay(:)
+                                                       production(:, :), heat_release(:), delay(:), enthalpy(:), &
+                                                       internal_energy(:), heat_capacity(:), chemical_time(:), jacobian(:, :)
     real(c_double), intent(in), optional, target :: cell_dt(:), species_source(:, :), energy_source(:), rate_multipliers(:, :)
     integer(c_int), intent(in), optional, target :: mask(:)
     type(lockstep_outcome), intent(inout), optional, target :: outcomes(:)
@@ -206,6 +208,11 @@ contains
     call arrays%values(lockstep_heat_release, 'heat_release', heat_release)
     call arrays%table(lockstep_rate_multipliers, 'rate_multipliers', self%reactions, rate_multipliers)
     call arrays%values(lockstep_delay, 'delay', delay)
+    call arrays%values(lockstep_enthalpy, 'enthalpy', enthalpy)
+    call arrays%values(lockstep_internal_energy, 'internal_energy', internal_energy)
+    call arrays%values(lockstep_heat_capacity, 'heat_capacity', heat_capacity)
+    call arrays%values(lockstep_chemical_time, 'chemical_time', chemical_time)
+    call arrays%table(lockstep_jacobian, 'jacobian', (self%species + 1)**2, jacobian)
     if (associated(self%collective)) then
       call finish(self%collective(self%handle, arrays%systems, dt, self%communicator), code)
     else

@@ -64,14 +64,21 @@ struct ThirdBody {
 struct ReactionData {
   std::string equation, place;
   Amounts reactants, products;
-  Amounts orders;  ///< Of the forward rate, for every species in it.
+  Amounts orders;          ///< Of the forward rate, for every species in it.
+  Amounts reverse_orders;  ///< Empty if they are the products' coefficients.
   bool reversible = true, duplicate = false;
+  bool is_reverse = false;  ///< Of another reaction, which has a reverse rate of its own.
   std::optional<ThirdBody> third_body;
   int named_collider = -1;         ///< The third body, if it is one species and not M.
   bool collider_inferred = false;  ///< From the equation alone.
   LawData law;
 
   Amounts net() const;
+  /// Of the reverse rate; none if there is no such rate.
+  Amounts backward_orders() const {
+    if (!reversible) return {};
+    return reverse_orders.empty() ? products : reverse_orders;
+  }
   /// Leaves out orders of 0, but for what is used up: that must stop the reaction when it runs out.
   void drop_idle_orders();
 };

@@ -31,8 +31,8 @@ std::uint64_t fingerprint_of(const PhaseData& phase) {
     for (const FitRange& range : species.ranges) print.add(range.above, range.a);
   }
   for (const ReactionData& reaction : phase.reactions) {
-    print.add(reaction.reactants, reaction.products, reaction.orders, reaction.reversible,
-              reaction.third_body.has_value());
+    print.add(reaction.reactants, reaction.products, reaction.orders, reaction.reverse_orders,
+              reaction.reversible, reaction.third_body.has_value());
     if (reaction.third_body)
       print.add(reaction.third_body->base, reaction.third_body->efficiencies);
     add_law(print, reaction.law);

@@ -44,6 +44,7 @@ struct Reaction {
   std::vector<Participant> reactants, products;
   bool reversible = false;
   Rate rate;
+  bool is_reverse = false;  ///< The second of those two.
 };
 
 /// Sets each species' net production rate, and the sum of its terms' magnitudes.
@@ -60,7 +61,9 @@ struct Case {
   std::vector<std::pair<std::string, std::string>> options;
   /// Expands a file's name as OpenFOAM does.
   std::function<std::string(const std::string&)> expand;
-  bool parallel = false;
+  int listed_reactions = 0;
+  /// The ranks in MPI's world of those that share the mesh. None in a serial run.
+  std::vector<int> ranks;
 };
 
 /// A rank's cells in one step.
@@ -75,6 +78,7 @@ struct Fields {
 
   std::vector<double*> production;
   double* next_steps = nullptr;  ///< Set for the cells that react.
+  double* chemical_times = nullptr;
 };
 
 }  // namespace lockstep::openfoam

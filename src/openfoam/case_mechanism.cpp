@@ -74,13 +74,11 @@ ReactionData reaction_data(const Reaction& reaction) {
     data.orders[species] += order;
   }
   for (const auto& [species, coefficient, order] : reaction.products) {
-    if (reaction.reversible && order != coefficient)
-      refuse(
-          "the reaction {} is reversible and gives a product an order of its own, which is not "
-          "supported",
-          quote(reaction.name));
     data.products[species] += coefficient;
+    data.reverse_orders[species] += order;
   }
+  if (!data.reversible || data.reverse_orders == data.products) data.reverse_orders.clear();
+  data.is_reverse = reaction.is_reverse;
   data.drop_idle_orders();
   data.law = law_data(reaction.rate);
   if (!reaction.rate.efficiencies.empty()) data.third_body = third_body(reaction.rate.efficiencies);

@@ -20,6 +20,8 @@ using namespace detail;
 namespace {
 
 constexpr int failures_shown = 5;
+/// For a cell in which nothing reacts. OpenFOAM's models cannot take infinity.
+constexpr double longest_time = 1e15;
 
 /// What lockstepCoeffs says.
 struct Settings {
@@ -57,15 +59,40 @@ struct Settings {
   }
 };
 
+/// OpenFOAM keeps its communicator to itself, so this is another of the same ranks. They need not
+/// be the whole world, which `-world` splits.
+class Communicator {
+ public:
+  explicit Communicator(const std::vector<int>& ranks) {
+    if (ranks.empty()) return;
+    MPI_Group world = MPI_GROUP_NULL, group = MPI_GROUP_NULL;
+    check_mpi(MPI_Comm_group(MPI_COMM_WORLD, &world));
+    check_mpi(MPI_Group_incl(world, int(ranks.size()), ranks.data(), &group));
+    check_mpi(MPI_Comm_create_group(MPI_COMM_WORLD, group, 0, &handle));
+    MPI_Group_free(&group);
+    MPI_Group_free(&world);
+  }
+  Communicator(const Communicator&) = delete;
+  Communicator& operator=(const Communicator&) = delete;
+  ~Communicator() {
+    int ended = 0;
+    if (handle != MPI_COMM_NULL && MPI_Finalized(&ended) == MPI_SUCCESS && ended == 0)
+      MPI_Comm_free(&handle);
+  }
+
+  MPI_Comm handle = MPI_COMM_NULL;
+};
+
 }  // namespace
 
 class Chemistry::Implementation {
  public:
-  explicit Implementation(const Case& source) : parallel_(source.parallel) {
-    const NodePlace place = parallel_ ? place_on_node(MPI_COMM_WORLD) : NodePlace{};
+  explicit Implementation(const Case& source)
+      : ranks_(source.ranks), parallel_(!source.ranks.empty()) {
+    const NodePlace place = parallel_ ? place_on_node(ranks_.handle) : NodePlace{};
     on_all_ranks([&] {
       Settings settings(source);
-      from_case = settings.mechanism.empty();
+      const bool from_case = settings.mechanism.empty();
       const Mechanism mechanism =
           from_case ? mechanism_of(source)
                     : Mechanism(source.expand(settings.mechanism), settings.phase);
@@ -78,6 +105,8 @@ class Chemistry::Implementation {
       const SolverInfo& info = reactor_->info();
       balance_ = parallel_ && settings.balance;
       stops_ = settings.stops;
+      if (from_case)
+        listed_share_ = source.listed_reactions / std::max(1.0, double(mechanism.reaction_count()));
       description = fmt::format("{} species and {} reactions from {}; {} on {}",
                                 mechanism.species_count(), mechanism.reaction_count(),
                                 from_case ? "the case, with its rates" : quote(settings.mechanism),
@@ -99,7 +128,7 @@ class Chemistry::Implementation {
     double busy = 0;
     if (balance_) {
       report = run_balanced(
-          reactor_.get(), [&] { return ReactorAccess::job(*reactor_, cells, dt); }, MPI_COMM_WORLD,
+          reactor_.get(), [&] { return ReactorAccess::job(*reactor_, cells, dt); }, ranks_.handle,
           &busy);
     } else {
       on_all_ranks([&] {
@@ -115,12 +144,33 @@ class Chemistry::Implementation {
     return step;
   }
 
+  Step evaluate(const Fields& fields) {
+    Cells cells = gather(fields);
+    cells.mask = cells.step = cells.cost = {};
+    if (fields.chemical_times != nullptr)
+      cells.chemical_time = View(fields.chemical_times, fields.cells);
+    Report report;
+    on_all_ranks([&] {
+      if (fields.cells > 0) report = reactor_->advance(cells, 0.0);
+    });
+    const std::size_t n = columns_.size();
+    for (Index cell = 0; cell < fields.cells; ++cell) {
+      const bool ok = outcomes_[cell].status == Status::ok;
+      for (std::size_t k = 0; k < fields.production.size(); ++k)
+        fields.production[k][cell] = ok ? production_[cell * n + columns_[k]] : 0;
+      if (fields.chemical_times != nullptr) {
+        double& time = fields.chemical_times[cell];
+        time = ok && time < longest_time ? time * listed_share_ : longest_time;
+      }
+    }
+    return {.summary = "", .remarks = remarks(report, fields), .stops = stops_ && !report.ok()};
+  }
+
   std::string description;
-  bool from_case = true;
 
  private:
   void on_all_ranks(const std::function<void()>& work) const {
-    if (parallel_) together(MPI_COMM_WORLD, work);
+    if (parallel_) together(ranks_.handle, work);
     else work();
   }
 
@@ -203,9 +253,9 @@ class Chemistry::Implementation {
     std::array<double, 2> longest{seconds, busy};
     if (parallel_) {
       check_mpi(MPI_Allreduce(MPI_IN_PLACE, sums.data(), sums.size(), MPI_DOUBLE, MPI_SUM,
-                              MPI_COMM_WORLD));
+                              ranks_.handle));
       check_mpi(MPI_Allreduce(MPI_IN_PLACE, longest.data(), longest.size(), MPI_DOUBLE, MPI_MAX,
-                              MPI_COMM_WORLD));
+                              ranks_.handle));
     }
     const auto [cells, failed, all_busy, ranks] = sums;
     return fmt::format("{:.0f} cell{} in {:.3g} s, imbalance {:.2f}{}", cells,
@@ -214,6 +264,9 @@ class Chemistry::Implementation {
                        failed > 0 ? fmt::format(", {:.0f} failed", failed) : "");
   }
 
+  Communicator ranks_;
+  /// The chemical time goes with the number of reactions, and the case counts them in its own way.
+  double listed_share_ = 1;
   bool parallel_, balance_ = false, stops_ = true, has_warned_ = false;
   std::unique_ptr<Reactor> reactor_;
   std::vector<int> columns_;  ///< Of each of the case's species, in a row of the mechanism's.
@@ -226,7 +279,9 @@ Chemistry::Chemistry(const Case& source)
     : locals_(quietly([&] { return std::make_unique<Implementation>(source); })) {}
 Chemistry::~Chemistry() = default;
 const std::string& Chemistry::description() const { return locals_->description; }
-bool Chemistry::from_case() const { return locals_->from_case; }
+Chemistry::Step Chemistry::evaluate(const Fields& fields) {
+  return quietly([&] { return locals_->evaluate(fields); });
+}
 Chemistry::Step Chemistry::advance(const Fields& fields) {
   return quietly([&] { return locals_->advance(fields); });
 }

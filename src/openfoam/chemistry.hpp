@@ -17,8 +17,6 @@ class Chemistry {
 
   /// What is in use, for the log.
   const std::string& description() const;
-  /// Whether the reactions are the case's own.
-  bool from_case() const;
 
   struct Step {
     std::string summary;  ///< Of all ranks.
@@ -27,6 +25,8 @@ class Chemistry {
     double shortest = 0;  ///< Of the next steps of this rank's cells.
   };
   Step advance(const Fields& fields);
+  /// The production and the chemical times, whichever `fields` has, at this instant.
+  Step evaluate(const Fields& fields);
 
  private:
   class Implementation;

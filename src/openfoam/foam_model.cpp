@@ -6,6 +6,7 @@
 #include "openfoam/foam_prelude.hpp"
 // The prelude comes first.
 #include "StandardChemistryModel.H"
+#include "extrapolatedCalculatedFvPatchFields.H"
 #include "openfoam/chemistry.hpp"
 #include "openfoam/foam_reading.hpp"
 #include "psiReactionThermo.H"
@@ -51,6 +52,13 @@ Species species_of(const Foam::word& name, const Thermo& thermo,
   return species;
 }
 
+/// Later releases give the table through a pointer.
+template <class Given>
+Foam::speciesCompositionTable table_of(const Given& given) {
+  if constexpr (std::is_same_v<Given, Foam::speciesCompositionTable>) return given;
+  else return *given;
+}
+
 template <class Side>
 std::vector<Participant> participants(const Side& side) {
   std::vector<Participant> list;
@@ -66,7 +74,8 @@ class Driver {
     source.gas_constant = constants::RR;
     source.standard_pressure = constants::Pstd;
     source.expand = [](const std::string& name) { return Foam::fileName(name).expand(); };
-    source.parallel = Foam::Pstream::parRun();
+    for (int rank = 0; Foam::Pstream::parRun() && rank < Foam::Pstream::nProcs(); ++rank)
+      source.ranks.push_back(Foam::Pstream::baseProcNo(Foam::Pstream::worldComm, rank));
     try {
       source.options = read_options(properties.subOrEmptyDict("lockstepCoeffs"));
       chemistry_ = std::make_unique<Chemistry>(source);
@@ -74,23 +83,27 @@ class Driver {
       stop(error.what());
     }
     Foam::Info << "Lockstep: " << chemistry_->description().c_str() << Foam::endl;
+    const Foam::dictionary& type = properties.subDict("chemistryType");
+    if (type.getOrDefault<Foam::word>("method", "") == "TDAC" || type.getOrDefault("TDAC", false))
+      Foam::Info << "Lockstep: the case names TDAC, but no table is used and the mechanism is not "
+                    "reduced: every cell is integrated"
+                 << Foam::endl;
   }
 
-  bool from_case() const { return chemistry_->from_case(); }
-
   /// Returns the shortest next step.
-  scalar advance(Fields& fields, const Foam::fvMesh& mesh) {
+  scalar run(Chemistry::Step (Chemistry::*work)(const Fields&), Fields& fields,
+             const Foam::fvMesh& mesh) const {
     fields.position = [&mesh](long long cell) {
       const Foam::point& centre = mesh.cellCentres()[label(cell)];
       return std::array{centre.x(), centre.y(), centre.z()};
     };
     Chemistry::Step step;
     try {
-      step = chemistry_->advance(fields);
+      step = (*chemistry_.*work)(fields);
     } catch (const std::exception& error) {
       stop(error.what());
     }
-    Foam::Info << "Lockstep: " << step.summary.c_str() << Foam::endl;
+    if (!step.summary.empty()) Foam::Info << "Lockstep: " << step.summary.c_str() << Foam::endl;
     if (step.stops) stop(step.remarks);
     if (!step.remarks.empty()) Foam::Pout << "Lockstep: " << step.remarks.c_str() << Foam::endl;
     return std::min(step.shortest, Foam::GREAT);
@@ -107,8 +120,9 @@ class Model final : public Foam::StandardChemistryModel<ReactionThermo, Thermo> 
  public:
   explicit Model(ReactionThermo& thermo) : Standard(thermo) {
     Case source;
-    const auto& compositions =
-        dynamic_cast<const Foam::reactingMixture<Thermo>&>(thermo).specieComposition();
+    const Foam::speciesCompositionTable compositions =
+        table_of(dynamic_cast<const Foam::reactingMixture<Thermo>&>(thermo).specieComposition());
+    source.listed_reactions = int(this->nReaction_);
     for (label k = 0; k < this->nSpecie_; ++k)
       source.species.push_back(
           species_of(this->Y_[k].member(), this->specieThermo_[k], compositions));
@@ -138,35 +152,43 @@ class Model final : public Foam::StandardChemistryModel<ReactionThermo, Thermo> 
     stop("a call for a single cell is not supported");
   }
 
-  // These two use the case's own reactions.
   void calculate() override {
-    if (!driver_.from_case())
-      stop("integrateReactionRate off is not supported with a mechanism in lockstepCoeffs");
-    Standard::calculate();
+    if (!this->chemistry_) return;
+    Fields fields;
+    for (auto& rate : this->RR_) fields.production.push_back(rate.data());
+    run(&Chemistry::evaluate, fields);
   }
   Foam::tmp<Foam::volScalarField> tc() const override {
-    if (this->nReaction_ == 0 && !driver_.from_case())
-      stop(
-          "this combustion model takes its chemical time from the case's own reactions, but there "
-          "are none");
-    return Standard::tc();
+    const Foam::fvMesh& mesh = this->mesh();
+    auto times = Foam::tmp<Foam::volScalarField>::New(
+        Foam::IOobject("tc", mesh.time().timeName(), mesh, Foam::IOobject::NO_READ,
+                       Foam::IOobject::NO_WRITE, false),
+        mesh, Foam::dimensionedScalar("tc", Foam::dimTime, Foam::SMALL),
+        Foam::extrapolatedCalculatedFvPatchScalarField::typeName);
+    Fields fields;
+    fields.chemical_times = times.ref().data();
+    if (this->chemistry_) run(&Chemistry::evaluate, fields);
+    times.ref().correctBoundaryConditions();
+    return times;
   }
 
  private:
-  scalar advance(Fields& fields) {
-    this->correct();
-    if (!this->chemistry_) return Foam::GREAT;
+  scalar run(Chemistry::Step (Chemistry::*work)(const Fields&), Fields& fields) const {
     const Foam::tmp<Foam::volScalarField> density = this->thermo().rho();
     fields.cells = density().size();
     fields.temperature = this->thermo().T().cdata();
     fields.density = density().cdata();
+    for (const auto& fraction : this->Y_) fields.mass_fractions.push_back(fraction.cdata());
+    return driver_.run(work, fields, this->mesh());
+  }
+
+  scalar advance(Fields& fields) {
+    this->correct();
+    if (!this->chemistry_) return Foam::GREAT;
     fields.reacts_above = this->Treact_;
-    for (label k = 0; k < this->nSpecie_; ++k) {
-      fields.mass_fractions.push_back(this->Y_[k].cdata());
-      fields.production.push_back(this->RR_[k].data());
-    }
+    for (auto& rate : this->RR_) fields.production.push_back(rate.data());
     fields.next_steps = this->deltaTChem_.data();
-    const scalar shortest = driver_.advance(fields, this->mesh());
+    const scalar shortest = run(&Chemistry::advance, fields);
     for (scalar& step : this->deltaTChem_) step = std::min(step, this->deltaTChemMax_);
     return std::min(shortest, this->deltaTChemMax_);
   }
@@ -217,9 +239,14 @@ struct Registered {
   using Entry = typename Foam::BasicChemistryModel<
       ReactionThermo>::template addthermoConstructorToTable<Model<ReactionThermo, Thermo>>;
 
-  std::tuple<Entry<Thermos>...> entries{Foam::word("lockstep<standard<" +
-                                                   std::string(ReactionThermo::typeName_()) + "," +
-                                                   Thermos::typeName() + ">>")...};
+  template <class Thermo>
+  static Foam::word name(const std::string& method) {
+    return {"lockstep<" + method + "<" + ReactionThermo::typeName_() + "," + Thermo::typeName() +
+            ">>"};
+  }
+
+  std::tuple<Entry<Thermos>...> standard{name<Thermos>("standard")...},
+      tabulated{name<Thermos>("TDAC")...};
 };
 
 const Registered<Foam::psiReactionThermo, Foam::gasHThermoPhysics, Foam::gasEThermoPhysics,

@@ -103,7 +103,8 @@ bool read_fits(const std::string& text, Species& species) {
 
 void add_reaction(Reaction sides, const std::string& type, const std::string& text,
                   std::vector<Reaction>& reactions) {
-  static const std::regex form("(irreversible|reversible|nonEquilibriumReversible)(.*)Reaction");
+  static const std::regex form(
+      "(irreversible|reversible|nonEquilibriumReversible)(.*?)(Reaction)?");
   const dictionary entries = parsed(text);
   sides.name = entries.get<Foam::string>("reaction");
   const std::string quoted = "'" + sides.name + "'";
@@ -117,6 +118,7 @@ void add_reaction(Reaction sides, const std::string& type, const std::string& te
   reactions.push_back(sides);
   if (!two_rates) return;
   std::swap(sides.reactants, sides.products);
+  sides.is_reverse = true;
   sides.rate = read_rate(parts[2], entries.subDict("reverse"), text, quoted);
   reactions.push_back(sides);
 }

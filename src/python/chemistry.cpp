@@ -21,7 +21,8 @@ struct BoundReactor {
 
   Remarks run(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
     Arrays a(given, solver.info(), stream);
-    const View energy = a.read("energy"), enthalpy = a.read("enthalpy"), dt = a.read("dt");
+    const View energy = a.read("from_energy"), enthalpy = a.read("from_enthalpy"),
+               dt = a.read("dt");
     Cells cells{.outcomes = as_outcomes(outcomes)};
     for (const CellArray& array : cell_arrays) {
       const auto width = array.width == CellArray::one

@@ -68,6 +68,32 @@ TEST_P(Path, GivesAFunctorsSensitivitiesAcrossAnEventOnAConstraint) {
   EXPECT_THROW(tank_solver(on_path(), 2), InputError);
 }
 
+TEST_P(Path, GivesInstantaneousRatesAndPropertiesAsTheHostDoes) {
+  for (const Mechanism& mechanism :
+       {Mechanism::hydrogen(), Mechanism(LOCKSTEP_TEST_DATA "/rate_types.yaml")}) {
+    const auto results = [&mechanism](const Options& options) {
+      constexpr int count = 35;
+      TestCells cells(mechanism, "H2", count);
+      const std::size_t n = cells.species;
+      std::vector<double> production(count * n), jacobian(count * (n + 1) * (n + 1)), time(count),
+          capacity(count);
+      Cells views = cells.views();
+      views.production = production;
+      views.jacobian = jacobian;
+      views.chemical_time = time;
+      views.heat_capacity = capacity;
+      EXPECT_EQ(Reactor(mechanism, {}, options).advance(views, 0.0).count(Status::ok), count);
+      return std::array{production, jacobian, time, capacity};
+    };
+    const auto got = results(on_path()), wanted = results({.backend = Backend::cpu});
+    for (std::size_t i = 0; i < got.size(); ++i) {
+      const double largest = std::ranges::max(wanted[i]);
+      EXPECT_GT(largest, 0);
+      EXPECT_THAT(got[i], Pointwise(DoubleNear(1e-11 * largest), wanted[i]));
+    }
+  }
+}
+
 /// The host's results are themselves checked against Cantera.
 TEST_P(Path, AdvancesChemistryAsATightRunOnTheHostDoes) {
   const Mechanism hydrogen = Mechanism::hydrogen(), methane("gri30.yaml"),

@@ -48,6 +48,29 @@ def test_each_language_burns_as_cantera_does(program, prefix):
     )
 
 
+def test_the_flame_is_as_fast_as_canteras_with_the_same_transport():
+    species = fresh_hydrogen(300).species()
+    for each in species:
+        # Only the conductivity counts, and that is set below.
+        atoms = min(sum(each.composition.values()), 2)
+        each.transport = ct.GasTransportData("atom" if atoms == 1 else "linear", 3e-10, 1e-21)
+    gas = ct.Solution(
+        thermo="ideal-gas",
+        kinetics="gas",
+        transport_model="unity-Lewis-number",
+        species=species,
+        reactions=fresh_hydrogen(300).reactions(),
+    )
+    gas.TPY = fresh_hydrogen(300).TPY
+    flame = ct.FreeFlame(gas, width=0.01)
+    for k in range(gas.n_species):
+        gas.set_thermal_conductivity_polynomial(k, [0.003, 0, 0, 0, 0])
+    flame.set_refine_criteria(ratio=2, slope=0.01, curve=0.02)
+    flame.solve(loglevel=0)
+    speed = float(run(program="flame").stdout.split()[0])
+    assert speed == pytest.approx(flame.velocity[0], rel=0.02)
+
+
 def test_the_ball_lands_where_it_must():
     assert run(program="bouncing_ball").stdout.split() == ["2.000000", "4.000000", "5.000000"]
 

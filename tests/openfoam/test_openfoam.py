@@ -1,4 +1,4 @@
-"""The plug-in in Debian's OpenFOAM, against that OpenFOAM's own solvers."""
+"""The plug-in against the solvers of the OpenFOAM that it was built for."""
 
 import os
 import re
@@ -155,6 +155,36 @@ def test_a_spray_with_each_turbulent_model(both, model):
     assert ours == pytest.approx(theirs, abs=0.03 * theirs.max())
 
 
+def test_a_reversible_reaction_may_give_its_products_orders(both):
+    cases = both(FLAMES)
+    cases[0].chemistry(TIGHT)
+    for case in cases:
+        reaction = 'type reversibleArrheniusReaction; reaction "CH4 + 2O2 = CO2^0.5 + 2H2O^1.2";'
+        case.add("constant/reactions", f"reactions {{ methaneReaction {{ {reaction} }} }}")
+        premixed(case).solve()
+    expect_same_warming(*cases, 0.02)
+
+
+def test_rates_that_are_not_integrated_are_openfoams_own(both):
+    cases = both(FLAMES)
+    for case in cases:
+        case.add("constant/combustionProperties", "laminarCoeffs { integrateReactionRate off; }")
+        premixed(case).solve()
+    expect_same_warming(*cases, 1e-6)
+    assert len(cases[1].lockstep_steps()) == 0
+
+
+def test_a_case_that_names_tdac_runs_without_a_table_and_in_mixed_precision(tmp_path, burning):
+    cases = [
+        Case(FLAMES + example, tmp_path / example).with_lockstep(coefficients)
+        for example, coefficients in (("_GRI", ""), ("_GRI_TDAC", "precision mixed;"))
+    ]
+    plain, named = (case.mesh(30, 6).start_from(burning).steps(3, 1e-5).solve() for case in cases)
+    assert "no table is used" in named.log
+    assert "no table" not in plain.log
+    assert named.field("T") == pytest.approx(plain.field("T"), abs=0.1)
+
+
 def test_cells_no_warmer_than_treact_do_not_react(both):
     cold = premixed(both(FLAMES)[1].chemistry("Treact 2500;")).solve()
     assert cold.lockstep_steps()[:, 0].max() == 0
@@ -236,11 +266,6 @@ F { alpha -3; Tsss 1; Ts 1e9; Tss 1e9; } thirdBodyEfficiencies { defaultEfficien
             "type irreversibleLandauTellerReaction; B 1; C 1;",
             "",
             "= CO2 + 2H2O' has the rate law 'LandauTeller', which is not supported",
-        ),
-        (
-            'type reversibleArrheniusReaction; reaction "CH4 + 2O2 = CO2^0.5 + 2H2O";',
-            "",
-            "gives a product an order of its own",
         ),
         (NEGATIVE_CENTRE, "", "the rates differ from OpenFOAM's"),
         ("", "rtoll 1e-3;", "lockstepCoeffs: unknown option 'rtoll'; did you mean 'rtol'?"),

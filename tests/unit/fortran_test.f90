@@ -44,6 +44,7 @@ program fortran_test
   if (index(lockstep_warning_message(), 'thermo fits') == 0) error stop 10
   call copies(2)%free()
   call dose()
+  call rates_of_cold_air()
   call double_every_rate()
   call transposed%free()
   call mechanism%free()
@@ -68,6 +69,24 @@ contains
     if (index(mechanism%equation(1), '<=>') == 0) error stop 'equation'
     call reactor%free()
     call options%free()
+  end subroutine
+
+  ! Nothing reacts, and a gas of two-atom molecules has a cp of 7/2 R.
+  subroutine rates_of_cold_air()
+    real(8) :: kelvin(1), pascal(1), rho(1), fractions(9, 1), h(1), e(1), cp(1), time(1), jacobian(100, 1)
+    kelvin = 298.15d0
+    pascal = 1d5
+    rho = 0
+    fractions = 0
+    fractions(mechanism%species_index('N2'), 1) = 1
+    jacobian = 1
+    call plain%create(mechanism)
+    call plain%advance(0d0, kelvin, fractions, pressure=pascal, density=rho, enthalpy=h, internal_energy=e, &
+                       heat_capacity=cp, chemical_time=time, jacobian=jacobian)
+    if (abs((h(1) - e(1))*rho(1)/pascal(1) - 1) > 1d-12) error stop 'enthalpy and energy'
+    if (abs(cp(1)*kelvin(1)/(h(1) - e(1)) - 3.5d0) > 1d-2) error stop 'heat capacity'
+    if (time(1) < 1d30 .or. abs(jacobian(100, 1)) > 0) error stop 'chemical time and Jacobian'
+    call plain%free()
   end subroutine
 
   subroutine dose()

@@ -77,7 +77,8 @@ class Reactor:
     """Advances the caller's arrays in place, for a flow solver that calls in every step.
 
     Besides the solver's options it takes `reactor` ("const-pressure" or "const-volume"),
-    `isothermal`, `skip_below`, `rise`, `criterion`, and a CUDA `stream` as an integer.
+    `isothermal`, `skip_below`, `inert_below`, `negative_limit`, `rise`, `criterion`, and
+    a CUDA `stream` as an integer.
     """
 
     def __init__(self, mechanism: Any, **options: Any) -> None:
@@ -119,10 +120,16 @@ class Reactor:
         heat_release: Any = None,
         rate_multipliers: Any = None,
         delay: Any = None,
+        enthalpy: Any = None,
+        internal_energy: Any = None,
+        heat_capacity: Any = None,
+        chemical_time: Any = None,
+        jacobian: Any = None,
         progress: bool = False,
     ) -> Outcomes:
         """Nothing is copied: arrays are (n,), (n, species) or (n, reactions), of float64 or float32
-        with any strides, from NumPy or through DLPack. docs/chemistry.md says what each means."""
+        with any strides, from NumPy or through DLPack. docs/chemistry.md says what each means.
+        `jacobian` is (n, species + 1, species + 1). With dt = 0 the rates are instantaneous."""
         state = {"dt": dt, "T": T, "Y": Y, "P": P, "density": density}
         inputs = {
             "mask": mask,
@@ -136,6 +143,11 @@ class Reactor:
             "production": production,
             "heat_release": heat_release,
             "delay": delay,
+            "enthalpy": enthalpy,
+            "internal_energy": internal_energy,
+            "heat_capacity": heat_capacity,
+            "chemical_time": chemical_time,
+            "jacobian": _as_rows_in_place(jacobian),
         }
         return self._run(state | inputs | outputs, progress)
 
@@ -145,7 +157,9 @@ class Reactor:
         """Sets `T`, which is also the first guess, from the internal energy or enthalpy in J/kg."""
         if (energy is None) == (enthalpy is None):
             raise TypeError("give one of energy and enthalpy")
-        return self._run({"T": T, "Y": Y, "energy": energy, "enthalpy": enthalpy, "mask": mask})
+        return self._run(
+            {"T": T, "Y": Y, "from_energy": energy, "from_enthalpy": enthalpy, "mask": mask}
+        )
 
     def _react(
         self,
@@ -189,6 +203,16 @@ class Reactor:
         outcomes = Outcomes(records.reshape(shape), self._core)
         outcomes._warn(remarks, 5)
         return outcomes, saved[:, places].reshape(*shape, len(times), width)
+
+
+def _as_rows_in_place(matrices: Any) -> Any:
+    if matrices is None or len(matrices.shape) != 3:
+        return matrices
+    count, rows, columns = matrices.shape
+    flat = matrices.reshape(count, rows * columns)
+    if isinstance(flat, np.ndarray) and flat.size and not np.may_share_memory(flat, matrices):
+        raise TypeError("the rows of each matrix of jacobian must follow each other in memory")
+    return flat
 
 
 def _check_species(other: Any, mechanism: Mechanism) -> None:

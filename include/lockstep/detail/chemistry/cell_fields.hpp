@@ -18,8 +18,11 @@ enum : int {
   heat_release,
   rate_multipliers,
   delay,
-  internal_energy,  ///< This or the next is what the temperature is found from.
+  internal_energy,  ///< This or the next is also what the temperature is found from.
   enthalpy,
+  heat_capacity,
+  chemical_time,
+  jacobian,
   end_of_cells,
 };
 static_assert(int(end_of_cells) <= int(count));
@@ -36,7 +39,7 @@ struct Composition {
 
 template <class Team = Solo<>, class Real>
 LOCKSTEP_FN Composition read_composition(const Tables<Real>& tables, const Field& fractions,
-                                         Index cell) {
+                                         Index cell, double most_negative = least_fraction) {
   double sum = 0, moles = 0;
   double least = 0;
   Team::for_each(tables.species, [&, row = fractions.row(cell)](int k) LOCKSTEP_LAMBDA {
@@ -48,7 +51,7 @@ LOCKSTEP_FN Composition read_composition(const Tables<Real>& tables, const Field
   Team::sum_each(sum, moles);
   moles /= sum;
   return {sum, moles,
-          !Team::any(least < least_fraction) && abs(sum - 1) <= max_sum_error && moles > 0};
+          !Team::any(least < most_negative) && abs(sum - 1) <= max_sum_error && moles > 0};
 }
 
 /// From a species' moles per mass. `sum` and `before` are of the mass fractions that the cell began

@@ -1,7 +1,9 @@
 // A reactor as a system: how a caller's cell becomes the unknowns, and comes back.
 //
 // Mass fractions are taken relative to their sum. A negative one is set aside as inert and added
-// back afterwards: nothing is clipped, and it cannot seed a chain reaction of negative radicals.
+// back afterwards: nothing is clipped, and it cannot seed a chain reaction of negative radicals. A
+// source first fills such a hole. The unknowns are for each unit of the mass at the start of the
+// call, to which sources may add.
 #pragma once
 
 #include "lockstep/detail/chemistry/conservation.hpp"
@@ -27,6 +29,8 @@ struct CellSystem {
   double rise;  ///< If positive, a cell stops when T has risen by this much.
   bool watches;
   double rtol;
+  double inert_below = 0;                 ///< A colder cell has rate multipliers of 0.
+  double most_negative = least_fraction;  ///< Of a given mass fraction.
 
   static constexpr int fixed_size = 0;
   static constexpr bool in_registers = false, small = false, interleaved = true, autonomous = true,
@@ -44,7 +48,7 @@ struct CellSystem {
   }
 
   LOCKSTEP_FN Status routine(const Job& job, Index cell) const {
-    return find_temperature(equations.tables, job, cell);
+    return find_temperature(equations.tables, job, cell, most_negative);
   }
 
   /// From the one that the reactor holds constant, if the caller gave that; else from the other.
@@ -52,6 +56,18 @@ struct CellSystem {
     const Field &pressure = job.fields[slot::pressure], &density = job.fields[slot::density];
     if (density && !(pressure && equations.vessel.expands())) return density.get(cell);
     return pressure.get(cell) / (gas_constant * job.fields[slot::temperature].get(cell) * moles);
+  }
+
+  /// The part of a source that fills a negative fraction, spread over the call.
+  static LOCKSTEP_FN double filling(double fraction, double source, double dt) {
+    return fraction < 0 && source > 0 ? min(source, -fraction / dt) : 0;
+  }
+  LOCKSTEP_FN bool wants_rates(const Job& job) const {
+    return job.fields[slot::production] || job.fields[slot::heat_release];
+  }
+  template <class L, class Team>
+  LOCKSTEP_FN Vec<L, Team> change(Vec<L, Team> locals) const {
+    return locals + equations.first_change();
   }
 
   template <class L, class Team>
@@ -63,7 +79,8 @@ struct CellSystem {
     if (fields[slot::mask].get(cell) == 0) return Status::skipped;
 
     const double kelvin = fields[slot::temperature].get(cell);
-    const Composition composition = read_composition<Team>(tables, fields[slot::state], cell);
+    const Composition composition =
+        read_composition<Team>(tables, fields[slot::state], cell, most_negative);
     const double density = initial_density(job, cell, composition.moles),
                  share = 1 / composition.sum;
     bool valid =
@@ -75,22 +92,33 @@ struct CellSystem {
     Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
       const double z = max(fractions.get(k), 0.0) * share * inverse_weights[k];
       y[k] = Real(z);
-      locals[Equations::species_sources + k] = 0;
+      locals[Equations::species_sources + k] = locals[equations.first_change() + k] = 0;
       moles += z;
     });
+    double added_mass = 0, filled_energy = 0;
     if (sources.data != nullptr || sources.constant != 0) {
+      const double dt = fields[slot::t_end].get(cell);
       Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
-        const Real source = Real(sources.get(k) * inverse_weights[k]);
-        locals[Equations::species_sources + k] = source;
-        valid = valid && is_finite(source);
+        const double source = sources.get(k), fill = filling(fractions.get(k) * share, source, dt);
+        const Real reacting = Real((source - fill) * inverse_weights[k]);
+        locals[Equations::species_sources + k] = reacting;
+        valid = valid && is_finite(reacting);
+        added_mass += source;
+        // What is set aside takes its energy with it.
+        if (fill > 0) {
+          const double energy =
+              species_thermo(tables, k, kelvin, Temperature<double>(kelvin)).energy;
+          filled_energy += fill * inverse_weights[k] * (energy + equations.vessel.work());
+        }
       });
+      Team::sum_each(added_mass, filled_energy);
     }
     if constexpr (has_full_kernel<Team>) {
       const int first = equations.first_extra() + equations.extra_values - tables.multiplied;
       Team::for_each(tables.multiplied, [&](int j) LOCKSTEP_LAMBDA {
         const Real factor =
             Real(fields[slot::rate_multipliers].get(cell, tables.reaction_numbers[j]));
-        locals[first + j] = factor;
+        locals[first + j] = kelvin < inert_below ? 0 : factor;
         valid = valid && factor >= 0 && is_finite(factor);
       });
       if (watches && Team::leads()) begin_watch(record_in(locals));
@@ -98,13 +126,20 @@ struct CellSystem {
     valid = !Team::any(!valid);
     moles = Team::sum(moles);
     const Real held = Real(equations.vessel.held(density, kelvin, composition.moles)),
-               heat_source = Real(fields[slot::energy_source].get(cell));
-    if (Team::owns(n)) y[n] = Real(kelvin);
-    if (Team::owns(n + 1)) y[n + 1] = Real(moles);
+               heat_source = Real(fields[slot::energy_source].get(cell) -
+                                  filled_energy * gas_constant * kelvin);
+    const auto start = [&](int i, double value) LOCKSTEP_LAMBDA {
+      if (!Team::owns(i)) return;
+      y[i] = Real(value);
+      locals[equations.first_change() + i] = 0;
+    };
+    start(n, kelvin);
+    start(n + 1, moles);
     if (Team::leads()) {
       locals[Equations::held] = held;
       locals[Equations::event_temperature] = Real(kelvin + rise);
       locals[Equations::energy_source] = heat_source;
+      locals[Equations::mass_source] = Real(added_mass);
       locals[Equations::given_sum] = Real(composition.sum);
       locals[Equations::given_moles] = Real(composition.moles);
     }
@@ -161,20 +196,34 @@ struct CellSystem {
     const double old_kelvin = fields[slot::temperature].get(cell),
                  density = initial_density(job, cell, before.moles);
     const double share = 1 / before.sum, inverse_time = 1 / outcome.t;
-    const bool wants_rates = fields[slot::production] || fields[slot::heat_release];
+    const double mass = 1 + locals[Equations::mass_source] * outcome.t,
+                 dilution = mass == 1 ? 1 : 1 / mass;
+    const bool gives_rates = wants_rates(job);
     double moles = 0, heat = 0;
     const FieldRow fractions = fields[slot::state].row(cell);
     const double *const weights = tables.weights, *const inverse_weights = tables.inverse_weights;
     Team::for_each(n, [&](int k) LOCKSTEP_LAMBDA {
       const double old = fractions.get(k);
+      const Real start = Real(max(old, 0.0) * share * inverse_weights[k]);
       // A species that did not react keeps its bits.
-      const bool unchanged = y[k] == Real(max(old, 0.0) * share * inverse_weights[k]);
-      const double fraction = unchanged ? old : mass_fraction(y[k], weights[k], before.sum, old);
+      double fraction = y[k] == start ? old : mass_fraction(y[k], weights[k], before.sum, old);
+      if (old < 0) {
+        fraction += before.sum * outcome.t *
+                    filling(old * share, fields[slot::species_source].get(cell, k),
+                            fields[slot::t_end].get(cell));
+      }
+      fraction *= dilution;
       fractions.set(k, fraction);
       moles += fraction * share * inverse_weights[k];
-      if (!wants_rates) return;
-      const double production = density * ((fraction - old) * share * inverse_time -
-                                           fields[slot::species_source].get(cell, k));
+      if (!gives_rates) return;
+      // The difference of the states conserves the elements, and serves while half of its digits
+      // last.
+      const double summed = locals[equations.first_change() + k],
+                   change = abs(summed) < sqrt(double{epsilon<Real>}) * start
+                                ? summed
+                                : double(y[k]) - start;
+      const double production =
+          density * weights[k] * (change * inverse_time - locals[Equations::species_sources + k]);
       fields[slot::production].set(cell, k, production);
       heat -= production * tables.formation_enthalpy[k];
     });
@@ -187,8 +236,11 @@ struct CellSystem {
         max(kelvin, old_kelvin) > far_above_fits * tables.hottest_fit)
       diagnosis.warn(Warning::outside_fits);
     const Vessel& vessel = equations.vessel;
+    if (!vessel.expands() && mass != 1) fields[slot::density].set(cell, 0, density * mass);
     fields[vessel.expands() ? slot::density : slot::pressure].set(
-        cell, 0, vessel.free_value(density, {old_kelvin, before.moles}, {kelvin, moles}));
+        cell, 0,
+        vessel.free_value(vessel.expands() ? density : density * mass, {old_kelvin, before.moles},
+                          {kelvin, moles}));
   }
 
   template <class L, class Team>

@@ -17,15 +17,25 @@ struct ReactorEquations {
   Vessel vessel;
   int extra_values = 0;
 
-  /// A cell's locals, with the Composition that it was given. The species' sources follow; then the
-  /// extra values, which are any record of a watch and any rate multipliers; and then the scratch.
-  enum : int { held, event_temperature, energy_source, given_sum, given_moles, species_sources };
+  /// A cell's locals, with the Composition that it was given. The species' sources follow; then
+  /// what each unknown has changed by; then the extra values, which are any record of a watch and
+  /// any rate multipliers; and then the scratch.
+  enum : int {
+    held,
+    event_temperature,
+    energy_source,
+    mass_source,
+    given_sum,
+    given_moles,
+    species_sources
+  };
 
   LOCKSTEP_FN int scratch_size() const {
     return max(ScratchLayout(tables, tables.team.buffer == 0).size,
                2 * tables.species + tables.elements.sum_count());
   }
-  LOCKSTEP_FN int first_extra() const { return species_sources + tables.species; }
+  LOCKSTEP_FN int first_change() const { return species_sources + tables.species; }
+  LOCKSTEP_FN int first_extra() const { return first_change() + tables.species + 2; }
   LOCKSTEP_FN int local_count() const { return first_extra() + extra_values + scratch_size(); }
 
   /// A team has this inline, so that the tables' sizes and addresses stay in constant memory.

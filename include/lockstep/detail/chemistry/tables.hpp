@@ -214,6 +214,8 @@ struct Tables {
   int multiplied;
   const int* reaction_numbers;
 
+  const Real* product_counts;  ///< The molecules that each reaction makes, in the same order.
+
   const General* general;
   const Law<Real>* laws;
   const Arrhenius<Real>* rates;

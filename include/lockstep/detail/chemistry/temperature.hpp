@@ -8,12 +8,14 @@ namespace lockstep::detail {
 /// Solves for T by Newton's method within a bracket. Bisection takes over after a few iterations,
 /// so that a target inside a jump of the fits ends at the jump.
 template <class Real>
-LOCKSTEP_FN Status find_temperature(const Tables<Real>& tables, const Job& job, Index cell) {
+LOCKSTEP_FN Status find_temperature(const Tables<Real>& tables, const Job& job, Index cell,
+                                    double most_negative) {
   constexpr double coldest = 1, hottest = 1e5, tolerance = 16 * epsilon<Real>;
   constexpr int newton_iterations = 30, max_iterations = 100;
   if (job.fields[slot::mask].get(cell) == 0) return Status::skipped;
   const bool enthalpy = job.fields[slot::enthalpy].given;
-  const Composition composition = read_composition(tables, job.fields[slot::state], cell);
+  const Composition composition =
+      read_composition(tables, job.fields[slot::state], cell, most_negative);
   const double target = job.fields[enthalpy ? slot::enthalpy : slot::internal_energy].get(cell) *
                         composition.sum / gas_constant;
   if (!composition.valid || !is_finite(target)) return Status::bad_input;

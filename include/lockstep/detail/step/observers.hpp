@@ -1,5 +1,5 @@
-// What looks at each accepted step: the watch, the events and the saves. A new observer says in
-// needs_interpolant whether it must see inside the step, and does its work in observe_step.
+// What looks at each accepted step: the watch, the events, the saves and the change. A new observer
+// says in needs_interpolant whether it must see inside the step, and does its work in observe_step.
 #pragma once
 
 #include "lockstep/detail/step/events.hpp"
@@ -31,10 +31,28 @@ LOCKSTEP_INLINE typename S::Mask needs_interpolant(const S& s) {
   return lanes;
 }
 
+/// Adds up a call's steps apart from the state, in which a short call's change is lost to rounding.
+/// The stages do not tell that of a step that was `cut` short.
+template <class S>
+LOCKSTEP_INLINE void add_up_change(const S& s, const Tableau& m, const typename S::Mask& cut) {
+  if constexpr (S::has(feature::split_calls)) {
+    using L = typename S::Lane;
+    if (!s.system.wants_rates(s.job)) return;
+    const decltype(L() < L()) accepted = s.c.trial.accepted(),
+                              by_states = cut || typename S::Mask(m.doubling);
+    const auto change = s.system.change(s.locals());
+    s.combine(change, m.b, nullptr, m.stages, [&](int i, const L& sum) LOCKSTEP_LAMBDA {
+      return select(accepted, change[i] + select(by_states, s.next()[i] - s.y()[i], sum),
+                    change[i]);
+    });
+  }
+}
+
 /// An event may cut the step short, which changes `next` and `reached`. Returns the lanes that must
 /// stop there.
 template <class S>
-LOCKSTEP_INLINE typename S::Mask observe_step(const S& s, typename S::Time& reached) {
+LOCKSTEP_INLINE typename S::Mask observe_step(const S& s, const Tableau& m,
+                                              typename S::Time& reached) {
   using Mask = typename S::Mask;
   if constexpr (S::has(feature::watch)) {
     if (watches(s)) watch_step(s);
@@ -45,6 +63,7 @@ LOCKSTEP_INLINE typename S::Mask observe_step(const S& s, typename S::Time& reac
     if (s.events() > 0) stopped = pass_events(s, reached);
   }
   if (s.job.save_count > 0) save_until(s, s.c.trial.accepted(), reached);
+  add_up_change(s, m, s.c.trial.cut);
   return stopped;
 }
 

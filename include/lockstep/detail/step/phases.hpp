@@ -144,7 +144,10 @@ template <class S>
 LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   using Time = typename S::Time;
   using Mask = typename S::Mask;
-  if (s.shortcut(m)) return conclude_shortcut(s);
+  if (s.shortcut(m)) {
+    add_up_change(s, m, Mask(false));
+    return conclude_shortcut(s);
+  }
   auto& c = s.c;
   const Mask accepted = c.trial.accepted(), rejected = c.trial.rejected();
   if (!s.fixed()) propose_step(s, m);
@@ -157,7 +160,7 @@ LOCKSTEP_INLINE void conclude(const S& s, const Tableau& m) {
   c.growth.rejections = select(accepted, decltype(c.growth.rejections)(0), c.growth.rejections);
 
   Time reached = c.trial.end;
-  const Mask stopped = observe_step(s, reached);
+  const Mask stopped = observe_step(s, m, reached);
   if constexpr (S::has(feature::arbitrary)) {
     copy_where(accepted, s[Aux::previous], s.y(), s.size());
     if (!s.fixed()) empty_spent_states(s);
