@@ -162,7 +162,8 @@ class Case:
         )
 
     def latest(self, part: Path | None = None) -> Path:
-        return max((part or self.folder).glob("[0-9]*"), key=lambda time: float(time.name))
+        times = (time for time in (part or self.folder).glob("[0-9]*") if time.suffix != ".orig")
+        return max(times, key=lambda time: float(time.name))
 
     def field(self, name: str) -> NDArray[np.float64]:
         """At the latest time; of a split case, rank after rank."""

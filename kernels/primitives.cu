@@ -39,6 +39,8 @@ struct Scratch {
 template <class Algorithm>
 void with_thrust(Buffer& buffer, cudaStream_t stream, Algorithm algorithm, bool only_asks = false) {
   Scratch scratch{buffer, only_asks};
+  // Thrust would take an earlier call's error, long dealt with, for its own.
+  cudaGetLastError();
   try {
     algorithm(thrust::cuda::par_nosync(scratch).on(stream));
   } catch (const thrust::system_error& error) {

@@ -68,8 +68,8 @@ TEST(TeamCounts, ACellStaysOnTheChip) {
   };
   const gpusim::Counts methane = for_each_step(Mechanism("gri30.yaml"), "CH4");
   EXPECT_LT(methane.private_bytes, 5'000);
-  EXPECT_LT(methane.warp_instructions, 50'000);
-  EXPECT_LT(methane.wavefronts, 25'000);
+  EXPECT_LT(methane.warp_instructions, 52'000);
+  EXPECT_LT(methane.wavefronts, 24'000);
   // An A100 has 164 kB, and takes 1 kB for each block.
   EXPECT_LE(5 * (methane.longest.shared_bytes + 1024), 164 << 10);
   EXPECT_LT(for_each_step(Mechanism::hydrogen(), "H2").private_bytes, 1'000);

@@ -137,7 +137,10 @@ TEST_F(FirstRun, CostsOrderTheWorkOfTheNewestGpusWithoutARace) {
 }
 
 TEST_F(FirstRun, TheCheckNoticesSystemsThatTheOrderLeavesOut) {
-  const WithHardware wrong([](Hardware& h) { h.loses_additions = true; });
+  const WithHardware wrong([](Hardware& h) {
+    h.loses_additions = true;
+    h.reports_races = false;  // Nor would a GPU.
+  });
   std::vector<double> cost(100, 3);
   BasicSolver without = robertson_solver(heard()), with = robertson_solver(heard());
   solve(without, 100);

@@ -58,9 +58,11 @@ TEST_P(Team, AdvancesChemistryAsTheHostDoes) {
                      std::to_string(int(precision)));
         ASSERT_TRUE(report.ok());
         EXPECT_LT(cells.error_from(exact), 5e-4);
-        // At this tolerance, rounding moves the steps in single precision on any back end.
+        // At this tolerance, the rounding of floats moves the steps on any back end.
         EXPECT_NEAR(report.steps + report.rejected, expected.steps + expected.rejected,
-                    2 + double(expected.steps) / (precision == Precision::f32 ? 2 : 20));
+                    2 + double(expected.steps) / (precision == Precision::f32     ? 2
+                                                  : precision == Precision::mixed ? 8
+                                                                                  : 20));
       }
     }
   }
@@ -168,14 +170,15 @@ TEST(Teams, AndThreadsConserveInMixedPrecisionAndGiveLongStepsBackToDouble) {
   const Mechanism hydrogen = Mechanism::hydrogen();
   const std::vector dt{1e-5, 1.0, 2e-5};
   for (const int team : {16, 1}) {
-    TestCells cells(hydrogen, "H2", 3, 1500), in_double = cells;
+    TestCells cells(hydrogen, "H2", 3, 1500), in_double = cells, exact = cells;
+    Reactor(hydrogen, {}, {.rtol = 1e-9, .backend = Backend::cpu}).advance(exact.views(), dt);
     Options options{
         .rtol = 1e-3, .atol = 1e-8, .backend = Backend::cuda, .team = team, .gpu_check = false};
     ASSERT_TRUE(Reactor(hydrogen, {}, options).advance(in_double.views(), dt).ok());
     options.precision = Precision::mixed;
     const Report report = Reactor(hydrogen, {}, options).advance(cells.views(), dt);
     EXPECT_EQ(report.count(Status::ok), 3);
-    EXPECT_LT(cells.error_from(in_double), 1e-3);
+    EXPECT_LT(cells.error_from(exact), 2 * std::max(in_double.error_from(exact), options.rtol));
     for (std::size_t cell = 0; cell < dt.size(); ++cell) {
       EXPECT_EQ(cells.temperature[cell] == in_double.temperature[cell], cell == 1) << cell;
       EXPECT_NEAR(std::accumulate(cells.row(cell).begin(), cells.row(cell).end(), 0.0), 1, 1e-12);

@@ -83,7 +83,8 @@ struct Hardware {
   bool loads_machine_code = true;
   /// Every multiplication in double precision is off by this factor, like a miscompiled kernel's.
   double product_error = 1;
-  bool loses_additions = false;              ///< A 32-bit atomic addition changes nothing.
+  bool loses_additions = false;  ///< A 32-bit atomic addition changes nothing.
+  bool reports_races = true;
   std::uint64_t cycles_per_instruction = 1;  ///< As a kernel's clock sees them.
   std::uint64_t seed = 1;
 };

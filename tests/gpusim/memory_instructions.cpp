@@ -57,6 +57,7 @@ class Accesses {
     Shadow::Race race{};
     for (std::size_t word = place.offset / 4; word * 4 < place.offset + bytes_; ++word) {
       if (place.shadow->record(word, warp_.order(), access, writes_, race)) continue;
+      if (!warp_.block().device.hardware.reports_races) continue;
       warp_.fail(instruction_, lane,
                  fmt::format(
                      "race in {} memory: no barrier orders this {} at {:#x} after a {} by {}",

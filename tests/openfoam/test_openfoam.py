@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "benchmarks"))
-from foam_cases import FLAMES, Case
+from foam_cases import FLAMES, RELEASE, Case
 
 TIGHT = "chemistryType { solver ode; } odeCoeffs { solver seulex; absTol 1e-14; relTol 1e-5; }"
 THERMO = "constant/thermophysicalProperties"
@@ -172,6 +172,37 @@ def test_rates_that_are_not_integrated_are_openfoams_own(both):
         premixed(case).solve()
     expect_same_warming(*cases, 1e-6)
     assert len(cases[1].lockstep_steps()) == 0
+
+
+@pytest.mark.parametrize("coefficients", ["", 'mechanism "<constant>/own.yaml";'])
+def test_the_chemical_time_is_openfoams_own_also_with_a_cantera_file(both, coefficients):
+    """Mixing is far slower than chemistry here, so PaSR's rates go with the chemical time."""
+    stock, ours = both(FLAMES, coefficients)
+    for case in (stock.chemistry(TIGHT), ours):
+        case.add("constant/combustionProperties", "combustionModel PaSR; PaSRCoeffs { Cmix 1e-6; }")
+        premixed(case)
+    if coefficients:
+        gri = ct.Solution("gri30.yaml")
+        rate = ct.ArrheniusRate(5.2e11, 0, 14906 * ct.gas_constant)
+        ct.Solution(
+            thermo="ideal-gas",
+            kinetics="gas",
+            species=[gri.species(name) for name in ("O2", "H2O", "CH4", "CO2", "N2")],
+            reactions=[ct.Reaction(equation="CH4 + 2 O2 => CO2 + 2 H2O", rate=rate)],
+        ).write_yaml(ours.folder / "constant/own.yaml")
+        ours.replace("constant/reactions", r"(?s)methaneReaction\s*\{.*?\}", "")
+    theirs = stock.solve().field("CO2")
+    assert 1e-6 < theirs.max() < 1e-4  # Without PaSR it would be 5e-4.
+    assert ours.solve().field("CO2") == pytest.approx(theirs, abs=0.01 * theirs.max())
+
+
+@pytest.mark.skipif(RELEASE < 2412, reason="it has no -world")
+def test_a_world_may_share_the_job_with_one_that_has_no_plug_in(both):
+    stock, ours = (premixed(case).split() for case in both(FLAMES))
+    start = ("-n", "2", "reactingFoam", "-parallel", "-world")
+    ours.run("timeout", "60", "mpirun", *start, "a", "-case", str(stock.folder), ":", *start, "b")
+    assert set(ours.lockstep_steps()[:, 0]) == {16}
+    expect_same_warming(stock, ours, 0.05)
 
 
 def test_a_case_that_names_tdac_runs_without_a_table_and_in_mixed_precision(tmp_path, burning):

@@ -37,9 +37,7 @@ def test_it_runs_with_the_two_changes(tutorial, tmp_path):
     for command in TUTORIALS[tutorial]:
         case.run(*command.split())
     solver = re.search(r"application\s+(\w+);", (case.folder / "system/controlDict").read_text())[1]
-    case.with_lockstep().chemistry("chemistry on;").few_steps(2).solve(solver)
+    case.with_lockstep().chemistry("chemistry on;").few_steps(2).run(solver, "-noFunctionObjects")
     assert "reactions from the case, with its rates" in case.log
-    assert len(case.lockstep_steps()) >= 2 or "integrateReactionRate" in "".join(
-        file.read_text() for file in case.folder.glob("constant/**/combustionProperties*")
-    )
+    assert len(case.lockstep_steps()) >= 2
     assert "failed" not in case.log
