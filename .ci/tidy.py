@@ -53,7 +53,7 @@ def jobs(build: Path) -> list[Job]:
     # This one is compiled through generated files, which each name a kernel.
     commands[ROOT / "kernels/cell_kernel.cu"] = (
         commands[ROOT / "kernels/cell_kernels.cu"]
-        + " -DLOCKSTEP_REAL=double -DLOCKSTEP_FAMILY=rosenbrock -DLOCKSTEP_FORM=team"
+        + " -DLOCKSTEP_TYPES=double,double -DLOCKSTEP_FAMILY=rosenbrock -DLOCKSTEP_FORM=team"
     )
     groups: dict[tuple[object, ...], list[Path]] = defaultdict(list)
     for file in (ROOT / name for name in listed.splitlines()):

@@ -267,7 +267,9 @@ class GpuEngine final : public DeviceEngine {
     const Field& cost = job.fields[slot::cost];
     if (cost) primitives_.order_by_cost(order_.as<int>(), int(job.count), cost);
     drive(*running_, job, cost ? order_.as<int>() : nullptr, on_wait);
-    if (Job rest = job; (rest.count = running_->given_back()) > 0) {
+    if (const Index count = running_->given_back(); count > 0) {
+      Job rest = job;
+      rest.count = count;
       const auto tell = [&](Index done) { on_wait(job.count - rest.count + done); };
       drive(*in_doubles_, rest, given_back_.as<int>(), std::ref(tell));
     }

@@ -169,8 +169,7 @@ void find_gpus(Machine& machine) {
   else if (status == cudaErrorInsufficientDriver)
     machine.why_no_gpu = fmt::format(
         "the NVIDIA driver is for CUDA {}.{}, but this copy of Lockstep was built with CUDA {}; "
-        "update "
-        "the driver, or build Lockstep with an older CUDA Toolkit, from 12.8 on",
+        "update the driver, or build Lockstep with an older CUDA Toolkit, from 12.8 on",
         driver / 1000, driver % 1000 / 10, CUDART_VERSION / 1000);
   else if (status != cudaSuccess) machine.why_no_gpu = cudaGetErrorString(status);
   else if (count == 0) machine.why_no_gpu = "there is no CUDA device";

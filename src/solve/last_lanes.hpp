@@ -89,7 +89,7 @@ LOCKSTEP_FN void run_then_drain(const System& system, const Plan& plan, const Jo
       const auto copy_work = [&](int begin, int end) LOCKSTEP_LAMBDA {
         copy_values(reinterpret_cast<typename Lanes<Work>::Real*>(values + begin),
                     reinterpret_cast<Work*>(workspace + begin),
-                    (end - begin) * Index{sizeof(L) / sizeof(Work)});
+                    (end - begin) * Index{sizeof(L)} / Index{sizeof(Work)});
       };
       copy_work(layout.matrix, layout.for_floats);
       copy_work(int(Core::diagonal) * s.size(), (int(Core::diagonal) + 1) * s.size());

@@ -175,10 +175,12 @@ def test_an_output_through_a_dangling_link_keeps_the_link():
 
 def test_an_energy_sink_soon_ends_as_impossible():
     mechanism = lockstep.Mechanism("hydrogen")
-    T, Y = np.array([300.0, 1500, 10]), np.tile(mechanism.premixed("H2"), (3, 1))
+    # On the way, some of these cells have two radicals a little below zero.
+    T = np.array([300.0, *np.linspace(1300, 1700, 17), 10])
+    Y, sink = np.tile(mechanism.premixed("H2"), (len(T), 1)), np.where(T > 10, -1e7, 0)
     with pytest.warns(Warning):
         outcomes = lockstep.Reactor(mechanism).advance(
-            1.0, T=T, P=np.full(3, 1e5), Y=Y, energy_source=np.array([-1e7, -1e7, 0])
+            1.0, T=T, P=np.full(len(T), 1e5), Y=Y, energy_source=sink
         )
-    assert list(outcomes.status) == ["impossible-state", "impossible-state", "ok"]
+    assert list(outcomes.status) == ["impossible-state"] * 18 + ["ok"]
     assert max(outcomes.steps) < 1000

@@ -30,8 +30,14 @@ LOCKSTEP_FN Vec<W, Team> fill_group(const Mixture<L, Team, W> mix, Vec<W, Team> 
     mix.reverse[j] = progress.rate;
     if constexpr (Derive) {
       put(progress.by_temperature);
-      if constexpr (G != triple) put(progress.forward_k);
-      if constexpr (G == reversible_pair || G == multiplied_pair) put(progress.reverse_k);
+      // A side with two negative concentrations does not run, and so has no slopes.
+      const auto put_side = [&](const auto& species, const L& k) LOCKSTEP_LAMBDA {
+        put(select(are_negative(mix.concentration(species[0]), mix.concentration(species[1])), L(0),
+                   k));
+      };
+      if constexpr (G != triple) put_side(r.reactants, progress.forward_k);
+      if constexpr (G == reversible_pair || G == multiplied_pair)
+        put_side(r.products, progress.reverse_k);
       if constexpr (G == multiplied_pair || G == triple) put(progress.by_collider);
       if constexpr (G == triple)
         unrolled<6>([&](int i) LOCKSTEP_LAMBDA { put(progress.slopes[i]); });

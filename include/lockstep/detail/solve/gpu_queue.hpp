@@ -44,10 +44,11 @@ struct SolveQueue : DeviceQueue {
   unsigned start = 0;
   bool has_stepped = false;
 
-  /// The leader takes each system, and tells the others.
+  /// The leader takes each system, and tells the others. It would rather ask again than hold a
+  /// register for `empty`.
   LOCKSTEP_FN Index take() {
     if constexpr (Team::alone) return DeviceQueue::take();
-    else return Index(Team::sum(Team::leads() ? double(DeviceQueue::take()) : 0.0));
+    else return Index(Team::sum(Team::leads() ? double(DeviceQueue{shared, count}.take()) : 0.0));
   }
   /// The votes bring the warp together before each attempt.
   LOCKSTEP_FN bool goes_on([[maybe_unused]] bool live) {

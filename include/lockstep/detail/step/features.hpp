@@ -23,7 +23,7 @@ enum : unsigned {
   /// may look like growth.
   arbitrary = 1U << 10,
   /// A call is one step of operator splitting: it opens with a transient, and only its end is
-  /// wanted. See shortcuts.hpp and fading.hpp. wants_rates, change
+  /// wanted; see shortcuts.hpp and fading.hpp. The system has wants_rates() and change().
   split_calls = 1U << 11,
   state_kinds = 1U << 12,  ///< Component::kind may say more of a state.
   watch = 1U << 13,        ///< Plan::watch may name a signal.
