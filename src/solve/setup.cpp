@@ -248,7 +248,9 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
            method);
   }
   plan.factors = chosen.kind != MethodKind::explicit_rk && newton;
-  plan.fresh_jacobians = plan.factors && adaptive && problem.split_calls;
+  // A flat maximum is located from slopes, which need the stages iterated further.
+  plan.fresh_jacobians =
+      plan.factors && adaptive && problem.split_calls && problem.watch.kind == Watch::nothing;
   plan.mass = place_mass(problem, store);
   const bool constrained = plan.mass.constraints > 0;
   if (constrained && !newton) refuse("fixed-point iteration cannot solve constraints");
