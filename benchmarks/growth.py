@@ -79,6 +79,12 @@ def columns(n: int) -> Case:
     }
 
 
+def records(subjects: int, each: int) -> Case:
+    rows = (f"{s},{k},{k % 2}" for s in range(subjects) for k in range(each))
+    files = {"m.yaml": DECAY, "u.csv": "ID,TIME,AMT\n" + "\n".join(rows)}
+    return "solve m.yaml --compile never --records u.csv", files
+
+
 DOSED = DECAY + "events: {dose: {at: 0, every: 0.01, set: {x: x + 1}}}"
 # Each with the larger of its two sizes.
 DIMENSIONS: dict[str, tuple[Callable[[int], Case], int]] = {
@@ -100,6 +106,8 @@ DIMENSIONS: dict[str, tuple[Callable[[int], Case], int]] = {
         10_000,
     ),
     "rows of a table": (lambda n: solve(DECAY, "--inputs u.csv", "k\n" + "1\n" * n), 1_000_000),
+    "subjects": (lambda n: records(n, 10), 50_000),
+    "records of one subject": (lambda n: records(1, n), 50_000),
     "columns of a table": (columns, 50_000),
     "species and reactions": (mechanism, 10_000),
 }

@@ -24,6 +24,7 @@ import compare
 import growth
 import peers
 import plots
+import populations
 import rates
 import scaling
 import sensitivities
@@ -62,6 +63,7 @@ class Report:
         "robertson",
         "atmosphere",
         "sbml",
+        "populations",
         "sensitivities",
         "interpreter",
         "methods",
@@ -195,6 +197,9 @@ class Report:
         rows = (peers.libroadrunner(file, end, self.quick) for file, end in self.models)
         return self.table("SBML", rows, "compile=never" if self.quick else "")
 
+    def populations(self) -> Iterator[str]:
+        return populations.report([file for file, _ in self.models], self.quick)
+
     def sensitivities(self) -> Iterator[str]:
         return sensitivities.report(self.quick)
 
@@ -292,7 +297,7 @@ def main() -> None:
         action="append",
         default=[],
         metavar=("FILE", "T_END"),
-        help="a model for the part `sbml`, in place of a small one of our own",
+        help="a model for the parts `sbml` and `populations`, in place of a small one of our own",
     )
     options = parser.parse_args()
     models = [(Path(file), float(end)) for file, end in options.sbml]

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Four sweeps, each with a table and a plot, written to the current folder.
+# Six sweeps, each with a table and a plot, written to the current folder.
 # `lockstep` must be on the PATH, and gri30.yaml here or in CANTERA_DATA.
 set -euo pipefail
 here=$(dirname "$0")
@@ -16,6 +16,14 @@ lockstep solve "$here/dosing.yaml" --t-end 47 --save-at 0:47:471 --sweep clearan
 # A nerve. The weakest pulses make no spike.
 lockstep solve "$here/nerve.yaml" --t-end 60 --save-at 0:60:601 --sweep current=4,8,20 --columns V,stimulus \
   -o nerve.csv --plot nerve.svg
+
+# Six patients, each with their own weight, doses and samples.
+lockstep solve "$here/population.yaml" --records "$here/population.csv" --columns concentration \
+  -o patients.csv --plot patients.svg
+
+# A dose-response curve: where a kinase cascade comes to rest.
+lockstep solve "$here/cascade.xml" --steady --sweep off=0.1:1000:200:log --columns '[Bp]' \
+  -o response.csv --plot response.svg
 
 # A map of methane's ignition delay.
 lockstep ignite gri30.yaml --fuel CH4 --sweep P=101325,1013250 --sweep phi=0.5,1,2 \

@@ -8,8 +8,11 @@ add_library(lockstep_host OBJECT
   solve/choice.cpp solve/echelon_form.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp
   solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/rows.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
-  study/cell_outputs.cpp study/cells.cpp study/ignition.cpp study/outputs.cpp study/statistics.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp
   support/csv_reader.cpp support/input_file.cpp support/leftovers.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
+add_library(lockstep_studies OBJECT
+  study/cell_outputs.cpp study/cells.cpp study/dosing.cpp study/elimination.cpp study/ignition.cpp study/legs.cpp
+  study/outputs.cpp study/records.cpp study/relaxation.cpp study/statistics.cpp study/steady.cpp
+  study/steady_dosing.cpp study/subjects.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp)
 add_library(lockstep_readers OBJECT
   mechanism/checks.cpp mechanism/data_files.cpp mechanism/elements.cpp mechanism/equation.cpp mechanism/fingerprint.cpp
   mechanism/law_reader.cpp
@@ -19,7 +22,7 @@ add_library(lockstep_readers OBJECT
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
   model/graph/derivative.cpp model/graph/expression.cpp model/graph/functions.cpp
-  model/analysis/analysis.cpp model/analysis/data.cpp model/analysis/forcing.cpp model/analysis/invariants.cpp
+  model/analysis/analysis.cpp model/analysis/data.cpp model/analysis/event_queue.cpp model/analysis/forcing.cpp model/analysis/invariants.cpp
   model/analysis/remarks.cpp model/analysis/start.cpp model/analysis/tangent_events.cpp
   model/analysis/tangents.cpp model/analysis/triggers.cpp
   model/analysis/guards.cpp model/analysis/sampling.cpp model/analysis/small_states.cpp
@@ -34,12 +37,13 @@ if(LOCKSTEP_HAS_SBML)
 else()
   target_sources(lockstep_readers PRIVATE model/sbml/absent.cpp)
 endif()
-foreach(target lockstep_host lockstep_readers)
+foreach(target lockstep_host lockstep_studies lockstep_readers)
   lockstep_internal(${target})
   lockstep_join(${target})
 endforeach()
 lockstep_cold(lockstep_readers)
 target_link_libraries(lockstep_host PRIVATE ${LOCKSTEP_YAML} OpenMP::OpenMP_CXX)
+target_link_libraries(lockstep_studies PRIVATE OpenMP::OpenMP_CXX)
 target_compile_definitions(lockstep_host PRIVATE LOCKSTEP_VERSION="${PROJECT_VERSION}")
 
 set(headers ${PROJECT_SOURCE_DIR}/include)
@@ -54,7 +58,7 @@ lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
   lockstep/detail/solve/functor_members.hpp lockstep/detail/solve/plain_array.hpp
   lockstep/detail/solve/stops.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
-set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_readers>)
+set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_studies> $<TARGET_OBJECTS:lockstep_readers>)
 
 # The kernels of chemistry and of the interpreter, once for each instruction set.
 set(sets baseline)
@@ -161,8 +165,8 @@ lockstep_join(lockstep_io)
 
 if(LOCKSTEP_CLI)
   add_library(lockstep_commands OBJECT
-    cli/arguments.cpp cli/bench.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/ignition_plot.cpp cli/main.cpp cli/methods.cpp cli/pipeline.cpp
-    cli/react.cpp cli/signals.cpp cli/solve.cpp cli/solve_plot.cpp)
+    cli/arguments.cpp cli/bench.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/ignition_plot.cpp cli/main.cpp cli/methods.cpp cli/model_task.cpp cli/pipeline.cpp
+    cli/react.cpp cli/signals.cpp cli/solve.cpp cli/solve_plot.cpp cli/solve_records.cpp)
   lockstep_internal(lockstep_commands)
   target_link_libraries(lockstep_commands PRIVATE CLI11::CLI11)
   lockstep_join(lockstep_commands)

@@ -25,7 +25,7 @@ struct Finding {
 
 /// The sum of a call's outcomes. The tag keeps a program that was compiled with a smaller Report
 /// from loading this library.
-struct [[gnu::abi_tag("findings")]] Report {
+struct [[gnu::abi_tag("ten_statuses")]] Report {
   Index systems = 0;
   Index by_status[status_count] = {};
   Index first_failure = -1;  ///< The lowest index of a system that failed.

@@ -13,6 +13,10 @@
 
 namespace lockstep {
 
+namespace detail {
+struct Resumption;
+}
+
 /// Where each system starts and ends, forward or backward: two numbers, or arrays.
 struct TimeSpan {
   View start, end;
@@ -60,6 +64,10 @@ class BasicSolver {
   BasicSolver(std::uint64_t interface, detail::Problem&& problem, const Options& options);
 
  private:
+  friend struct SolverAccess;
+  Report run(const View& states, const View& parameters, const TimeSpan& span, const Extras& extras,
+             const detail::Resumption& resumption);
+
   /// What programs that were compiled before there was such a number call. It only refuses.
   BasicSolver(detail::Problem problem, const Options& options);
 

@@ -17,8 +17,9 @@ enum class Status : int {
   too_many_steps,
   too_many_events,
   impossible_state,  ///< A mass fraction would turn clearly negative, or T fall to 20 K.
+  not_steady,        ///< A steady state was asked for, and the system reaches none.
 };
-inline constexpr int status_count = 9;
+inline constexpr int status_count = 10;
 
 /// What is doubtful about a system, though it did not fail for it.
 enum class Warning : int {
@@ -55,6 +56,9 @@ struct EventRule {
   bool fires_at_start = false;  ///< A condition counts as false before the start.
   bool must_hold = false;       ///< A condition lapses if a simultaneous event makes it false.
   bool acts_on_earlier_state = false;  ///< Its action does not see those of simultaneous events.
+  /// A condition fires as long as it holds, but only once no other event is due at that time.
+  bool is_queued = false;
+  bool is_silent = false;  ///< It is neither counted nor recorded.
 };
 
 }  // namespace lockstep

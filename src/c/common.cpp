@@ -11,7 +11,7 @@ using namespace lockstep;
 using namespace lockstep::detail;
 
 static_assert(sizeof(lockstep_outcome) == sizeof(Outcome));
-static_assert(LOCKSTEP_IMPOSSIBLE_STATE == status_count - 1);
+static_assert(LOCKSTEP_NOT_STEADY == status_count - 1);
 
 namespace {
 

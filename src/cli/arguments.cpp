@@ -67,8 +67,7 @@ void write_text(const std::string& path, std::string_view text) {
   file.commit();
 }
 
-Model read_model(const Arguments& arguments) {
-  const Model model(arguments.file);
+Model with_sensitivities(const Model& model, const Arguments& arguments) {
   try {
     return model.with_sensitivities(split_names(arguments.sensitivity));
   } catch (const InputError& error) {

@@ -15,6 +15,7 @@ using namespace detail;
 int react(const Arguments& arguments, Ranks& ranks);
 int ignite(const Arguments& arguments, Ranks& ranks);
 int solve(const Arguments& arguments, Ranks& ranks);
+int solve_records(const Arguments& arguments, Ranks& ranks);
 int codegen(const Arguments& arguments);
 int list_methods(const Arguments& arguments);
 int stability(const Arguments& arguments);
@@ -36,7 +37,7 @@ void check_outputs(const Arguments& arguments);
 void write_text(const std::string& path, std::string_view text);
 
 /// The model, with the sensitivities that are asked for.
-Model read_model(const Arguments& arguments);
+Model with_sensitivities(const Model& model, const Arguments& arguments);
 /// Sorted, and each once.
 std::vector<double> ascending(std::vector<double> times);
 /// Of --save-at.

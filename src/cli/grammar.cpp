@@ -116,6 +116,9 @@ class Grammar {
     text("model", a_.file, "FILE", "a model file, or SBML")->required();
     text("--t-end", a_.t_end, "T", "for systems without a t_end of their own");
     text("--t-start", a_.t_start, "T", "default 0");
+    flag("--steady", a_.steady, "in place of --t-end: run each system to its steady state");
+    text("--records", a_.records, "TABLE",
+         "in place of --t-end: each subject's doses and times, in NONMEM's layout");
     text("--inputs", a_.ensemble.table, "TABLE",
          "any parameters, initial values, t_start, t_end and id");
     text("--save-at", a_.save_at, "LIST", "times at which to write the state");

@@ -86,9 +86,7 @@ class Results {
                                 {"steps", Column::Kind::integer}};
     for (const Column& of_task : task.columns()) columns.push_back(of_task);
     width_ = columns.size();
-    for (const std::string& text : task.ensemble().text_columns())
-      columns.push_back(
-          {text, Column::Kind::text, {}, task.ensemble().text_width(columns.size() - width_)});
+    for (const Column& text : task.text_columns()) columns.push_back(text);
     writer_ =
         std::make_unique<TableWriter>(arguments.output, task.summary_columns().value_or(columns));
     if (!arguments.plot.empty()) plot_.emplace(arguments.plot);
@@ -96,13 +94,12 @@ class Results {
   }
 
   void add(const Chunk& chunk, const Rows& rows) {
-    const std::size_t texts = task_.ensemble().text_columns().size();
     report_.append(rows.report);
     for (std::size_t i = 0; i < rows.tags.size(); ++i) {
       const std::span row(&rows.values[i * width_], width_);
       task_.observe(chunk, row, rows.tags[i]);
-      const Index within = Index(row[column::system]) - chunk.first;
-      if (!summarised_) writer_->write(row, std::span(chunk.texts).subspan(within * texts, texts));
+      if (!summarised_)
+        writer_->write(row, task_.texts(chunk, Index(row[column::system]), rows.tags[i]));
     }
   }
 
@@ -154,6 +151,18 @@ class Results {
 };
 
 }  // namespace
+
+std::vector<Column> Task::text_columns() {
+  std::vector<Column> columns;
+  for (const std::string& name : ensemble().text_columns())
+    columns.push_back({name, Column::Kind::text, {}, ensemble().text_width(columns.size())});
+  return columns;
+}
+
+std::span<const std::string> Task::texts(const Chunk& chunk, Index system, RowTag /*tag*/) {
+  const std::size_t count = ensemble().text_columns().size();
+  return std::span(chunk.texts).subspan((system - chunk.first) * count, count);
+}
 
 std::array<double, column::first_own> common_values(Index system, const Outcome& outcome,
                                                     double t) {

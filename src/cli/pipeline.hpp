@@ -22,6 +22,7 @@ struct RowTag {
   int save = -1;
   bool is_last = true;  ///< Of its system.
   CellRemark remark = CellRemark::none;
+  Index record = -1;  ///< Its row in a table of records.
 };
 
 /// The result of a chunk.
@@ -41,8 +42,10 @@ class Task {
 
   virtual Ensemble& ensemble() = 0;
   virtual const SolverInfo& info() const = 0;
-  /// Those after the common ones. The table's text columns follow by themselves.
+  /// Those after the common ones, and before those of text.
   virtual std::vector<Column> columns() const = 0;
+  /// Unless a task has others, these are the table's.
+  virtual std::vector<Column> text_columns();
   /// The memory that one system's work and rows are expected to take.
   virtual std::size_t system_bytes() const = 0;
   /// The systems that run before it is known how many rows each makes.
@@ -52,6 +55,7 @@ class Task {
 
   // The rest is called on rank 0 alone.
 
+  virtual std::span<const std::string> texts(const Chunk& chunk, Index system, RowTag tag);
   /// Every row, in order.
   virtual void observe(const Chunk& /*chunk*/, std::span<const double> /*row*/, RowTag /*tag*/) {}
   virtual Remarks remarks(const Report& report) const = 0;

@@ -1,82 +1,32 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cli/pipeline.hpp"
+#include "cli/model_task.hpp"
 #include "cli/solve_plot.hpp"
-#include "model/analysis/remarks.hpp"
-#include "model/analysis/tangents.hpp"
-#include "study/outputs.hpp"
-#include "support/limits.hpp"
+#include "study/steady.hpp"
 
 namespace lockstep::cli {
 namespace {
 
-/// The model's inputs, and the two ends of the span.
-Variables model_variables(const ModelData& model) {
-  Variables variables{input_names(model)};
-  variables.names.insert(variables.names.end(), {"t_start", "t_end"});
-  return variables;
-}
-
-std::vector<int> given_inputs(const Ensemble& ensemble) {
-  std::vector<int> given;
-  for (int variable = 0; variable < ensemble.width() - 2; ++variable) {
-    if (ensemble.given(variable)) given.push_back(variable);
-  }
-  return given;
-}
-
-/// Unless the list names a derivative itself, those of all its columns follow.
-std::vector<std::string> chosen_columns(const Arguments& arguments) {
-  const std::vector<std::string> listed = split_names(arguments.columns);
-  std::vector<std::string> names = listed;
-  if (arguments.columns.find('/') != std::string::npos) return names;
-  for (const std::string& by : split_names(arguments.sensitivity)) {
-    for (const std::string& of : listed) names.push_back(tangent_name(of, by));
-  }
-  return names;
-}
-
-Outputs chosen_outputs(const ModelData& model, const std::vector<std::string>& names) {
-  try {
-    return {model, names};
-  } catch (const InputError& error) {
-    refuse("--columns: {}", error.what());
-  }
-}
-
-class Solve final : public Task {
+class Solve final : public ModelTask {
  public:
   Solve(const Arguments& arguments, const Ranks& ranks)
-      : arguments_(arguments),
-        model_(read_model(arguments)),
-        p_(int(model_.parameters().size())),
-        n_(int(model_.states().size())),
-        names_(input_names(data())),
-        inputs_(int(names_.size())),
-        ensemble_(arguments.ensemble, model_variables(data())),
-        given_(given_inputs(ensemble_)),
+      : ModelTask(arguments, with_sensitivities(Model(arguments.file), arguments)),
         starter_(data(), given_),
-        chosen_(chosen_columns(arguments)),
-        outputs_(chosen_outputs(data(), chosen_)),
         times_(save_times(arguments.save_at)),
         start_(arguments.t_start.empty() ? 0 : number_option("--t-start", arguments.t_start)),
         end_(required_end()),
-        solver_(model_, checked_options(ranks)) {
-    for (int variable = 0; variable < inputs_; ++variable) {
-      if (ensemble_.varied(variable)) varied_.push_back(variable);
-    }
+        solver_(model_, checked_options(ranks, times_.size())) {
     std::vector<int> candidates = ensemble_.swept();
     candidates.insert(candidates.end(), varied_.begin(), varied_.end());
     std::erase_if(candidates, [this](int variable) { return variable >= inputs_; });
     if (!candidates.empty())
       plotted_ = int(std::ranges::find(varied_, candidates.front()) - varied_.begin());
     if (arguments.summary) summary_.emplace(times_, own_spans() ? NAN : end_, shown_names());
-    if (arguments.summary && arguments.plot.empty()) solver_.forget_events();
+    if (arguments.summary && arguments.plot.empty() && !arguments.steady) solver_.forget_events();
     if (!arguments.plot.empty()) plot_.emplace(make_plot(times_, ensemble_.size()));
   }
 
-  Ensemble& ensemble() override { return ensemble_; }
   const SolverInfo& info() const override { return solver_.info(); }
   std::size_t system_bytes() const override {
     return ((times_.size() + solver_.expected_events() + 1) * (width() + n_) + 2 * names_.size() +
@@ -88,14 +38,9 @@ class Solve final : public Task {
   }
 
   std::vector<Column> columns() const override {
-    std::vector<Column> columns;
-    const auto usual = chosen_.empty() ? Column::Kind::real : Column::Kind::hidden;
-    for (const std::string& state : model_.states()) columns.push_back({unreserved(state), usual});
-    for (const int variable : varied_)
-      columns.push_back({unreserved(column_name(variable)), usual});
-    columns.push_back({"event", Column::Kind::label, model_.events()});
-    for (const std::string& name : chosen_) columns.push_back({unreserved(name)});
-    return columns;
+    return columns_with(
+        {{"event", Column::Kind::label,
+          arguments_.steady ? with_steady_event(model_.events()) : model_.events()}});
   }
 
   void run(const Chunk& chunk, const Progress& progress, Rows& rows) override {
@@ -117,11 +62,6 @@ class Solve final : public Task {
     if (!tag.is_last || status != Status::ok) return;
     plot_->add_final(system, plotted_value(row), shown(row));
     if (std::abs(t - start_) > std::abs(latest_.value_or(start_) - start_)) latest_ = t;
-  }
-
-  Remarks remarks(const Report& report) const override {
-    return describe_model(report, data(),
-                          [this](Index system) { return first_of_status_.at(system); });
   }
 
   std::optional<std::vector<Column>> summary_columns() const override {
@@ -154,50 +94,29 @@ class Solve final : public Task {
   }
 
  private:
-  bool own_spans() const { return ensemble_.given(inputs_) || ensemble_.given(inputs_ + 1); }
-  const ModelData& data() const { return ModelAccess::data(model_); }
+  bool own_spans() const {
+    return arguments_.steady || ensemble_.given(inputs_) || ensemble_.given(inputs_ + 1);
+  }
   std::size_t event_column() const { return column::first_own + n_ + varied_.size(); }
   std::size_t width() const { return event_column() + 1 + chosen_.size(); }
-  /// What a summary or a plot is of.
-  const std::vector<std::string>& shown_names() const {
-    return chosen_.empty() ? model_.states() : chosen_;
-  }
-  std::span<const double> shown(std::span<const double> row) const {
-    return chosen_.empty() ? row.subspan(column::first_own, n_) : row.last(chosen_.size());
-  }
-  std::string column_name(int variable) const {
-    const bool stays = variable < p_ && std::ranges::count(model_.states(), names_[variable]) == 0;
-    return (stays ? "" : "initial_") + names_[variable];
-  }
-  /// A published model cannot be asked to avoid the names of the common columns.
-  static std::string unreserved(const std::string& name) {
-    const bool taken =
-        name == "system" || name == "status" || name == "t" || name == "steps" || name == "event";
-    return taken ? name + "_" : name;
-  }
   double required_end() const {
+    if (arguments_.steady && (!arguments_.t_end.empty() || ensemble_.given(inputs_ + 1)))
+      refuse("--steady takes the place of --t-end and of 't_end'; give only one");
+    if (arguments_.steady) return HUGE_VAL;
     if (arguments_.t_end.empty() && !ensemble_.given(inputs_ + 1))
-      refuse("--t-end is required, unless the inputs have a column 't_end'");
+      refuse(
+          "--t-end is required, unless the inputs have a column 't_end', or you give --steady or "
+          "--records");
     return arguments_.t_end.empty() ? 0 : number_option("--t-end", arguments_.t_end);
-  }
-
-  Options checked_options(const Ranks& ranks) const {
-    Options options = solver_options(arguments_, data().base_states(), ranks, ensemble_.size());
-    const Index event_values = model_.events().empty() ? 0 : Index{options.max_events} * (n_ + 2);
-
-    if (std::max<Index>(std::ssize(times_) * n_, event_values) > limits::values_per_system)
-      refuse("the saved states or events of one system are beyond the limit of {} values",
-             limits::values_per_system);
-    return options;
   }
 
   /// Each system's row after the last.
   SystemValues starts_of(const Chunk& chunk, Index first, Index count) {
     SystemValues values{std::vector<double>(count * n_), std::vector<double>(count * p_)};
-    std::vector<double> inputs(given_.size());
+    std::vector<double> inputs;
     for (Index i = 0; i < count; ++i) {
-      for (std::size_t k = 0; k < given_.size(); ++k)
-        inputs[k] = ensemble_.value(chunk, first + i, given_[k], 0);
+      inputs.clear();
+      append_inputs(chunk, first + i, inputs);
       starter_.fill(inputs.data(), ensemble_.value(chunk, first + i, inputs_, start_),
                     values.parameters.data() + i * p_, &values.state[i * n_]);
     }
@@ -212,18 +131,15 @@ class Solve final : public Task {
     std::vector<double> saved(values.state.size() * times.size()), events;
     std::vector<Outcome> outcomes(chunk.count);
     const Runs runs{values.state, values.parameters, starts, ends, times, saved, outcomes};
-    rows.report = solver_.solve(runs, events, progress);
+    rows.report = arguments_.steady ? solve_steady(solver_, runs, events, progress)
+                                    : solver_.solve(runs, events, progress);
     std::span<const double> later(events);
     for (Index i = 0; i < chunk.count; ++i) {
       const std::size_t logged = events.empty() ? 0 : std::size_t(outcomes[i].events) * (n_ + 2);
       visit_waypoints(runs, i, later.first(logged), [&](const Waypoint& point) {
         begin_row(rows, chunk.first + i, outcomes[i], point.t, {point.save, point.is_last});
-        rows.values.insert(rows.values.end(), point.state.begin(), point.state.end());
-        for (const int variable : varied_)
-          rows.values.push_back(ensemble_.value(chunk, i, variable, 0));
-        rows.values.push_back(point.event);
-        outputs_.append(point.t, point.state.data(), values.parameters.data() + i * p_,
-                        rows.values);
+        append_values(rows, chunk, i, point.t, point.state, values.parameters.data() + i * p_,
+                      std::array{double(point.event)});
       });
       later = later.subspan(logged);
     }
@@ -235,7 +151,7 @@ class Solve final : public Task {
   double plotted_value(std::span<const double> row) const {
     return plotted_ < 0 ? 0 : row[column::first_own + n_ + plotted_];
   }
-  void add_to(SolvePlot& plot, std::span<const double> row, RowTag tag) const {
+  void add_to(SolvePlot& plot, std::span<const double> row, RowTag tag) {
     plot.add_point(Index(row[column::system]), row[column::t], tag.save, shown(row),
                    plotted_value(row));
   }
@@ -243,7 +159,8 @@ class Solve final : public Task {
   /// Without save times there is no trajectory to draw. Adding some to the real run could change
   /// its steps, so up to a thousand or so evenly chosen systems are run again.
   SolvePlot run_for_plot() {
-    const double span = (own_spans() ? latest_.value_or(end_) : end_) - start_;
+    const double span =
+        (own_spans() ? latest_.value_or(arguments_.steady ? start_ + 1 : end_) : end_) - start_;
     std::vector<double> times;
     for (int i = 0; i <= 400; ++i) times.push_back(start_ + span * i / 400);
     for (int i = 1; i <= 120; ++i) times.push_back(start_ + span * std::pow(10.0, -1 - i / 12.0));
@@ -262,23 +179,12 @@ class Solve final : public Task {
     return plot;
   }
 
-  const Arguments& arguments_;
-  Model model_;
-  int p_, n_;
-  std::vector<std::string> names_;
-  int inputs_;
-  Ensemble ensemble_;
-  std::vector<int> given_;
   Starter starter_;
-  std::vector<std::string> chosen_;
-  Outputs outputs_;
   std::vector<double> times_;
   double start_, end_;
   TrajectorySolver solver_;
-  std::vector<int> varied_;
   int plotted_ = -1;  ///< Among the varied.
   std::optional<double> latest_;
-  std::map<Index, SystemValues> first_of_status_;
   std::array<bool, status_count> seen_{};
   std::optional<Summary> summary_;
   std::optional<SolvePlot> plot_;
@@ -288,6 +194,7 @@ class Solve final : public Task {
 }  // namespace
 
 int solve(const Arguments& arguments, Ranks& ranks) {
+  if (!arguments.records.empty()) return solve_records(arguments, ranks);
   return run_task(arguments, ranks, [&] { return std::make_unique<Solve>(arguments, ranks); });
 }
 

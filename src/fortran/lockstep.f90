@@ -7,7 +7,7 @@ module lockstep
   use lockstep_c, only: lockstep_outcome, lockstep_success, lockstep_some_failed, lockstep_input_error, &
     lockstep_backend_error, lockstep_out_of_memory, lockstep_internal_error, lockstep_ok, lockstep_skipped, &
     lockstep_bad_input, lockstep_non_finite, lockstep_step_too_small, lockstep_no_convergence, &
-    lockstep_too_many_steps, lockstep_too_many_events, lockstep_impossible_state
+    lockstep_too_many_steps, lockstep_too_many_events, lockstep_impossible_state, lockstep_not_steady
   use lockstep_common, only: lockstep_options, lockstep_error_message, lockstep_warning_message
   use lockstep_chemistry
   use lockstep_models

@@ -8,7 +8,8 @@ module lockstep_c
     lockstep_backend_error = 3, lockstep_out_of_memory = 4, lockstep_internal_error = 5
   integer(c_int), parameter :: lockstep_ok = 0, lockstep_skipped = 1, lockstep_bad_input = 2, &
     lockstep_non_finite = 3, lockstep_step_too_small = 4, lockstep_no_convergence = 5, &
-    lockstep_too_many_steps = 6, lockstep_too_many_events = 7, lockstep_impossible_state = 8
+    lockstep_too_many_steps = 6, lockstep_too_many_events = 7, lockstep_impossible_state = 8, &
+    lockstep_not_steady = 9
   integer(c_int), parameter :: lockstep_temperature = 0, lockstep_pressure = 1, lockstep_density = 2, &
     lockstep_mass_fractions = 3, lockstep_dt = 4, lockstep_mask = 5, lockstep_species_source = 6, &
     lockstep_energy_source = 7, lockstep_step = 8, lockstep_cost = 9, lockstep_production = 10, &

@@ -1,7 +1,12 @@
 #include "model/analysis/start.hpp"
 #include "python/calls.hpp"
+#include "python/frame_reader.hpp"
+#include "study/dosing.hpp"
+#include "study/legs.hpp"
 #include "study/outputs.hpp"
 #include "study/statistics.hpp"
+#include "study/steady.hpp"
+#include "study/subjects.hpp"
 
 namespace lockstep::python {
 namespace {
@@ -28,14 +33,49 @@ struct BoundSolver {
     return describe(result, model);
   }
 
-  auto solve(const RunArrays& arrays, const nb::object& report) {
-    const Runs runs = as_runs(model, arrays);
+  /// `run(events, progress)` is one of the ways to solve.
+  template <class Run>
+  auto gathered(const Runs& runs, const nb::object& report, Run run) {
     std::vector<double> events;
-    const Report result = released(in_use, report, [&](const Progress& progress) {
-      return solver.solve(runs, events, progress);
-    });
+    const Report result =
+        released(in_use, report, [&](const Progress& progress) { return run(events, progress); });
     return std::tuple(describe(result, model, runs.states, runs.parameters),
                       to_numpy(std::move(events)));
+  }
+  auto solve(const RunArrays& arrays, bool steady, const nb::object& report) {
+    const Runs runs = as_runs(model, arrays);
+    return gathered(runs, report, [&](std::vector<double>& events, const Progress& progress) {
+      return steady ? solve_steady(solver, runs, events, progress)
+                    : solver.solve(runs, events, progress);
+    });
+  }
+  auto solve_at(const RunArrays& arrays, const ConstValues& times, const Values& saved,
+                const nb::object& report) {
+    Runs runs = as_runs(model, arrays);
+    runs.saved = values_of(saved, times.size() * model.states().size());
+    return gathered(runs, report, [&](std::vector<double>& events, const Progress& progress) {
+      return solve_at_own_times(solver, runs, values_of(times, times.size()), events, progress);
+    });
+  }
+
+  /// For each observation: its system, row, row of parameters and time; and then the states, and
+  /// those parameters.
+  auto follow(const Records& records, const std::vector<Index>& subjects,
+              const std::vector<int>& given, const ConstValues& inputs, const Outcomes& outcomes,
+              const nb::object& report) {
+    const Cohort cohort{subjects, given, values_of(inputs, subjects.size() * given.size()),
+                        as_outcomes(outcomes)};
+    Observations seen;
+    const Report result = released(in_use, report, [&](const Progress& progress) {
+      return follow_records(solver, records, cohort, seen, progress);
+    });
+    const Remarks remarks = describe(result, model, seen.final_states, seen.final_parameters);
+    std::vector<double> places;
+    for (std::size_t k = 0; k < seen.records.size(); ++k)
+      places.insert(places.end(), {double(seen.systems[k]), double(seen.records[k]->row),
+                                   double(seen.parameter_rows[k]), seen.records[k]->time});
+    return std::tuple(remarks, to_numpy(std::move(places)), to_numpy(std::move(seen.states)),
+                      to_numpy(std::move(seen.parameters)));
   }
 
   Model model;
@@ -69,7 +109,7 @@ auto evaluate(const Model& model, const std::string& name, std::size_t points,
 }
 
 auto summary_of(const Model& model, const RunArrays& arrays) {
-  const Summary summary = summarise(as_runs(model, arrays), model.states());
+  const Summary summary = summarise(as_runs(model, arrays), ModelAccess::data(model));
   return std::tuple(summary.column_names(), summary.rows());
 }
 
@@ -88,17 +128,36 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("outputs",
                    [](const Model& self) { return ModelAccess::data(self).output_names; })
       .def_prop_ro("order", [](const Model& self) { return ModelAccess::data(self).base_size(); })
+      .def_prop_ro("shown",
+                   [](const Model& self) { return ModelAccess::data(self).shown_states(); })
+      .def_prop_ro("steady_events",
+                   [](const Model& self) { return with_steady_event(self.events()); })
+      .def("with_inlets", with_inlets)
       .def("with_sensitivities", &Model::with_sensitivities)
       .def("start", fill_starts)
       .def("evaluate", evaluate)
       .def("summary", summary_of);
+  nb::class_<Records>(m, "Records")
+      .def("__init__",
+           [](Records* self, const Model& model, const nb::object& frame) {
+             const auto open = [&frame](const TableSchema& schema) {
+               return std::make_unique<FrameReader>(frame, schema);
+             };
+             new (self) Records(read_records(open, ModelAccess::data(model)));
+           })
+      .def_prop_ro("subjects", &Records::subjects)
+      .def_ro("passed", &Records::text_columns)
+      .def_ro("warnings", &Records::warnings);
   nb::class_<BoundSolver>(m, "Solver")
       .def(nb::init<const Model&, const Settings&>(), nb::call_guard<nb::gil_scoped_release>())
       .def_prop_ro("backend",
                    [](const BoundSolver& self) { return self.solver.info().description; })
       .def_prop_ro("method", [](const BoundSolver& self) { return self.solver.info().method; })
       .def("advance", &BoundSolver::advance, nb::arg(), nb::arg(), nb::arg().none())
-      .def("solve", &BoundSolver::solve, nb::arg(), nb::arg().none());
+      .def("solve", &BoundSolver::solve, nb::arg(), nb::arg(), nb::arg().none())
+      .def("solve_at", &BoundSolver::solve_at, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("follow", &BoundSolver::follow, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+           nb::arg().none());
 }
 
 }  // namespace lockstep::python

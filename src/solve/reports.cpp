@@ -16,7 +16,8 @@ std::string_view name(Status status) {
                                                              "no-convergence",
                                                              "too-many-steps",
                                                              "too-many-events",
-                                                             "impossible-state"};
+                                                             "impossible-state",
+                                                             "not-steady"};
   return names.at(std::size_t(status));
 }
 

@@ -22,8 +22,9 @@ LOCKSTEP_FN void note_failure(Report& report, Index system) {
     report.first_failure = system;
 }
 
-template <class Counts>
-LOCKSTEP_FN void add_work(Report& report, const Counts& counts) {
+/// Each is a Report or an Outcome.
+template <class Sum, class Counts>
+LOCKSTEP_FN void add_work(Sum& report, const Counts& counts) {
   report.steps += counts.steps;
   report.rejected += counts.rejected;
   report.evaluations += counts.evaluations;

@@ -4,6 +4,7 @@
 
 #include "lockstep/machine.hpp"
 #include "solve/engine.hpp"
+#include "solve/solver_access.hpp"
 #include "solve/views.hpp"
 #include "support/floating_point.hpp"
 #include "support/text.hpp"
@@ -43,6 +44,11 @@ std::size_t BasicSolver::workspace_bytes(Index systems) const {
 
 Report BasicSolver::advance(const View& states, const View& parameters, const TimeSpan& span,
                             const Extras& extras) {
+  return run(states, parameters, span, extras, {});
+}
+
+Report BasicSolver::run(const View& states, const View& parameters, const TimeSpan& span,
+                        const Extras& extras, const Resumption& resumption) {
   using Access = ViewAccess;
   const FloatingPointScope scope;
   Job job;
@@ -81,6 +87,14 @@ Report BasicSolver::advance(const View& states, const View& parameters, const Ti
     names.at(array.slot) = array.name;
   }
   job.fields[slot::outcome] = Access::field(extras.outcomes, count);
+  if (!resumption.diagnoses.empty())
+    job.fields[slot::diagnosis] = {reinterpret_cast<char*>(resumption.diagnoses.data()),
+                                   sizeof(Diagnosis),
+                                   sizeof(Diagnosis),
+                                   1,
+                                   Element::diagnosis,
+                                   true};
+  job.resumes = resumption.resumes;
   refuse_overlaps(job, names);
   job.save_times = times.data();
   job.save_count = int(times.size());

@@ -61,15 +61,17 @@ void Summary::observe(const Waypoint& point, Status status) {
     add(times().size() - 1, point.state);
 }
 
-Summary summarise(const Runs& runs, const std::vector<std::string>& states) {
+Summary summarise(const Runs& runs, const ModelData& model) {
   const auto alike = [](std::span<const double> times) {
     return std::ranges::adjacent_find(times, std::not_equal_to()) == times.end();
   };
   const bool one_span = !runs.ends.empty() && alike(runs.starts) && alike(runs.ends);
   Summary summary({runs.save_times.begin(), runs.save_times.end()}, one_span ? runs.ends[0] : NAN,
-                  states);
+                  model.shown_states());
+  std::vector<double> room;
   for (std::size_t i = 0; i < runs.outcomes.size(); ++i)
-    visit_waypoints(runs, i, {}, [&](const Waypoint& point) {
+    visit_waypoints(runs, i, {}, [&](Waypoint point) {
+      point.state = model.shown_values(point.state, room);
       summary.observe(point, runs.outcomes[i].status);
     });
   return summary;

@@ -46,6 +46,6 @@ class Summary : public Statistics {
 };
 
 /// Of systems that have been solved.
-Summary summarise(const Runs& runs, const std::vector<std::string>& states);
+Summary summarise(const Runs& runs, const ModelData& model);
 
 }  // namespace lockstep::detail

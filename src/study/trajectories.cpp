@@ -20,8 +20,15 @@ std::span<T> rows_of(std::span<T> all, std::size_t systems, std::size_t first, s
 
 Runs some_of(const Runs& runs, std::size_t first, std::size_t count) {
   const auto rows = [&](auto all) { return rows_of(all, runs.outcomes.size(), first, count); };
-  return {rows(runs.states), rows(runs.parameters), rows(runs.starts),  rows(runs.ends),
-          runs.save_times,   rows(runs.saved),      rows(runs.outcomes)};
+  return {rows(runs.states),
+          rows(runs.parameters),
+          rows(runs.starts),
+          rows(runs.ends),
+          runs.save_times,
+          rows(runs.saved),
+          rows(runs.outcomes),
+          rows(runs.steps),
+          {runs.resumption.resumes, rows(runs.resumption.diagnoses)}};
 }
 
 }  // namespace
@@ -57,20 +64,24 @@ void visit_waypoints(const Runs& runs, std::size_t system, std::span<const doubl
 }
 
 TrajectorySolver::TrajectorySolver(const Model& model, const Options& options)
-    : states_(model.states().size()),
+    : model_(model),
+      options_(options),
+      states_(model.states().size()),
       max_events_(model.events().empty() ? 0 : options.max_events),
       expected_events_(std::min(max_events_, least_room)),
       solver_(model, options) {}
 
 Report TrajectorySolver::advance(const Runs& runs, std::span<double> log, int capacity,
                                  const Progress& progress) {
-  return solver_.advance(runs.states, runs.parameters, {runs.starts, runs.ends},
-                         {.outcomes = runs.outcomes,
-                          .save_times = runs.save_times,
-                          .saved = runs.saved.empty() ? View() : runs.saved,
-                          .events = log.empty() ? View() : log,
-                          .progress = progress,
-                          .event_capacity = capacity});
+  return SolverAccess::advance(solver_, runs.states, runs.parameters, {runs.starts, runs.ends},
+                               {.outcomes = runs.outcomes,
+                                .save_times = runs.save_times,
+                                .saved = runs.saved.empty() ? View() : runs.saved,
+                                .events = log.empty() ? View() : log,
+                                .step = runs.steps.empty() ? View() : runs.steps,
+                                .progress = progress,
+                                .event_capacity = capacity},
+                               runs.resumption);
 }
 
 Report TrajectorySolver::solve(const Runs& runs, std::vector<double>& events,
@@ -96,12 +107,13 @@ Report TrajectorySolver::solve_with_room(const Runs& runs, std::vector<double>& 
   const std::size_t count = runs.outcomes.size(), record = states_ + 2;
   const int room = int(std::clamp<std::size_t>(log_values / (count * record), expected_events_,
                                                std::max(max_events_, expected_events_)));
-  const std::vector initial(runs.states.begin(), runs.states.end());
+  const std::vector initial(runs.states.begin(), runs.states.end()),
+      first_steps(runs.steps.begin(), runs.steps.end());
   // Not cleared, so that the pages that no event reaches cost nothing.
   const auto log = std::make_unique_for_overwrite<double[]>(count * room * record);
   const Report report = advance(runs, {log.get(), count * room * record}, room, progress);
 
-  std::vector<double> states, parameters, starts, ends, later_events;
+  std::vector<double> states, parameters, starts, ends, steps, later_events;
   for (std::size_t i = 0; i < count; ++i) {
     expected_events_ = std::max(expected_events_, runs.outcomes[i].events);
     if (runs.outcomes[i].events <= room) continue;
@@ -110,13 +122,22 @@ Report TrajectorySolver::solve_with_room(const Runs& runs, std::vector<double>& 
     parameters.insert(parameters.end(), single.parameters.begin(), single.parameters.end());
     starts.push_back(single.starts[0]);
     ends.push_back(single.ends[0]);
+    if (!first_steps.empty()) steps.push_back(first_steps[i]);
   }
   // The save times stay, since they can change the steps.
   std::vector<double> saved(starts.size() * runs.save_times.size() * states_);
   std::vector<Outcome> outcomes(starts.size());
   const auto unchanged = [&progress, count](Index /*done*/) { return progress(Index(count)); };
-  solve({states, parameters, starts, ends, runs.save_times, saved, outcomes}, later_events,
-        progress ? Progress(unchanged) : Progress());
+  solve({states,
+         parameters,
+         starts,
+         ends,
+         runs.save_times,
+         saved,
+         outcomes,
+         steps,
+         {runs.resumption.resumes}},
+        later_events, progress ? Progress(unchanged) : Progress());
 
   const double* later = later_events.data();
   for (std::size_t i = 0; i < count; ++i) {

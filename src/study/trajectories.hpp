@@ -5,7 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "lockstep/model.hpp"
+#include "model/analysis/data.hpp"
+#include "solve/solver_access.hpp"
 
 namespace lockstep::detail {
 
@@ -16,6 +17,9 @@ struct Runs {
   std::span<const double> save_times;  ///< Ascending.
   std::span<double> saved;             ///< NaN at a time that was not reached.
   std::span<Outcome> outcomes;
+  // For systems that take several calls; see Legs.
+  std::span<double> steps{};
+  Resumption resumption{};
 };
 
 /// One row of a trajectory. `save` and `event` are -1 where it is neither.
@@ -44,6 +48,8 @@ class TrajectorySolver {
   void forget_events() { max_events_ = expected_events_ = 0; }
 
   int expected_events() const { return expected_events_; }
+  const ModelData& model() const { return ModelAccess::data(model_); }
+  const Options& options() const { return options_; }
   ModelSolver& solver() { return solver_; }
   const SolverInfo& info() const { return solver_.info(); }
 
@@ -51,6 +57,8 @@ class TrajectorySolver {
   Report solve_with_room(const Runs& runs, std::vector<double>& events, const Progress& progress);
   Report advance(const Runs& runs, std::span<double> log, int capacity, const Progress& progress);
 
+  Model model_;
+  Options options_;
   std::size_t states_;
   int max_events_, expected_events_;
   ModelSolver solver_;

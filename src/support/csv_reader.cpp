@@ -105,6 +105,7 @@ class CsvReader final : public TableReader {
   }
 
   void rewind() override { restart(); }
+  std::string place() const override { return fmt::format("{}:{}", lines_.name(), record_line_); }
   void next(TableRow& row) override {
     if (!read(row)) refuse("{}: the file changed while it was being read", lines_.name());
   }
@@ -183,8 +184,6 @@ class CsvReader final : public TableReader {
     names_ = header.names;
   }
 
-  std::string place() const { return fmt::format("{}:{}", lines_.name(), record_line_); }
-
   bool is_comment() {
     const std::string_view text = trim(line_);
     const auto begins = [text](std::string_view error) { return text.starts_with(error); };
@@ -243,9 +242,7 @@ class CsvReader final : public TableReader {
     const auto describe = [&] {
       return fmt::format("{}: {} in the column {}", place(), quote(text), quote(names_[column]));
     };
-    if (uses_[column] == ColumnUse::number_or_gap &&
-        (text.empty() || text == "NA" || text == "N/A" || text == "#N/A"))
-      return NAN;
+    if (uses_[column] == ColumnUse::number_or_gap && is_gap(text)) return NAN;
     if (text.empty())
       refuse(
           "{}: the cell in the column {} is empty; write a number, or nan to fail that row alone",

@@ -18,6 +18,9 @@ inline constexpr int model_states = 2000;
 inline constexpr int model_parameters = 10'000;
 inline constexpr int model_nonzeros = 20'000;
 inline constexpr int model_events = 100;
+inline constexpr int pending_events = 16;  ///< Delayed firings of one event, in one system.
+inline constexpr int pending_at_once =
+    4;  ///< Those without a delay, which only wait for their turn.
 inline constexpr int model_breakpoints = 10'000;
 inline constexpr std::size_t table_values = 100'000'000;
 inline constexpr int sbml_terms = 5000;
@@ -34,6 +37,7 @@ inline constexpr long long team_operations = 5'000'000;  ///< A team's schedule 
 
 inline constexpr long long systems = 1'000'000'000'000;
 inline constexpr long long list_values = 10'000'000;
+inline constexpr long long repeated_doses = 10'000'000;
 inline constexpr int save_times = 1'000'000;
 inline constexpr long long values_per_system = 50'000'000;  ///< Saved states, or event records.
 

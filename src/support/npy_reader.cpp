@@ -98,7 +98,9 @@ class NpyReader final : public TableReader {
 
   void rewind() override { restart(); }
 
+  std::string place() const override { return fmt::format("{}: row {}", name_, rows_read_); }
   void next(TableRow& row) override {
+    ++rows_read_;
     if (std::fread(record_.data(), 1, record_.size(), file_.get()) != record_.size())
       refuse("{}: the file changed while it was being read", name_);
     row.numbers.clear();
@@ -111,6 +113,7 @@ class NpyReader final : public TableReader {
 
  private:
   void restart() {
+    rows_read_ = 0;
     if (std::fseek(file_.get(), start_, SEEK_SET) != 0) refuse("{}: cannot be read", name_);
   }
   std::string take(std::size_t count) {
@@ -228,6 +231,7 @@ class NpyReader final : public TableReader {
   std::vector<std::string> names_;
   std::vector<NpyField> fields_;
   std::vector<ColumnUse> uses_;
+  Index rows_read_ = 0;
 };
 
 }  // namespace

@@ -7,6 +7,10 @@
 
 namespace lockstep::detail {
 
+bool is_gap(std::string_view cell) {
+  return cell.empty() || cell == "." || cell == "NA" || cell == "N/A" || cell == "#N/A";
+}
+
 std::unique_ptr<TableReader> open_table(const std::filesystem::path& path,
                                         const TableSchema& schema, std::string encoding) {
   File file = open_input(path);

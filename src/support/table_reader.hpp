@@ -12,8 +12,10 @@
 
 namespace lockstep::detail {
 
-/// A gap is an empty cell or a word such as NA, and reads as NaN.
+/// A gap is an empty cell, a lone point or a word such as NA, and reads as NaN.
 enum class ColumnUse { ignored, text, number, number_or_gap };
+
+bool is_gap(std::string_view cell);
 
 /// How a command reads a table.
 struct TableSchema {
@@ -40,6 +42,8 @@ class TableReader {
   /// Throws InputError if there is no further row, which means that the file has changed.
   virtual void next(TableRow& row) = 0;
   virtual void rewind() = 0;
+  /// Of the row that was read last, to begin a message.
+  virtual std::string place() const = 0;
 
   Index rows = 0;
   std::vector<std::string> warnings;

@@ -70,6 +70,9 @@ class Ensemble {
   const std::vector<std::string>& text_columns() const { return text_columns_; }
   std::size_t text_width(std::size_t column) const { return table_->text_widths[column]; }
 
+  /// Without a table, makes so many copies of all the systems, one after another.
+  void repeat(Index copies) { size_ = system_count(size_, copies); }
+
   std::vector<std::string> take_warnings() { return std::exchange(warnings_, {}); }
 
   /// The next systems, at most `count`.

@@ -148,6 +148,8 @@ def test_the_sweeps():
         "dosing.svg",
         "nerve.svg",
         "methane.svg",
+        "patients.svg",
+        "response.svg",
     }
 
 

@@ -97,6 +97,22 @@ def test_a_model_of_middle_size_gets_a_team():
     assert rows(done.stdout)[0]["y5"] == pytest.approx(np.exp(-2) * 2**5 / 120, abs=1e-6)
 
 
+def test_records_tables_and_steady_states_run_on_a_gpu():
+    model = """parameters: {s: 0, seen: 0}
+series: {out: {t: [0, 1, 3], values: [0, 1, 1]}}
+states: {x: 0}
+equations: {x: s - out(x)}
+events: {look: {at: [0, 2], set: {seen: seen + 1}}}
+"""
+    command = ("solve", write("m.yaml", model), "--backend", "cuda")
+    write("r.csv", "ID,TIME,AMT\n1,0,3\n1,2,\n1,5,\n2,1,0.5\n2,2,\n")
+    result = rows(simulated(*command, "--records", "r.csv").stdout)
+    assert [row["x"] for row in result] == pytest.approx([1, np.exp(-3), 0.5 / np.e], rel=1e-5)
+    assert [row["seen"] for row in result] == [2, 2, 1]
+    last = rows(simulated(*command, "--steady", "--set", "s=0.25").stdout)[-1]
+    assert (last["event"], last["x"], last["seen"]) == ("steady", pytest.approx(0.25), 2)
+
+
 def test_a_first_call_loads_one_kernel_and_says_once_that_the_driver_compiles():
     command = (
         "ignite",

@@ -25,6 +25,7 @@ OF_ONE = [
     "cosh(cos({}))",
     "-({})",
     "erf({})",
+    "erfc({})",
     "exprel(sin({}))",
     "asinh({})",
 ]
@@ -61,7 +62,7 @@ CONSTRAINED = """
 parameters: {a: 1, k: 1}
 series: {air: {t: [0, 1, 1.5], values: [0, 2, 1]}}
 states: {y: a, z: 0}
-equations: {y: "air - k*z + mod(t, 0.7) + (t > k) + (t^2 > k)"}
+equations: {y: "air - k*z + mod(t, 0.7) + (t > k) + (t^2 > k) + air(t - k) - air(y)"}
 constraints: {z: z^3 + z - y}
 events:
   dose: {at: 0, every: a, set: {y: y + 1}}

@@ -159,6 +159,7 @@ FUNCTIONS = {
     "log1p(abs(x))": lambda x: np.log1p(abs(x)),
     "exprel(x)": special.exprel,
     "erf(x)": special.erf,
+    "erfc(x/4)": lambda x: special.erfc(x / 4),
     "asinh(x*1e12)": lambda x: np.arcsinh(x * 1e12),
     "acosh(1 + abs(x))": lambda x: np.arccosh(1 + abs(x)),
     "atanh(x/51)": lambda x: np.arctanh(x / 51),
@@ -179,6 +180,15 @@ def test_a_function_is_right_in_the_equations_and_in_a_column(text):
     )
     for name in "yf":
         np.testing.assert_allclose(result[name], FUNCTIONS[text](x), rtol=2e-14)
+
+
+@pytest.mark.parametrize("condition", ["t - last >= 0.01", "t > last + 0.01"])
+def test_events_just_after_their_own_stops_do_not_count_as_crowded(condition):
+    model = {"parameters": {"last": 0}, "states": {"y": 0}, "equations": {"y": 1}}
+    result = lockstep.solve(
+        model | {"events": {"tick": {"if": condition, "set": {"last": "t"}}}}, (0, 30.005)
+    )
+    assert result.success and len(result.events) == 3000
 
 
 def test_the_new_functions_names_are_still_free():

@@ -220,14 +220,101 @@ def nested(depth):
     return "<apply><minus/>" * depth + "<cn>1</cn>" + "</apply>" * depth
 
 
+def timing(delay=None, priority=None):
+    parts = {"priority": priority, "delay": delay}
+    return "".join(f"<{k}>{mathml(v)}</{k}>" for k, v in parts.items() if v is not None)
+
+
+def ticking(period, more, **options):
+    """The clock x passes a half in each period. Each passage adds the time to `sum`."""
+    trigger = ("gt", ("sin", ("divide", ("times", 2, "<pi/>", "x"), period)), 0.5)
+    added = event(trigger, {"sum": ("plus", "sum", "x"), "last": "x"}, more=more, **options)
+    return sbml({"x": 0, "sum": 0, "last": 0, "wait": 3.25}, [rule("rate", "x", 1)], [added])
+
+
+def test_delayed_firings_wait_in_turn_with_the_values_of_either_time():
+    triggered = np.arange(7) + 1 / 12
+    late = lockstep.solve(ticking(1, timing("wait"), early=False), (0, 10), sensitivity="wait")
+    np.testing.assert_allclose(late.events["t"], triggered + 3.25)
+    assert late["sum"] == pytest.approx(sum(triggered + 3.25)) and late[
+        "dsum/dwait"
+    ] == pytest.approx(7)
+    assert late.states == ["x", "sum", "last"] and late.y.shape == (3,)
+    early = rows(run("solve", ticking(1, timing("wait")), "--t-end", 10).stdout)
+    assert [row["last"] for row in early[:-1]] == pytest.approx(triggered)
+    assert list(early[0]) == ["system", "status", "t", "steps", "x", "sum", "last", "event"]
+
+
+def test_a_later_firing_may_overtake_an_earlier():
+    result = lockstep.solve(
+        ticking(1, timing(("minus", 7, ("times", 2, "x")))), (0, 9), t_eval=[2.9]
+    )
+    np.testing.assert_allclose(result.events["last"][result.events["t"] > 4.5][:1], 2 + 1 / 12)
+
+
+def test_a_firing_that_is_not_persistent_lapses():
+    file = ticking(1, timing("wait"), persistent=False)
+    result = lockstep.solve(file, (0, 5), parameters={"wait": [0.3, 0.4, 1.1]})
+    assert list(result.events["system"]) == [0] * 5
+
+
+def test_too_many_pending_firings_fail_that_system_alone():
+    done = run(
+        "solve", ticking(1, timing("wait")), "--t-end", 30, "--sweep", "wait=15.5,16.5", status=1
+    )
+    assert "1 failed as too-many-events; the first is system 1" in done.stderr
+    assert "pending firings of the event 'event 1' are beyond the limit of 16" in done.stderr
+
+
+def test_a_delayed_concentration_fills_the_compartment_as_it_then_is():
+    more = (
+        '<listOfCompartments><compartment id="c" size="1" constant="false"/></listOfCompartments><listOfSpecies>'
+        '<species id="S" compartment="c" initialAmount="0" hasOnlySubstanceUnits="false" boundaryCondition="true" constant="false"/></listOfSpecies>'
+    )
+    filled = event(("geq", TIME, 1), {"S": ("times", 3, TIME)}, more=timing(2))
+    assert lockstep.solve(sbml({"a": 0}, [rule("rate", "c", 1)], [filled], more), (0, 5))[
+        "S"
+    ] == pytest.approx(3 * 4)
+
+
+def appending(digit, priority, trigger=("geq", TIME, 1), **more):
+    sets = {"order": ("plus", ("times", 10, "order"), digit), **more.pop("sets", {})}
+    return event(trigger, sets, early=False, more=timing(more.pop("delay", None), priority), **more)
+
+
+def test_priorities_are_worked_out_again_after_each_firing():
+    events = [
+        appending(1, "rank"),
+        appending(2, 5),
+        appending(3, 9, sets={"rank": 7}),
+        appending(4, 8, ("gt", "rank", 1)),
+        appending(5, 2, ("and", ("geq", TIME, 1), ("lt", "rank", 1)), persistent=False),
+        appending(6, 6, ("geq", TIME, 0.3), delay=0.7),
+    ]
+    assert lockstep.solve(sbml({"order": 0, "rank": 0}, events=events), (0, 2))["order"] == 34162
+
+
+def test_equal_priorities_are_drawn_fairly():
+    tick = ("gt", ("sin", ("times", 2, "<pi/>", TIME)), 0.5)
+    events = [event(tick, {"last": k}, more=timing(priority=1)) for k in (0, 1)]
+    result = lockstep.solve(sbml({"last": 0}, events=events), (0, 400))
+    assert len(result.events) == 800 and abs(result.events["last"][::2].sum() - 200) < 30
+
+
 FBC = 'xmlns:fbc="http://www.sbml.org/sbml/level3/version1/fbc/version2" fbc:required="false"'
 REFUSALS = {
     "m.xml:4: delay()": lambda: sbml({"a": 1}, [rule("rate", "a", (symbol("delay"), "a", 1))]),
-    "m.xml:5: an event with a delay": lambda: sbml(
-        {"a": 1}, events=[event("<true/>", {"a": 1}, more=f"<delay>{mathml(1)}</delay>")]
-    ),
-    "m.xml:5: an event with a priority": lambda: sbml(
-        {"a": 1}, events=[event("<true/>", {"a": 1}, more=f"<priority>{mathml(1)}</priority>")]
+    "m.xml:5: the events 'event 1' and 'event 2' race": lambda: sbml(
+        {"a": 1},
+        events=[
+            event(
+                ("geq", TIME, "a"),
+                {"a": ("plus", "a", k)},
+                persistent=False,
+                more=timing(priority=1),
+            )
+            for k in (1, 2)
+        ],
     ),
     "the fast reaction 'convert'": lambda: edited(
         'id="convert" reversible="false" fast="false"',

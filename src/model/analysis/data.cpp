@@ -1,6 +1,7 @@
 #include "model/analysis/data.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "support/limits.hpp"
 
@@ -22,6 +23,34 @@ NodeId ModelData::add_state(std::string name) {
   return state_nodes.emplace_back(graph.leaf(Op::state, int(state_nodes.size())));
 }
 
+NodeId ModelData::add_bookkeeping(std::string name, double initial_value) {
+  const NodeId leaf = add_state(std::move(name));
+  initial.back() = graph.constant(initial_value);
+  equations.push_back(graph.constant(0));
+  if (additive()) explicit_terms.push_back(no_node);
+  for (EventData& event : events) event.set.resize(states.size(), no_node);
+  ++bookkeeping;
+  return leaf;
+}
+
+std::vector<std::string> ModelData::shown_states() const {
+  std::vector<std::string> names;
+  for (int i = 0; i < std::ssize(states); ++i) {
+    if (!is_bookkeeping(i)) names.push_back(states[i]);
+  }
+  return names;
+}
+
+std::span<const double> ModelData::shown_values(std::span<const double> state,
+                                                std::vector<double>& room) const {
+  if (bookkeeping == 0) return state;
+  room.clear();
+  for (int i = 0; i < std::ssize(state); ++i) {
+    if (!is_bookkeeping(i)) room.push_back(state[i]);
+  }
+  return room;
+}
+
 void ModelData::add_output(const std::string& name, NodeId value) {
   output_names.push_back(name);
   outputs.push_back(value);
@@ -30,6 +59,18 @@ void ModelData::add_output(const std::string& name, NodeId value) {
 bool ModelData::has_triggers() const {
   return std::ranges::any_of(
       events, [](const EventData& event) { return event.rule.trigger != Trigger::crossing; });
+}
+
+std::vector<double> scaled_atol(const ModelData& model, const Options& options) {
+  std::vector<double> atol = options.component_atol;
+  if (atol.empty()) atol.assign(model.base_size(), options.atol);
+  if (std::ssize(atol) == model.base_size() - model.bookkeeping) atol.resize(model.base_size());
+  for (std::size_t i = 0; i < std::min(atol.size(), model.atol_factors.size()); ++i)
+    atol[i] *= model.atol_factors[i];
+  // Bookkeeping has no error, and would only dilute the norm.
+  if (std::ssize(atol) == model.base_size())
+    std::fill(atol.end() - model.bookkeeping, atol.end(), HUGE_VAL);
+  return atol;
 }
 
 }  // namespace lockstep::detail

@@ -32,6 +32,7 @@ struct TangentData {
   std::vector<std::string> names;  ///< Of what each is a derivative by.
   std::size_t base_outputs = 0;    ///< The model's outputs before their derivatives.
   int surfaces = 1;                ///< The most that an event has.
+  std::size_t switches = 0;        ///< The events that only make the tangents jump.
   std::vector<NodeId> scales;
   std::vector<Follower> followers;
 };
@@ -48,6 +49,8 @@ struct Guards {
 struct ModelData {
   NodeId add_parameter(std::string name);
   NodeId add_state(std::string name);
+  /// A state that only events change, and that results leave out. These come last.
+  NodeId add_bookkeeping(std::string name, double initial_value);
   /// Lets a result show the value under this name.
   void add_output(const std::string& name, NodeId value);
 
@@ -65,6 +68,14 @@ struct ModelData {
   /// The states without their tangents.
   int base_size() const { return int(states.size()) / (1 + tangents.count); }
   std::span<const std::string> base_states() const { return std::span(states).first(base_size()); }
+  /// Whether a state, or its tangent, is from `add_bookkeeping`.
+  bool is_bookkeeping(int state) const { return state % base_size() >= base_size() - bookkeeping; }
+  /// All the others.
+  std::vector<std::string> shown_states() const;
+  /// Their values, which may be put in `room`.
+  std::span<const double> shown_values(std::span<const double> state,
+                                       std::vector<double>& room) const;
+  std::size_t first_switch() const { return events.size() - tangents.switches; }
   /// What expressions can read as parameters, which includes the tangents' delays.
   int local_count() const { return first_delay(int(parameters.size())) + tangents.count; }
   /// Where a generated functor's invariants begin among its locals.
@@ -108,7 +119,10 @@ struct ModelData {
   std::vector<NodeId> breakpoints, knots;
   std::size_t knot_count = 0;  ///< Of all the series.
   NodeId stable_step = no_node;
-  std::vector<EventData> events;  ///< Those without a name come last, and are switches.
+  /// Those with a name come first, then the silent ones, and then the switches.
+  std::vector<EventData> events;
+  bool has_endless_event = false;  ///< One with `every` but without `times`.
+  int bookkeeping = 0;             ///< How many states are.
   TangentData tangents;
 
   std::vector<Entry> pattern;
@@ -127,6 +141,9 @@ struct ModelData {
 /// Series may name files, which are sought in `folder`.
 ModelData read_model(const Yaml& root, const std::filesystem::path& folder);
 
+/// The absolute tolerance of each state, without the tangents.
+std::vector<double> scaled_atol(const ModelData& model, const Options& options);
+
 /// What a reader calls last. It checks the constraints, and derives the Jacobian, the stops and the
 /// guards.
 void analyse(ModelData& model);
@@ -144,6 +161,9 @@ std::string functor_source(const ModelData& model, std::string_view name, bool i
 }  // namespace detail
 
 struct ModelAccess {
+  static Model make(detail::ModelData data) {
+    return Model(std::make_shared<const detail::ModelData>(std::move(data)));
+  }
   static const detail::ModelData& data(const Model& model) { return *model.data_; }
   static const std::shared_ptr<const detail::ModelData>& shared(const Model& model) {
     return model.data_;

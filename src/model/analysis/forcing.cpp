@@ -14,6 +14,8 @@ class ForcingFinder {
   explicit ForcingFinder(ModelData& model) : m_(model), g_(model.graph), motion_(model) {}
 
   void find() {
+    align_conditions();
+    add_knots();
     for (const NodeId id : felt_nodes()) {
       const Node node = g_[id];
       const auto [a, b, unused] = node.operands;
@@ -45,6 +47,53 @@ class ForcingFinder {
     }
     std::erase(all, no_node);
     return all;
+  }
+
+  /// By rounding, t - last >= 8 may still be false at its stop. So it becomes t >= last + 8.
+  void align_conditions() {
+    const NodeId t = g_.leaf(Op::time);
+    for (EventData& event : m_.events) {
+      if (event.rule.trigger != Trigger::condition) continue;
+      std::map<NodeId, NodeId> aligned;
+      for (const NodeId id : g_.needed_by({&event.when, 1})) {
+        const Node node = g_[id];
+        const auto [left, right, unused] = node.operands;
+        if (!is_comparison(node) || !motion_.of_time_alone(id) || left == t || right == t) continue;
+        const auto a = line(left), b = line(right);
+        if (!a || !b) continue;
+        const Node slope = g_[g_.make(Op::subtract, a->slope, b->slope)];
+        if (slope.op != Op::constant || slope.value == 0) continue;
+        const NodeId stop = meeting(*a, *b);
+        aligned[id] = slope.value > 0 ? g_.make(node.op, t, stop) : g_.make(node.op, stop, t);
+      }
+      event.when = g_.substitute({&event.when, 1}, std::move(aligned))[0];
+    }
+  }
+
+  /// The points of each series that is looked up at a function of t alone.
+  void add_knots() {
+    m_.knots.clear();
+    m_.knot_count = 0;
+    std::vector<NodeId> all = roots();
+    all.push_back(m_.stable_step);
+    for (const NodeId id : g_.needed_by(all)) {
+      if (!g_.curves.contains(id) || !motion_.of_time_alone(id)) continue;
+      const auto [curve, argument, piece] = g_.curves.at(id);
+      const std::optional<Linear> x = line(argument);
+      if (!x) {
+        add_once(m_.conditions, piece);
+        continue;
+      }
+      m_.knot_count += std::size_t(g_.tables()[curve.knots]);
+      // The neighbours of t, whether or not it is a point itself. Any other argument is rounded.
+      const bool is_time = g_[argument].op == Op::time;
+      for (int ahead = -2; ahead <= (is_time ? 0 : 1); ++ahead) {
+        const NodeId knot =
+            g_.look_up(Op::entry, curve.knots, g_.make(Op::add, piece, g_.constant(ahead)));
+        m_.knots.push_back(
+            is_time ? knot : g_.make(Op::divide, g_.make(Op::subtract, knot, x->offset), x->slope));
+      }
+    }
   }
 
   /// The nodes that use t and whose values reach the equations or the events. Of a comparison on t
@@ -96,8 +145,11 @@ class ForcingFinder {
       add_once(m_.conditions, g_.as_number(g_.make(comparison, left, right)));
       return;
     }
-    add_once(m_.switch_times, g_.make(Op::divide, g_.make(Op::subtract, b->offset, a->offset),
-                                      g_.make(Op::subtract, a->slope, b->slope)));
+    add_once(m_.switch_times, meeting(*a, *b));
+  }
+  NodeId meeting(Linear a, Linear b) {
+    return g_.make(Op::divide, g_.make(Op::subtract, b.offset, a.offset),
+                   g_.make(Op::subtract, a.slope, b.slope));
   }
   static void add_once(std::vector<NodeId>& list, NodeId id) {
     if (std::ranges::find(list, id) == list.end()) list.push_back(id);

@@ -3,8 +3,8 @@
 // Each nonlinear operation has a scale on which it is like a polynomial, and there the error
 // estimate can be trusted. A divisor, or the argument of a root, a logarithm or a high power, may
 // change by a factor of about e. That of exp, tanh or sin may change by 2. That of a comparison,
-// abs, min, max or floor may not switch. If an argument leaves its scale, the whole width of the
-// result counts as unresolved, and that is carried through to the equations.
+// abs, min, max, floor or a series may not switch. If an argument leaves its scale, the whole width
+// of the result counts as unresolved, and that is carried through to the equations.
 //
 // Bounds come from interval arithmetic. Where two operands change together, that overestimates, so
 // they are narrowed to the hull of the samples, give or take what is unresolved.
@@ -102,6 +102,12 @@ class GuardBuilder {
 
   bool varies(NodeId id) const { return id != no_node && !facts_[id].is_fixed; }
 
+  /// Null unless the node is the value of a series whose points are not stops.
+  const Graph::CurveUse* curve_of_state(NodeId id) const {
+    const auto found = from_.curves.find(id);
+    return found != from_.curves.end() && varies(found->second.piece) ? &found->second : nullptr;
+  }
+
   /// Finds what is fixed and what is felt. Returns whether any of that is more than a polynomial.
   bool mark(std::span<const NodeId> roots, std::span<const NodeId> order) {
     for (const NodeId id : order) {
@@ -125,6 +131,10 @@ class GuardBuilder {
       if (!facts_[id].is_felt || !varies(id)) continue;
       nonlinear =
           nonlinear || node.op > Op::negate || (node.op == Op::divide && varies(node.operands[1]));
+      if (const Graph::CurveUse* use = curve_of_state(id)) {
+        nonlinear = facts_[use->argument].is_felt = true;
+        continue;
+      }
       for (const NodeId input : node.operands) {
         if (input != no_node && !from_.seamless.contains(id)) facts_[input].is_felt = true;
       }
@@ -351,7 +361,8 @@ class GuardBuilder {
       case Op::expm1:
       case Op::sinh:
       case Op::tanh:
-      case Op::erf: return scaled(at_ends(range), range, within_absolute(x, range));
+      case Op::erf:
+      case Op::erfc: return scaled(at_ends(range), range, within_absolute(x, range));
       default: throw std::logic_error(fmt::format("{} has no guard", operation(op).spelling));
     }
   }
@@ -370,6 +381,7 @@ class GuardBuilder {
     const auto together = [&](const Range& range) {
       return varies(a) && varies(b) ? narrowed(range, x) : range;
     };
+    if (const Graph::CurveUse* use = curve_of_state(id)) return bound_curve(*use, x);
     if (from_.seamless.contains(id) || node.is_lookup()) return hull_of(x);
     switch (node.op) {
       case Op::time: return between(x.start, x.end);
@@ -419,6 +431,35 @@ class GuardBuilder {
       }
       default: return bound_function(id);
     }
+  }
+
+  /// All the jumps within the argument's range are unresolved, and all the kinks, each to its
+  /// depth.
+  Range bound_curve(const Graph::CurveUse& use, const Samples& values) {
+    const Curve& curve = use.curve;
+    const Samples& x = facts_[use.argument].samples;
+    const Range& range = facts_[use.argument].range;
+    const auto piece = [&](Term at) {
+      return Term{&g_, g_.look_up(Op::locate, curve.knots, at.id)};
+    };
+    const auto entry = [&](int table, Term k) {
+      return Term{&g_, g_.look_up(Op::entry, table, k.id)};
+    };
+    doubt_if_positive(piece(x.middle + 2 * x.spread()) - piece(x.middle - 2 * x.spread()));
+    const Term ahead = entry(curve.knots, piece(x.start) - (x.end < x.start).choose(1, 0));
+    switches(
+        {x - Samples{ahead, ahead, ahead}, {range.low - ahead, range.high - ahead}, abs(ahead)});
+
+    const Term low = piece(range.low), high = piece(range.high);
+    Term jumps = entry(curve.variation, high) - entry(curve.variation, low);
+    if (curve.is_linear())
+      jumps = 2 * jumps *
+              min(range.high - entry(curve.knots, low), entry(curve.knots, high - 1) - range.low);
+    Term unresolved = (resolution() * abs(x.middle) < range.width()).choose(abs(jumps), zero_);
+    if (curve.is_linear() && range.unresolved)
+      unresolved = unresolved + *range.unresolved * abs(entry(curve.slopes, piece(x.middle)));
+    const Range hull = hull_of(values);
+    return {hull.low - unresolved, hull.high + unresolved, unresolved};
   }
 
   /// A state that is not negative at either end, and keeps its sign, is not so between them.

@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/analysis/event_queue.hpp"
 #include "solve/reports.hpp"
 #include "support/floating_point.hpp"
+#include "support/limits.hpp"
 
 namespace lockstep {
 namespace detail {
@@ -75,12 +77,25 @@ Remarks describe_model(const Report& report, const ModelData& m, const SystemLoo
   if (!has_findings(report)) return {};
   const auto failure = [&](Status status, const Finding& finding) -> std::string {
     if (status == Status::bad_input) return "";
+    if (status == Status::not_steady && m.has_endless_event)
+      return ", since an event with 'every' but without 'times' never ends";
+    if (status == Status::not_steady)
+      return fmt::format(
+          ", at t = {:.6g}{}", finding.t,
+          finding.subject < 0
+              ? ""
+              : ", where the state " + quote(m.states[finding.subject]) + " still moves");
     if (finding.subject == Diagnosis::constraints)
       return fmt::format(
           ", at t = {:.6g}, where the constraints have no solution, or none that "
           "could be reached from the guess",
           finding.t);
     const std::optional<SystemValues> system = lookup(finding.first);
+    if (const auto event = system ? overflowed_event(m, system->state) : std::nullopt)
+      return fmt::format(
+          ", at t = {:.6g}, where the pending firings of the event {} are beyond the limit of {}, "
+          "or {} without a delay",
+          finding.t, quote(*event), limits::pending_events, limits::pending_at_once);
     const double scale = std::abs(finding.t) > 0 ? std::abs(finding.t) : 1;
     const std::string cause =
         !system ? ""

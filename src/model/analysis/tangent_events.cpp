@@ -16,19 +16,36 @@ namespace {
 /// share of its terms.
 constexpr double crossed_share = 1e-6;
 
-/// The two values that are equal where a comparison or a floor changes.
+/// Of a floor or of the piece of a series, the greater of its values at the nearest change.
+Term upper_value(Graph& g, NodeId id) {
+  const Node node = g[id];
+  const Term x{&g, node.operands[0]}, piece{&g, id};
+  if (node.op == Op::floor) return (x + 0.5).apply(Op::floor);
+  const auto knot = [&](Term k) { return Term{&g, g.look_up(Op::entry, int(node.value), k.id)}; };
+  const Term nearest = piece + (x - knot(piece - 1) < knot(piece) - x).choose(0, 1);
+  return min(max(nearest, x.number(1)), x.number(g.tables()[std::size_t(node.value)]));
+}
+
+/// The two values that are equal where a comparison, a floor or a piece changes.
 std::pair<Term, Term> sides_of(Graph& g, NodeId id) {
   const Node node = g[id];
   const Term first{&g, node.operands[0]};
-  if (node.op == Op::floor) return {first, (first + 0.5).apply(Op::floor)};
+  if (node.op == Op::floor) return {first, upper_value(g, id)};
+  if (node.op == Op::locate)
+    return {first, {&g, g.look_up(Op::entry, int(node.value), (upper_value(g, id) - 1).id)}};
   return {first, {&g, node.operands[1]}};
 }
 
-/// The comparisons and floors by which the roots can jump.
+/// The comparisons, floors and pieces of series by which the roots can jump.
 std::vector<NodeId> jumps_in(const Graph& g, std::span<const NodeId> roots) {
   std::set<NodeId> found;
   for (const NodeId id : g.needed_by(roots)) {
     if (g[id].op == Op::floor) found.insert(id);
+    // The points of a series of t do not move.
+    if (const auto use = g.curves.find(id); use != g.curves.end() &&
+                                            !use->second.curve.is_linear() &&
+                                            g[use->second.argument].op != Op::time)
+      found.insert(use->second.piece);
     for (const NodeId operand : g[id].operands) {
       if (operand != no_node && g[operand].is_comparison() && !g.seamless.contains(id))
         found.insert(operand);
@@ -59,14 +76,14 @@ class SwitchBuilder {
       // b <= a changes with a < b.
       if (op == Op::less_equal) std::swap(a, b);
       if (op != Op::equal && op != Op::not_equal && seen.insert({a.id, b.id}).second)
-        switches.push_back({op == Op::floor ? id : no_node, a, b, a - b});
+        switches.push_back({g_[id].is_comparison() ? no_node : id, a, b, a - b});
     }
     Differentiator differentiator(g_);
     for (const Switch& edge : switches) add(differentiator, edge);
   }
 
  private:
-  /// A floor, or else a < b.
+  /// A floor or a piece, or else a < b.
   struct Switch {
     NodeId floor;
     Term a, b, surface;
@@ -108,7 +125,8 @@ class SwitchBuilder {
       } else {
         const Term value = term(edge.floor);
         condition = 2 * (0.5 * value).apply(Op::floor) < value;
-        before = g_.substitute(f_, {{edge.floor, (2 * edge.b - 1 - value).id}});
+        before =
+            g_.substitute(f_, {{edge.floor, (2 * upper_value(g_, edge.floor) - 1 - value).id}});
       }
       refuse_constraints(edge, before, after);
       EventData event = conditional_event(g_, condition.id);
@@ -117,6 +135,7 @@ class SwitchBuilder {
       event.rule.changes_state = true;
       event.set = jumps(edge, shifts, rate(differentiator, edge, before), before, after);
       m_.events.push_back(std::move(event));
+      ++m_.tangents.switches;
     }
   }
 

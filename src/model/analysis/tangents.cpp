@@ -175,7 +175,7 @@ class TangentBuilder {
     const Node leaf = g_[input.leaf];
     if (input.factor != no_node) value = value / Term{&g_, input.factor};
     if (leaf.op == Op::parameter) return value.id;
-    const double unit = input.factor != no_node || base_.atol_factors.empty()
+    const double unit = input.factor != no_node || leaf.value >= double(base_.atol_factors.size())
                             ? 1
                             : base_.atol_factors[std::size_t(leaf.value)];
     return (value.apply(Op::abs) < least_telling_value * unit).choose(value.number(unit), value).id;

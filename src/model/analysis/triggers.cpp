@@ -69,6 +69,7 @@ void add_breakpoints(ModelData& model, std::vector<NodeId> times) {
 EventData timed_event(ModelData& model, std::vector<NodeId> times, NodeId every, NodeId count) {
   Graph* const g = &model.graph;
   const Term t{g, g->leaf(Op::time)}, zero = t.number(0), undefined = t.number(NAN);
+  model.has_endless_event = model.has_endless_event || (every != no_node && count == no_node);
   Term number = zero;
   double numbered = double(times.size());
   for (const TimeTable& list :
@@ -110,10 +111,6 @@ EventData timed_event(ModelData& model, std::vector<NodeId> times, NodeId every,
   return {number.id, {.trigger = Trigger::time}, {}};
 }
 
-namespace {
-
-/// An equality of things that change continuously would hold only if rounding happened to allow it.
-/// So it becomes a window of a few hundred units in the last place, whose opening can be located.
 NodeId with_widened_equalities(Graph& graph, NodeId condition) {
   const Term t{&graph, graph.leaf(Op::time)};
   std::map<NodeId, NodeId> windows;
@@ -134,7 +131,14 @@ NodeId with_widened_equalities(Graph& graph, NodeId condition) {
   return graph.substitute({&condition, 1}, std::move(windows))[0];
 }
 
-}  // namespace
+EventData queued_event(Graph& graph, NodeId condition) {
+  return {Term{&graph, condition}.choose(1, -1).id,
+          {.direction = Direction::up,
+           .trigger = Trigger::condition,
+           .must_hold = true,
+           .is_queued = true},
+          {}};
+}
 
 EventData conditional_event(Graph& graph, NodeId condition) {
   const Term holds{&graph, with_widened_equalities(graph, graph.as_condition(condition))};

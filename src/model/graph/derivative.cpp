@@ -121,6 +121,7 @@ NodeId Differentiator::unary_slope(NodeId id) {
     case Op::expm1: return g_.make(Op::exp, x);
     case Op::log1p: return over(1, g_.make(Op::add, one, x));
     case Op::erf: return over(2 * std::numbers::inv_sqrtpi, g_.make(Op::exp, square(x)));
+    case Op::erfc: return over(-2 * std::numbers::inv_sqrtpi, g_.make(Op::exp, square(x)));
     case Op::tanh: return g_.make(Op::subtract, one, square(id));
     default:
       throw std::logic_error(fmt::format("{} has no derivative", operation(g_[id].op).spelling));
@@ -178,7 +179,8 @@ NodeId Differentiator::chain(NodeId id) {
     case Op::expm1:
     case Op::tanh:
     case Op::atan:
-    case Op::erf: return saturated(scaled(da, unary_slope(id)), a);
+    case Op::erf:
+    case Op::erfc: return saturated(scaled(da, unary_slope(id)), a);
     default: return scaled(da, unary_slope(id));
   }
 }

@@ -30,7 +30,7 @@ const Operation& operation(Op op) {
       FUNCTION(abs), FUNCTION(sqrt), FUNCTION(exp), FUNCTION(log), FUNCTION(log10),
       FUNCTION(sin), FUNCTION(cos), FUNCTION(tan), FUNCTION(asin), FUNCTION(acos), FUNCTION(atan),
       FUNCTION(sinh), FUNCTION(cosh), FUNCTION(floor), FUNCTION(expm1), FUNCTION(log1p), FUNCTION(erf),
-      FUNCTION(tanh),
+      FUNCTION(erfc), FUNCTION(tanh),
   };
   // clang-format on
 #undef FUNCTION
@@ -87,6 +87,18 @@ NodeId Graph::look_up(Op op, int table, NodeId argument) {
   node.operands = {argument, no_node, no_node};
   node.value = table;
   return intern(node);
+}
+
+NodeId Graph::on_curve(const Curve& curve, NodeId argument) {
+  const NodeId x = as_number(argument), piece = look_up(Op::locate, curve.knots, x);
+  NodeId value = look_up(Op::entry, curve.values, piece);
+  if (curve.is_linear()) {
+    const NodeId slope = look_up(Op::entry, curve.slopes, piece);
+    const NodeId knot = look_up(Op::entry, curve.knots, make(Op::subtract, piece, constant(1)));
+    value = make(Op::add, value, make(Op::multiply, slope, make(Op::subtract, x, knot)));
+  }
+  curves.emplace(value, CurveUse{curve, x, piece});
+  return value;
 }
 
 NodeId Graph::whole_power(NodeId base, int exponent) {

@@ -19,7 +19,7 @@ enum class Op {
   add, subtract, multiply, divide, negate,
   less, less_equal, equal, not_equal, logical_and, logical_or, logical_not,
   select, locate, entry, pow, min, max, atan2,
-  abs, sqrt, exp, log, log10, sin, cos, tan, asin, acos, atan, sinh, cosh, floor, expm1, log1p, erf, tanh,
+  abs, sqrt, exp, log, log10, sin, cos, tan, asin, acos, atan, sinh, cosh, floor, expm1, log1p, erf, erfc, tanh,
 };
 // clang-format on
 inline constexpr int op_count = int(Op::tanh) + 1;
@@ -45,6 +45,18 @@ struct Node {
   bool is_condition() const { return op >= Op::less && op <= Op::logical_not; }
 };
 
+/// A function through given points, as tables. Piece i lies before knot i, and the last piece after
+/// them all.
+struct Curve {
+  int knots, values;
+  int slopes;  ///< -1 if it holds each value as a step.
+  /// For each piece, the sum of the sizes of the jumps before it: of the slope, or of a step's
+  /// value.
+  int variation;
+
+  bool is_linear() const { return slopes >= 0; }
+};
+
 class Graph {
  public:
   NodeId constant(double value) { return intern({.op = Op::constant, .value = value}); }
@@ -62,12 +74,21 @@ class Graph {
   /// Each table as lookup.hpp reads it.
   const std::vector<double>& tables() const { return tables_; }
 
+  /// The value of a curve at `argument`.
+  NodeId on_curve(const Curve& curve, NodeId argument);
+
   /// The roots with some nodes replaced.
   std::vector<NodeId> substitute(std::span<const NodeId> roots,
                                  std::map<NodeId, NodeId> replacements);
 
   /// The choices whose two sides are known to agree where they meet.
   std::set<NodeId> seamless;
+  struct CurveUse {
+    Curve curve;
+    NodeId argument, piece;
+  };
+  /// By the node that has the value.
+  std::map<NodeId, CurveUse> curves;
 
   const Node& operator[](NodeId id) const { return nodes_[id]; }
   int size() const { return int(nodes_.size()); }

@@ -1,6 +1,7 @@
 #include "model/graph/functions.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numbers>
 
 #include "support/text.hpp"
@@ -38,6 +39,28 @@ Term acosh_of(Term x) {
   return seamless((x < large_argument).choose((above + root).apply(Op::log1p), log_of_twice(x)));
 }
 
+/// log Gamma(x) for x >= 0, by Stirling's series at x + 8 and the recurrence.
+Term log_gamma_of_positive(Term x) {
+  constexpr int shift = 8;
+  // B_2k / (2k (2k - 1)), last first.
+  constexpr double coefficients[] = {-3617.0 / 122400, 1.0 / 156,  -691.0 / 360360, 1.0 / 1188,
+                                     -1.0 / 1680,      1.0 / 1260, -1.0 / 360,      1.0 / 12};
+  const Term z = x + shift, inverse = 1 / z;
+  Term series = x.number(0), product = x * inverse;
+  for (const double coefficient : coefficients) series = coefficient + series * (inverse * inverse);
+  for (int k = 1; k < shift; ++k) product = product * ((x + k) * inverse);
+  return (x - 0.5) * z.apply(Op::log) - z + std::log(2 * std::numbers::pi) / 2 + series * inverse -
+         product.apply(Op::log);
+}
+
+Term lgamma_of(Term x) {
+  const Term size = abs(x), direct = log_gamma_of_positive(size);
+  // Euler's reflection. Taking the whole part off first keeps the poles exact.
+  const Term below = min(x, x.number(0)), fraction = below - (below + 0.5).apply(Op::floor);
+  const Term sine = abs((std::numbers::pi * fraction).apply(Op::sin));
+  return (x < 0).choose((std::numbers::pi / (size * sine)).apply(Op::log) - direct, direct);
+}
+
 struct Composite {
   std::string_view name;
   int operands;
@@ -52,6 +75,7 @@ constexpr Composite composites[] = {
      }},
     {"mod", 2, [](const Term* x) { return x[0] - x[1] * (x[0] / x[1]).apply(Op::floor); }},
     {"exprel", 1, [](const Term* x) { return exprel_of(*x); }},
+    {"lgamma", 1, [](const Term* x) { return lgamma_of(*x); }},
     {"asinh", 1, [](const Term* x) { return asinh_of(*x); }},
     {"acosh", 1, [](const Term* x) { return acosh_of(*x); }},
     {"atanh", 1,
@@ -66,6 +90,8 @@ std::vector<std::string> function_names() {
 }
 
 }  // namespace
+
+bool is_function(std::string_view name) { return std::ranges::count(function_names(), name) > 0; }
 
 Term call_function(std::string_view name, std::vector<Term> arguments) {
   static const std::vector<std::string> known = function_names();

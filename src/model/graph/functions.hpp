@@ -8,6 +8,7 @@
 
 namespace lockstep::detail {
 
+bool is_function(std::string_view name);
 /// Throws InputError for an unknown name or a wrong number of arguments.
 Term call_function(std::string_view name, std::vector<Term> arguments);
 

@@ -48,8 +48,8 @@ std::string_view take_word(std::string_view& text) {
 
 class Parser {
  public:
-  Parser(std::string_view text, const Scope& scope, Graph& graph)
-      : whole_(text), rest_(text), scope_(scope), g_(graph) {
+  Parser(std::string_view text, const Scope& scope, Graph& graph, const Curves& curves)
+      : whole_(text), rest_(text), scope_(scope), curves_(curves), g_(graph) {
     advance();
   }
 
@@ -170,19 +170,26 @@ class Parser {
     do arguments.push_back({&g_, nested(&Parser::disjunction)});
     while (accept(","));
     if (!accept(")")) unexpected("')'");
-    return call_function(name, std::move(arguments)).id;
+    const auto series = curves_.find(name);
+    if (series == curves_.end() || is_function(name))
+      return call_function(name, std::move(arguments)).id;
+    if (arguments.size() != 1)
+      refuse("the series {} takes 1 argument, not {}", quote(name), arguments.size());
+    return g_.on_curve(series->second, arguments[0].id);
   }
 
   std::string_view whole_, rest_, word_;
   const Scope& scope_;
+  const Curves& curves_;
   Graph& g_;
   int depth_ = 0;
 };
 
 }  // namespace
 
-NodeId parse_expression(std::string_view text, const Scope& scope, Graph& graph) {
-  return Parser(text, scope, graph).parse();
+NodeId parse_expression(std::string_view text, const Scope& scope, Graph& graph,
+                        const Curves& curves) {
+  return Parser(text, scope, graph, curves).parse();
 }
 
 std::vector<std::string> names_in(std::string_view text) {

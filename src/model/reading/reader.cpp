@@ -19,10 +19,11 @@ class Reader {
     root_.allow({"parameters", "series", "states", "define", "equations", "constraints", "explicit",
                  "stable-step", "breakpoints", "events", "name", "description"});
     declare();
-    const std::vector<NodeId> series = read_series(root_["series"], folder, m_);
+    const std::vector<Curve> series = read_series(root_["series"], folder, m_);
     for (std::size_t k = 0; const auto& [name, entry] : root_["series"].pairs()) {
       check_name(name);
-      scope_[name.text()] = series[k++];
+      curves_[name.text()] = series[k];
+      scope_[name.text()] = m_.graph.on_curve(series[k++], m_.graph.leaf(Op::time));
     }
     read_definitions();
     read_start();
@@ -119,7 +120,7 @@ class Reader {
 
   NodeId expression(const Yaml& node) {
     const std::string& text = node.text();
-    return node.located([&] { return parse_expression(text, scope_, m_.graph); });
+    return node.located([&] { return parse_expression(text, scope_, m_.graph, curves_); });
   }
   NodeId of_parameters(const Yaml& node, std::string_view what) {
     const NodeId id = expression(node);
@@ -251,6 +252,7 @@ class Reader {
   const Yaml& root_;
   ModelData& m_;
   Scope scope_;
+  Curves curves_;
 };
 
 }  // namespace

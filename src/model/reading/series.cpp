@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/graph/term.hpp"
 #include "support/limits.hpp"
 #include "support/table_reader.hpp"
 
@@ -140,27 +139,21 @@ struct Pieces {
   }
 };
 
-NodeId add_series(const Points& points, bool linear, ModelData& model) {
+Curve add_series(const Points& points, bool linear, ModelData& model) {
   if (points.times.size() != points.values.size())
     refuse("the series has {} times, but {} values", points.times.size(), points.values.size());
   if (points.times.empty()) refuse("the series has no points");
   const Pieces pieces(points, linear);
   Graph& g = model.graph;
-  const int times = g.add_table(pieces.times);
-  const Term t{&g, g.leaf(Op::time)}, piece{&g, g.look_up(Op::locate, times, t.id)};
-  const auto of = [&g](int table, Term index) {
-    return Term{&g, g.look_up(Op::entry, table, index.id)};
-  };
-  // The neighbours of t, whether or not it is a point itself.
-  for (const double back : {0, 1, 2}) model.knots.push_back(of(times, piece - back).id);
-  model.knot_count += pieces.times.size();
-  const Term value = of(g.add_table(pieces.values), piece);
-  if (!linear) return value.id;
-  const Term slope = of(g.add_table(pieces.slopes), piece);
-  return (value + slope * (t - of(times, piece - 1))).id;
+  const std::vector<double>& jumping = linear ? pieces.slopes : pieces.values;
+  std::vector<double> variation{0};
+  for (std::size_t i = 1; i < jumping.size(); ++i)
+    variation.push_back(variation.back() + std::abs(jumping[i] - jumping[i - 1]));
+  return {g.add_table(pieces.times), g.add_table(pieces.values),
+          linear ? g.add_table(pieces.slopes) : -1, g.add_table(variation)};
 }
 
-NodeId read_one(const Yaml& name, const Yaml& entry, SeriesTables& tables, ModelData& model) {
+Curve read_one(const Yaml& name, const Yaml& entry, SeriesTables& tables, ModelData& model) {
   const Yaml kind = entry["interpolation"];
   const std::string word = kind ? kind.text() : "linear";
   const bool linear = (kind ? kind : name).located([&] {
@@ -180,13 +173,13 @@ NodeId read_one(const Yaml& name, const Yaml& entry, SeriesTables& tables, Model
 
 }  // namespace
 
-std::vector<NodeId> read_series(const Yaml& section, const std::filesystem::path& folder,
-                                ModelData& model) {
+std::vector<Curve> read_series(const Yaml& section, const std::filesystem::path& folder,
+                               ModelData& model) {
   SeriesTables tables(section, folder, model.warnings);
-  std::vector<NodeId> values;
+  std::vector<Curve> curves;
   for (const auto& [name, entry] : section.pairs())
-    values.push_back(read_one(name, entry, tables, model));
-  return values;
+    curves.push_back(read_one(name, entry, tables, model));
+  return curves;
 }
 
 }  // namespace lockstep::detail

@@ -1,13 +1,12 @@
-// A function of t through given points.
+// A function through given points.
 #pragma once
 
 #include "model/analysis/data.hpp"
 
 namespace lockstep::detail {
 
-/// Reads the section `series`, adds their points to the model's knots, and returns the value of
-/// each.
-std::vector<NodeId> read_series(const Yaml& section, const std::filesystem::path& folder,
-                                ModelData& model);
+/// Reads the section `series`, and adds their tables to the model's graph.
+std::vector<Curve> read_series(const Yaml& section, const std::filesystem::path& folder,
+                               ModelData& model);
 
 }  // namespace lockstep::detail

@@ -58,9 +58,10 @@ std::string event_functions(const ModelData& m, const Writer& writer) {
     const std::string trigger =
         rule.trigger == Trigger::crossing
             ? ""
-            : fmt::format(", lockstep::Trigger::{}, {}, {}, {}",
+            : fmt::format(", lockstep::Trigger::{}, {}, {}, {}, {}, {}",
                           rule.trigger == Trigger::time ? "time" : "condition", rule.fires_at_start,
-                          rule.must_hold, rule.acts_on_earlier_state);
+                          rule.must_hold, rule.acts_on_earlier_state, rule.is_queued,
+                          rule.is_silent);
     rules += fmt::format("    if (event == {}) return {{lockstep::Direction::{}, {}, {}{}}};\n", e,
                          directions[int(rule.direction)], rule.changes_state, rule.stops, trigger);
     if (event.rule.changes_state)
@@ -153,7 +154,7 @@ std::string coupling_members(const ModelData& m) {
 std::string tangent_members(const ModelData& m, const Writer& writer) {
   if (m.tangents.count == 0) return "";
   std::string surfaces;
-  for (std::size_t e = 0; e < m.event_names.size(); ++e)
+  for (std::size_t e = 0; e < m.first_switch(); ++e)
     surfaces += fmt::format(
         "    if (event == {}) {{\n{}    }}\n", e,
         writer.assignments(m.events[e].surfaces, "out", [](std::size_t i) { return i; }, "      "));
@@ -161,7 +162,7 @@ std::string tangent_members(const ModelData& m, const Writer& writer) {
              "\n  static constexpr bool carries_tangents = true;\n  static constexpr int order = "
              "{}, "
              "tangents = {}, surfaces = {}, first_switch = {};",
-             m.base_size(), m.tangents.count, m.tangents.surfaces, m.event_names.size()) +
+             m.base_size(), m.tangents.count, m.tangents.surfaces, m.first_switch()) +
          function(
              fmt::format(
                  "void event_surfaces([[maybe_unused]] int event, {}, [[maybe_unused]] T* out)",
@@ -197,7 +198,7 @@ std::string functor_source(const ModelData& m, std::string_view name, bool inter
   if (!m.knots.empty())
     text += fmt::format("  static constexpr double knot_count = {};\n", m.knot_count);
   const auto uses_state = [&m](NodeId id) { return m.graph[id].uses_state; };
-  if (std::ranges::any_of(m.switch_times, uses_state) ||
+  if (std::ranges::any_of(m.switch_times, uses_state) || std::ranges::any_of(m.knots, uses_state) ||
       std::ranges::any_of(m.conditions, uses_state))
     text += "  static constexpr bool switches_use_state = true;\n";
   text += "  static constexpr bool is_guarded_model = true;\n";

@@ -38,6 +38,7 @@ static LOCKSTEP_OUTLINE void interpret(const Procedure& procedure, const T& t, c
       LOCKSTEP_OF_ONE(asin) LOCKSTEP_OF_ONE(acos) LOCKSTEP_OF_ONE(atan)
       LOCKSTEP_OF_ONE(sinh) LOCKSTEP_OF_ONE(cosh) LOCKSTEP_OF_ONE(tanh)
       LOCKSTEP_OF_ONE(floor) LOCKSTEP_OF_ONE(expm1) LOCKSTEP_OF_ONE(log1p) LOCKSTEP_OF_ONE(erf)
+      LOCKSTEP_OF_ONE(erfc)
       LOCKSTEP_CASE(Op::locate, locate(procedure.tables + int(o->value), r[o->a]))
       LOCKSTEP_CASE(Op::entry, entry(procedure.tables + int(o->value), r[o->a]))
       LOCKSTEP_CASE(Code::scale, r[o->a] * T(o->value))

@@ -31,14 +31,6 @@ ModelData read_either_kind(const std::filesystem::path& file) {
   return read_model(Yaml::parse(text, file.string()), file.parent_path());
 }
 
-std::vector<double> scaled_atol(const ModelData& m, const Options& options) {
-  std::vector<double> atol = options.component_atol;
-  if (atol.empty()) atol.assign(m.base_size(), options.atol);
-  for (std::size_t i = 0; i < std::min(atol.size(), m.atol_factors.size()); ++i)
-    atol[i] *= m.atol_factors[i];
-  return atol;
-}
-
 Problem model_problem(const std::shared_ptr<const ModelData>& model, const Options& options) {
   const ModelData& m = *model;
   Problem problem;

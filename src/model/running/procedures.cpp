@@ -21,7 +21,7 @@ std::vector<ModelProcedure> procedures_of(const ModelData& m) {
       {Role::when, "when", "events", when, at_point},
       {Role::breakpoints, "breakpoint_times", "breakpoints", m.breakpoints,
        repeat ? takes_time | takes_parameters : takes_parameters},
-      {Role::knots, "knot_times", "knots", m.knots, takes_time},
+      {Role::knots, "knot_times", "knots", m.knots, takes_time | takes_parameters},
       {Role::switch_times, "switch_times", "switches", m.switch_times, takes_parameters},
       {Role::conditions, "condition_values", "conditions", m.conditions,
        takes_time | takes_parameters},

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <mutex>
 
+#include "model/analysis/event_queue.hpp"
 #include "model/analysis/start.hpp"
 #include "model/analysis/triggers.hpp"
 #include "model/sbml/mathml.hpp"
@@ -43,6 +44,7 @@ class Lowering {
     for (const auto* event : items<Event>(source_.getListOfEvents())) add_event(*event);
     for (const auto* check : items<Constraint>(source_.getListOfConstraints())) add_check(*check);
     for (Quantity& quantity : quantities_.all) add_names(quantity);
+    queue_events(m_, timings_);
     refuse_missing_values();
     scale_tolerances();
   }
@@ -276,13 +278,15 @@ class Lowering {
                                                : fmt::format("{} {}", kind, m_.events.size()));
   }
   void add_event(const Event& source) {
-    if (source.isSetDelay() && source.getDelay()->isSetMath())
-      document_.fail(*source.getDelay(), "an event with a delay is not supported");
-    if (source.isSetPriority() && source.getPriority()->isSetMath())
-      document_.fail(*source.getPriority(), "an event with a priority is not supported");
     const auto* trigger = source.getTrigger();
     if (trigger == nullptr || !trigger->isSetMath()) return;
-    EventData event = conditional_event(g_, math_.read(*trigger->getMath(), *trigger).id);
+    const auto formula = [this](const auto* part) {
+      return part != nullptr && part->isSetMath() ? math_.read(*part->getMath(), *part).id
+                                                  : no_node;
+    };
+    timings_.push_back({m_.events.size(), formula(trigger), formula(source.getDelay()),
+                        formula(source.getPriority())});
+    EventData event = conditional_event(g_, timings_.back().condition);
     event.rule.fires_at_start = source.getLevel() > 2 && !trigger->getInitialValue();
     event.rule.must_hold = source.getLevel() > 2 && !trigger->getPersistent();
     event.rule.acts_on_earlier_state = source.getUseValuesFromTriggerTime();
@@ -292,11 +296,31 @@ class Lowering {
       const Quantity& target = quantities_[assignment->getVariable()];
       if (target.leaf == no_node)
         document_.fail(*assignment, "{} cannot be set by an event", quote(target.id));
-      const NodeId value = as_held(target, math_.read(*assignment->getMath(), *assignment)).id;
-      event.set[index_of(g_[target.leaf])] = value;
+      const Term value = math_.read(*assignment->getMath(), *assignment);
+      event.set[index_of(g_[target.leaf])] = as_held(target, value).id;
+      timings_.back().assignments.push_back(
+          {index_of(g_[target.leaf]), value.id, as_held(target, number(1)).id});
       event.rule.changes_state = true;
     }
     add(source, "event", std::move(event));
+    if (timings_.back().priority != no_node) refuse_race(source);
+  }
+  /// A model that is built on a random choice needs draws of its own in each system, and a seed.
+  void refuse_race(const Event& source) const {
+    const Timing& last = timings_.back();
+    const std::vector<NodeId> read = g_.needed_by({&last.condition, 1});
+    const auto moves_trigger = [&](const Timing::Assignment& assignment) {
+      return std::ranges::binary_search(read, m_.state_nodes[assignment.state]);
+    };
+    for (const Timing& other : std::span(timings_).first(timings_.size() - 1)) {
+      if (other.condition == last.condition && other.delay == last.delay &&
+          other.priority == last.priority && m_.events[last.event].rule.must_hold &&
+          std::ranges::any_of(other.assignments, moves_trigger))
+        document_.fail(source,
+                       "the events {} and {} race: a random choice between equal priorities "
+                       "decides which of them fires, and that is not supported",
+                       quote(m_.event_names[other.event]), quote(m_.event_names[last.event]));
+    }
   }
   /// What SBML calls a constraint only asserts something. Its failure is recorded as an event.
   void add_check(const Constraint& source) {
@@ -339,6 +363,7 @@ class Lowering {
   MathReader math_;
   std::vector<const Quantity*> owners_;  ///< Of each state.
   std::vector<NodeId> rates_;
+  std::vector<Timing> timings_;
   std::map<const Quantity*, NodeId> symbols_;
   std::map<NodeId, const Quantity*> missing_;
 };

@@ -11,6 +11,7 @@ from ._ignition import ignition_delay, ignition_sensitivity
 from ._mechanism import Mechanism
 from ._model import Model
 from ._outcomes import AccuracyWarning, FailureWarning, Outcomes
+from ._records import Observations
 from ._solution import Solution
 from ._solve import Solver, solve
 from ._stability import Stability, methods
@@ -22,6 +23,7 @@ __all__ = [
     "FailureWarning",
     "Mechanism",
     "Model",
+    "Observations",
     "Outcomes",
     "ReactResult",
     "Reactor",

@@ -90,9 +90,12 @@ class Model:
     inputs: list[str]
     outputs: list[str]
     order: int
+    shown: list[str]
+    steady_events: list[str]
     def __init__(self, file: str, /) -> None: ...
     @staticmethod
     def from_yaml(text: str, origin: str, /) -> Model: ...
+    def with_inlets(self, records: Records, /) -> Model: ...
     def with_sensitivities(self, names: Sequence[str], /) -> Model: ...
     def start(
         self, given: list[int], inputs: _Array, times: _Array, parameters: _Array, states: _Array, /
@@ -102,6 +105,12 @@ class Model:
     ) -> _Array: ...
     def summary(self, runs: _Runs, /) -> tuple[list[str], list[list[float]]]: ...
 
+class Records:
+    subjects: int
+    passed: list[str]
+    warnings: list[str]
+    def __init__(self, model: Model, frame: object, /) -> None: ...
+
 class Solver:
     backend: str
     method: str
@@ -109,4 +118,19 @@ class Solver:
     def advance(
         self, arrays: dict[str, object], outcomes: _Bytes, progress: _Progress, /
     ) -> Remarks: ...
-    def solve(self, runs: _Runs, progress: _Progress, /) -> tuple[Remarks, _Array]: ...
+    def solve(
+        self, runs: _Runs, steady: bool, progress: _Progress, /
+    ) -> tuple[Remarks, _Array]: ...
+    def solve_at(
+        self, runs: _Runs, times: _Array, saved: _Array, progress: _Progress, /
+    ) -> tuple[Remarks, _Array]: ...
+    def follow(
+        self,
+        records: Records,
+        subjects: list[int],
+        given: list[int],
+        inputs: _Array,
+        outcomes: _Bytes,
+        progress: _Progress,
+        /,
+    ) -> tuple[Remarks, _Array, _Array, _Array]: ...

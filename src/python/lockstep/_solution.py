@@ -1,4 +1,3 @@
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,9 +22,14 @@ class Runs(NamedTuple):
 
 
 def _event_table(model: Model, rows: Array, systems: NDArray[np.intp]) -> NDArray[np.void]:
-    names = np.array(model.events, dtype=str)
+    names = np.array(model._core.steady_events, dtype=str)
     fields = {"system": systems, "t": rows[:, 0], "event": names[rows[:, 1].astype(int)]}
-    fields |= {name + "_" * (name in fields): rows[:, 2 + k] for k, name in enumerate(model.states)}
+    shown = set(model._core.shown)
+    fields |= {
+        name + "_" * (name in fields): rows[:, 2 + k]
+        for k, name in enumerate(model.states)
+        if name in shown
+    }
     table = np.empty(len(rows), [(name, values.dtype) for name, values in fields.items()])
     for name, values in fields.items():
         table[name] = values
@@ -37,7 +41,7 @@ class Solution(Outcomes):
     gives its values likewise: a definition, a series, a parameter, or an id of SBML.
 
     Attributes:
-        t: `t_eval` if it was given, else the time that each system reached.
+        t: `t_eval` if it was given, with the ensemble's axes if each system has its own; else the time that each system reached.
         y: the states, with shape (*shape, states, times), or (*shape, states) without `t_eval`.
             NaN at a time that a system did not reach.
         final: the states where each system ended, with shape (*shape, states).
@@ -59,9 +63,10 @@ class Solution(Outcomes):
         super().__init__(records, solver)
         self._model, self._runs = model, runs
         n, width = model._core.order, len(model.states)
-        self.states = model.states[:n]
+        shown = len(model._core.shown) * n // width
+        self.states = model.states[:shown]
         self._whole = runs.states.reshape(*self.shape, width)
-        self.final = self._whole[..., :n]
+        self.final = self._whole[..., :shown]
         self.parameters = {
             name: runs.parameters[:, k].reshape(self.shape)
             for k, name in enumerate(model.parameters)
@@ -72,19 +77,22 @@ class Solution(Outcomes):
         self.t = self.t_final if times is None else times
 
         if times is not None:
-            in_order = np.array_equal(times, runs.save_times)
+            in_order = times.ndim > 1 or np.array_equal(times, runs.save_times)
             saved = (
                 runs.saved if in_order else runs.saved[:, np.searchsorted(runs.save_times, times)]
             )
-            self._whole = saved.swapaxes(1, 2).reshape(*self.shape, width, len(times))
+            self._whole = saved.swapaxes(1, 2).reshape(*self.shape, width, times.shape[-1])
         axis = len(self.shape)
         blocks = self._whole.reshape(*self.shape, width // n, n, *self._whole.shape[axis + 1 :])
+        blocks = blocks[..., :shown, :] if self._saved else blocks[..., :shown]
         self.y = np.moveaxis(blocks, axis, 0)[0] if self._saved else self.final
         self.sensitivity = np.moveaxis(np.moveaxis(blocks, axis, 0)[1:], 0, axis + 1)
 
     def summary(self) -> dict[str, Array]:
         """The columns of `lockstep solve --summary`: `t`, `count`, and each state's `_mean`, `_std`,
         `_min` and `_max`, over the systems that reached each time of `t_eval` and the end."""
+        if self._saved and self.t.ndim > 1:
+            raise ValueError("a summary needs one row of t_eval for all systems")
         names, rows = self._model._core.summary(self._runs)
         return dict(zip(names, np.array(rows).reshape(-1, len(names)).T, strict=True))
 
@@ -97,7 +105,7 @@ class Solution(Outcomes):
             index_of(name, core.outputs, "state")
         states = np.ascontiguousarray(self._whole.swapaxes(-1, -2) if self._saved else self._whole)
         shape = states.shape[:-1]
-        points = max(len(self.t), 1) if self._saved else 1
+        points = max(self.t.shape[-1], 1) if self._saved else 1
         parameters = self._runs.parameters if states.size else np.empty(0)
         values = core.evaluate(
             str(name), points, spread(self.t, shape).reshape(-1), states, parameters
@@ -109,14 +117,14 @@ class Solution(Outcomes):
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each system and time."""
-        repeats = len(self.t) if self._saved else 1
+        repeats = self.t.shape[-1] if self._saved else 1
         columns = {
             name: np.repeat(v, repeats) for name, v in (self._columns() | self._varied()).items()
         }
         if self._saved:
-            columns["t"] = np.tile(self.t, math.prod(self.shape))
+            columns["t"] = spread(self.t, (*self.shape, repeats)).ravel()
         return optional("pandas", "pandas").DataFrame(
-            columns | {name: self[name].ravel() for name in self._model.states}
+            columns | {name: self[name].ravel() for name in self._model._core.shown}
         )
 
     def plot(self, *states: str) -> Any:
@@ -136,9 +144,11 @@ class Solution(Outcomes):
                 iter(self._varied().items()), ("system", np.arange(self.t.size, dtype=float))
             )
         for name, (axis,) in zip(names, axes, strict=True):
-            values = self[name].reshape(-1, len(x))
+            values = self[name].reshape(-1, x.shape[-1])
             if not self._saved:
                 axis.plot(x, values[0], ".")
+            elif x.ndim > 1:
+                axis.plot(x.reshape(values.shape).T, values.T)
             elif len(values) <= 10:
                 axis.plot(x, values.T)
             else:
@@ -151,5 +161,5 @@ class Solution(Outcomes):
         return figure
 
     def __repr__(self) -> str:
-        times = f" at {len(self.t)} times" if self._saved else ""
+        times = f" at {self.t.shape[-1]} times" if self._saved else ""
         return f"{super().__repr__()[:-1]}; {', '.join(self.states)}{times}; {len(self.events)} events>"

@@ -1,9 +1,11 @@
+import copy
 import functools
 import math
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +23,7 @@ from ._arguments import (
 )
 from ._model import Model, by_name
 from ._outcomes import Outcomes, new_records, recorded
+from ._records import Frame, Observations
 from ._solution import Runs, Solution
 from ._tracing import trace
 
@@ -93,6 +96,8 @@ def _initial_values(y0: Any, model: Model) -> dict[str, Array]:
     if array.shape[-1:] != (len(states),):
         states = states[: model._core.order]
     if array.shape[-1:] != (len(states),):
+        states = [name for name in states if name in model._core.shown]
+    if array.shape[-1:] != (len(states),):
         states = [name for name in states if name not in model.parameters]
     if array.shape[-1:] != (len(states),):
         raise ValueError(
@@ -101,10 +106,10 @@ def _initial_values(y0: Any, model: Model) -> dict[str, Array]:
     return {name: array[..., k] for k, name in enumerate(states)}
 
 
-def _start(
-    model: Model, given: dict[str, Array], initial: dict[str, Array], t_start: Array
-) -> tuple[Array, Array]:
-    """Every parameter and initial value of each system, whose shape is that of `t_start`."""
+def _inputs(
+    model: Model, given: dict[str, Array], initial: dict[str, Array], shape: tuple[int, ...]
+) -> tuple[list[int], Array]:
+    """The numbers of what is given among the model's inputs, and each system's values of those."""
     names, p, n = model._core.inputs, len(model.parameters), len(model.states)
     others = [name for name in names[p + n :] if name[1:-1] not in model.states]
     numbers = []
@@ -115,25 +120,105 @@ def _start(
         # A species of SBML that cannot change is a parameter, but has an initial value too.
         fixed = f"[{name}]" in others
         numbers.append(names.index(name) if fixed else p + index_of(name, names[p:], "state"))
-    inputs = np.empty((*t_start.shape, len(numbers)))
+    inputs = np.empty((*shape, len(numbers)))
     for k, value in enumerate([*given.values(), *initial.values()]):
         inputs[..., k] = value
-    parameters, states = np.empty((t_start.size, p)), np.empty((t_start.size, n))
-    model._core.start(numbers, inputs.reshape(-1), t_start.reshape(-1), parameters, states)
-    return parameters, states
+    return numbers, inputs.reshape(-1)
 
 
+def _solver_for(model: Model, count: int, options: dict[str, Any]) -> _core.Solver:
+    # Rounded up, so that calls of about one size share a solver.
+    expected = 4 ** ((count.bit_length() + 1) // 2)
+    text, named, each, stream = settings({"expected_systems": expected} | options)
+    return _kept_solver(
+        model._core, tuple(text.items()), tuple(named), tuple(each), stream, threading.get_ident()
+    )
+
+
+def _span(t_span: Any, steady: bool) -> dict[str, Array]:
+    if steady and t_span is not None:
+        raise ValueError("steady takes the place of t_span; give only one")
+    t_span = (0, np.inf) if steady else t_span
+    if not hasattr(t_span, "__len__") or len(t_span) != 2:
+        raise ValueError("t_span must be a pair: the start and the end")
+    return {"t_start": floats(t_span[0], "t_span"), "t_end": floats(t_span[1], "t_span")}
+
+
+def _times(t_eval: Any) -> Array:
+    """One row for all systems, or a row for each, in which NaN is no time."""
+    if isinstance(t_eval, list | tuple) and all(np.ndim(row) == 1 for row in t_eval) and t_eval:
+        width = max(map(len, t_eval))
+        t_eval = [[*row, *[np.nan] * (width - len(row))] for row in t_eval]
+    return floats(t_eval, "t_eval") if np.ndim(t_eval) > 1 else save_times(t_eval)
+
+
+def _follow(
+    model: Model,
+    table: Any,
+    given: dict[str, Array],
+    initial: dict[str, Array],
+    sensitivity: Any,
+    progress: bool,
+    options: dict[str, Any],
+) -> Observations:
+    frame = Frame(table)
+    records = _core.Records(model._core, frame)
+    if records.warnings:
+        warnings.warn("\n".join(records.warnings), stacklevel=3)
+    model = copy.copy(model)
+    model._core = model._core.with_inlets(records)
+    if sensitivity is not None:
+        model = model.with_sensitivities(sensitivity)
+    shapes = {name: value.shape for name, value in (given | initial).items()}
+    shape = common_shape(shapes | {"the subjects": (records.subjects,)})
+    count = math.prod(shape)
+    subjects = np.broadcast_to(np.arange(records.subjects), shape).ravel().tolist()
+    solver, outcomes = _solver_for(model, count, options), new_records(count)
+    with progress_bar(progress, count) as report:
+        remarks, places, states, values = solver.follow(
+            records,
+            subjects,
+            *_inputs(model, given, initial, shape),
+            outcomes.view(np.uint8),
+            report,
+        )
+    passed = {name: frame.columns[frame.names.index(name)] for name in records.passed}
+    result = Observations(outcomes.reshape(shape), solver, model, passed, (places, states, values))
+    result._warn(remarks, stacklevel=4)
+    return result
+
+
+_Source = Model | str | os.PathLike[str] | Mapping[Any, Any] | Callable[..., Any]
+_Start = ArrayLike | Mapping[Any, ArrayLike] | None
+
+
+@overload
 def solve(
-    model: Model | str | os.PathLike[str] | Mapping[Any, Any] | Callable[..., Any],
-    t_span: tuple[ArrayLike, ArrayLike],
-    y0: ArrayLike | Mapping[Any, ArrayLike] | None = None,
-    parameters: Mapping[Any, ArrayLike] | ArrayLike | None = None,
+    model: _Source,
+    t_span: tuple[ArrayLike, ArrayLike] | None = None,
+    y0: _Start = None,
+    parameters: _Start = None,
+    *,
+    records: None = None,
+    **options: Any,
+) -> Solution: ...
+@overload
+def solve(
+    model: _Source, *, records: object, y0: _Start = None, parameters: _Start = None, **options: Any
+) -> Observations: ...
+def solve(
+    model: _Source,
+    t_span: tuple[ArrayLike, ArrayLike] | None = None,
+    y0: _Start = None,
+    parameters: _Start = None,
     *,
     t_eval: ArrayLike | None = None,
     sensitivity: str | Iterable[Any] | None = None,
+    steady: bool = False,
+    records: Any = None,
     progress: bool = False,
     **options: Any,
-) -> Solution:
+) -> Solution | Observations:
     """Integrates an ensemble, whose shape is that of its arguments broadcast together.
 
     Args:
@@ -144,9 +229,13 @@ def solve(
             apply where none is given.
         parameters: values by name. The model's defaults apply likewise. A function also takes a
             tuple, or an array whose last axis holds them.
-        t_eval: times at which to keep the states.
+        t_eval: times at which to keep the states: one row for all systems, or else along the last
+            axis each system's own, where NaN is no time. A list of rows may be ragged.
         sensitivity: the parameters and states to differentiate by; a state means its initial value.
             What a function takes by position is called p0, p1 ... and y0, y1 ...
+        steady: in place of `t_span`, run each system from t = 0 to its steady state.
+        records: in place of `t_span`, a DataFrame of each subject's doses and times, in NONMEM's
+            layout. The subjects are the last axis of the ensemble.
         progress: whether to draw a bar on standard error.
         **options: as on the command line. `atol` may also be a dict, or one for each state.
 
@@ -163,32 +252,43 @@ def solve(
         raise TypeError(
             f"parameters must be a dict of names and values, not {type(parameters).__name__}"
         )
-    if not hasattr(t_span, "__len__") or len(t_span) != 2:
-        raise ValueError("t_span must be a pair: the start and the end")
     given = {name: floats(value, name) for name, value in by_name(parameters or {}).items()}
     y0 = by_name(y0) if isinstance(y0, Mapping) else y0
     model = _as_model(model, y0, given)
     initial = _initial_values(y0, model)
+    if records is not None:
+        if t_span is not None or t_eval is not None or steady:
+            raise ValueError(
+                "t_span, t_eval and steady cannot go with records, which give the times"
+            )
+        return _follow(model, records, given, initial, sensitivity, progress, options)
     if sensitivity is not None:
         model = model.with_sensitivities(sensitivity)
-    span = {"t_start": floats(t_span[0], "t_span"), "t_end": floats(t_span[1], "t_span")}
-    shape = common_shape({name: value.shape for name, value in (given | initial | span).items()})
+    span, times = _span(t_span, steady), None if t_eval is None else _times(t_eval)
+    shapes = {name: value.shape for name, value in (given | initial | span).items()}
+    own_times = times if times is not None and times.ndim > 1 else None
+    if own_times is not None:
+        if steady:
+            raise ValueError("with steady, t_eval must be one row for all systems")
+        shapes["t_eval without its last axis"] = own_times.shape[:-1]
+    shape = common_shape(shapes)
     count, n = math.prod(shape), len(model.states)
-    p, y = _start(model, given, initial, spread(span["t_start"], shape))
-    times = None if t_eval is None else save_times(t_eval)
-    ascending = np.unique([] if times is None else times)
     starts, ends = (spread(value, shape).reshape(-1) for value in span.values())
-    saved, records = np.empty((count, len(ascending), n)), new_records(count)
-    runs = Runs(y, p, starts, ends, ascending, saved, records.view(np.uint8))
+    p, y = np.empty((count, len(model.parameters))), np.empty((count, n))
+    model._core.start(*_inputs(model, given, initial, shape), starts, p, y)
+    ascending = np.unique([] if times is None or own_times is not None else times)
+    saved, outcomes = np.empty((count, len(ascending), n)), new_records(count)
+    runs = Runs(y, p, starts, ends, ascending, saved, outcomes.view(np.uint8))
 
-    # Rounded up, so that calls of about one size share a solver.
-    expected = 4 ** ((count.bit_length() + 1) // 2)
-    text, named, each, stream = settings({"expected_systems": expected} | options)
-    solver = _kept_solver(
-        model._core, tuple(text.items()), tuple(named), tuple(each), stream, threading.get_ident()
-    )
+    solver = _solver_for(model, count, options)
     with progress_bar(progress, count) as report:
-        remarks, events = solver.solve(runs, report)
-    solution = Solution(records.reshape(shape), solver, model, runs, times, events)
+        if own_times is None:
+            remarks, events = solver.solve(runs, steady, report)
+        else:
+            times = spread(own_times, (*shape, own_times.shape[-1]))
+            saved = np.empty((count, times.shape[-1], n))
+            remarks, events = solver.solve_at(runs, times, saved, report)
+            runs = runs._replace(saved=saved)
+    solution = Solution(outcomes.reshape(shape), solver, model, runs, times, events)
     solution._warn(remarks)
     return solution

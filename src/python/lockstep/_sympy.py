@@ -12,6 +12,7 @@ _OPERATORS = {
 _FUNCTIONS = {
     "Abs", "Min", "Max", "Not", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "floor", "ceiling", "Mod", "erf", "expm1", "log1p",
+    "erfc", "loggamma",
 }  # fmt: skip
 
 
@@ -44,4 +45,4 @@ def to_text(expression: Any) -> str:
     arguments = [to_text(argument) for argument in expression.args]
     if kind in _OPERATORS:
         return "(" + f" {_OPERATORS[kind]} ".join(arguments) + ")"
-    return f"({kind.lower().replace('ceiling', 'ceil')}({', '.join(arguments)}))"
+    return f"({kind.lower().replace('ceiling', 'ceil').replace('loggamma', 'lgamma')}({', '.join(arguments)}))"

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-_SAME_NAME = "sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh floor ceil sign erf exprel"
+_SAME_NAME = (
+    "sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh floor ceil sign erf erfc exprel"
+)
 # For each of NumPy's and SciPy's functions, by its name.
 FORMS = {name: name + "({})" for name in _SAME_NAME.split()} | {
     "arcsin": "asin({})", "arccos": "acos({})", "arctan": "atan({})", "arctan2": "atan2({}, {})",
@@ -21,7 +23,7 @@ FORMS = {name: name + "({})" for name in _SAME_NAME.split()} | {
     "exp2": "2^{}", "log2": "log({}) / log(2)", "hypot": "sqrt({}^2 + {}^2)",
     "trunc": "sign({0}) * floor(abs({0}))", "deg2rad": "{} * pi / 180", "rad2deg": "{} * 180 / pi",
     "radians": "{} * pi / 180", "degrees": "{} * 180 / pi",
-    "erfc": "1 - erf({})", "expit": "(1 + tanh({} / 2)) / 2",
+    "gammaln": "lgamma({})", "expit": "(1 + tanh({} / 2)) / 2",
     "minimum": "min({}, {})", "maximum": "max({}, {})", "fmin": "min({}, {})", "fmax": "max({}, {})",
     "heaviside": "if({0} == 0, {1}, {0} > 0)", "clip": "min(max({}, {}), {})", "where": "if({}, {}, {})",
     "less": "{} < {}", "less_equal": "{} <= {}", "greater": "{} > {}", "greater_equal": "{} >= {}",

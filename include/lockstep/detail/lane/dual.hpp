@@ -129,6 +129,7 @@ LOCKSTEP_DUAL_FUNCTION(floor, L(0))
 LOCKSTEP_DUAL_FUNCTION(expm1, exp(x))
 LOCKSTEP_DUAL_FUNCTION(log1p, L(1) / (L(1) + x))
 LOCKSTEP_DUAL_FUNCTION(erf, L(detail::two_over_root_pi) * exp(-x * x))
+LOCKSTEP_DUAL_FUNCTION(erfc, L(-detail::two_over_root_pi) * exp(-x * x))
 #undef LOCKSTEP_DUAL_FUNCTION
 
 template <class A, class B>

@@ -110,6 +110,10 @@ LOCKSTEP_MONOTONIC(erf)
 #undef LOCKSTEP_MONOTONIC
 
 template <detail::IsInterval I>
+LOCKSTEP_FN I erfc(I x) {
+  return {erfc(x.high), erfc(x.low)};
+}
+template <detail::IsInterval I>
 LOCKSTEP_FN I asin(I x) {
   return x.low < -1 && x.high > 1 ? I::whole() : I(asin(x.low), asin(x.high));
 }

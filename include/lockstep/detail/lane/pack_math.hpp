@@ -167,6 +167,7 @@ LOCKSTEP_FN P log1p(const P& x) {
 LOCKSTEP_LANE_BY_LANE(sqrt)
 LOCKSTEP_LANE_BY_LANE(floor)
 LOCKSTEP_LANE_BY_LANE(erf)
+LOCKSTEP_LANE_BY_LANE(erfc)
 #undef LOCKSTEP_LANE_BY_LANE
 
 }  // namespace lockstep::math

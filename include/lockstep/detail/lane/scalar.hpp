@@ -33,6 +33,7 @@ LOCKSTEP_SCALAR_FUNCTION(floor, floor)
 LOCKSTEP_SCALAR_FUNCTION(expm1, expm1)
 LOCKSTEP_SCALAR_FUNCTION(log1p, log1p)
 LOCKSTEP_SCALAR_FUNCTION(erf, erf)
+LOCKSTEP_SCALAR_FUNCTION(erfc, erfc)
 #undef LOCKSTEP_SCALAR_FUNCTION
 
 template <detail::Floating T, detail::Number U>

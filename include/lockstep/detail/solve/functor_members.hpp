@@ -45,10 +45,7 @@ concept HasTriggers = requires { requires int(F::triggers) > 0; };
 template <class F>
 concept HasTangents = requires { requires int(F::carries_tangents) > 0; };
 template <class F>
-concept HasKnots = requires(const F f, double* out) {
-  f.knot_times(0.0, out);
-  F::knots;
-};
+concept HasKnots = requires { F::knots + F::knot_count; };
 template <class F>
 concept HasSwitchTimes = requires(const F f, const double* in, double* out) {
   f.switch_times(in, out);
@@ -111,7 +108,8 @@ LOCKSTEP_FN void with_stop_times(const F& functor, StopList list, [[maybe_unused
   }
   if constexpr (HasKnots<F>) {
     if (double times[F::knots]; list == StopList::knots) {
-      functor.knot_times(t, times);
+      if constexpr (requires { functor.knot_times(t, p, times); }) functor.knot_times(t, p, times);
+      else functor.knot_times(t, times);
       use(times, F::knots);
     }
   }

@@ -123,7 +123,7 @@ struct Problem {
 /// A functor's kernels are compiled into the user's program, and share these structures with the
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
-  std::uint64_t hash = 7;
+  std::uint64_t hash = 8;
   for (const std::size_t size :
        {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
         sizeof(Control<double>), std::size_t(Core::count), std::size_t(Aux::count),

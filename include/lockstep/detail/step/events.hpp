@@ -95,13 +95,15 @@ template <class S>
 LOCKSTEP_INLINE auto locate_event(const S& s, const typename S::Mask& lanes, typename S::Time low) {
   using Time = typename S::Time;
   Time high = 1;
-  for (int pass = 0; pass < event_bisections; ++pass) {
-    const Time middle = 0.5 * (low + high);
+  // A condition on t turns true at the very end of a step, which one look just before it shows.
+  for (int pass = s.triggers() ? -1 : 0; pass < event_bisections; ++pass) {
+    const Time middle = pass < 0 ? max(low, Time(1 - event_snap)) : 0.5 * (low + high);
     sample_for_events(s, lanes, middle);
     const auto crossed =
         probe_events(s, s.c.clock.elapsed + middle * s.c.trial.step, s[Core::event_state]);
-    high = select(crossed, middle, high);
     low = select(crossed, low, middle);
+    if (pass >= 0) high = select(crossed, middle, high);
+    else if (!any(lanes && crossed)) break;
   }
   return select(high > 1 - event_snap, Time(1), high);
 }
@@ -127,8 +129,11 @@ LOCKSTEP_INLINE void log_event(const S& s, int lane, int e, double elapsed) {
 template <class S>
 LOCKSTEP_FN typename S::Mask is_exempt(const S& s, int e, const typename S::Time& elapsed) {
   using Mask = typename S::Mask;
+  // Only a jump within a segment limits the first step of the next.
+  const Mask follows_stop = s.c.steps.first_limit == infinity;
   return Mask(trigger_of(s, e) == Trigger::time) ||
-         (Mask(s.plan.events_may_spread) && elapsed > crowded_share * abs(s.c.clock.time(elapsed)));
+         (Mask(s.plan.events_may_spread) &&
+          (follows_stop || elapsed > crowded_share * abs(s.c.clock.time(elapsed))));
 }
 
 template <class S>
@@ -177,6 +182,24 @@ LOCKSTEP_INLINE void release_conditions(const S& s, const typename S::Mask& lane
   }
 }
 
+/// A queued event is due wherever its condition holds, and no other event is about to change the
+/// state. The next round then looks at it again.
+template <class S>
+LOCKSTEP_INLINE void serve_queue(const S& s, const typename S::Mask& lanes) {
+  using L = typename S::Lane;
+  using Mask = typename S::Mask;
+  const auto due = s[ByEvent::due];
+  Mask is_free = lanes;
+  for (int e = 0; e < s.events(); ++e) {
+    const EventRule rule = s.system.rule(e);
+    if (rule.changes_state && !rule.is_queued) is_free = is_free && !Mask(due[e] > L(0));
+  }
+  for (int e = 0; e < s.events(); ++e) {
+    if (s.system.rule(e).is_queued)
+      due[e] = select(is_free && Mask(s[ByEvent::after][e] > L(0)), L(1), L(0));
+  }
+}
+
 /// Fires, in their declared order, the events that have crossed. Returns the lanes whose state that
 /// changed, and adds to `stopped`.
 template <class S>
@@ -200,15 +223,18 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
   if constexpr (S::has(feature::tangents)) {
     if (s.tangents() > 0) prepare_tangents(s, round == 0, elapsed);
   }
-  if (s.triggers()) copy(s[Core::triggering], s[Core::event_state], s.size());
+  if (s.triggers()) {
+    serve_queue(s, lanes);
+    copy(s[Core::triggering], s[Core::event_state], s.size());
+  }
   Mask changed(false), failed(false);
   for (int e = 0; e < s.events(); ++e) {
     const Mask crossed = Mask(due[e] > L(0)) && !failed;
     if (!any(crossed)) continue;
-    const Mask exempt = is_exempt(s, e, elapsed), fires = crossed &&
-                                                          Mask(round <= max_event_chain) &&
-                                                          (exempt || is_within_event_limit(s));
     const EventRule rule = s.system.rule(e);
+    const Mask exempt = is_exempt(s, e, elapsed);
+    const Mask fires = crossed && Mask(round <= max_event_chain) &&
+                       (exempt || Mask(rule.is_silent) || is_within_event_limit(s));
     if constexpr (S::has(feature::tangents)) {
       if (s.tangents() > 0 && round == 0) {
         delay_tangents(s, fires, convert<L>(s.event_time(elapsed)), delays_of(s, e));
@@ -220,11 +246,11 @@ LOCKSTEP_INLINE auto fire_crossed(const S& s, const typename S::Mask& lanes, int
       changed = changed || fires;
       if (s.triggers()) release_conditions(s, fires, elapsed);
     }
-    s[ByEvent::exempt][e] += select(fires && exempt, L(1), L(0));
+    if (!rule.is_silent) s[ByEvent::exempt][e] += select(fires && exempt, L(1), L(0));
     stopped = stopped || failed || (crossed && (Mask(rule.stops) || !fires));
     for (int lane = 0; lane < S::width; ++lane) {
-      if (test(fires, lane)) log_event(s, lane, e, at(elapsed, lane));
-      else if (test(crossed, lane)) c.occupants[lane].status = Status::too_many_events;
+      if (test(crossed && !fires, lane)) c.occupants[lane].status = Status::too_many_events;
+      else if (test(fires, lane) && !rule.is_silent) log_event(s, lane, e, at(elapsed, lane));
     }
   }
   return changed;

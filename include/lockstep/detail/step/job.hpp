@@ -95,6 +95,8 @@ struct Job {
   Field fields[slot::count];
   const double* save_times = nullptr;  ///< Ascending.
   int save_count = 0;
+  /// The call goes on from the end of another, which has fired the events of that time.
+  bool resumes = false;
 };
 
 }  // namespace lockstep::detail

@@ -48,7 +48,7 @@ LOCKSTEP_INLINE void prime_events(const S& s, const typename S::Mask& lanes) {
   s.when(s.c.clock.elapsed, s.y());
   for (int e = 0; e < s.events(); ++e) {
     L before = s[ByEvent::after][e];
-    if (s.triggers()) {
+    if (s.triggers() && !s.job.resumes) {
       if (trigger_of(s, e) == Trigger::time) before = L(0);
       else if (s.system.rule(e).fires_at_start) before = L(-1);
     }

@@ -28,9 +28,9 @@ inline constexpr bool few_with_tangents = [] {
 template <class System, int Stride = 1>
 using SoloFor = Solo<Stride, (System::fixed_size > 0)>;
 
-/// Held as tightly as the state, tangents would take up to half as many steps again, for digits
-/// that a derivative seldom needs.
-inline constexpr double tangent_weight = 0.25;
+/// Held as tightly as the state, tangents would take more steps for digits that a derivative seldom
+/// needs. Held looser than this, they lose the fifth digit at the default tolerance.
+inline constexpr double tangent_weight = 0.5;
 
 /// Of Plan::growth_tolerance, for a state that may regrow: its errors add up over a long decay.
 inline constexpr double regrowth_share = 0.1;

@@ -1,0 +1,144 @@
+#include "study/relaxation.hpp"
+
+#include <algorithm>
+
+#include "model/analysis/motion.hpp"
+
+namespace lockstep::detail {
+namespace {
+
+/// A change below this share of its state is not that of a trace, so its time does not matter.
+constexpr double negligible_share = 1e-9;
+
+/// What a node's value would be if nothing in it cancelled.
+double size_of(const Node& node, double value, std::span<const double> values,
+               std::span<const double> sizes) {
+  const auto [a, b, c] = node.operands;
+  switch (node.op) {
+    case Op::add:
+    case Op::subtract: return sizes[a] + sizes[b];
+    case Op::negate: return sizes[a];
+    case Op::multiply:
+      return std::max(sizes[a] * std::abs(values[b]), std::abs(values[a]) * sizes[b]);
+    case Op::divide: return sizes[a] / std::abs(values[b]);
+    case Op::select: return sizes[values[a] != 0 ? b : c];
+    default: return std::abs(value);
+  }
+}
+
+}  // namespace
+
+Relaxation::Relaxation(const ModelData& model)
+    : m_(model), place_(model.base_size(), -1), locals_(model.local_count()) {
+  std::vector<NodeId> roots;
+  for (const auto* nodes : {&m_.equations, &m_.explicit_terms, &m_.tangents.scales})
+    roots.insert(roots.end(), nodes->begin(), nodes->end());
+  for (std::size_t k = 0; k < m_.pattern.size(); ++k) {
+    if (m_.pattern[k].row < m_.base_size())
+      roots.insert(roots.end(), {m_.jacobian[k], m_.explicit_jacobian[k]});
+  }
+  order_ = m_.graph.needed_by(roots);
+  sizes_.resize(m_.graph.size());
+  const Motion motion(model);
+  for (int i = 0; i < m_.base_size(); ++i) {
+    if (motion.is_held(i)) continue;
+    place_[i] = int(moving_.size());
+    moving_.push_back(i);
+    is_constraint_.push_back(std::ranges::count(m_.constrained, i) > 0);
+  }
+  change_.resize(moving_.size());
+  later_.resize(moving_.size());
+  b_.resize(moving_.size());
+}
+
+Rounded Relaxation::sum_of(NodeId a, NodeId b) const {
+  Rounded sum;
+  for (const NodeId id : {a, b}) {
+    if (id != no_node) sum = {sum.value + values_[id], sum.size + sizes_[id]};
+  }
+  return sum;
+}
+
+void Relaxation::linearise(double t, std::span<const double> state,
+                           std::span<const double> parameters) {
+  std::ranges::copy(parameters, locals_.begin());
+  m_.graph.evaluate(order_, t, state.data(), locals_.data(), values_);
+  for (const NodeId id : order_) {
+    const double size = size_of(m_.graph[id], values_[id], values_, sizes_);
+    sizes_[id] = std::isfinite(size) ? size : std::abs(values_[id]);
+  }
+  const std::size_t n = moving_.size();
+  matrix_.assign(n * n, {});
+  for (std::size_t k = 0; k < m_.pattern.size(); ++k) {
+    const auto [row, column] = m_.pattern[k];
+    if (row >= m_.base_size() || place_[row] < 0 || place_[column] < 0) continue;
+    if (const Rounded entry = sum_of(m_.jacobian[k], m_.explicit_jacobian[k]);
+        std::isfinite(entry.value))
+      matrix_[place_[row] * n + place_[column]] = entry;
+  }
+}
+
+double Relaxation::fastest_rate() const {
+  double rate = 0;
+  for (std::size_t i = 0; i < moving_.size(); ++i) {
+    if (!is_constraint_[i])
+      rate = std::max(rate, std::abs(matrix_[i * (moving_.size() + 1)].value));
+  }
+  return rate;
+}
+
+double Relaxation::scale(int block) const {
+  const double size = block == 0 ? 1 : std::abs(values_[m_.tangents.scales[block - 1]]);
+  return std::isnormal(size) ? size : 1;
+}
+
+void Relaxation::factor() {
+  const std::size_t n = moving_.size();
+  plain_.factor(matrix_, n);
+  for (const std::size_t row : plain_.dependent_rows()) {
+    const std::span total(&matrix_[row * n], n);
+    plain_.combination(row, total);
+    for (std::size_t j = 0; j < n; ++j) total[j] = is_constraint_[j] ? Rounded{} : total[j];
+  }
+  if (!plain_.dependent_rows().empty()) with_totals_.factor(matrix_, n);
+}
+
+bool Relaxation::solve(double elapsed, std::span<double> x) {
+  const bool has_totals = !plain_.dependent_rows().empty();
+  if (has_totals) plain_.reduce(reduced_ = b_);
+  bool drifts = false;
+  for (const std::size_t row : plain_.dependent_rows()) {
+    const double drift = -elapsed * reduced_[row].value;
+    b_[row] = {drift, std::abs(drift)};
+    drifts = drifts || drift != 0;
+  }
+  if (!(has_totals ? with_totals_ : plain_).solve(b_, x)) std::ranges::fill(x, HUGE_VAL);
+  return drifts;
+}
+
+void Relaxation::predict(double elapsed, std::span<const double> state, std::span<double> changes,
+                         std::span<double> times) {
+  std::ranges::fill(changes, 0);
+  std::ranges::fill(times, 0);
+  factor();
+  // Each tangent's equations have the same Jacobian as the state's.
+  for (std::size_t first = 0; first < state.size(); first += m_.base_size()) {
+    for (std::size_t k = 0; k < moving_.size(); ++k) {
+      const std::size_t i = first + moving_[k];
+      b_[k] = sum_of(m_.equations[i], m_.additive() ? m_.explicit_terms[i] : no_node);
+      b_[k].value = -b_[k].value;
+    }
+    const bool drifts = solve(elapsed, change_);
+    for (std::size_t k = 0; k < moving_.size(); ++k)
+      b_[k] = is_constraint_[k] ? Rounded{} : Rounded{-change_[k], std::abs(change_[k])};
+    solve(elapsed, later_);
+    for (std::size_t k = 0; k < moving_.size(); ++k) {
+      const std::size_t i = first + moving_[k];
+      changes[i] = change_[k];
+      if (std::abs(change_[k]) > (drifts ? 0 : negligible_share * std::abs(state[i])))
+        times[i] = std::abs(later_[k] / change_[k]);
+    }
+  }
+}
+
+}  // namespace lockstep::detail
