@@ -22,7 +22,7 @@ Run = Callable[[float], np.ndarray]  # From rtol to the results of the first sys
 
 def error(got: np.ndarray, exact: np.ndarray) -> float:
     """The 99th percentile over the systems, of each one's largest."""
-    got = got[: len(exact)]
+    got, exact = got[: len(exact)], exact[: len(got)]
     shares = np.abs(got - exact) / (np.abs(exact) + 1e-6 * np.abs(exact).max())
     return float(np.quantile(np.nan_to_num(shares, nan=1e9).max(axis=1), 0.99))
 
@@ -37,17 +37,27 @@ def microseconds(run: Run, rtol: float) -> float:
     return min(times) / count * 1e6
 
 
-def row(work: str, ours: Run, peer: str, ways: list[Run], exact: np.ndarray) -> str:
-    """The peer's fastest way, at the loosest rtol that is as accurate as Lockstep's default."""
-    target = max(error(ours(1e-6), exact), 1e-7)
-    times = []
+def tuned(ways: list[Run], exact: np.ndarray, target: float) -> float:
+    """The microseconds of the fastest way, at the loosest rtol that meets the target."""
+    times = [np.inf]
     for way in ways:
         rtol = next((rtol for rtol in RTOLS if error(way(rtol), exact) <= target), None)
         times += [] if rtol is None else [microseconds(way, rtol)]
-    if not times:
-        return tables.row(work, peer, f"{target:.0e}", "", "never as accurate", "")
-    fast, slow = microseconds(ours, 1e-6), min(times)
-    return tables.row(work, peer, f"{target:.0e}", *map(tables.rounded, (fast, slow, slow / fast)))
+    return min(times)
+
+
+def row(work: str, ours: Run, peer: str, ways: list[Run], exact: np.ndarray) -> str:
+    """Lockstep at its default rtol, and then tuned to the same error as the peer is."""
+    target = max(error(ours(1e-6), exact), 1e-6)
+    slow, usual, fast = (
+        tuned(ways, exact, target),
+        microseconds(ours, 1e-6),
+        tuned([ours], exact, target),
+    )
+    if np.isinf(slow):
+        return tables.row(work, peer, f"{target:.0e}", "never as accurate", *[""] * 4)
+    figures = (slow, usual, slow / usual, fast, slow / fast)
+    return tables.row(work, peer, f"{target:.0e}", *map(tables.rounded, figures))
 
 
 def steady(lockstep: Any, file: Path, quick: bool) -> str:
@@ -89,7 +99,7 @@ def steady(lockstep: Any, file: Path, quick: bool) -> str:
     for runner in runners:
         runner.selections = sweep.states
     # Only a run tells which steady state is reached. The peer is told how long a one is enough.
-    ends = [1e6] if quick else [1e2, 1e4, 1e6]
+    ends = [1e6] if quick else 10.0 ** np.arange(2, 15, 2)
     ways: list[Run] = [
         partial(theirs, runners[n], end, bool(n)) for n, end in product((0, 1), ends)
     ]
@@ -98,7 +108,7 @@ def steady(lockstep: Any, file: Path, quick: bool) -> str:
         ours,
         "libRoadRunner",
         ways,
-        theirs(runners[0], 1e8, False, 1e-11),
+        ours(1e-10),
     )
 
 
@@ -238,7 +248,9 @@ def report(models: list[Path], quick: bool) -> Iterator[str]:
     import lockstep
 
     yield tables.heading(
-        "Steady states and records", ["Work", "Peer"], ["Error", "Lockstep µs", "Peer µs", "Ratio"]
+        "Steady states and records",
+        ["Work", "Peer"],
+        ["Error", "Peer µs", "Default µs", "Ratio", "Tuned µs", "Ratio"],
     )
     for file in models:
         yield steady(lockstep, file, quick)

@@ -22,13 +22,14 @@ void Elimination::factor(std::span<const Rounded> matrix, std::size_t n) {
   open_.resize(n);
   std::iota(open_.begin(), open_.end(), 0);
   for (std::size_t column = 0; column < n; ++column) {
-    const auto magnitude = [&](std::size_t row) {
+    // A pivot that has lost digits would spoil the rows that have not.
+    const auto merit = [&](std::size_t row) {
       const Rounded& entry = a_[row * n + column];
-      return entry.is_zero() ? 0 : std::abs(entry.value);
+      return entry.is_zero() ? 0 : std::abs(entry.value) * (std::abs(entry.value) / entry.size);
     };
-    const auto best = std::ranges::max_element(open_, {}, magnitude);
+    const auto best = std::ranges::max_element(open_, {}, merit);
     const std::size_t row = *best;
-    if (magnitude(row) == 0) continue;
+    if (merit(row) == 0) continue;
     open_.erase(best);
     pivots_.push_back({row, column});
     filled_.clear();
@@ -38,12 +39,13 @@ void Elimination::factor(std::span<const Rounded> matrix, std::size_t n) {
     }
     const Rounded pivot = a_[row * n + column];
     for (const std::size_t i : open_) {
-      if (magnitude(i) == 0) continue;
       const Rounded entry = a_[i * n + column];
-      const double ratio = entry.value / pivot.value;
+      if (entry.size == 0) continue;
+      const double ratio = entry.is_zero() ? 0 : entry.value / pivot.value;
       const Rounded multiplier{
           ratio, std::max(entry.size, std::abs(ratio) * pivot.size) / std::abs(pivot.value)};
       operations_.push_back({i, row, multiplier});
+      if (ratio == 0) continue;
       for (const std::size_t j : filled_) take_product(a_[i * n + j], multiplier, a_[row * n + j]);
     }
   }
@@ -62,14 +64,15 @@ void Elimination::reduce(std::span<Rounded> b) const {
   for (Rounded& entry : b) entry.value = entry.is_zero() ? 0 : entry.value;
 }
 
-bool Elimination::solve(std::span<Rounded> b, std::span<double> x) const {
+bool Elimination::solve(std::span<Rounded> b, std::span<Rounded> x) const {
   reduce(b);
-  std::ranges::fill(x, 0);
+  std::ranges::fill(x, Rounded{});
   for (auto pivot = pivots_.rbegin(); pivot != pivots_.rend(); ++pivot) {
     const Rounded* row = &a_[pivot->row * n_];
-    double sum = b[pivot->row].value;
-    for (std::size_t j = pivot->column + 1; j < n_; ++j) sum -= row[j].value * x[j];
-    x[pivot->column] = sum / row[pivot->column].value;
+    Rounded sum = b[pivot->row];
+    for (std::size_t j = pivot->column + 1; j < n_; ++j) take_product(sum, row[j], x[j]);
+    const double divisor = row[pivot->column].value;
+    x[pivot->column] = {sum.value / divisor, sum.size / std::abs(divisor)};
   }
   return std::ranges::all_of(open_, [&b](std::size_t row) { return b[row].value == 0; });
 }

@@ -14,7 +14,8 @@ namespace lockstep::detail {
 struct Rounded {
   double value = 0, size = 0;
 
-  bool is_zero() const { return std::abs(value) <= 0x1p-46 * size; }
+  double noise() const { return 0x1p-46 * size; }
+  bool is_zero() const { return std::abs(value) <= noise(); }
 };
 
 class Elimination {
@@ -29,7 +30,7 @@ class Elimination {
   /// Does the row operations to a right-hand side.
   void reduce(std::span<Rounded> b) const;
   /// Unknowns that the matrix leaves free are 0. Returns false if there is no solution.
-  bool solve(std::span<Rounded> b, std::span<double> x) const;
+  bool solve(std::span<Rounded> b, std::span<Rounded> x) const;
 
  private:
   struct RowOperation {

@@ -34,9 +34,12 @@ Relaxation::Relaxation(const ModelData& model)
   for (const auto* nodes : {&m_.equations, &m_.explicit_terms, &m_.tangents.scales})
     roots.insert(roots.end(), nodes->begin(), nodes->end());
   for (std::size_t k = 0; k < m_.pattern.size(); ++k) {
-    if (m_.pattern[k].row < m_.base_size())
-      roots.insert(roots.end(), {m_.jacobian[k], m_.explicit_jacobian[k]});
+    const auto [row, column] = m_.pattern[k];
+    if (row < m_.base_size()) roots.insert(roots.end(), {m_.jacobian[k], m_.explicit_jacobian[k]});
+    if (row == column && m_.jacobian[k] != no_node && std::ranges::count(m_.constrained, row) == 0)
+      diagonal_.push_back(m_.jacobian[k]);
   }
+  diagonal_order_ = m_.graph.needed_by(diagonal_);
   order_ = m_.graph.needed_by(roots);
   sizes_.resize(m_.graph.size());
   const Motion motion(model);
@@ -78,12 +81,17 @@ void Relaxation::linearise(double t, std::span<const double> state,
   }
 }
 
-double Relaxation::fastest_rate() const {
+double Relaxation::fastest_rate(double t, std::span<const double> state,
+                                std::span<const double> parameters) {
+  m_.graph.evaluate(diagonal_order_, t, state.data(), parameters.data(), values_);
   double rate = 0;
-  for (std::size_t i = 0; i < moving_.size(); ++i) {
-    if (!is_constraint_[i])
-      rate = std::max(rate, std::abs(matrix_[i * (moving_.size() + 1)].value));
-  }
+  for (const NodeId id : diagonal_) rate = std::max(rate, std::abs(values_[id]));
+  return rate;
+}
+
+double Relaxation::gross_rate() const {
+  double rate = 0;
+  for (const NodeId id : diagonal_) rate = std::max(rate, sizes_[id]);
   return rate;
 }
 
@@ -92,35 +100,44 @@ double Relaxation::scale(int block) const {
   return std::isnormal(size) ? size : 1;
 }
 
-void Relaxation::factor() {
+void Relaxation::factor(std::span<const double> growth) {
   const std::size_t n = moving_.size();
   plain_.factor(matrix_, n);
+  growth_of_row_.assign(n, 0);
+  knows_totals_ = !plain_.dependent_rows().empty();
   for (const std::size_t row : plain_.dependent_rows()) {
     const std::span total(&matrix_[row * n], n);
     plain_.combination(row, total);
-    for (std::size_t j = 0; j < n; ++j) total[j] = is_constraint_[j] ? Rounded{} : total[j];
+    for (std::size_t j = 0; j < n; ++j) {
+      if (Rounded{1, total[j].size}.is_zero() && total[j].is_zero()) knows_totals_ = false;
+      if (is_constraint_[j]) total[j] = {};
+      if (!total[j].is_zero())
+        growth_of_row_[row] = std::max(growth_of_row_[row], growth[moving_[j]]);
+    }
   }
-  if (!plain_.dependent_rows().empty()) with_totals_.factor(matrix_, n);
+  if (knows_totals_) with_totals_.factor(matrix_, n);
 }
 
-bool Relaxation::solve(double elapsed, std::span<double> x) {
-  const bool has_totals = !plain_.dependent_rows().empty();
-  if (has_totals) plain_.reduce(reduced_ = b_);
-  bool drifts = false;
-  for (const std::size_t row : plain_.dependent_rows()) {
+double Relaxation::solve(double elapsed, std::span<Rounded> x) {
+  const std::vector<std::size_t>& totals = plain_.dependent_rows();
+  if (knows_totals_) plain_.reduce(reduced_ = b_);
+  else plain_.solve(reduced_ = b_, x);
+  double largest = 0;
+  for (const std::size_t row : totals) {
     const double drift = -elapsed * reduced_[row].value;
-    b_[row] = {drift, std::abs(drift)};
-    drifts = drifts || drift != 0;
+    b_[row] = {drift, std::max(std::abs(drift), growth_of_row_[row] * reduced_[row].size)};
+    if (!knows_totals_) x[row] = {x[row].value + drift, std::max(x[row].size, b_[row].size)};
+    largest = std::max(largest, std::abs(drift));
   }
-  if (!(has_totals ? with_totals_ : plain_).solve(b_, x)) std::ranges::fill(x, HUGE_VAL);
-  return drifts;
+  if (knows_totals_ && !with_totals_.solve(b_, x)) std::ranges::fill(x, Rounded{HUGE_VAL});
+  return largest;
 }
 
-void Relaxation::predict(double elapsed, std::span<const double> state, std::span<double> changes,
-                         std::span<double> times) {
-  std::ranges::fill(changes, 0);
-  std::ranges::fill(times, 0);
-  factor();
+double Relaxation::predict(double elapsed, std::span<const double> state,
+                           std::span<const double> growth, std::span<Outlook> outlooks) {
+  std::ranges::fill(outlooks, Outlook{});
+  factor(growth);
+  double largest = 0;
   // Each tangent's equations have the same Jacobian as the state's.
   for (std::size_t first = 0; first < state.size(); first += m_.base_size()) {
     for (std::size_t k = 0; k < moving_.size(); ++k) {
@@ -128,17 +145,19 @@ void Relaxation::predict(double elapsed, std::span<const double> state, std::spa
       b_[k] = sum_of(m_.equations[i], m_.additive() ? m_.explicit_terms[i] : no_node);
       b_[k].value = -b_[k].value;
     }
-    const bool drifts = solve(elapsed, change_);
+    largest = std::max(largest, solve(elapsed, change_));
     for (std::size_t k = 0; k < moving_.size(); ++k)
-      b_[k] = is_constraint_[k] ? Rounded{} : Rounded{-change_[k], std::abs(change_[k])};
+      b_[k] =
+          is_constraint_[k] ? Rounded{} : Rounded{-change_[k].value, std::abs(change_[k].value)};
     solve(elapsed, later_);
     for (std::size_t k = 0; k < moving_.size(); ++k) {
       const std::size_t i = first + moving_[k];
-      changes[i] = change_[k];
-      if (std::abs(change_[k]) > (drifts ? 0 : negligible_share * std::abs(state[i])))
-        times[i] = std::abs(later_[k] / change_[k]);
+      outlooks[i].change = change_[k];
+      if (std::abs(change_[k].value) > negligible_share * std::abs(state[i]))
+        outlooks[i].time = std::abs(later_[k].value / change_[k].value);
     }
   }
+  return largest;
 }
 
 }  // namespace lockstep::detail

@@ -17,26 +17,37 @@ class Relaxation {
   /// Takes a system's equations and their Jacobian at this point.
   void linearise(double t, std::span<const double> state, std::span<const double> parameters);
   /// The largest diagonal entry of the Jacobian.
-  double fastest_rate() const;
+  double fastest_rate(double t, std::span<const double> state, std::span<const double> parameters);
+  /// The same where it was linearised, if nothing in an entry cancelled.
+  double gross_rate() const;
   /// What the k-th block of the state is a derivative by; 1 for the first block, the state itself.
   double scale(int block) const;
 
-  /// Fills both for every state and tangent. A time is 0 where it does not matter.
-  void predict(double elapsed, std::span<const double> state, std::span<double> changes,
-               std::span<double> times);
+  /// Of one state or tangent.
+  struct Outlook {
+    Rounded change;
+    double time = 0;  ///< 0 where it does not matter.
+  };
+  /// `growth` is for how long each state has grown: a drift that rounding hides could have done
+  /// that. Returns the largest drift of a total that does show.
+  double predict(double elapsed, std::span<const double> state, std::span<const double> growth,
+                 std::span<Outlook> outlooks);
 
  private:
   Rounded sum_of(NodeId a, NodeId b) const;
-  void factor();
-  /// Of the right-hand side in `b_`. Returns whether a total drifts.
-  bool solve(double elapsed, std::span<double> x);
+  void factor(std::span<const double> growth);
+  /// Of the right-hand side in `b_`. Returns the largest drift.
+  double solve(double elapsed, std::span<Rounded> x);
 
   const ModelData& m_;
-  std::vector<NodeId> order_;
+  std::vector<NodeId> order_, diagonal_, diagonal_order_;
   std::vector<int> moving_, place_;  ///< The states that are not held, and each state among them.
   std::vector<bool> is_constraint_;
-  std::vector<double> locals_, values_, sizes_, change_, later_;
-  std::vector<Rounded> matrix_, b_, reduced_;
+  std::vector<double> locals_, values_, sizes_;
+  std::vector<double> growth_of_row_;  ///< For a total, the longest growth of its states.
+  std::vector<Rounded> matrix_, b_, reduced_, change_, later_;
+  /// False if there are none, or if rounding hides a weight of one. The step then ignores them.
+  bool knows_totals_ = false;
   Elimination plain_, with_totals_;
 };
 

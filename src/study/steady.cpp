@@ -22,6 +22,12 @@ constexpr double end_of_forcing = 1e9;
 constexpr double leg_growth = 30, leg_steps = 200;
 /// Newton's step is taken at the end, so it may be so many tolerances long.
 constexpr double newton_reach = 10;
+/// In tolerances, the most that a quiet leg changes a state.
+constexpr double quiet_change = 1000;
+/// What has fallen to this share of its peak, and still falls, has vanished.
+constexpr double remnant = 1e-25;
+/// The ratio of two time scales up to which rounding cannot hide the slower.
+constexpr double resolved_stiffness = 1e12;
 /// After so many time constants any trace that grows has become visible.
 constexpr double telling_time = 1000;
 /// The steps are shared among so many epochs. A system that must come nearer by this factor in each
@@ -61,8 +67,9 @@ class SteadySearch {
         least_time_(has_smooth_forcing(m_) ? end_of_forcing : 0),
         legs_(solver, runs, true),
         searches_(runs.outcomes.size()),
-        changes_(runs.states.size()),
-        peaks_(runs.states.size()) {
+        before_(runs.states.size()),
+        peaks_(runs.states.size()),
+        growth_(runs.states.size()) {
     for (const auto* times : {&m_.breakpoints, &m_.knots, &m_.switch_times})
       stops_.insert(stops_.end(), times->begin(), times->end());
     stop_order_ = m_.graph.needed_by(stops_);
@@ -94,6 +101,8 @@ class SteadySearch {
     int steps = 0;               ///< Before that leg.
     int first_steps = -1;        ///< Before the search began.
     int farthest = -1;           ///< The state with the most left to go.
+    double drift = 0;            ///< Of its totals, when last seen.
+    int falls = 0;               ///< How often in a row that has fallen.
     struct {
       int steps = 0;
       double elapsed = 0, nearest = HUGE_VAL, nearest_before = HUGE_VAL;
@@ -102,7 +111,8 @@ class SteadySearch {
   /// A thread's own.
   struct Workspace {
     Relaxation relaxation;
-    std::vector<double> changes, times, values{};
+    std::vector<Relaxation::Outlook> outlooks;
+    std::vector<double> values{}, state{};
   };
 
   std::span<double> state(std::size_t i) const { return runs_.states.subspan(i * n_, n_); }
@@ -116,7 +126,7 @@ class SteadySearch {
     const int threads =
         may_use_threads() ? int(std::clamp<Index>(std::ssize(systems) / piece, 1, most)) : 1;
     while (std::ssize(workspaces_) < threads)
-      workspaces_.push_back({Relaxation(m_), std::vector<double>(n_), std::vector<double>(n_)});
+      workspaces_.push_back({Relaxation(m_), std::vector<Relaxation::Outlook>(n_)});
 #pragma omp parallel for num_threads(threads) if (threads > 1)
     for (int thread = 0; thread < threads; ++thread) {
       const FloatingPointScope scope;
@@ -165,29 +175,44 @@ class SteadySearch {
       s.length = 0;
       return Verdict::goes_on;
     }
+    note_growth(i, elapsed);
     if (s.length == 0) {
       if (s.first_steps < 0) s.first_steps = steps;
       s.epoch = {.steps = steps};
-      std::ranges::fill(std::span(changes_).subspan(i * n_, n_), 0);
-      w.relaxation.linearise(t, state(i), parameters(i));
-      s.length =
-          std::max(std::min(1.0, leg_growth / w.relaxation.fastest_rate()), 1e-6 * std::abs(t));
+      const double rate = w.relaxation.fastest_rate(t, state(i), parameters(i));
+      s.length = std::max(std::min(1.0, leg_growth / rate), 1e-6 * std::abs(t));
     } else {
-      // Forcing that changes ever more slowly shows in the equations of a much later time.
-      w.relaxation.linearise(t + telling_time * elapsed, state(i), parameters(i));
-      w.relaxation.predict(elapsed, state(i), w.changes, w.times);
-      if (elapsed >= least_time_ && has_settled(i, w, elapsed)) return finish(i, w.changes);
-      std::ranges::copy(w.changes, &changes_[i * n_]);
-      if (stalls(i, distance(i, w.changes), elapsed) || elapsed > end_of_time)
-        return Verdict::not_steady;
+      // Another short leg costs less than Newton's step, so that waits for a quiet one.
+      if (taken >= leg_steps / 2 || elapsed > end_of_time || was_quiet(i)) {
+        // Forcing that changes ever more slowly shows in the equations of a much later time.
+        w.relaxation.linearise(t + telling_time * elapsed, without_remnants(i, w), parameters(i));
+        const double drift = w.relaxation.predict(
+            elapsed, state(i), std::span(growth_).subspan(i * n_, n_), w.outlooks);
+        // The end of a transient can make a lasting drift seem to fall, but only once.
+        s.falls = drift < std::exchange(s.drift, drift) ? s.falls + 1 : 0;
+        if (elapsed >= least_time_ && (drift == 0 || s.falls > 1) && has_settled(i, w, elapsed))
+          return finish(i, w);
+        if (stalls(i, distance(i, w), elapsed) || elapsed > end_of_time) return Verdict::not_steady;
+      }
       s.length *= std::clamp(leg_steps / std::max(taken, 1), 1.0, leg_growth);
     }
+    std::ranges::copy(state(i), &before_[i * n_]);
     s.end = t + s.length;
     return Verdict::goes_on;
   }
 
-  /// A trace that grows is as near to a steady state as one that fades. So each change must also
-  /// have been watched for its time constant, and have shrunk.
+  bool was_quiet(std::size_t i) const {
+    for (std::size_t j = 0; j < atol_.size(); ++j) {
+      const double y = state(i)[j];
+      if (std::abs(y - before_[i * n_ + j]) >
+          quiet_change * (atol_[j] + options_.rtol * std::abs(y)))
+        return false;
+    }
+    return true;
+  }
+
+  /// A trace that grows is as near to a steady state as one that fades. So each change must also be
+  /// the lesser rest of what the last leg did, or else have been watched for long enough.
   bool has_settled(std::size_t i, const Workspace& w, double elapsed) const {
     const std::span y = state(i);
     for (std::size_t j = 0; j < n_; ++j) {
@@ -195,30 +220,67 @@ class SteadySearch {
       const double tolerance = std::max(options_.rtol * std::abs(y[j]),
                                         (atol_[base] + options_.rtol * std::abs(y[base])) /
                                             w.relaxation.scale(int(j / atol_.size())));
-      const double change = std::abs(w.changes[j]);
-      const bool shrinks = w.times[j] <= 2 * elapsed && change < std::abs(changes_[i * n_ + j]);
+      const double change = std::abs(w.outlooks[j].change.value);
+      const bool fades = (y[j] - before_[i * n_ + j]) / w.outlooks[j].change.value > 1;
       if (!(change <= newton_reach * tolerance &&
-            (shrinks || telling_time * w.times[j] <= elapsed)))
+            (fades || telling_time * w.outlooks[j].time <= elapsed)))
         return false;
     }
     return true;
   }
 
-  Verdict finish(std::size_t i, std::span<const double> changes) const {
+  /// An accumulation seems to stop once its source is lost in the rounding of what it has grown to.
+  /// It has then grown for longer than a double resolves, and Newton's step is mere noise.
+  bool ends_by_rounding(std::size_t i, const Workspace& w) {
+    const std::span y = state(i), growth = std::span(growth_).subspan(i * n_, atol_.size());
+    bool is_blind = false;
+    for (std::size_t j = 0; j < atol_.size(); ++j)
+      is_blind =
+          is_blind || w.outlooks[j].change.noise() > std::abs(y[j]) / 4 + newton_reach * atol_[j];
+    const auto longest = std::ranges::max_element(growth);
+    searches_[i].farthest = int(longest - growth.begin());
+    return is_blind && *longest * w.relaxation.gross_rate() > resolved_stiffness;
+  }
+
+  /// Where the steady states form a continuum, the Jacobian of a vanishing trace makes Newton's
+  /// step arbitrary. So the test is of the state without those.
+  std::span<double> without_remnants(std::size_t i, Workspace& w) const {
+    w.state.assign(state(i).begin(), state(i).end());
+    for (std::size_t j = 0; j < atol_.size(); ++j) {
+      const double size = std::abs(w.state[j]);
+      if (size < remnant * peaks_[i * n_ + j] &&
+          (2 * size < std::abs(before_[i * n_ + j]) || !std::isnormal(size)))
+        w.state[j] = 0;
+    }
+    return w.state;
+  }
+
+  Verdict finish(std::size_t i, const Workspace& w) {
+    if (ends_by_rounding(i, w)) return Verdict::not_steady;
+    const std::span y = state(i);
     for (std::size_t j = 0; j < n_; ++j) {
-      double& y = state(i)[j];
-      y = j < atol_.size() && (y > 0) != (y + changes[j] > 0) ? 0 : y + changes[j];
+      const double rest = y[j] + w.outlooks[j].change.value;
+      y[j] = j < atol_.size() && (y[j] > 0) != (rest > 0) ? 0 : rest;
     }
     return Verdict::steady;
   }
 
+  void note_growth(std::size_t i, double elapsed) {
+    for (std::size_t j = 0; j < atol_.size(); ++j) {
+      const double size = std::abs(state(i)[j]);
+      double& peak = peaks_[i * n_ + j];
+      if (size - peak > quiet_change * (atol_[j] + options_.rtol * size))
+        growth_[i * n_ + j] = elapsed;
+      peak = std::max(peak, size);
+    }
+  }
+
   /// In tolerances of the largest values so far, by which a decay to zero makes progress too.
-  double distance(std::size_t i, std::span<const double> changes) {
+  double distance(std::size_t i, const Workspace& w) {
     double largest = 0;
     for (std::size_t j = 0; j < atol_.size(); ++j) {
-      double& peak = peaks_[i * n_ + j];
-      peak = std::max(peak, std::abs(state(i)[j]));
-      const double share = std::abs(changes[j]) / (atol_[j] + options_.rtol * peak);
+      const double share =
+          std::abs(w.outlooks[j].change.value) / (atol_[j] + options_.rtol * peaks_[i * n_ + j]);
       if (!(share > largest)) continue;
       largest = share;
       searches_[i].farthest = int(j);
@@ -247,7 +309,9 @@ class SteadySearch {
   Legs legs_;
   std::vector<NodeId> stops_, stop_order_;
   std::vector<Search> searches_;
-  std::vector<double> changes_, peaks_;  ///< By system and state: as last predicted, and so far.
+  /// By system and state: the value before the leg, the largest, and the time until that was
+  /// reached.
+  std::vector<double> before_, peaks_, growth_;
   std::vector<Workspace> workspaces_;
 };
 

@@ -1,5 +1,7 @@
 """Each subject's own records, and each system's own times, against closed forms and SciPy."""
 
+import os
+import sys
 from pathlib import Path
 
 import lockstep
@@ -236,6 +238,19 @@ def test_what_cannot_go_with_records_is_refused():
     assert "would replace the input" in refusal(*command, "-o", "r.csv")
     write("r.csv", "ID,AMT\n1,0\n")
     assert "need a column TIME" in refusal(*command)
+
+
+def test_python_leaves_without_a_word():
+    script = (
+        "import lockstep; lockstep.solve({'y': '-y'}, y0=[1], records={'ID': [1], 'TIME': [0]})"
+    )
+    done = run(
+        "-c",
+        script,
+        program=sys.executable,
+        env=os.environ | {"PYTHONPATH": str(ROOT / "build" / "python")},
+    )
+    assert done.stderr == ""
 
 
 def test_each_system_has_its_own_times():

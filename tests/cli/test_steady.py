@@ -74,7 +74,35 @@ def test_a_decay_slower_than_any_exponential():
     result = steady({"a": 1, "b": 0}, {"a": "-2*k*a^2", "b": "k*a^2"}, {"k": [1e-3, 1, 1e6]})
     assert result.success
     close(result["b"], 0.5)
-    close(lockstep.solve(EXAMPLES / "robertson.yaml", steady=True).final, [0, 0, 1], atol=1e-9)
+    rates = lockstep.latin_hypercube(
+        500, k1=(0.01, 0.2, "log"), k2=(1e7, 1e8, "log"), k3=(2e3, 5e4, "log")
+    )
+    robertson = lockstep.solve(EXAMPLES / "robertson.yaml", parameters=rates, steady=True)
+    assert robertson.success
+    close(robertson.final, [0, 0, 1], atol=1e-9)
+
+
+def test_what_only_adds_up_a_fading_source_comes_to_rest():
+    equations = {"x": "-k*x", "area": "x", "square": "x^2", "saturated": "x/(1 + x)"}
+    k = np.geomspace(1e-4, 1e4, 9)
+    result = steady({"x": 1, "area": 0, "square": 0, "saturated": 0}, equations, {"k": k}, "k")
+    assert result.success
+    close(result.final[:, 1:], np.outer(1 / k, [1, 0.5, np.log(2)]))
+    close(result["darea/dk"], -1 / k**2)
+
+
+def test_a_source_that_is_lost_in_rounding_still_accumulates():
+    equations = {"a": "1 - k*(a - 0.7*b)", "b": "k*(a - 0.7*b)"}
+    with pytest.warns(lockstep.FailureWarning):
+        result = steady({"a": 1, "b": 0}, equations, {"k": np.geomspace(1e-3, 1e3, 25)})
+    assert result.failed.all()
+
+
+def test_a_catalyst_that_runs_out_leaves_any_of_many_steady_states():
+    equations = {"a": "b - a", "b": "a - b + k*c*b", "c": "-k*c*b"}
+    result = steady({"a": 1, "b": 0, "c": 2}, equations, {"k": np.geomspace(0.01, 100, 25)})
+    assert result.success
+    close(result.final, [1.5, 1.5, 0])
 
 
 def test_damped_oscillations_settle_and_lasting_ones_fail_soon():
@@ -91,6 +119,7 @@ def test_damped_oscillations_settle_and_lasting_ones_fail_soon():
     [
         "1",
         "1e-15",
+        "1e-12 + 1 - y",
         "x",
         "exp(-x)",
         "2 - x/(1 + x)",

@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -192,20 +192,30 @@ _Source = Model | str | os.PathLike[str] | Mapping[Any, Any] | Callable[..., Any
 _Start = ArrayLike | Mapping[Any, ArrayLike] | None
 
 
-@overload
-def solve(
-    model: _Source,
-    t_span: tuple[ArrayLike, ArrayLike] | None = None,
-    y0: _Start = None,
-    parameters: _Start = None,
-    *,
-    records: None = None,
-    **options: Any,
-) -> Solution: ...
-@overload
-def solve(
-    model: _Source, *, records: object, y0: _Start = None, parameters: _Start = None, **options: Any
-) -> Observations: ...
+# At run time, typing would keep these, and with them the solvers, beyond the exit.
+if TYPE_CHECKING:
+
+    @overload
+    def solve(
+        model: _Source,
+        t_span: tuple[ArrayLike, ArrayLike] | None = None,
+        y0: _Start = None,
+        parameters: _Start = None,
+        *,
+        records: None = None,
+        **options: Any,
+    ) -> Solution: ...
+    @overload
+    def solve(
+        model: _Source,
+        *,
+        records: object,
+        y0: _Start = None,
+        parameters: _Start = None,
+        **options: Any,
+    ) -> Observations: ...
+
+
 def solve(
     model: _Source,
     t_span: tuple[ArrayLike, ArrayLike] | None = None,
