@@ -13,7 +13,7 @@ import roadrunner
 import sbml_peer
 import tables
 from scipy.integrate import odeint
-from workloads import ROOT
+from workloads import OUTPUT, ROOT
 
 MODEL = ROOT / "examples" / "population.yaml"
 RTOLS = [10.0**-k for k in np.arange(3, 10.1, 0.5)]
@@ -37,27 +37,25 @@ def microseconds(run: Run, rtol: float) -> float:
     return min(times) / count * 1e6
 
 
-def tuned(ways: list[Run], exact: np.ndarray, target: float) -> float:
+def fastest(ways: list[Run], exact: np.ndarray, target: float, loosest: float) -> float:
     """The microseconds of the fastest way, at the loosest rtol that meets the target."""
     times = [np.inf]
     for way in ways:
-        rtol = next((rtol for rtol in RTOLS if error(way(rtol), exact) <= target), None)
+        allowed = (rtol for rtol in RTOLS if rtol <= loosest)
+        rtol = next((rtol for rtol in allowed if error(way(rtol), exact) <= target), None)
         times += [] if rtol is None else [microseconds(way, rtol)]
     return min(times)
 
 
 def row(work: str, ours: Run, peer: str, ways: list[Run], exact: np.ndarray) -> str:
-    """Lockstep at its default rtol, and then tuned to the same error as the peer is."""
+    """A steady state forgets the errors of the way to it, so both may also go above the usual rtol."""
     target = max(error(ours(1e-6), exact), 1e-6)
-    slow, usual, fast = (
-        tuned(ways, exact, target),
-        microseconds(ours, 1e-6),
-        tuned([ours], exact, target),
-    )
-    if np.isinf(slow):
-        return tables.row(work, peer, f"{target:.0e}", "never as accurate", *[""] * 4)
-    figures = (slow, usual, slow / usual, fast, slow / fast)
-    return tables.row(work, peer, f"{target:.0e}", *map(tables.rounded, figures))
+    cells = []
+    for loosest in (1.001e-6, 1):
+        fast, slow = (fastest(side, exact, target, loosest) for side in ([ours], ways))
+        figures = (fast, slow, slow / fast)
+        cells += [tables.rounded(x) if 0 < x < np.inf else "never as accurate" for x in figures]
+    return tables.row(work, peer, f"{target:.0e}", *cells)
 
 
 def steady(lockstep: Any, file: Path, quick: bool) -> str:
@@ -108,7 +106,7 @@ def steady(lockstep: Any, file: Path, quick: bool) -> str:
         ours,
         "libRoadRunner",
         ways,
-        ours(1e-10),
+        ours(1e-8),
     )
 
 
@@ -125,38 +123,47 @@ def population(count: int) -> dict[str, np.ndarray]:
     return dict(zip(("ID", "TIME", "AMT", "weight"), np.array(rows).T, strict=True))
 
 
-def as_sbml() -> str:
-    """The example's model, with what depends on the weight worked out beforehand."""
+def apply(operator: str, *operands: str) -> str:
+    parts = (x if x[0] == "<" else f"<ci>{x}</ci>" for x in operands)
+    return f"<apply><{operator}/>{''.join(parts)}</apply>"
 
-    def apply(operator: str, *operands: str) -> str:
-        parts = (x if x[0] == "<" else f"<ci>{x}</ci>" for x in operands)
-        return f"<apply><{operator}/>{''.join(parts)}</apply>"
 
-    absorbed = apply("times", "ka", "gut")
-    cleared = apply("divide", apply("times", "vmax", "blood"), apply("plus", "km", "blood"))
+def saturated(most: str, half: str, state: str) -> str:
+    return apply("divide", apply("times", most, state), apply("plus", half, state))
+
+
+def as_sbml(values: dict[str, float], rates: dict[str, str]) -> str:
+    math = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model><listOfParameters>'
+        + "".join(f'<parameter id="{k}" value="{v}" constant="false"/>' for k, v in values.items())
+        + "</listOfParameters><listOfRules>"
+        + "".join(f'<rateRule variable="{k}">{math.format(v)}</rateRule>' for k, v in rates.items())
+        + "</listOfRules></model></sbml>"
+    )
+
+
+def switch() -> Path:
+    """examples/switch.yaml, as the peer can read it."""
+    rate = apply("minus", saturated("signal", "km", "off"), saturated("phosphatase", "km", "on"))
+    values = {"off": 1, "on": 0, "signal": 1, "phosphatase": 1, "km": 0.05}
+    file = OUTPUT / "switch.xml"
+    file.write_text(as_sbml(values, {"off": apply("minus", rate), "on": rate}))
+    return file
+
+
+def drug() -> str:
+    """examples/population.yaml, with what depends on the weight worked out beforehand."""
+    absorbed, cleared = apply("times", "ka", "gut"), saturated("vmax", "km", "blood")
     flow = apply("minus", apply("times", "kin", "blood"), apply("times", "kout", "tissue"))
     rates = {
         "gut": apply("minus", absorbed),
         "blood": apply("minus", absorbed, apply("plus", cleared, flow)),
         "tissue": flow,
     }
-    values = {
-        "gut": 0,
-        "blood": 0,
-        "tissue": 0,
-        "ka": 1.2,
-        "kin": 0.3,
-        "kout": 0.15,
-        "vmax": 1,
-        "km": 1,
-    }
-    math = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
-    return (
-        '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model><listOfParameters>'
-        + "".join(f'<parameter id="{k}" value="{v}" constant="false"/>' for k, v in values.items())
-        + "</listOfParameters><listOfRules>"
-        + "".join(f'<rateRule variable="{k}">{math.format(v)}</rateRule>' for k, v in rates.items())
-        + "</listOfRules></model></sbml>"
+    return as_sbml(
+        dict.fromkeys([*rates, "vmax", "km"], 1.0) | {"ka": 1.2, "kin": 0.3, "kout": 0.15}, rates
     )
 
 
@@ -227,7 +234,7 @@ def subjects(lockstep: Any, quick: bool) -> Iterator[str]:
         )
 
     exact = by_peer(records, few, with_scipy, 1e-12)
-    runners = [roadrunner.RoadRunner(as_sbml()) for _ in range(2)]
+    runners = [roadrunner.RoadRunner(drug()) for _ in range(2)]
     for runner, stiff in zip(runners, (True, False), strict=True):
         runner.selections, runner.integrator.stiff = ["gut", "blood", "tissue"], stiff
     ids = runners[0].model.getGlobalParameterIds()
@@ -250,8 +257,16 @@ def report(models: list[Path], quick: bool) -> Iterator[str]:
     yield tables.heading(
         "Steady states and records",
         ["Work", "Peer"],
-        ["Error", "Peer µs", "Default µs", "Ratio", "Tuned µs", "Ratio"],
+        [
+            "Error",
+            "Lockstep µs",
+            "Peer µs",
+            "Ratio",
+            "At any rtol: Lockstep µs",
+            "Peer µs",
+            "Ratio",
+        ],
     )
-    for file in models:
+    for file in [switch(), *models]:
         yield steady(lockstep, file, quick)
     yield from subjects(lockstep, quick)

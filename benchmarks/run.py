@@ -86,6 +86,7 @@ class Report:
     ) -> None:
         self.quick, self.mechanisms, self.against = quick, mechanisms, against
         self.models = models or [(ROOT / "examples" / "cascade.xml", 20)]
+        self.published = [file for file, _ in models]
         self.cores = os.sched_getaffinity(0)
         self.info = subprocess.check_output([ROOT / "build/bin/lockstep", "info"], text=True)
         widest = next(name for name in ("AVX-512", "AVX2", "NEON", "baseline") if name in self.info)
@@ -198,7 +199,7 @@ class Report:
         return self.table("SBML", rows, "compile=never" if self.quick else "")
 
     def populations(self) -> Iterator[str]:
-        return populations.report([file for file, _ in self.models], self.quick)
+        return populations.report(self.published, self.quick)
 
     def sensitivities(self) -> Iterator[str]:
         return sensitivities.report(self.quick)

@@ -21,8 +21,8 @@ lockstep solve "$here/nerve.yaml" --t-end 60 --save-at 0:60:601 --sweep current=
 lockstep solve "$here/population.yaml" --records "$here/population.csv" --columns concentration \
   -o patients.csv --plot patients.svg
 
-# A dose-response curve: where a kinase cascade comes to rest.
-lockstep solve "$here/cascade.xml" --steady --sweep off=0.1:1000:200:log --columns '[Bp]' \
+# A dose-response curve: where a protein's activity comes to rest.
+lockstep solve "$here/switch.yaml" --steady --sweep signal=0.1:10:200:log --columns active \
   -o response.csv --plot response.svg
 
 # A map of methane's ignition delay.

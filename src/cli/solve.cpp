@@ -16,7 +16,8 @@ class Solve final : public ModelTask {
         times_(save_times(arguments.save_at)),
         start_(arguments.t_start.empty() ? 0 : number_option("--t-start", arguments.t_start)),
         end_(required_end()),
-        solver_(model_, checked_options(ranks, times_.size())) {
+        solver_(arguments.steady ? with_kept_signs(model_) : model_,
+                checked_options(ranks, times_.size())) {
     std::vector<int> candidates = ensemble_.swept();
     candidates.insert(candidates.end(), varied_.begin(), varied_.end());
     std::erase_if(candidates, [this](int variable) { return variable >= inputs_; });

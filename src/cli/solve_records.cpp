@@ -11,7 +11,7 @@ namespace lockstep::cli {
 namespace {
 
 constexpr std::size_t plotted_names = 12;
-constexpr Index plotted_systems = 200, labelled_systems = 8;
+constexpr Index plotted_systems = 200, labelled_subjects = 8;
 
 void refuse_other_times(const Arguments& arguments) {
   const std::pair<const char*, bool> options[] = {
@@ -165,11 +165,11 @@ class SolveRecords final : public ModelTask {
     return checked_options(ranks, 0);
   }
   Series line_of(Index system) const {
-    const bool has_label = ensemble_.size() <= labelled_systems;
+    const bool has_label = records_.subjects() <= labelled_subjects && system % points_ == 0;
     return {{},
             Series::Style::line,
-            int(system / points_ % labelled_systems),
-            has_label ? fmt::format("system {}", system) : ""};
+            int(system / points_ % labelled_subjects),
+            has_label ? "ID " + records_.ids[system / points_] : ""};
   }
 
   Records records_;

@@ -132,6 +132,7 @@ void bind_models(nb::module_& m) {
                    [](const Model& self) { return ModelAccess::data(self).shown_states(); })
       .def_prop_ro("steady_events",
                    [](const Model& self) { return with_steady_event(self.events()); })
+      .def("with_kept_signs", with_kept_signs)
       .def("with_inlets", with_inlets)
       .def("with_sensitivities", &Model::with_sensitivities)
       .def("start", fill_starts)

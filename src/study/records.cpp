@@ -177,7 +177,10 @@ class RecordReader {
     const std::string_view name = trim(row_.texts[places_[id]]);
     if (is_gap(name)) refuse("the row has no ID");
     const auto [subject, is_new] = subjects_.try_emplace(std::string(name), subjects_.size());
-    if (is_new) records_.by_subject.emplace_back();
+    if (is_new) {
+      records_.ids.emplace_back(name);
+      records_.by_subject.emplace_back();
+    }
     std::vector<Record>& earlier = records_.by_subject[subject->second];
     if (!is_new && !record.resets && record.time < earlier.back().time)
       refuse("the TIME of subject {} falls from {} to {}, which only a reset allows", quote(name),

@@ -32,6 +32,7 @@ struct Records {
     return std::span(texts).subspan(row * text_columns.size(), text_columns.size());
   }
 
+  std::vector<std::string> ids;
   std::vector<std::vector<Record>> by_subject;
   std::vector<Covariate> covariates;
   std::vector<double> covariate_values;

@@ -22,8 +22,8 @@ constexpr double end_of_forcing = 1e9;
 constexpr double leg_growth = 30, leg_steps = 200;
 /// Newton's step is taken at the end, so it may be so many tolerances long.
 constexpr double newton_reach = 10;
-/// In tolerances, the most that a quiet leg changes a state.
-constexpr double quiet_change = 1000;
+/// The most that a quiet leg changes a state.
+constexpr double quiet_atols = 1000, quiet_share = 1e-3;
 /// What has fallen to this share of its peak, and still falls, has vanished.
 constexpr double remnant = 1e-25;
 /// The ratio of two time scales up to which rounding cannot hide the slower.
@@ -201,12 +201,14 @@ class SteadySearch {
     return Verdict::goes_on;
   }
 
+  double quiet_change(std::size_t j, double y) const {
+    return quiet_atols * atol_[j] +
+           std::max(quiet_share, newton_reach * options_.rtol) * std::abs(y);
+  }
   bool was_quiet(std::size_t i) const {
     for (std::size_t j = 0; j < atol_.size(); ++j) {
       const double y = state(i)[j];
-      if (std::abs(y - before_[i * n_ + j]) >
-          quiet_change * (atol_[j] + options_.rtol * std::abs(y)))
-        return false;
+      if (std::abs(y - before_[i * n_ + j]) > quiet_change(j, y)) return false;
     }
     return true;
   }
@@ -248,9 +250,9 @@ class SteadySearch {
     w.state.assign(state(i).begin(), state(i).end());
     for (std::size_t j = 0; j < atol_.size(); ++j) {
       const double size = std::abs(w.state[j]);
-      if (size < remnant * peaks_[i * n_ + j] &&
-          (2 * size < std::abs(before_[i * n_ + j]) || !std::isnormal(size)))
-        w.state[j] = 0;
+      const double before = std::abs(before_[i * n_ + j]);
+      const bool falls = 2 * size < before || (size <= before && size <= least_size<double>());
+      if (falls && size < remnant * peaks_[i * n_ + j]) w.state[j] = 0;
     }
     return w.state;
   }
@@ -269,8 +271,7 @@ class SteadySearch {
     for (std::size_t j = 0; j < atol_.size(); ++j) {
       const double size = std::abs(state(i)[j]);
       double& peak = peaks_[i * n_ + j];
-      if (size - peak > quiet_change * (atol_[j] + options_.rtol * size))
-        growth_[i * n_ + j] = elapsed;
+      if (size - peak > quiet_change(j, size)) growth_[i * n_ + j] = elapsed;
       peak = std::max(peak, size);
     }
   }
@@ -320,6 +321,12 @@ class SteadySearch {
 std::vector<std::string> with_steady_event(std::vector<std::string> events) {
   events.emplace_back("steady");
   return events;
+}
+
+Model with_kept_signs(const Model& model) {
+  ModelData data = ModelAccess::data(model);
+  for (unsigned& kind : data.kinds) kind |= (kind & keeps_sign) != 0 ? unsigned{compared} : 0;
+  return ModelAccess::make(std::move(data));
 }
 
 Report solve_steady(TrajectorySolver& solver, const Runs& runs, std::vector<double>& events,

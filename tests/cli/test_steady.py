@@ -105,6 +105,14 @@ def test_a_catalyst_that_runs_out_leaves_any_of_many_steady_states():
     close(result.final, [1.5, 1.5, 0])
 
 
+def test_a_decay_that_is_far_below_atol_does_not_run_away():
+    result = lockstep.solve(
+        EXAMPLES / "cascade.xml", parameters={"off": np.geomspace(0.1, 1e4, 50)}, steady=True
+    )
+    assert result.success
+    close(result.final, [1.1, 0, 0, 1])
+
+
 def test_damped_oscillations_settle_and_lasting_ones_fail_soon():
     b = np.array([1, 1.9, 1.98, 2.1, 3, 5])
     equations = {"x": "1 - (b + 1)*x + x^2*y", "y": "b*x - x^2*y"}

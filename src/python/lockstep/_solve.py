@@ -54,9 +54,11 @@ def _kept_solver(
     named_atol: tuple[str, ...],
     each_atol: tuple[float, ...],
     stream: int,
+    steady: bool,
     thread: int,
 ) -> _core.Solver:
     """One for each thread, so that threads do not wait for each other."""
+    model = model.with_kept_signs() if steady else model
     return _core.Solver(model, (dict(text), named_atol, each_atol, stream))
 
 
@@ -126,12 +128,20 @@ def _inputs(
     return numbers, inputs.reshape(-1)
 
 
-def _solver_for(model: Model, count: int, options: dict[str, Any]) -> _core.Solver:
+def _solver_for(
+    model: Model, count: int, options: dict[str, Any], steady: bool = False
+) -> _core.Solver:
     # Rounded up, so that calls of about one size share a solver.
     expected = 4 ** ((count.bit_length() + 1) // 2)
     text, named, each, stream = settings({"expected_systems": expected} | options)
     return _kept_solver(
-        model._core, tuple(text.items()), tuple(named), tuple(each), stream, threading.get_ident()
+        model._core,
+        tuple(text.items()),
+        tuple(named),
+        tuple(each),
+        stream,
+        steady,
+        threading.get_ident(),
     )
 
 
@@ -290,7 +300,7 @@ def solve(
     saved, outcomes = np.empty((count, len(ascending), n)), new_records(count)
     runs = Runs(y, p, starts, ends, ascending, saved, outcomes.view(np.uint8))
 
-    solver = _solver_for(model, count, options)
+    solver = _solver_for(model, count, options, steady)
     with progress_bar(progress, count) as report:
         if own_times is None:
             remarks, events = solver.solve(runs, steady, report)
