@@ -56,6 +56,7 @@ class RecordReader {
         refuse("{}: {}", table->place(), error.what());
       }
     }
+    warn_of_flagged_rows(table->rows);
     return std::move(records_);
   }
 
@@ -82,6 +83,18 @@ class RecordReader {
       if (places_[item] < 0) refuse("records need a column {}", item_names[item]);
     }
     return uses;
+  }
+
+  /// A control file's IGNORE=C leaves such rows out, and there is none here.
+  void warn_of_flagged_rows(Index rows) {
+    Index flagged = 0;
+    for (Index row = 0; row < rows && same_but_for_case(records_.text_columns[0], "C"); ++row)
+      flagged += Index(same_but_for_case(records_.texts_in(row)[0], "C"));
+    if (flagged > 0)
+      records_.warnings.push_back(
+          fmt::format("{} of the records' rows are flagged with C, but count like any other; "
+                      "remove them to leave them out",
+                      flagged));
   }
 
   bool add_covariate(const std::string& column) {

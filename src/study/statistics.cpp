@@ -65,7 +65,8 @@ Summary summarise(const Runs& runs, const ModelData& model) {
   const auto alike = [](std::span<const double> times) {
     return std::ranges::adjacent_find(times, std::not_equal_to()) == times.end();
   };
-  const bool one_span = !runs.ends.empty() && alike(runs.starts) && alike(runs.ends);
+  const bool one_span =
+      !runs.ends.empty() && alike(runs.starts) && alike(runs.ends) && std::isfinite(runs.ends[0]);
   Summary summary({runs.save_times.begin(), runs.save_times.end()}, one_span ? runs.ends[0] : NAN,
                   model.shown_states());
   std::vector<double> room;

@@ -232,6 +232,15 @@ def test_a_row_that_makes_no_sense_is_refused_with_its_line(row, cause):
     assert "r.csv:3" in message and cause in message
 
 
+def test_what_other_programs_would_heed_draws_a_warning():
+    write("r.csv", "C,ID,TIME,AMT,DUR\n.,1,0,5,2\nC,1,1,5,2\n.,1,2,.,.\n")
+    message = run("solve", write("m.yaml", DECAY), "--records", "r.csv").stderr
+    assert (
+        "'DUR' of the records only passes through" in message
+        and "1 of the records' rows are flagged" in message
+    )
+
+
 def test_what_cannot_go_with_records_is_refused():
     command = ("solve", write("m.yaml", DECAY), "--records", write("r.csv", "ID,TIME\n1,0\n"))
     assert "--save-at cannot go" in refusal(*command, "--save-at", 1)

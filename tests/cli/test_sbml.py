@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import roadrunner
 
-from support import ROOT, refusal, rows, run, write
+from support import BIN, ROOT, refusal, rows, run, write
 
 CELL = ROOT / "tests" / "data" / "cell.xml"
 CORE = 'xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"'
@@ -243,6 +243,25 @@ def test_delayed_firings_wait_in_turn_with_the_values_of_either_time():
     early = rows(run("solve", ticking(1, timing("wait")), "--t-end", 10).stdout)
     assert [row["last"] for row in early[:-1]] == pytest.approx(triggered)
     assert list(early[0]) == ["system", "status", "t", "steps", "x", "sum", "last", "event"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("program", ["lockstep", "lockstep-gpusim"])
+def test_delays_and_priorities_when_compiled(program):
+    if not (BIN / program).exists():
+        pytest.skip("built without CUDA")
+    way = (
+        ("--compile", "always")
+        if program == "lockstep"
+        else ("--backend", "cuda", "--gpu-check", "false")
+    )
+    events = [
+        appending(1, 2, delay=0.5),
+        appending(2, 3, ("geq", TIME, 1.5)),
+        appending(3, 1, ("gt", "order", 0)),
+    ]
+    done = run("solve", sbml({"order": 0}, events=events), "--t-end", 2, *way, program=program)
+    assert [row["order"] for row in rows(done.stdout)] == [2, 21, 213, 213]
 
 
 def test_a_later_firing_may_overtake_an_earlier():

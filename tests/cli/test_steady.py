@@ -27,6 +27,7 @@ def test_any_time_scale_with_its_sensitivity():
     close(result["x"], 2 / k, atol=0)
     close(result["dx/dk"], -2 / k**2, atol=0)
     assert list(result.events["event"]) == ["steady"] * 43
+    close(result.summary()["x_max"], [2e12])
 
 
 def test_totals_are_kept_even_if_they_depend_on_parameters():

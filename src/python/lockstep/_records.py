@@ -53,7 +53,7 @@ class Frame:
         return values
 
     def texts(self, k: int) -> list[str]:
-        if self.names[k].upper() not in ("ID", "CMT"):  # The others are passed on from here.
+        if self.names[k].upper() not in ("ID", "CMT", "C"):  # The others are passed on from here.
             return [""] * self.rows
         return ["" if _is_missing(cell) else str(cell) for cell in self.columns[k].tolist()]
 
