@@ -59,9 +59,10 @@ class Solve final : public ModelTask {
     if (summary_)
       summary_->observe({t, shown(row), tag.save, int(row[event_column()]), tag.is_last}, status);
     if (!plot_) return;
-    add_to(*plot_, row, tag);
+    SolvePlot& plot = *plot_;
+    add_to(plot, row, tag);
     if (!tag.is_last || status != Status::ok) return;
-    plot_->add_final(system, plotted_value(row), shown(row));
+    plot.add_final(system, plotted_value(row), shown(row));
     if (std::abs(t - start_) > std::abs(latest_.value_or(start_) - start_)) latest_ = t;
   }
 

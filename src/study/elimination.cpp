@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <ranges>
 
 namespace lockstep::detail {
 namespace {
@@ -54,8 +55,8 @@ void Elimination::factor(std::span<const Rounded> matrix, std::size_t n) {
 void Elimination::combination(std::size_t dependent_row, std::span<Rounded> weights) const {
   std::ranges::fill(weights, Rounded{});
   weights[dependent_row] = {1, 1};
-  for (auto op = operations_.rbegin(); op != operations_.rend(); ++op)
-    take_product(weights[op->source], op->multiplier, weights[op->target]);
+  for (const RowOperation& op : std::views::reverse(operations_))
+    take_product(weights[op.source], op.multiplier, weights[op.target]);
 }
 
 void Elimination::reduce(std::span<Rounded> b) const {
@@ -67,12 +68,12 @@ void Elimination::reduce(std::span<Rounded> b) const {
 bool Elimination::solve(std::span<Rounded> b, std::span<Rounded> x) const {
   reduce(b);
   std::ranges::fill(x, Rounded{});
-  for (auto pivot = pivots_.rbegin(); pivot != pivots_.rend(); ++pivot) {
-    const Rounded* row = &a_[pivot->row * n_];
-    Rounded sum = b[pivot->row];
-    for (std::size_t j = pivot->column + 1; j < n_; ++j) take_product(sum, row[j], x[j]);
-    const double divisor = row[pivot->column].value;
-    x[pivot->column] = {sum.value / divisor, sum.size / std::abs(divisor)};
+  for (const Pivot& pivot : std::views::reverse(pivots_)) {
+    const Rounded* row = &a_[pivot.row * n_];
+    Rounded sum = b[pivot.row];
+    for (std::size_t j = pivot.column + 1; j < n_; ++j) take_product(sum, row[j], x[j]);
+    const double divisor = row[pivot.column].value;
+    x[pivot.column] = {sum.value / divisor, sum.size / std::abs(divisor)};
   }
   return std::ranges::all_of(open_, [&b](std::size_t row) { return b[row].value == 0; });
 }
