@@ -43,10 +43,11 @@ def resources(kernel: str, architecture: str, cache: Path | None = None) -> Reso
     """Assembles the PTX that the library or a model's cache holds, as the driver would."""
     files = [*BUILD.glob("kernels/**/cell_*.o"), *BUILD.glob("tests/**/functors.cu.o")]
     contents = (f.read_bytes() for f in (cache.rglob("*") if cache else files) if f.is_file())
-    binary = next(text for text in contents if f".entry {kernel}".encode() in text) + b"\0"
-    start = binary.index(b"\n.version")
+    binary = next(text for text in contents if f".entry {kernel}".encode() in text)
+    # In the cache, the entry's key follows the PTX, and begins with NVRTC's version.
+    text = re.split(rb"\0|NVRTC \d", binary[binary.index(b"\n.version") :], maxsplit=1)[0]
     with tempfile.NamedTemporaryFile(suffix=".ptx") as ptx:
-        ptx.write(binary[start : binary.index(b"\0", start)])
+        ptx.write(text)
         ptx.flush()
         command = ["ptxas", "-v", f"-arch={architecture}", "-e", kernel, "-o", os.devnull, ptx.name]
         said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
