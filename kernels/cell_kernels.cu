@@ -19,6 +19,13 @@ CellKernel* precompiled(GpuForm form) {
   return forms[int(form)];
 }
 
+ModelSource cell_source(const std::string& header, const std::string& real,
+                        const std::string& system, Family family) {
+  return {"#include \"lockstep/detail/chemistry/" + header +
+          ".hpp\"\nnamespace lockstep::detail {\nusing Real = " + real + ";\nusing System = " +
+          system + ";\nconstexpr Family family = Family(" + std::to_string(int(family)) + ");\n}\n"};
+}
+
 }  // namespace
 
 GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form, const Options& options,
@@ -28,13 +35,16 @@ GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form, cons
                                         : precompiled<Real, Work, Family::runge_kutta>(form);
   });
   if (kernel != nullptr) return kernel();
-  const ModelSource source{
-      std::string("#include \"lockstep/detail/chemistry/cell_system.hpp\"\n"
-                  "namespace lockstep::detail {\nusing Real = ") +
-      types_of(precision).state.cpp_name + ";\nusing System = CellSystem<Real, " +
-      types_of(precision).work.cpp_name + ">;\nconstexpr Family family = Family(" +
-      std::to_string(int(family)) + ");\n}\n"};
-  return compile_for_gpu(source, form, options, code);
+  const NumberTypes types = types_of(precision);
+  const std::string system = std::string("CellSystem<Real, ") + types.work.cpp_name + ">";
+  return compile_for_gpu(cell_source("cell_system", types.state.cpp_name, system, family), form,
+                         options, code);
+}
+
+GpuKernel laboratory_gpu_kernel(Family family, GpuForm form, const Options& options,
+                                std::shared_ptr<void>& code) {
+  return compile_for_gpu(cell_source("laboratory_system", "double", "LaboratorySystem", family),
+                         form, options, code);
 }
 
 GpuKernel temperature_gpu_kernel(Precision precision) {

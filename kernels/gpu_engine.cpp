@@ -73,7 +73,7 @@ class GpuEngine final : public DeviceEngine {
         std::size_t(lane_share * double(budget_)) / (setup_in_doubles_ ? 2 : 1);
     const DriverContext context{problem_, setup_, stream_, primitives_, lane_budget, free_};
     if (problem_.is_precompiled) announce_compilation(options, setup_);
-    if (problem_.split_calls && problem_.precision == Precision::f64 && suits_mixed(options) &&
+    if (problem_.shortcuts && problem_.precision == Precision::f64 && suits_mixed(options) &&
         !is_mixed(options.precision.value_or(Precision::f64)) &&
         device_attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio) >= slow_doubles) {
       notify(

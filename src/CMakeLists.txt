@@ -2,15 +2,17 @@
 # linked to the GPU simulator. This part runs in every call.
 add_library(lockstep_host OBJECT
   c/chemistry.cpp c/common.cpp c/models.cpp
-  chemistry/cell_problem.cpp chemistry/compiled.cpp chemistry/element_tables.cpp chemistry/lone_tables.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
-  chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_reactor.cpp
-  chemistry/team_tables.cpp chemistry/thermo_tables.cpp
+  chemistry/cell_problem.cpp chemistry/compiled.cpp chemistry/criterion.cpp chemistry/element_tables.cpp
+  chemistry/equilibrium.cpp chemistry/laboratory.cpp chemistry/lone_tables.cpp chemistry/mechanism.cpp chemistry/reaction_tables.cpp
+  chemistry/reactor.cpp chemistry/remarks.cpp chemistry/scalar_reactor.cpp chemistry/stirred.cpp
+  chemistry/team_tables.cpp chemistry/thermo_tables.cpp chemistry/volume_trace.cpp
   solve/choice.cpp solve/echelon_form.cpp solve/gpu_check.cpp solve/host_engine.cpp solve/host_worker.cpp solve/machine.cpp solve/notices.cpp
   solve/several_devices.cpp solve/options.cpp solve/reports.cpp solve/rows.cpp solve/setup.cpp solve/solver.cpp
   solve/schedule.cpp solve/sparse_analysis.cpp solve/team_analysis.cpp solve/views.cpp
-  support/csv_reader.cpp support/input_file.cpp support/leftovers.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
+  support/column_units.cpp support/csv_reader.cpp support/input_file.cpp support/leftovers.cpp support/npy_reader.cpp support/table_reader.cpp support/text.cpp support/yaml.cpp)
 add_library(lockstep_studies OBJECT
-  study/cell_outputs.cpp study/cells.cpp study/dosing.cpp study/elimination.cpp study/ignition.cpp study/legs.cpp
+  study/adjoint.cpp study/adjoint_events.cpp study/backward_pass.cpp study/gradient.cpp study/step_recorder.cpp
+  study/cell_outputs.cpp study/cell_sensitivities.cpp study/cells.cpp study/dosing.cpp study/elimination.cpp study/ignition.cpp study/legs.cpp
   study/outputs.cpp study/records.cpp study/relaxation.cpp study/statistics.cpp study/steady.cpp
   study/steady_dosing.cpp study/subjects.cpp study/sweep.cpp study/tolerances.cpp study/trajectories.cpp)
 add_library(lockstep_readers OBJECT
@@ -21,7 +23,8 @@ add_library(lockstep_readers OBJECT
   method/catalog.cpp method/dirk_tables.cpp method/esdirk_tables.cpp method/explicit_tables.cpp
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
-  model/graph/derivative.cpp model/graph/expression.cpp model/graph/functions.cpp
+  model/graph/derivative.cpp model/graph/expression.cpp model/graph/functions.cpp model/graph/partials.cpp
+  model/analysis/adjoint_model.cpp model/analysis/switches.cpp
   model/analysis/analysis.cpp model/analysis/data.cpp model/analysis/event_queue.cpp model/analysis/forcing.cpp model/analysis/invariants.cpp
   model/analysis/remarks.cpp model/analysis/start.cpp model/analysis/tangent_events.cpp
   model/analysis/tangents.cpp model/analysis/triggers.cpp
@@ -56,7 +59,7 @@ lockstep_embed(lockstep_host kernel_headers ${headers} ${kernel_headers}
   lockstep/detail/solve/gpu_kernels.hpp lockstep/detail/solve/gpu_launch.hpp lockstep/detail/solve/gpu_queue.hpp
   lockstep/detail/solve/host_driver.hpp lockstep/detail/solve/switch_search.hpp
   lockstep/detail/solve/functor_members.hpp lockstep/detail/solve/plain_array.hpp
-  lockstep/detail/solve/stops.hpp)
+  lockstep/detail/solve/feed.hpp lockstep/detail/solve/stops.hpp)
 lockstep_embed(lockstep_host hydrogen_files ${CMAKE_CURRENT_SOURCE_DIR} mechanism/hydrogen.yaml)
 set(objects $<TARGET_OBJECTS:lockstep_host> $<TARGET_OBJECTS:lockstep_studies> $<TARGET_OBJECTS:lockstep_readers>)
 
@@ -158,15 +161,15 @@ endif()
 
 # Tables and plots serve the command, the examples and the benchmarks; the library has no use for them.
 add_library(lockstep_io STATIC EXCLUDE_FROM_ALL
-  plot/stability_figure.cpp plot/svg.cpp table/cell_columns.cpp table/column_units.cpp table/ensemble.cpp
+  plot/stability_figure.cpp plot/svg.cpp table/cell_columns.cpp table/ensemble.cpp
   table/output_file.cpp table/writer.cpp)
 lockstep_internal(lockstep_io)
 lockstep_join(lockstep_io)
 
 if(LOCKSTEP_CLI)
   add_library(lockstep_commands OBJECT
-    cli/arguments.cpp cli/bench.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/ignition_plot.cpp cli/main.cpp cli/methods.cpp cli/model_task.cpp cli/pipeline.cpp
-    cli/react.cpp cli/signals.cpp cli/solve.cpp cli/solve_plot.cpp cli/solve_records.cpp)
+    cli/arguments.cpp cli/bench.cpp cli/chemistry_inputs.cpp cli/codegen.cpp cli/grammar.cpp cli/ignite.cpp cli/ignition_plot.cpp cli/main.cpp cli/methods.cpp cli/model_task.cpp cli/pipeline.cpp
+    cli/react.cpp cli/signals.cpp cli/solve.cpp cli/solve_plot.cpp cli/solve_records.cpp cli/sweep_plot.cpp)
   lockstep_internal(lockstep_commands)
   target_link_libraries(lockstep_commands PRIVATE CLI11::CLI11)
   lockstep_join(lockstep_commands)

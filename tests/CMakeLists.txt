@@ -62,8 +62,8 @@ lockstep_test_code(print_methods)
 target_link_libraries(print_methods PRIVATE lockstep)
 
 lockstep_require(LAPACK liblapack-dev)
-lockstep_test(unit_tests unit/c_test.cpp unit/check_test.cpp unit/expression_test.cpp unit/index_test.cpp unit/jacobian_test.cpp
-  unit/linear_test.cpp unit/table_test.cpp fuzz/corpus_test.cpp
+lockstep_test(unit_tests unit/c_test.cpp unit/check_test.cpp unit/expression_test.cpp unit/gradient_test.cpp unit/index_test.cpp
+  unit/jacobian_test.cpp unit/linear_test.cpp unit/table_test.cpp fuzz/corpus_test.cpp
   LINK test_problems lockstep_io lockstep LAPACK::LAPACK)
 lockstep_test(concurrency_tests unit/concurrency_test.cpp unit/plain_openmp.cpp LINK lockstep)
 if(NOT CMAKE_CXX_FLAGS MATCHES sanitize)

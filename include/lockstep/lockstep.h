@@ -64,7 +64,14 @@ enum {
   LOCKSTEP_INTERNAL_ENERGY = 22,
   LOCKSTEP_HEAT_CAPACITY = 23,
   LOCKSTEP_CHEMICAL_TIME = 24,
-  LOCKSTEP_JACOBIAN = 25 /* Its components are the rows, one after another. */
+  LOCKSTEP_JACOBIAN = 25, /* Its components are the rows, one after another. */
+  /* These are read, by laboratory reactors. */
+  LOCKSTEP_PRESSURE_RISE = 26,
+  LOCKSTEP_HEAT_LOSS = 27,
+  LOCKSTEP_WALL_TEMPERATURE = 28,
+  LOCKSTEP_RESIDENCE_TIME = 29,
+  LOCKSTEP_FEED_TEMPERATURE = 30,
+  LOCKSTEP_FEED_MASS_FRACTIONS = 31
 };
 
 /* The arrays that can be bound to a solver, besides LOCKSTEP_STEP and LOCKSTEP_COST. */
@@ -119,11 +126,14 @@ lockstep_code lockstep_mechanism_premixed(const lockstep_mechanism* mechanism, c
 lockstep_code lockstep_options_create(lockstep_options** options);
 void lockstep_options_free(lockstep_options* options);
 /* By the names of the command line: "rtol", "method", "backend", "reactor", "skip-below" and so
- * on. "isothermal" takes "true" or "false". "atol" also takes "NAME=X", for one species or state.
- */
+ * on. "isothermal", "lit" and "steady" take "true" or "false", and "volume" a file. "atol" also
+ * takes "NAME=X", for one species or state. */
 lockstep_code lockstep_options_set(lockstep_options* options, const char* name, const char* value);
 /* One for each state; or for each species, and then one for T. */
 lockstep_code lockstep_options_set_atol(lockstep_options* options, const double* atol, int count);
+/* A reactor's volume trace, which is copied. */
+lockstep_code lockstep_options_set_volume(lockstep_options* options, const double* times,
+                                          const double* volumes, int count);
 /* A cudaStream_t. */
 lockstep_code lockstep_options_set_stream(lockstep_options* options, void* stream);
 

@@ -1,6 +1,7 @@
 // The whole C++ interface. MPI has its own header, lockstep/mpi.hpp.
 #pragma once
 
+#include "lockstep/gradient.hpp"
 #include "lockstep/machine.hpp"
 #include "lockstep/model.hpp"
 #include "lockstep/reactor.hpp"

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <array>
+#include <filesystem>
 #include <memory>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "lockstep/error.hpp"
 #include "lockstep/mechanism.hpp"
@@ -18,7 +20,16 @@ namespace detail {
 class Engine;
 }
 
-enum class ReactorKind { constant_pressure, constant_volume };
+/// A stirred reactor holds its pressure, and needs Cells::residence_time.
+enum class ReactorKind { constant_pressure, constant_volume, stirred };
+
+/// A volume at ascending times, and linear between them. Only its ratio to the first counts.
+struct VolumeTrace {
+  std::vector<double> times{}, volumes{};
+
+  /// From a table with the columns t, which may have a unit, and V.
+  static VolumeTrace read(const std::filesystem::path& file);
+};
 
 struct ReactorOptions {
   ReactorKind kind = ReactorKind::constant_pressure;
@@ -28,11 +39,21 @@ struct ReactorOptions {
   /// one event, and its time is the ignition delay.
   double stop_at_rise = 0;
   /// What Cells::delay is the time of: "rise", as above; "slope", the steepest rise of T in a call;
-  /// or "slope:OH" or "peak:OH", the steepest rise or the maximum of a species' mole fraction.
+  /// "slope:P", that of the pressure; "slope:OH" or "peak:OH", the steepest rise or the maximum of
+  /// a species' mole fraction; or "first-stage", the earlier slope of a two-stage ignition.
   std::string criterion = "rise";
   double inert_below = 0;  ///< A colder cell takes its sources, but does not react.
   /// If positive, a cell fails as impossible only where a mass fraction falls below minus this.
   double negative_limit = 0;
+
+  // The rest are for laboratory reactors; see docs/reactors.md.
+
+  /// If it has points, the vessel is closed, and its volume follows them in every call. A call
+  /// starts at t = 0, or at the first point if that is earlier, and ends at t = dt.
+  VolumeTrace volume{};
+  /// These two are for a stirred reactor whose arrays are in host memory.
+  bool lit = false;     ///< It starts from its feed's adiabatic equilibrium.
+  bool steady = false;  ///< It runs to its steady state, whatever dt.
 };
 
 /// The caller's arrays, all on the host or all on the device, in SI units. The first four are
@@ -73,6 +94,18 @@ struct Cells {
   /// The derivatives of dY/dt and dT/dt by Y and T, at that state and without sources. With n
   /// species, that of component i by component j is entry i (n + 1) + j.
   View jacobian{};
+
+  // The rest are for laboratory reactors, whose rates above are those of their last state.
+
+  /// (dP/dt) / P0 in 1/s: a constant volume becomes that of the fresh gas, compressed so.
+  View pressure_rise{};
+  /// The vessel loses heat_loss (T - wall_temperature) watts for each m^3 of its first volume.
+  View heat_loss{};
+  View wall_temperature{};
+  View residence_time{};  ///< Mass over mass flow.
+  /// What a stirred reactor is fed with. Without them, it is the cell as the call finds it.
+  View feed_temperature{};
+  View feed_mass_fractions{};
 };
 
 /// Owns its workspace and serves one call at a time; different reactors may run at once.
@@ -103,12 +136,13 @@ class Reactor {
   Mechanism mechanism_;
   ReactorOptions kind_;
   Options options_;
-  /// Those for rate multipliers and for save times are made when a call first has them.
-  std::array<std::unique_ptr<detail::Engine>, 4> engines_;
+  /// Those for rate multipliers, save times and walls are made when a call first has them.
+  std::array<std::unique_ptr<detail::Engine>, 8> engines_;
   /// So are those for instantaneous rates, without and with multipliers.
   std::array<std::unique_ptr<detail::Engine>, 2> rates_engines_;
   detail::Engine* engine_ = nullptr;  ///< Of the last call.
-  bool warned_of_rates_ = false;
+  std::string fault_;
+  bool warned_of_rates_ = false, is_laboratory_ = false;
 };
 
 /// A call's failures and warnings in the mechanism's own names.

@@ -3,6 +3,7 @@
 
 #include "c/handles.hpp"
 #include "chemistry/cell_arrays.hpp"
+#include "chemistry/reactor_access.hpp"
 #include "study/tolerances.hpp"
 #include "support/text.hpp"
 
@@ -13,15 +14,15 @@ Cells lockstep_reactor::cells(int64_t count) {
   bindings.check(count);
   Cells cells{.outcomes = bindings.outcome_span(count)};
   for (const CellArray& array : cell_arrays) {
-    // Rate multipliers select other kernels, which a call without cells has no need of.
-    if (count > 0 || array.width != CellArray::reactions)
+    // These select other kernels, which a call without cells has no need of.
+    if (count > 0 || (array.width != CellArray::reactions && !array.is_of_vessel()))
       cells.*array.member = bindings.view(array.c_number, count);
   }
   return cells;
 }
 
 lockstep_code lockstep_reactor::code_of(const Report& report) const {
-  return conclude_call(report, "cell", describe(report, reactor.mechanism()));
+  return conclude_call(report, "cell", describe_cells(report, reactor));
 }
 
 extern "C" {

@@ -142,6 +142,16 @@ lockstep_code lockstep_options_set_atol(lockstep_options* options, const double*
   });
 }
 
+lockstep_code lockstep_options_set_volume(lockstep_options* options, const double* times,
+                                          const double* volumes, int count) {
+  return guarded([&] {
+    if (count < 1) refuse("a volume trace needs some times, and as many volumes");
+    const double *t = &required(times, "times"), *v = &required(volumes, "volumes");
+    required(options, "options").reactor.volume = {{t, t + count}, {v, v + count}};
+    options->for_reactors = "volume";
+  });
+}
+
 lockstep_code lockstep_options_set_stream(lockstep_options* options, void* stream) {
   return guarded([&] { required(options, "options").solver.stream = stream; });
 }

@@ -18,6 +18,9 @@ struct CellArray {
   ViewAccess::Use use;
   bool absent_is_zero = false;  ///< Then ranks need not agree on whether they have it.
 
+  bool is_of_vessel() const {
+    return slot >= slot::pressure_rise && slot <= slot::feed_mass_fractions;
+  }
   int components(const Mechanism& mechanism) const {
     const int n = mechanism.species_count();
     if (width == matrix) return (n + 1) * (n + 1);
@@ -45,6 +48,12 @@ inline constexpr CellArray cell_arrays[] = {
     {&Cells::heat_capacity, slot::heat_capacity, LOCKSTEP_HEAT_CAPACITY, "heat_capacity", "heat_capacity", CellArray::one, ViewAccess::write},
     {&Cells::chemical_time, slot::chemical_time, LOCKSTEP_CHEMICAL_TIME, "chemical_time", "chemical_time", CellArray::one, ViewAccess::write},
     {&Cells::jacobian, slot::jacobian, LOCKSTEP_JACOBIAN, "jacobian", "jacobian", CellArray::matrix, ViewAccess::write},
+    {&Cells::pressure_rise, slot::pressure_rise, LOCKSTEP_PRESSURE_RISE, "pressure_rise", "pressure_rise", CellArray::one, ViewAccess::read},
+    {&Cells::heat_loss, slot::heat_loss, LOCKSTEP_HEAT_LOSS, "heat_loss", "heat_loss", CellArray::one, ViewAccess::read},
+    {&Cells::wall_temperature, slot::wall_temperature, LOCKSTEP_WALL_TEMPERATURE, "wall_temperature", "T_wall", CellArray::one, ViewAccess::read},
+    {&Cells::residence_time, slot::residence_time, LOCKSTEP_RESIDENCE_TIME, "residence_time", "residence_time", CellArray::one, ViewAccess::read},
+    {&Cells::feed_temperature, slot::feed_temperature, LOCKSTEP_FEED_TEMPERATURE, "feed_temperature", "T_feed", CellArray::one, ViewAccess::read},
+    {&Cells::feed_mass_fractions, slot::feed_mass_fractions, LOCKSTEP_FEED_MASS_FRACTIONS, "feed_mass_fractions", "Y_feed", CellArray::species, ViewAccess::read},
 };
 // clang-format on
 

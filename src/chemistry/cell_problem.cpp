@@ -4,8 +4,11 @@
 #include <cmath>
 
 #include "chemistry/compiled.hpp"
+#include "chemistry/criterion.hpp"
 #include "chemistry/kernels.hpp"
-#include "lockstep/detail/chemistry/cell_system.hpp"
+#include "chemistry/laboratory.hpp"
+#include "chemistry/volume_trace.hpp"
+#include "lockstep/detail/chemistry/laboratory_system.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
@@ -27,6 +30,24 @@ HostKernel pack_kernel(Family family, int entries) {
 }
 
 template <class Real, class Work>
+CellSystem<Real, Work> cell_system(const MechanismData& data, const ReactorOptions& reactor,
+                                   double rtol, Needs needs, bool watches, const Binding& binding,
+                                   TableStore& store) {
+  constexpr bool mixed = CellSystem<Real, Work>::mixed;
+  Tables<Real> tables;
+  if constexpr (same<Real, double>) {
+    tables = needs.rate_multipliers ? TableData<Real>(data.phase, true).place(binding, store, mixed)
+                                    : data.table_data.place(binding, store, mixed);
+  } else {
+    tables = TableData<Real>(data.phase, needs.rate_multipliers).place(binding, store);
+  }
+  const ReactorEquations<Real> equations{tables, binding.entries, vessel_of(reactor),
+                                         (watches ? watched::count : 0) + tables.multiplied};
+  return {equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol, reactor.inert_below,
+          std::min(least_fraction, -reactor.negative_limit)};
+}
+
+template <class Real, class Work>
 void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& data,
                  const ReactorOptions& reactor, double rtol, Needs needs) {
   problem.host_kernel = [entries = data->analysis->entries](Family family) {
@@ -41,20 +62,7 @@ void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& d
                      TableStore& store, const Binding& given) {
     // A method that factors nothing has no matrix, and never reads its positions.
     const Binding binding = given.team > 1 ? given : binding_of(*data->analysis);
-    using System = CellSystem<Real, Work>;
-    Tables<Real> tables;
-    if constexpr (same<Real, double>) {
-      tables = needs.rate_multipliers
-                   ? TableData<Real>(data->phase, true).place(binding, store, System::mixed)
-                   : data->table_data.place(binding, store, System::mixed);
-    } else {
-      tables = TableData<Real>(data->phase, needs.rate_multipliers).place(binding, store);
-    }
-    const ReactorEquations<Real> equations{tables, binding.entries, vessel_of(reactor),
-                                           (watches ? watched::count : 0) + tables.multiplied};
-    return SystemImage(System{equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol,
-                              reactor.inert_below,
-                              std::min(least_fraction, -reactor.negative_limit)});
+    return SystemImage(cell_system<Real, Work>(*data, reactor, rtol, needs, watches, binding, store));
   };
 }
 
@@ -94,7 +102,6 @@ Problem problem_in(Precision precision, const Mechanism& mechanism, const Reacto
     refuse("inert-below must be a temperature, not {}", reactor.inert_below);
   if (!(reactor.negative_limit >= 0 && reactor.negative_limit <= 1))
     refuse("negative-limit must be a mass fraction from 0 to 1, not {}", reactor.negative_limit);
-  needs.rate_multipliers = needs.rate_multipliers || reactor.inert_below > 0;
   if (!(reactor.stop_at_rise >= 0 && std::isfinite(reactor.stop_at_rise)))
     refuse("the rise must be positive, not {}", reactor.stop_at_rise);
   const auto& data = MechanismAccess::data(mechanism);
@@ -103,10 +110,10 @@ Problem problem_in(Precision precision, const Mechanism& mechanism, const Reacto
   problem.precision = precision;
   problem.size = int(n) + 2;
   problem.analysis = data->analysis;
-  problem.watch = watch_of(mechanism, reactor);
+  problem.watch = watch_of(mechanism, reactor, needs.laboratory);
   const bool watches = problem.watch.kind != Watch::nothing;
   problem.saves = needs.saves || watches;
-  problem.split_calls = true;
+  problem.split_calls = problem.shortcuts = true;
   problem.is_precompiled = true;
   problem.usual_team = cell_team(data->tables);
   problem.atol =
@@ -144,45 +151,70 @@ Problem problem_in(Precision precision, const Mechanism& mechanism, const Reacto
   return problem;
 }
 
+LaboratoryEquations::Signal signal_of(const Criterion& criterion, const ReactorOptions& reactor) {
+  using enum LaboratoryEquations::Signal;
+  if (criterion.of_pressure) return pressure;
+  return criterion.kind != Watch::nothing || reactor.stop_at_rise > 0 ? heating : none;
+}
+
+/// The cell's problem, with the signal as one more unknown.
+Problem laboratory_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
+                           const Options& options, Needs needs) {
+  if (options.precision == Precision::f32)
+    refuse("a laboratory reactor has no single precision; take double or mixed");
+  if (!options.simd) refuse("a laboratory reactor runs only on SIMD lanes");
+  const auto& data = MechanismAccess::data(mechanism);
+  const int n = mechanism.species_count();
+  const Criterion criterion = criterion_of(mechanism, reactor);
+  const auto signal = signal_of(criterion, reactor);
+  Problem problem = problem_in(Precision::f64, mechanism, reactor, options, needs);
+  problem.size = n + 3;
+  problem.atol.push_back(signal == LaboratoryEquations::Signal::none ? infinity : problem.atol[n]);
+  problem.floors.push_back(-infinity);
+  problem.shortcuts = problem.is_precompiled = false;
+  problem.knots = double(reactor.volume.times.size());
+  std::vector<Entry> pattern = data->table_data.pattern();
+  for (int j = 0; j < n + 2; ++j) pattern.push_back({n + 2, j});
+  problem.analysis = std::make_shared<SparseAnalysis>(n + 3, pattern, 3);
+  problem.bind = [=, analysis = problem.analysis, rtol = options.rtol](TableStore& store,
+                                                                       const Binding& given) {
+    const Binding binding = given.team > 1 ? given : binding_of(*analysis);
+    std::vector<int> signal_row(n + 2);
+    for (int j = 0; j < n + 2; ++j) signal_row[j] = binding.position({n + 2, j});
+    LaboratorySystem system{
+        cell_system<double, double>(*data, reactor, rtol, needs, criterion.kind != Watch::nothing,
+                                    binding, store),
+        {signal, reactor.kind == ReactorKind::stirred, store.place(signal_row)},
+        place_trace(reactor.volume, store),
+        vessel_of(reactor).expands(),
+        criterion.first_stage};
+    system.equations.vessel.density_varies = true;
+    system.equations.extra_values =
+        LaboratorySystem::extra_values(n) + system.equations.tables.multiplied;
+    return SystemImage(system);
+  };
+  problem.host_kernel = [](Family family) {
+    return widest_kernel<LOCKSTEP_SETS>(
+        [=]<InstructionSet Set>() { return laboratory_host_kernel<Set>(family); });
+  };
+  problem.scalar_kernel = nullptr;
+  problem.gpu_kernel = [options, code = std::make_shared<std::shared_ptr<void>>()](Family family,
+                                                                                   GpuForm form) {
+    return laboratory_gpu_kernel(family, std::min(form, GpuForm::team), options, *code);
+  };
+  return problem;
+}
+
 }  // namespace
 
-std::pair<Watch::Kind, std::string> parse_criterion(const std::string& text) {
-  const std::size_t colon = text.find(':');
-  const std::string word = lower(text.substr(0, colon)),
-                    species(colon == std::string::npos
-                                ? ""
-                                : trim(std::string_view(text).substr(colon + 1)));
-  if (word == "rise" && colon == std::string::npos) return {Watch::nothing, ""};
-  if (word == "slope" && (colon == std::string::npos || !species.empty()))
-    return {Watch::slope, species};
-  if (word == "peak" && !species.empty()) return {Watch::value, species};
-  refuse("criterion must be rise, slope, slope:SPECIES or peak:SPECIES, not {}", quote(text));
-}
-
-Watch watch_of(const Mechanism& mechanism, const ReactorOptions& reactor) {
-  const auto [kind, species] = parse_criterion(reactor.criterion);
-  if (kind == Watch::nothing) return {};
-  if (reactor.stop_at_rise > 0)
-    refuse("a rise of T belongs to the criterion 'rise', not to {}", quote(reactor.criterion));
-  if (reactor.isothermal && species.empty()) refuse("in an isothermal reactor T has no slope");
-  const int n = mechanism.species_count(), record = ReactorEquations<double>{
-                                               MechanismAccess::data(mechanism)->tables,
-                                               0,
-                                               {}}.first_extra();
-  try {
-    return species.empty() ? Watch{kind, n, -1, record}
-                           : Watch{kind, mechanism.species_index(species), n + 1, record};
-  } catch (const InputError& error) {
-    refuse("the criterion {}: {}", quote(reactor.criterion), error.what());
-  }
-}
-
 Vessel vessel_of(const ReactorOptions& reactor) {
-  return {reactor.kind == ReactorKind::constant_pressure, reactor.isothermal};
+  return {reactor.kind != ReactorKind::constant_volume && reactor.volume.times.empty(), reactor.isothermal};
 }
 
 Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
                      const Options& options, Needs needs) {
+  needs.rate_multipliers = needs.rate_multipliers || reactor.inert_below > 0;
+  if (needs.laboratory) return laboratory_problem(mechanism, reactor, options, needs);
   const Precision asked = options.precision.value_or(Precision::f64);
   if (!is_mixed(asked)) return problem_in(asked, mechanism, reactor, options, needs);
   Problem in_doubles = problem_in(Precision::f64, mechanism, reactor, options, needs);
@@ -197,10 +229,9 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
 Problem rates_problem(const Mechanism& mechanism, ReactorOptions reactor, const Options& options,
                       Needs needs) {
   reactor.skip_below = std::max(reactor.skip_below, std::exchange(reactor.inert_below, 0));
-  reactor.stop_at_rise = 0;
-  reactor.criterion = "rise";
+  reactor = without_vessel(reactor);
   Problem problem = problem_in(Precision::f64, mechanism, reactor, options, needs);
-  problem.split_calls = false;
+  problem.split_calls = problem.shortcuts = false;
   problem.usual_team = 1;
   problem.host_kernel = [](Family /*family*/) {
     return widest_kernel<LOCKSTEP_SETS>(

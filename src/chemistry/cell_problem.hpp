@@ -9,7 +9,7 @@ namespace lockstep::detail {
 
 /// What a call has that most do not.
 struct Needs {
-  bool rate_multipliers = false, saves = false;
+  bool rate_multipliers = false, saves = false, laboratory = false;
 };
 
 Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
@@ -18,9 +18,6 @@ Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,
 Problem rates_problem(const Mechanism& mechanism, ReactorOptions reactor, const Options& options,
                       Needs needs);
 
-/// Its kind, and the species' name if it has one.
-std::pair<Watch::Kind, std::string> parse_criterion(const std::string& text);
-Watch watch_of(const Mechanism& mechanism, const ReactorOptions& reactor);
 Vessel vessel_of(const ReactorOptions& reactor);
 
 }  // namespace lockstep::detail

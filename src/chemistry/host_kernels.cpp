@@ -1,6 +1,7 @@
 // Cells in packs. Compiled with the flags of LOCKSTEP_SET.
 #include "chemistry/kernels.hpp"
 #include "lockstep/detail/chemistry/cell_rates.hpp"
+#include "lockstep/detail/chemistry/laboratory_system.hpp"
 #include "solve/last_lanes.hpp"
 
 namespace lockstep::detail {
@@ -39,7 +40,21 @@ void evaluate_packs(const void* system, const Plan& plan, const Job& job, HostQu
   });
 }
 
+template <Family F>
+void run_laboratory(const void* system, const Plan& plan, const Job& job, HostQueue& queue,
+                    void* workspace) {
+  without_subnormals(
+      [&] { run_on_host<LaboratorySystem, HostLane<double>, F>(system, plan, job, queue, workspace); });
+}
+
 }  // namespace
+
+template <>
+HostKernel laboratory_host_kernel<InstructionSet::LOCKSTEP_SET>(Family family) {
+  return {Lanes<HostLane<double>>::width, sizeof(HostLane<double>), LOCKSTEP_ISA_NAME,
+          family == Family::rosenbrock ? run_laboratory<Family::rosenbrock>
+                                       : run_laboratory<Family::runge_kutta>};
+}
 
 template <>
 HostKernel rates_host_kernel<InstructionSet::LOCKSTEP_SET>() {

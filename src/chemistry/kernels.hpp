@@ -19,6 +19,9 @@ HostKernel cell_host_kernel(Family family, int entries);
 template <InstructionSet Set>
 HostKernel rates_host_kernel();
 
+template <InstructionSet Set>
+HostKernel laboratory_host_kernel(Family family);
+
 /// One cell at a time, with the bits that it has in a pack. AVX2's also serves AVX-512.
 template <InstructionSet Set, class Real, class Work>
 struct LoneCells {
@@ -30,6 +33,9 @@ struct LoneCells {
 /// Defined in kernels/. If the build has left this kernel to NVRTC, `code` keeps it alive.
 GpuKernel cell_gpu_kernel(Precision precision, Family family, GpuForm form, const Options& options,
                           std::shared_ptr<void>& code);
+/// Always from NVRTC.
+GpuKernel laboratory_gpu_kernel(Family family, GpuForm form, const Options& options,
+                                std::shared_ptr<void>& code);
 GpuKernel temperature_gpu_kernel(Precision precision);
 GpuKernel rates_gpu_kernel();
 

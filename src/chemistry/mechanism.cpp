@@ -61,11 +61,11 @@ Mechanism::Mechanism(const std::filesystem::path& file, std::string_view phase) 
   const FloatingPointScope scope;
   const std::filesystem::path found = find_data_file(file);
   std::error_code ignored;
-  if (file == "hydrogen" && !is_regular_file(found, ignored)) {
+  if (file == "hydrogen" && !has_copy(found) && !is_regular_file(found, ignored)) {
     data_ = from_yaml(hydrogen_files().front().text, phase).data_;
     return;
   }
-  if (!exists(found, ignored) && !ignored && !file.empty() && !file.has_parent_path())
+  if (!has_copy(found) && !exists(found, ignored) && !ignored && !file.empty() && !file.has_parent_path())
     refuse(
         "{}: cannot open it: there is no such file here, in the folders of CANTERA_DATA or with an "
         "installed "

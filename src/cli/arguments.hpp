@@ -22,8 +22,8 @@ struct Arguments {
   bool quiet = false;
 
   std::string phase, reactor, dt, skip_below, inert_below, negative_limit, fuel,
-      oxidizer = air, mixture, criterion, rise;
-  bool isothermal = false, rate_sensitivity = false;
+      oxidizer = air, mixture, criterion, rise, volume;
+  bool isothermal = false, lit = false, rate_sensitivity = false;
   std::string t_start, t_end, records, save_at, columns, sensitivity, functor_name = "Model", at,
                                                                       systems;
   bool steady = false, summary = false, json = false, embedding = false, libraries = false;

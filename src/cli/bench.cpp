@@ -5,9 +5,12 @@
 #include <random>
 #include <utility>
 
-#include "cli/chemistry_options.hpp"
+#include "cli/commands.hpp"
+#include "study/tolerances.hpp"
+#include "support/text.hpp"
 #include "lockstep/machine.hpp"
 #include "lockstep/model.hpp"
+#include "lockstep/reactor.hpp"
 
 namespace lockstep::cli {
 namespace {

@@ -60,8 +60,15 @@ class Grammar {
     text("mechanism", a_.file, "FILE",
          "Cantera YAML, also sought among Cantera's own files; or hydrogen")
         ->required();
+    current_->footer(current_->get_footer() +
+                     "\n\nA laboratory reactor's pressure_rise, heat_loss, T_wall and "
+                     "residence_time go wherever T does.");
     text("--phase", a_.phase, "NAME", "the phase to use (default: the first)");
-    text("--reactor", a_.reactor, "KIND", "const-pressure (default) or const-volume");
+    text("--reactor", a_.reactor, "KIND", "const-pressure (default), const-volume or stirred");
+    text("--volume", a_.volume, "TABLE", "t and V: a closed vessel whose volume follows them");
+    add_mixture();
+    text("--mixture", a_.mixture, "MOLES",
+         "the whole mixture, such as H2:2,O2:1,AR:97, in place of those two");
   }
   void add_mixture() {
     text("--fuel", a_.fuel, "MOLES", "a species, or a mixture such as CH4:0.9,H2:0.1");
@@ -74,13 +81,16 @@ class Grammar {
   }
 
   void add_react() {
-    command("react", "Advance the chemistry of every cell of a table",
+    command("react", "Advance the chemistry of a table of cells, or of a sweep of mixtures",
             " gri30.yaml --cells cells.csv --dt 1e-6 -o after.csv");
     add_mechanism();
     text("--cells", a_.ensemble.table, "TABLE",
-         "T; P or density; Y_<species> or X_<species>; optionally dt and rate_<N>")
-        ->required();
+         "T; P or density; Y_<species> or X_<species>; optionally dt and rate_<N>");
     text("--dt", a_.dt, "SECONDS", "for cells without a dt of their own");
+    flag("--steady", a_.steady, "in place of --dt: run a stirred reactor to its steady state");
+    flag("--lit", a_.lit, "start a stirred reactor from its feed's equilibrium");
+    text("--sensitivity", a_.sensitivity, "NAME",
+         "a row for each reaction, with d ln(NAME) / d ln(k), as for X_CO or T");
     flag("--isothermal", a_.isothermal, "hold T constant");
     text("--skip-below", a_.skip_below, "KELVIN", "leave colder cells as they are");
     text("--inert-below", a_.inert_below, "KELVIN",
@@ -96,11 +106,8 @@ class Grammar {
     command("ignite", "Find ignition delays over T, P and phi",
             " gri30.yaml --fuel CH4 --sweep T=1000:1600:100 --plot delay.svg");
     add_mechanism();
-    add_mixture();
-    text("--mixture", a_.mixture, "MOLES",
-         "the whole mixture, such as H2:2,O2:1,AR:97, in place of those two");
     text("--criterion", a_.criterion, "KIND",
-         "rise (default); slope, the steepest rise of T; slope:OH or peak:OH, of a mole fraction");
+         "rise (default); slope or slope:P, the steepest rise of T or P; first-stage; slope:OH or peak:OH, of a mole fraction");
     flag("--sensitivity", a_.rate_sensitivity,
          "a row for each reaction, with d ln(delay) / d ln(k)");
     flag("--summary", a_.summary, "write the spread of the delays over each sample");

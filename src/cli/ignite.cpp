@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cli/chemistry_options.hpp"
+#include "cli/chemistry_inputs.hpp"
 #include "cli/ignition_plot.hpp"
 #include "cli/pipeline.hpp"
 #include "study/ignition.hpp"
@@ -20,9 +20,8 @@ double positive_option(std::string_view option, const std::string& text, double 
   return value;
 }
 
-ReactorOptions criterion_of(const Arguments& arguments) {
-  ReactorOptions options;
-  if (!arguments.criterion.empty()) set_reactor_option(options, "criterion", arguments.criterion);
+ReactorOptions ignition_options(const Arguments& arguments) {
+  ReactorOptions options = reactor_options(arguments);
   if (is_by_rise(options) || !arguments.rise.empty())
     options.stop_at_rise = positive_option("--rise", arguments.rise, ignition_defaults::rise);
   return options;
@@ -35,17 +34,18 @@ class Ignite final : public Task {
         mechanism_(arguments.file, arguments.phase),
         n_(mechanism_.species_count()),
         reactions_(arguments.rate_sensitivity ? mechanism_.reaction_count() : 0),
-        ensemble_(arguments.ensemble, mixture_variables(mechanism_)),
-        criterion_(criterion_of(arguments)),
-        reactor_(make_reactor(mechanism_, arguments, ranks, ensemble_.size() * (1 + reactions_),
-                              criterion_)),
+        inputs_(arguments, mechanism_, mixture_variables(mechanism_)),
+        ensemble_(inputs_.ensemble),
+        criterion_(ignition_options(arguments)),
+        reactor_(make_reactor(mechanism_, criterion_, arguments, ranks,
+                              ensemble_.size() * (1 + reactions_))),
         end_(positive_option("--t-end", arguments.t_end, ignition_defaults::end)),
         warnings_(mechanism_.warnings()),
-        varied_(varied_from(ensemble_, cell_variable::first_fraction)),
-        by_moles_(any_given(ensemble_, cell_variable::first_fraction + n_, n_)),
+        varied_(inputs_.varied_from(cell_variable::first_fraction)),
         delay_plot_(ensemble_.size()) {
-    std::erase(varied_, phi());
-    check_composition();
+    std::erase(varied_, inputs_.phi());
+    inputs_.check_composition();
+    inputs_.check_vessel(criterion_);
     if (!ensemble_.given(cell_variable::temperature))
       refuse(
           "the initial temperature is missing; give it as in --sweep T=1000:1600:100 or --set "
@@ -54,8 +54,6 @@ class Ignite final : public Task {
     if (ensemble_.given(cell_variable::duration)) refuse("ignite takes --t-end, not dt");
     if (arguments.rate_sensitivity && arguments.summary)
       refuse("give only one of --sensitivity and --summary");
-    if (arguments.rate_sensitivity && reactions_ == 0)
-      refuse("--sensitivity: the mechanism has no reactions");
   }
 
   Ensemble& ensemble() override { return ensemble_; }
@@ -71,11 +69,8 @@ class Ignite final : public Task {
                                 {"phi", is_premixed() ? Kind::real : Kind::optional},
                                 {"delay", Kind::optional}};
     for (const int variable : varied_) columns.push_back({ensemble_.name(variable)});
-    if (reactions_ == 0) return columns;
-    Column equations{"equation", Kind::label};
-    for (int j = 0; j < reactions_; ++j) equations.labels.push_back(mechanism_.equation(j));
-    columns.insert(columns.end(),
-                   {{"reaction", Kind::integer}, equations, {"sensitivity", Kind::optional}});
+    if (arguments_.rate_sensitivity)
+      std::ranges::copy(inputs_.reaction_columns(), std::back_inserter(columns));
     return columns;
   }
 
@@ -85,14 +80,12 @@ class Ignite final : public Task {
     const std::vector<double> temperatures = ensemble_.column(chunk, cell_variable::temperature, 0),
                               pressures = ensemble_.column(chunk, cell_variable::pressure,
                                                            ignition_defaults::pressure),
-                              ratios = ensemble_.column(chunk, phi(), is_premixed() ? 1 : NAN),
+                              ratios = ensemble_.column(chunk, inputs_.phi(), is_premixed() ? 1 : NAN),
                               ends(chunk.count, end_),
-                              multipliers = rate_multipliers(ensemble_, chunk, phi() + 1);
+                              multipliers = inputs_.rate_multipliers(chunk);
     std::vector<CellRemark> remarks(chunk.count);
-    const std::vector<double> fractions =
-        is_premixed() ? premix(mechanism_, arguments_.fuel, arguments_.oxidizer, ratios)
-                      : given_fractions(chunk, remarks);
-    const Mixtures mixtures{temperatures, pressures, ends, fractions, multipliers};
+    const std::vector<double> fractions = inputs_.fractions(chunk, remarks);
+    const Mixtures mixtures{temperatures, pressures, ends, fractions, multipliers, inputs_.vessels(chunk)};
     std::vector<double> delays(chunk.count), sensitivities;
     std::vector<Outcome> outcomes(chunk.count);
     rows.report =
@@ -126,6 +119,8 @@ class Ignite final : public Task {
     if (!tag.is_last) return;
     if (std::isnan(delay) && Status(int(row[column::status])) == Status::ok) ++unignited_;
     if (tag.remark == CellRemark::normalised) ++normalised_;
+    if (const auto& times = criterion_.volume.times; !times.empty() && delay > times.back())
+      ++after_trace_;
     if (!arguments_.plot.empty() && reactions_ == 0 && delay_plot_.wants(system))
       delay_plot_.add(condition(results), results[result_column::temperature], delay);
     if (arguments_.summary) add_to_sample(results, Status(int(row[column::status])));
@@ -148,7 +143,7 @@ class Ignite final : public Task {
     const std::string title = "Ignition of " + (is_premixed()                ? arguments_.fuel
                                                 : arguments_.mixture.empty() ? "mixtures"
                                                                              : arguments_.mixture);
-    return reactions_ > 0 ? sensitivity_plot_.figure(title, mechanism_)
+    return reactions_ > 0 ? sensitivity_plot_.figure(title, "delay", mechanism_)
                           : delay_plot_.figure(title, ensemble_.samples() > 1);
   }
 
@@ -170,6 +165,10 @@ class Ignite final : public Task {
           fmt::format("{} of {} systems did not ignite within {} s: {} a longer --t-end",
                       unignited_, ensemble_.size(), end_, advice));
     }
+    if (after_trace_ > 0)
+      warnings_.push_back(fmt::format(
+          "{} systems ignited after the trace's last point, from which on the volume stays as it is",
+          after_trace_));
     if (lost_sensitivities_ > 0)
       warnings_.push_back(
           fmt::format("{} sensitivities are missing, since the run with the changed rate failed or "
@@ -184,36 +183,7 @@ class Ignite final : public Task {
   }
 
  private:
-  int phi() const { return cell_variable::first_fraction + 2 * n_; }
-  bool is_premixed() const { return !arguments_.fuel.empty(); }
-
-  void check_composition() {
-    const int ways = int(is_premixed()) + int(!arguments_.mixture.empty()) + int(by_moles_) +
-                     int(any_given(ensemble_, cell_variable::first_fraction, n_));
-    if (ways != 1)
-      refuse("{} of --fuel, --mixture, X_<species> and Y_<species> is required",
-             ways == 0 ? "one" : "only one");
-    if (!is_premixed() && (ensemble_.given(phi()) || arguments_.oxidizer != air))
-      refuse("phi and --oxidizer need --fuel; a mixture that is given outright has neither");
-    if (is_premixed()) mechanism_.premixed(arguments_.fuel, arguments_.oxidizer, 1);
-    if (!arguments_.mixture.empty()) mixture_ = mechanism_.mass_fractions(arguments_.mixture);
-  }
-
-  std::vector<double> given_fractions(const Chunk& chunk, std::span<CellRemark> remarks) const {
-    std::vector<double> fractions;
-    for (Index i = 0; i < chunk.count; ++i) {
-      std::vector<double> of_system = mixture_;
-      if (of_system.empty()) {
-        const double* first = &chunk.values[i * ensemble_.width() + cell_variable::first_fraction +
-                                            (by_moles_ ? n_ : 0)];
-        of_system.assign(first, first + n_);
-        if (!normalise_mixture(mechanism_, by_moles_, of_system))
-          remarks[i] = CellRemark::normalised;
-      }
-      fractions.insert(fractions.end(), of_system.begin(), of_system.end());
-    }
-    return fractions;
-  }
+  bool is_premixed() const { return inputs_.is_premixed(); }
 
   /// What tells a row from others at the same T. The points of a sample are one condition.
   std::string condition(std::span<const double> results) const {
@@ -235,18 +205,17 @@ class Ignite final : public Task {
   const Arguments& arguments_;
   Mechanism mechanism_;
   int n_, reactions_;  ///< The second is 0 without sensitivities.
-  Ensemble ensemble_;
+  ChemistryInputs inputs_;
+  Ensemble& ensemble_;
   ReactorOptions criterion_;
   Reactor reactor_;
   double end_;
   std::vector<std::string> warnings_;
   std::vector<int> varied_;
-  bool by_moles_;
-  std::vector<double> mixture_;
 
   DelayPlot delay_plot_;
   SensitivityPlot sensitivity_plot_;
-  Index unignited_ = 0, normalised_ = 0, lost_sensitivities_ = 0;
+  Index unignited_ = 0, normalised_ = 0, lost_sensitivities_ = 0, after_trace_ = 0;
   DelaySample sample_;
   std::vector<std::vector<double>> summary_;
 };

@@ -65,7 +65,7 @@ void SensitivityPlot::add(const std::string& condition, int reaction, double sen
   values_.back().push_back(std::isnan(sensitivity) ? 0 : sensitivity);
 }
 
-Figure SensitivityPlot::figure(const std::string& title, const Mechanism& mechanism) const {
+Figure SensitivityPlot::figure(const std::string& title, const std::string& quantity, const Mechanism& mechanism) const {
   std::vector<int> ranked(mechanism.reaction_count());
   std::iota(ranked.begin(), ranked.end(), 0);
   std::ranges::stable_sort(ranked, std::greater(), [this](int j) {
@@ -82,7 +82,7 @@ Figure SensitivityPlot::figure(const std::string& title, const Mechanism& mechan
     for (std::size_t k = 0; k < bars.size(); ++k) bars[k].push_back(values_[k][j]);
   }
   return {.title = title,
-          .panels = {bar_chart("d ln(delay) / d ln(k)", names, bars, labels_)},
+          .panels = {bar_chart(fmt::format("d ln({}) / d ln(k)", quantity), names, bars, labels_)},
           .panel_width = 420,
           .panel_height = double(std::max<std::size_t>(names.size(), 1) * (16 + 6 * bars.size()))};
 }

@@ -15,7 +15,8 @@ module lockstep_c
     lockstep_energy_source = 7, lockstep_step = 8, lockstep_cost = 9, lockstep_production = 10, &
     lockstep_heat_release = 11, lockstep_energy = 12, lockstep_rate_multipliers = 19, lockstep_delay = 20, &
     lockstep_enthalpy = 21, lockstep_internal_energy = 22, lockstep_heat_capacity = 23, lockstep_chemical_time = 24, &
-    lockstep_jacobian = 25
+    lockstep_jacobian = 25, lockstep_pressure_rise = 26, lockstep_heat_loss = 27, lockstep_wall_temperature = 28, &
+    lockstep_residence_time = 29, lockstep_feed_temperature = 30, lockstep_feed_mass_fractions = 31
   integer(c_int), parameter :: lockstep_states = 13, lockstep_parameters = 14, lockstep_t_start = 15, &
     lockstep_t_end = 16, lockstep_saved = 17, lockstep_events = 18
   integer(c_int), parameter :: lockstep_double = 0, lockstep_float = 1, lockstep_int = 2
@@ -95,6 +96,12 @@ module lockstep_c
       import
       type(c_ptr), value :: options
       real(c_double), intent(in) :: atol(*)
+      integer(c_int), value :: count
+    end function
+    integer(c_int) function lockstep_options_set_volume(options, times, volumes, count) bind(c)
+      import
+      type(c_ptr), value :: options
+      real(c_double), intent(in) :: times(*), volumes(*)
       integer(c_int), value :: count
     end function
     integer(c_int) function lockstep_options_set_stream(options, stream) bind(c)

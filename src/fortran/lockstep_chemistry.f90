@@ -184,7 +184,8 @@ contains
   ! arrays mean.
   subroutine advance(self, dt, temperature, mass_fractions, pressure, density, cell_dt, mask, species_source, &
                      energy_source, step, cost, production, heat_release, outcomes, code, rate_multipliers, delay, &
-                     enthalpy, internal_energy, heat_capacity, chemical_time, jacobian)
+                     enthalpy, internal_energy, heat_capacity, chemical_time, jacobian, pressure_rise, heat_loss, &
+                     wall_temperature, residence_time, feed_temperature, feed_mass_fractions)
     class(lockstep_reactor), intent(inout) :: self
     real(c_double), intent(in) :: dt
     real(c_double), intent(inout), target :: temperature(:), mass_fractions(:, :)
@@ -192,6 +193,8 @@ contains
                                                        production(:, :), heat_release(:), delay(:), enthalpy(:), &
                                                        internal_energy(:), heat_capacity(:), chemical_time(:), jacobian(:, :)
     real(c_double), intent(in), optional, target :: cell_dt(:), species_source(:, :), energy_source(:), rate_multipliers(:, :)
+    real(c_double), intent(in), optional, target :: pressure_rise(:), heat_loss(:), wall_temperature(:), residence_time(:), &
+                                                    feed_temperature(:), feed_mass_fractions(:, :)
     integer(c_int), intent(in), optional, target :: mask(:)
     type(lockstep_outcome), intent(inout), optional, target :: outcomes(:)
     integer, intent(out), optional :: code
@@ -213,6 +216,12 @@ contains
     call arrays%values(lockstep_heat_capacity, 'heat_capacity', heat_capacity)
     call arrays%values(lockstep_chemical_time, 'chemical_time', chemical_time)
     call arrays%table(lockstep_jacobian, 'jacobian', (self%species + 1)**2, jacobian)
+    call arrays%values(lockstep_pressure_rise, 'pressure_rise', pressure_rise)
+    call arrays%values(lockstep_heat_loss, 'heat_loss', heat_loss)
+    call arrays%values(lockstep_wall_temperature, 'wall_temperature', wall_temperature)
+    call arrays%values(lockstep_residence_time, 'residence_time', residence_time)
+    call arrays%values(lockstep_feed_temperature, 'feed_temperature', feed_temperature)
+    call arrays%table(lockstep_feed_mass_fractions, 'feed_mass_fractions', self%species, feed_mass_fractions)
     if (associated(self%collective)) then
       call finish(self%collective(self%handle, arrays%systems, dt, self%communicator), code)
     else

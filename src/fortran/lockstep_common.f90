@@ -10,7 +10,7 @@ module lockstep_common
   type, public :: lockstep_options
     type(c_ptr) :: handle = c_null_ptr
   contains
-    procedure :: set
+    procedure :: set, set_volume
     procedure :: free => free_options
     procedure, private :: copy_options
     generic :: assignment(=) => copy_options
@@ -95,6 +95,19 @@ contains
     result = lockstep_success
     if (.not. c_associated(self%handle)) result = lockstep_options_create(self%handle)
     if (result == 0) result = lockstep_options_set(self%handle, trim(name)//c_null_char, trim(value)//c_null_char)
+    call finish(result, code)
+  end subroutine
+
+  ! A reactor's volume trace, which is copied.
+  subroutine set_volume(self, times, volumes, code)
+    class(lockstep_options), intent(inout) :: self
+    real(c_double), intent(in) :: times(:), volumes(:)
+    integer, intent(out), optional :: code
+    integer(c_int) :: result, count
+    result = lockstep_success
+    count = merge(size(times), 0, size(times) == size(volumes))
+    if (.not. c_associated(self%handle)) result = lockstep_options_create(self%handle)
+    if (result == 0) result = lockstep_options_set_volume(self%handle, times, volumes, count)
     call finish(result, code)
   end subroutine
 

@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "mechanism/data.hpp"
+#include "support/input_file.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::detail {
@@ -61,6 +62,13 @@ std::vector<fs::path> data_folders() {
 
 fs::path find_data_file(const fs::path& name) {
   std::error_code ignored;
+  if (has_copy(name)) return name;
+  if (const InputScope* scope = InputScope::current(); scope != nullptr && scope->replays) {
+    // It may have been among the data of another machine.
+    for (const auto& [path, bytes] : scope->copies) {
+      if (path.ends_with("/" + name.string())) return path;
+    }
+  }
   if (name.empty() || fs::exists(name, ignored)) return name;
   for (const fs::path& folder : data_folders()) {
     if (fs::exists(folder / name, ignored)) return folder / name;

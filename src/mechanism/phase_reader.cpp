@@ -14,7 +14,7 @@ namespace fs = std::filesystem;
 
 bool exists(const fs::path& path) {
   std::error_code ignored;
-  return fs::exists(path, ignored);
+  return has_copy(path) || fs::exists(path, ignored);
 }
 
 void refuse_other_formats(std::string_view text, const fs::path& file) {

@@ -6,7 +6,7 @@ if(NOT nanobind_FOUND)
   message(FATAL_ERROR "Lockstep's Python extension needs nanobind: pip install nanobind")
 endif()
 
-nanobind_add_module(lockstep_python NB_SUPPRESS_WARNINGS chemistry.cpp core.cpp models.cpp)
+nanobind_add_module(lockstep_python NB_SUPPRESS_WARNINGS chemistry.cpp core.cpp gradients.cpp models.cpp)
 lockstep_internal(lockstep_python)
 lockstep_join(lockstep_python)
 target_link_libraries(lockstep_python PRIVATE lockstep)

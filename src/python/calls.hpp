@@ -4,6 +4,8 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/map.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/set.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/tuple.h>
@@ -17,6 +19,7 @@
 #include "solve/notices.hpp"
 #include "study/tolerances.hpp"
 #include "study/trajectories.hpp"
+#include "support/input_file.hpp"
 #include "support/text.hpp"
 
 namespace lockstep::python {
@@ -27,9 +30,12 @@ using namespace detail;
 /// The options as text, the tolerances by name and by position, and the stream.
 using Settings = std::tuple<std::map<std::string, std::string>, std::vector<std::string>,
                             std::vector<double>, std::uintptr_t>;
+/// The bytes of the files that something was read from, by their paths.
+using Copies = std::map<std::string, nb::bytes>;
 /// Of any shape, in host memory, without gaps.
 using Values = nb::ndarray<double, nb::c_contig, nb::device::cpu>;
 using ConstValues = nb::ndarray<const double, nb::c_contig, nb::device::cpu>;
+using Rows = nb::ndarray<const std::int64_t, nb::c_contig, nb::device::cpu>;
 using Outcomes = nb::ndarray<std::uint8_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 
 /// The arrays of one call, by name. They are used where they lie, and held until it ends.
@@ -130,6 +136,25 @@ auto values_of(const Array& array, std::size_t expected) {
   return std::span(array.data(), array.size());
 }
 
+/// Points of solutions: the times; some states, and each point's row among them; and the same for
+/// parameters.
+using PointArrays = std::tuple<ConstValues, ConstValues, Rows, ConstValues, Rows>;
+
+/// Calls use(point, t, where its state begins, where its parameters begin).
+template <class Use>
+void for_each_point(const Model& model, const PointArrays& arrays, Use use) {
+  const auto& [times, states, state_rows, parameters, parameter_rows] = arrays;
+  const std::size_t n = model.states().size(), p = model.parameters().size();
+  const std::span of_states = values_of(state_rows, times.size()),
+                  of_parameters = values_of(parameter_rows, times.size());
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    if (of_states[i] < 0 || (of_states[i] + 1) * n > states.size() || of_parameters[i] < 0 ||
+        (of_parameters[i] + 1) * p > parameters.size())
+      refuse("a point has no row");
+    use(i, times.data()[i], of_states[i] * n, of_parameters[i] * p);
+  }
+}
+
 /// In the order of Runs.
 using RunArrays =
     std::tuple<Values, ConstValues, ConstValues, ConstValues, ConstValues, Values, Outcomes>;
@@ -172,6 +197,20 @@ inline Options make_options(const Settings& settings, std::span<const std::strin
   return options;
 }
 
+/// What `read` gives, with the files that it opened. Those of `copies` stand in for the originals.
+template <class Read>
+auto with_copies(const Copies& copies, Read read) {
+  InputScope scope("");
+  scope.keeps_copies = true;
+  scope.replays = !copies.empty();
+  for (const auto& [path, bytes] : copies) scope.copies[path].assign(bytes.c_str(), bytes.size());
+  auto result = read();
+  Copies found;
+  for (const auto& [path, bytes] : scope.copies) found.emplace(path, nb::bytes(bytes.data(), bytes.size()));
+  return std::tuple(std::move(result), std::move(found));
+}
+
+void bind_gradients(nb::module_& m);
 void bind_chemistry(nb::module_& m);
 void bind_models(nb::module_& m);
 

@@ -1,13 +1,18 @@
+#include <nanobind/stl/array.h>
+
 #include "chemistry/cell_arrays.hpp"
 #include "python/calls.hpp"
-#include "study/cells.hpp"
+#include "study/cell_sensitivities.hpp"
 #include "study/ignition.hpp"
 
 namespace lockstep::python {
 namespace {
 
-Reactor make_reactor(const Mechanism& mechanism, const Settings& settings) {
-  ReactorOptions reactor;
+using Trace = std::pair<std::vector<double>, std::vector<double>>;
+using VesselArrays = std::array<std::vector<double>, Vessels::count>;
+
+Reactor make_reactor(const Mechanism& mechanism, const Settings& settings, const Trace& trace) {
+  ReactorOptions reactor{.volume = {trace.first, trace.second}};
   const Options options = make_options(settings, component_names(mechanism), &reactor);
   return Reactor(mechanism, reactor, options);
 }
@@ -16,8 +21,8 @@ Reactor make_reactor(const Mechanism& mechanism, const Settings& settings) {
 using MixtureArrays = std::tuple<ConstValues, ConstValues, ConstValues, ConstValues, ConstValues>;
 
 struct BoundReactor {
-  BoundReactor(const Mechanism& mechanism, const Settings& settings)
-      : solver(make_reactor(mechanism, settings)), stream(std::get<3>(settings)) {}
+  BoundReactor(const Mechanism& mechanism, const Settings& settings, const Trace& trace)
+      : solver(make_reactor(mechanism, settings, trace)), stream(std::get<3>(settings)) {}
 
   Remarks run(const nb::dict& given, const Outcomes& outcomes, const nb::object& report) {
     Arrays a(given, solver.info(), stream);
@@ -39,20 +44,28 @@ struct BoundReactor {
       return enthalpy ? solver.temperature_from_enthalpy(cells, enthalpy)
                       : solver.advance(cells, dt, progress);
     });
-    return describe(result, solver.mechanism());
+    return describe_cells(result, solver);
   }
 
-  Remarks advance_rows(const RunArrays& arrays, const nb::object& report) {
+  /// With the sensitivities of a quantity, unless its name is empty.
+  auto advance_rows(const RunArrays& arrays, const VesselArrays& values, const std::string& name,
+                    const nb::object& report) {
     const Mechanism& mechanism = solver.mechanism();
     const Runs runs = as_runs(arrays, 3 + mechanism.species().size(),
                               std::get<1>(arrays).size() > 0 ? mechanism.reaction_count() : 0);
+    const std::string quantity = name.empty() ? "" : quantity_named(mechanism, name);
+    const std::vector starts(runs.states.begin(), name.empty() ? runs.states.begin() : runs.states.end());
+    std::vector<double> sensitivities;
     const Report result = released(in_use, report, [&](const Progress& progress) {
-      return detail::advance_rows(solver, runs, progress);
+      const Report found = detail::advance_rows(solver, runs, progress, {values});
+      if (!name.empty())
+        sensitivities = find_cell_sensitivities(solver, quantity, starts, runs, {values}, progress);
+      return found;
     });
-    return describe(result, mechanism);
+    return std::tuple(describe_cells(result, solver), to_numpy(std::move(sensitivities)));
   }
 
-  auto ignite(const MixtureArrays& arrays, const Values& delay_array, const Outcomes& bytes,
+  auto ignite(const MixtureArrays& arrays, const VesselArrays& values, const Values& delay_array, const Outcomes& bytes,
               bool with_sensitivities, const nb::object& report) {
     const auto& [temperatures, pressures, ends, fractions, multipliers] = arrays;
     const std::span outcomes = as_outcomes(bytes);
@@ -61,7 +74,7 @@ struct BoundReactor {
     const Mixtures mixtures{
         values_of(temperatures, count), values_of(pressures, count), values_of(ends, count),
         values_of(fractions, count * mechanism.species_count()),
-        values_of(multipliers, multipliers.size() > 0 ? count * mechanism.reaction_count() : 0)};
+        values_of(multipliers, multipliers.size() > 0 ? count * mechanism.reaction_count() : 0), {values}};
     const std::span delays = values_of(delay_array, count);
     std::vector<double> sensitivities;
     const Report result = released(in_use, report, [&](const Progress& progress) {
@@ -70,7 +83,7 @@ struct BoundReactor {
         sensitivities = find_delay_sensitivities(solver, mixtures, delays, progress);
       return found;
     });
-    return std::tuple(describe(result, mechanism), to_numpy(std::move(sensitivities)));
+    return std::tuple(describe_cells(result, solver), to_numpy(std::move(sensitivities)));
   }
 
   Reactor solver;
@@ -95,10 +108,19 @@ void bind_chemistry(nb::module_& m) {
   m.attr("IGNITION_PRESSURE") = ignition_defaults::pressure;
   m.attr("IGNITION_END") = ignition_defaults::end;
   m.attr("IGNITION_RISE") = ignition_defaults::rise;
+  m.attr("VESSEL_NAMES") = std::vector<std::string>(Vessels::names.begin(), Vessels::names.end());
+  m.def("read_volume", [](const std::string& file) {
+    const VolumeTrace trace = VolumeTrace::read(file);
+    return Trace(trace.times, trace.volumes);
+  });
   nb::class_<Mechanism>(m, "Mechanism")
-      .def(nb::init<std::string, std::string>())
-      .def_static("from_yaml", &Mechanism::from_yaml)
-      .def_static("hydrogen", &Mechanism::hydrogen)
+      .def_static("read",
+                  [](bool is_file, const std::string& source, const std::string& phase, const Copies& copies) {
+                    return with_copies(copies, [&] {
+                      if (is_file) return Mechanism(source, phase);
+                      return source.empty() ? Mechanism::hydrogen() : Mechanism::from_yaml(source, phase);
+                    });
+                  })
       .def_prop_ro("phase", &Mechanism::phase)
       .def_prop_ro("species", &Mechanism::species)
       .def_prop_ro("reaction_count", &Mechanism::reaction_count)
@@ -114,13 +136,13 @@ void bind_chemistry(nb::module_& m) {
            })
       .def("complete_cells", complete_cells);
   nb::class_<BoundReactor>(m, "Reactor")
-      .def(nb::init<const Mechanism&, const Settings&>())
+      .def(nb::init<const Mechanism&, const Settings&, const Trace&>())
       .def_prop_ro("backend",
                    [](const BoundReactor& self) { return self.solver.info().description; })
       .def_prop_ro("method", [](const BoundReactor& self) { return self.solver.info().method; })
       .def("run", &BoundReactor::run, nb::arg(), nb::arg(), nb::arg().none())
-      .def("advance_rows", &BoundReactor::advance_rows, nb::arg(), nb::arg().none())
-      .def("ignite", &BoundReactor::ignite, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+      .def("advance_rows", &BoundReactor::advance_rows, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("ignite", &BoundReactor::ignite, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none());
 }
 

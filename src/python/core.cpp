@@ -72,6 +72,7 @@ NB_MODULE(_core, m) {  // NOLINT(performance-unnecessary-value-param)
       .def_ro("warnings", &Remarks::warnings);
   python::bind_chemistry(m);
   python::bind_models(m);
+  python::bind_gradients(m);
   python::bind_methods(m);
   python::bind_sweeps(m);
 }

@@ -6,6 +6,7 @@
 #include "study/outputs.hpp"
 #include "study/statistics.hpp"
 #include "study/steady.hpp"
+#include "study/step_recorder.hpp"
 #include "study/subjects.hpp"
 
 namespace lockstep::python {
@@ -48,6 +49,29 @@ struct BoundSolver {
       return steady ? solve_steady(solver, runs, events, progress)
                     : solver.solve(runs, events, progress);
     });
+  }
+  /// Also returns the records of all the steps, and how many each system has.
+  auto solve_with_steps(const RunArrays& arrays, bool with_interpolants, const nb::object& report) {
+    const Runs runs = as_runs(model, arrays);
+    StepRecorder recorder(solver, with_interpolants);
+    std::vector<std::vector<double>> steps(runs.outcomes.size()), events_of(steps);
+    const auto keep = [&](std::span<const Recording> batch) {
+      for (const auto& [i, logged, events] : batch) {
+        steps[i].assign(logged.begin(), logged.end());
+        events_of[i].assign(events.begin(), events.end());
+      }
+    };
+    auto result = gathered(runs, report, [&](std::vector<double>& events, const Progress& progress) {
+      const Report found = recorder.record(runs, keep, progress);
+      for (const std::vector<double>& logged : events_of) events.insert(events.end(), logged.begin(), logged.end());
+      return found;
+    });
+    std::vector<double> all, counts;
+    for (const std::vector<double>& logged : steps) {
+      all.insert(all.end(), logged.begin(), logged.end());
+      counts.push_back(double(logged.size()) / double(recorder.record_size()));
+    }
+    return std::tuple_cat(std::move(result), std::tuple(to_numpy(std::move(all)), to_numpy(std::move(counts))));
   }
   auto solve_at(const RunArrays& arrays, const ConstValues& times, const Values& saved,
                 const nb::object& report) {
@@ -95,17 +119,41 @@ void fill_starts(const Model& model, const std::vector<int>& given, const ConstV
     starter.fill(from + i * given.size(), times.data()[i], given_parameters + i * p, state + i * n);
 }
 
-/// `times` and `states` have the same number of points for each row of `parameters`.
-auto evaluate(const Model& model, const std::string& name, std::size_t points,
-              const ConstValues& times, const ConstValues& states, const ConstValues& parameters) {
-  const std::size_t count = times.size(), p = model.parameters().size(), n = model.states().size();
-  const double *state = values_of(states, count * n).data(),
-               *given_parameters = values_of(parameters, count / points * p).data();
+auto evaluate(const Model& model, const std::string& name, const PointArrays& points) {
   Outputs outputs(ModelAccess::data(model), {&name, 1});
   std::vector<double> values;
-  for (std::size_t i = 0; i < count; ++i)
-    outputs.append(times.data()[i], state + i * n, given_parameters + i / points * p, values);
+  for_each_point(model, points, [&](std::size_t /*point*/, double t, std::size_t y, std::size_t p) {
+    outputs.append(t, std::get<1>(points).data() + y, std::get<3>(points).data() + p, values);
+  });
   return to_numpy(std::move(values));
+}
+
+/// The parameters whose defaults depend on other inputs.
+std::vector<std::string> followers(const Model& model) {
+  const ModelData& m = ModelAccess::data(model);
+  std::vector<std::string> names;
+  for (std::size_t j = 0; j < m.parameters.size(); ++j) {
+    const Node& node = m.graph[m.parameter_defaults[j]];
+    if (node.uses_parameter || node.uses_state || node.uses_time) names.push_back(m.parameters[j]);
+  }
+  return names;
+}
+
+/// At one point: each equation and each event's function, and then what each would be if nothing
+/// in it cancelled.
+auto probe(const Model& model, double t, const ConstValues& state, const ConstValues& parameters) {
+  const ModelData& m = ModelAccess::data(model);
+  std::vector<NodeId> roots = m.equations;
+  for (const EventData& event : m.events) roots.push_back(event.when);
+  const std::vector<NodeId> order = m.graph.needed_by(roots);
+  std::vector<double> values, sizes, result;
+  m.graph.evaluate(order, t, values_of(state, m.states.size()).data(),
+                   values_of(parameters, m.parameters.size()).data(), values);
+  m.graph.measure(order, values, sizes);
+  for (const auto* found : {&values, &sizes}) {
+    for (const NodeId id : roots) result.push_back(id == no_node ? 0 : (*found)[id]);
+  }
+  return to_numpy(std::move(result));
 }
 
 auto summary_of(const Model& model, const RunArrays& arrays) {
@@ -117,8 +165,10 @@ auto summary_of(const Model& model, const RunArrays& arrays) {
 
 void bind_models(nb::module_& m) {
   nb::class_<Model>(m, "Model")
-      .def(nb::init<std::string>())
-      .def_static("from_yaml", &Model::from_yaml)
+      .def_static("read",
+                  [](bool is_file, const std::string& source, const Copies& copies) {
+                    return with_copies(copies, [&] { return is_file ? Model(source) : Model::from_yaml(source); });
+                  })
       .def_prop_ro("states", &Model::states)
       .def_prop_ro("parameters", &Model::parameters)
       .def_prop_ro("events", &Model::events)
@@ -133,7 +183,12 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("steady_events",
                    [](const Model& self) { return with_steady_event(self.events()); })
       .def("with_kept_signs", with_kept_signs)
-      .def("with_inlets", with_inlets)
+      .def_prop_ro("unused", [](const Model& self) { return unused_parameters(ModelAccess::data(self)); })
+      .def_prop_ro("followers", followers)
+      .def("with_step_log", with_step_log)
+      .def("dosed_states", dosed_states)
+      .def("with_inlets", [](const Model& self, const DosedStates& dosed) { return with_inlets(self, dosed); })
+      .def("probe", probe)
       .def("with_sensitivities", &Model::with_sensitivities)
       .def("start", fill_starts)
       .def("evaluate", evaluate)
@@ -147,6 +202,7 @@ void bind_models(nb::module_& m) {
              new (self) Records(read_records(open, ModelAccess::data(model)));
            })
       .def_prop_ro("subjects", &Records::subjects)
+      .def_ro("ids", &Records::ids)
       .def_ro("passed", &Records::text_columns)
       .def_ro("warnings", &Records::warnings);
   nb::class_<BoundSolver>(m, "Solver")
@@ -156,6 +212,7 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("method", [](const BoundSolver& self) { return self.solver.info().method; })
       .def("advance", &BoundSolver::advance, nb::arg(), nb::arg(), nb::arg().none())
       .def("solve", &BoundSolver::solve, nb::arg(), nb::arg(), nb::arg().none())
+      .def("solve_with_steps", &BoundSolver::solve_with_steps, nb::arg(), nb::arg(), nb::arg().none())
       .def("solve_at", &BoundSolver::solve_at, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def("follow", &BoundSolver::follow, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none());

@@ -27,9 +27,10 @@ class Sample {
  public:
   Sample(const Job& like, Index count) {
     Job shape = like;
-    for (const int unused : {slot::saved, slot::event_log, slot::diagnosis})
+    for (const int unused : {slot::saved, slot::event_log, slot::step_log, slot::diagnosis})
       shape.fields[unused] = {};
     shape.save_count = 0;
+    shape.logs_interpolants = false;
     shape.fields[slot::outcome] = {.components = 1, .element = Element::outcome, .written = true};
     bytes_.resize(PackedJob(shape, count, nullptr).bytes + 1);
     job = PackedJob(shape, count, bytes_.data()).job;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstring>
+#include <span>
 
 #include "lockstep/error.hpp"
 #include "solve/reports.hpp"
@@ -10,6 +11,13 @@ namespace lockstep::detail {
 
 inline Index row_bytes(const Field& field) {
   return Index{field.components} * field.element_bytes();
+}
+
+/// An Outcome or a Diagnosis for each system, to be written.
+template <class T>
+Field field_of(std::span<T> records) {
+  return {reinterpret_cast<char*>(records.data()), sizeof(T), sizeof(T), 1,
+          same<T, Outcome> ? Element::outcome : Element::diagnosis, true};
 }
 
 /// So that a call which is cut short still tells which systems it advanced. In host memory.

@@ -267,7 +267,7 @@ Setup::Setup(const Problem& problem, const Options& options, TableStore& store, 
     plan.tableaus[plan.tableau_count++] = make_tableau(
         find_method("LStableDirk4"), adaptive, plan.factors, constrained, plan.fresh_jacobians);
   }
-  if (problem.split_calls && adaptive && options.method.empty() && !options.tableau) {
+  if (problem.shortcuts && adaptive && options.method.empty() && !options.tableau) {
     for (const char* name : {"Ros3", "Heun-Euler-2-1-2"}) {
       Tableau& added = plan.tableaus[plan.tableau_count++];
       added = make_tableau(find_method(name), adaptive, plan.factors);

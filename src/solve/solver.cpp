@@ -4,6 +4,7 @@
 
 #include "lockstep/machine.hpp"
 #include "solve/engine.hpp"
+#include "solve/rows.hpp"
 #include "solve/solver_access.hpp"
 #include "solve/views.hpp"
 #include "support/floating_point.hpp"
@@ -88,13 +89,13 @@ Report BasicSolver::run(const View& states, const View& parameters, const TimeSp
   }
   job.fields[slot::outcome] = Access::field(extras.outcomes, count);
   if (!resumption.diagnoses.empty())
-    job.fields[slot::diagnosis] = {reinterpret_cast<char*>(resumption.diagnoses.data()),
-                                   sizeof(Diagnosis),
-                                   sizeof(Diagnosis),
-                                   1,
-                                   Element::diagnosis,
-                                   true};
+    job.fields[slot::diagnosis] = field_of(resumption.diagnoses);
   job.resumes = resumption.resumes;
+  job.logs_interpolants = resumption.logs_interpolants;
+  if (const auto log = resumption.step_log; !log.empty())
+    job.fields[slot::step_log] = Access::field(log, "steps", count, std::ssize(log) / count, Access::write);
+  if (const auto feed = resumption.feed; !feed.empty())
+    job.fields[slot::feed] = Access::field(feed, "the feed", count, std::ssize(feed) / count, Access::read);
   refuse_overlaps(job, names);
   job.save_times = times.data();
   job.save_count = int(times.size());

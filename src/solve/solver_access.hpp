@@ -9,6 +9,10 @@ namespace detail {
 struct Resumption {
   bool resumes = false;              ///< See Job::resumes.
   std::span<Diagnosis> diagnoses{};  ///< For each system, in host memory; or empty.
+  /// Each system's row after the last, or empty; see step_log.hpp and feed.hpp.
+  std::span<double> step_log{};
+  bool logs_interpolants = false;
+  std::span<const double> feed{};
 };
 
 }  // namespace detail

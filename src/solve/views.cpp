@@ -4,6 +4,7 @@
 #include <limits>
 #include <numeric>
 
+#include "solve/rows.hpp"
 #include "support/text.hpp"
 
 namespace lockstep {
@@ -101,12 +102,7 @@ Field ViewAccess::field(std::span<Outcome> outcomes, Index systems) {
   if (outcomes.empty()) return {};
   if (std::ssize(outcomes) != systems)
     refuse("outcomes has {} entries, but there are {} systems", outcomes.size(), systems);
-  return {reinterpret_cast<char*>(outcomes.data()),
-          sizeof(Outcome),
-          sizeof(Outcome),
-          1,
-          detail::Element::outcome,
-          true};
+  return detail::field_of(outcomes);
 }
 
 }  // namespace lockstep

@@ -23,14 +23,15 @@ std::vector<std::string> all_outputs(const Mechanism& mechanism) {
 
 }  // namespace
 
-CellOutputs::CellOutputs(const Mechanism& mechanism, std::span<const std::string> names)
+CellOutputs::CellOutputs(const Mechanism& mechanism, std::span<const std::string> names,
+                         std::string_view option)
     : species_(mechanism.species_count()) {
   const std::vector<std::string> all = all_outputs(mechanism), usual{"T", "P", "density", "Y_*"},
                                  groups{"Y_*", "X_*", "production_*"};
   for (const std::string& name : names.empty() ? std::span(usual) : names) {
     const int place = find_name(name, all), group = find_name(name, groups);
     if (place < 0 && group < 0)
-      refuse("--columns: unknown name {}{}", quote(name), suggestion(name, all));
+      refuse("{}: unknown name {}{}", option, quote(name), suggestion(name, all));
     const int first = place >= 0 ? place : state_scalars + group * species_;
     for (int i = first; i < first + (place >= 0 ? 1 : species_); ++i) {
       if (std::ranges::count(places_, i) > 0) continue;

@@ -12,7 +12,9 @@ namespace lockstep::detail {
 class CellOutputs {
  public:
   /// A name that ends in `_*` stands for every species. None stands for T, P, density and Y_*.
-  CellOutputs(const Mechanism& mechanism, std::span<const std::string> names);
+  /// `option` is for messages.
+  CellOutputs(const Mechanism& mechanism, std::span<const std::string> names,
+              std::string_view option = "--columns");
 
   const std::vector<std::string>& names() const { return names_; }
   /// A row of values for each state, which is a row of T, P, density and mass fractions. Rates are

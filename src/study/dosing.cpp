@@ -39,7 +39,7 @@ void add_bolus_event(ModelData& m, const std::set<int>& states) {
 
 }  // namespace
 
-Model with_inlets(const Model& model, const Records& records) {
+DosedStates dosed_states(const Model& model, const Records& records) {
   std::set<int> infused, injected;
   for (const std::vector<Record>& subject : records.by_subject) {
     for (const Record& record : subject) {
@@ -47,6 +47,15 @@ Model with_inlets(const Model& model, const Records& records) {
       else if (record.amount > 0 && !model.events().empty()) injected.insert(record.state);
     }
   }
+  return {infused, injected};
+}
+
+Model with_inlets(const Model& model, const Records& records) {
+  return with_inlets(model, dosed_states(model, records));
+}
+
+Model with_inlets(const Model& model, const DosedStates& dosed) {
+  const std::set<int>&infused = dosed.first, &injected = dosed.second;
   if (ModelAccess::data(model).tangents.count > 0)
     refuse("records need the model without its sensitivities; ask for those in the same call");
   if (infused.empty() && injected.empty()) return model;

@@ -5,10 +5,15 @@
 
 namespace lockstep::detail {
 
+using DosedStates = std::pair<std::set<int>, std::set<int>>;
+DosedStates dosed_states(const Model& model, const Records& records);
+
 /// The same model, with a parameter for the rate into each state that is infused. If it has events,
 /// boluses also go through one, so that their jumps can fire the others. It has no sensitivities
 /// yet.
 Model with_inlets(const Model& model, const Records& records);
+/// The same, given the states that are infused and those that get boluses.
+Model with_inlets(const Model& model, const DosedStates& dosed);
 
 /// Where the doses of one state go, in a model from `with_inlets`.
 struct Inlet {

@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "chemistry/reactor_access.hpp"
-#include "study/cells.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -50,8 +49,10 @@ std::vector<double> run_trials(Reactor reactor, const Mixtures& mixtures,
   for (std::size_t first = 0; first < trials.size(); first += batch) {
     const std::size_t count = std::min(batch, trials.size() - first);
     std::vector<double> temperatures, pressures, ends, fractions, multipliers(count * reactions, 1);
+    Vessels vessels;
     for (std::size_t k = 0; k < count; ++k) {
       const auto [system, reaction, change] = trials[first + k];
+      vessels.append(mixtures.vessels, system);
       temperatures.push_back(mixtures.temperatures[system]);
       pressures.push_back(mixtures.pressures[system]);
       ends.push_back(longer_wait * mixtures.ends[system]);
@@ -65,7 +66,7 @@ std::vector<double> run_trials(Reactor reactor, const Mixtures& mixtures,
     const auto systems_done = [&](Index done) {
       return progress(Index(trials[first + std::min<std::size_t>(done, count - 1)].system));
     };
-    find_delays(reactor, {temperatures, pressures, ends, fractions, multipliers},
+    find_delays(reactor, {temperatures, pressures, ends, fractions, multipliers, vessels},
                 std::span(delays).subspan(first, count), {},
                 progress ? Progress(systems_done) : Progress());
   }
@@ -96,14 +97,15 @@ Report find_delays(Reactor& reactor, const Mixtures& mixtures, std::span<double>
   };
   std::vector temperatures = copy_of(mixtures.temperatures),
               pressures = copy_of(mixtures.pressures), fractions = copy_of(mixtures.mass_fractions);
-  return reactor.advance(
-      {.temperature = temperatures,
-       .pressure = pressures,
-       .mass_fractions = fractions,
-       .outcomes = outcomes,
-       .rate_multipliers = mixtures.rate_multipliers.empty() ? View() : mixtures.rate_multipliers,
-       .delay = delays},
-      mixtures.ends, progress);
+  Cells cells{
+      .temperature = temperatures,
+      .pressure = pressures,
+      .mass_fractions = fractions,
+      .outcomes = outcomes,
+      .rate_multipliers = mixtures.rate_multipliers.empty() ? View() : mixtures.rate_multipliers,
+      .delay = delays};
+  mixtures.vessels.give(cells);
+  return reactor.advance(cells, mixtures.ends, progress);
 }
 
 std::vector<double> find_delay_sensitivities(const Reactor& reactor, const Mixtures& mixtures,

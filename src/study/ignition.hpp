@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "lockstep/reactor.hpp"
+#include "study/cells.hpp"
 
 namespace lockstep::detail {
 
@@ -27,6 +27,7 @@ std::vector<double> premix(const Mechanism& mechanism, const std::string& fuel,
 struct Mixtures {
   std::span<const double> temperatures, pressures, ends, mass_fractions;
   std::span<const double> rate_multipliers;  ///< Empty if all are 1.
+  Vessels vessels{};
 };
 
 /// A delay is NaN if the reactor's criterion was not met by the end.

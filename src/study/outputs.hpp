@@ -13,6 +13,8 @@ class Outputs {
   /// Appends the value of each.
   void append(double t, const double* state, const double* parameters, std::vector<double>& row);
 
+  const std::vector<NodeId>& nodes() const { return nodes_; }
+
  private:
   const Graph& graph_;
   std::vector<NodeId> nodes_, order_;

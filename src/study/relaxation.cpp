@@ -10,22 +10,6 @@ namespace {
 /// A change below this share of its state is not that of a trace, so its time does not matter.
 constexpr double negligible_share = 1e-9;
 
-/// What a node's value would be if nothing in it cancelled.
-double size_of(const Node& node, double value, std::span<const double> values,
-               std::span<const double> sizes) {
-  const auto [a, b, c] = node.operands;
-  switch (node.op) {
-    case Op::add:
-    case Op::subtract: return sizes[a] + sizes[b];
-    case Op::negate: return sizes[a];
-    case Op::multiply:
-      return std::max(sizes[a] * std::abs(values[b]), std::abs(values[a]) * sizes[b]);
-    case Op::divide: return sizes[a] / std::abs(values[b]);
-    case Op::select: return sizes[values[a] != 0 ? b : c];
-    default: return std::abs(value);
-  }
-}
-
 }  // namespace
 
 Relaxation::Relaxation(const ModelData& model)
@@ -66,10 +50,7 @@ void Relaxation::linearise(double t, std::span<const double> state,
                            std::span<const double> parameters) {
   std::ranges::copy(parameters, locals_.begin());
   m_.graph.evaluate(order_, t, state.data(), locals_.data(), values_);
-  for (const NodeId id : order_) {
-    const double size = size_of(m_.graph[id], values_[id], values_, sizes_);
-    sizes_[id] = std::isfinite(size) ? size : std::abs(values_[id]);
-  }
+  m_.graph.measure(order_, values_, sizes_);
   const std::size_t n = moving_.size();
   matrix_.assign(n * n, {});
   for (std::size_t k = 0; k < m_.pattern.size(); ++k) {
@@ -131,6 +112,27 @@ double Relaxation::solve(double elapsed, std::span<Rounded> x) {
   }
   if (knows_totals_ && !with_totals_.solve(b_, x)) std::ranges::fill(x, Rounded{HUGE_VAL});
   return largest;
+}
+
+bool Relaxation::find_multipliers(std::span<double> weights, std::span<double> multipliers) {
+  const std::size_t n = moving_.size();
+  factor(std::vector<double>(m_.base_size()));
+  for (std::size_t i = 0; i < n; ++i) {
+    for (std::size_t j = 0; j < i; ++j) std::swap(matrix_[i * n + j], matrix_[j * n + i]);
+    b_[i] = {weights[moving_[i]], std::abs(weights[moving_[i]])};
+  }
+  with_totals_.factor(matrix_, n);
+  if (!with_totals_.solve(b_, change_)) return false;
+  std::ranges::fill(multipliers, 0);
+  for (std::size_t k = 0; k < n; ++k) {
+    multipliers[moving_[k]] = change_[k].value;
+    weights[moving_[k]] = 0;
+  }
+  for (const std::size_t total : plain_.dependent_rows()) {
+    const double of_total = std::exchange(multipliers[moving_[total]], 0);
+    for (std::size_t k = 0; k < n; ++k) weights[moving_[k]] += of_total * matrix_[k * n + total].value;
+  }
+  return true;
 }
 
 double Relaxation::predict(double elapsed, std::span<const double> state,

@@ -33,6 +33,14 @@ class Relaxation {
   double predict(double elapsed, std::span<const double> state, std::span<const double> growth,
                  std::span<Outlook> outlooks);
 
+  /// Splits a weighted sum of the steady state into `multipliers` of the equations, whose change
+  /// takes as much from it, and conserved totals, which are left as new `weights`. Those of held
+  /// states stay. Returns false if the steady state does not depend smoothly on the equations.
+  bool find_multipliers(std::span<double> weights, std::span<double> multipliers);
+
+  /// Whether the state has an equation other than 0.
+  bool moves(int state) const { return place_[state] >= 0; }
+
  private:
   Rounded sum_of(NodeId a, NodeId b) const;
   void factor(std::span<const double> growth);

@@ -28,7 +28,8 @@ Runs some_of(const Runs& runs, std::size_t first, std::size_t count) {
           rows(runs.saved),
           rows(runs.outcomes),
           rows(runs.steps),
-          {runs.resumption.resumes, rows(runs.resumption.diagnoses)}};
+          {runs.resumption.resumes, rows(runs.resumption.diagnoses), rows(runs.resumption.step_log),
+           runs.resumption.logs_interpolants, rows(runs.resumption.feed)}};
 }
 
 }  // namespace
@@ -136,7 +137,7 @@ Report TrajectorySolver::solve_with_room(const Runs& runs, std::vector<double>& 
          saved,
          outcomes,
          steps,
-         {runs.resumption.resumes}},
+         {.resumes = runs.resumption.resumes, .logs_interpolants = runs.resumption.logs_interpolants}},
         later_events, progress ? Progress(unchanged) : Progress());
 
   const double* later = later_events.data();

@@ -73,7 +73,13 @@ InputScope::InputScope(std::string encoding_of_tables)
 InputScope::~InputScope() { innermost_scope = outer_; }
 InputScope* InputScope::current() { return innermost_scope; }
 
-File open_input(const std::filesystem::path& path) {
+bool has_copy(const std::filesystem::path& path) {
+  return innermost_scope != nullptr && innermost_scope->copies.contains(path.string());
+}
+
+namespace {
+
+File open_original(const std::filesystem::path& path) {
   File file(std::fopen(path == "-" ? "/dev/stdin" : path.c_str(), "rb"));
   struct stat status{};
   if (!file || fstat(fileno(file.get()), &status) != 0)
@@ -94,6 +100,29 @@ File open_input(const std::filesystem::path& path) {
     good = std::ferror(file.get()) == 0 && std::fwrite(buffer, 1, count, copy.get()) == count;
   }
   if (!good || std::fseek(copy.get(), 0, SEEK_SET) != 0)
+    refuse("{}: cannot keep a temporary copy: {}", path.string(), last_error());
+  return copy;
+}
+
+}  // namespace
+
+File open_input(const std::filesystem::path& path) {
+  if (innermost_scope == nullptr || !innermost_scope->keeps_copies) return open_original(path);
+  if (!has_copy(path)) {
+    File file = open_original(path);
+    std::string bytes;
+    char buffer[1 << 16];
+    while (std::feof(file.get()) == 0 && std::ferror(file.get()) == 0 && bytes.size() <= limits::copied_bytes)
+      bytes.append(buffer, std::fread(buffer, 1, sizeof buffer, file.get()));
+    if (std::ferror(file.get()) != 0 || std::fseek(file.get(), 0, SEEK_SET) != 0)
+      refuse("{}: cannot read: {}", path.string(), last_error());
+    if (bytes.size() <= limits::copied_bytes) innermost_scope->copies[path.string()] = std::move(bytes);
+    return file;
+  }
+  const std::string& bytes = innermost_scope->copies[path.string()];
+  File copy(std::tmpfile());
+  if (!copy || std::fwrite(bytes.data(), 1, bytes.size(), copy.get()) != bytes.size() ||
+      std::fseek(copy.get(), 0, SEEK_SET) != 0)
     refuse("{}: cannot keep a temporary copy: {}", path.string(), last_error());
   return copy;
 }

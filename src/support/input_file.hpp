@@ -3,6 +3,7 @@
 
 #include <cstdio>
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <set>
 #include <string>
@@ -28,11 +29,18 @@ class InputScope {
   std::string encoding;  ///< Of each text table that names none.
   std::set<std::filesystem::path> files;
   bool has_text_table = false;
+  /// If it `keeps_copies`, the bytes of those files by their paths. One that is here already is
+  /// read in place of the file, which lets a model be built again where its files are not.
+  std::map<std::string, std::string> copies;
+  bool keeps_copies = false;
+  bool replays = false;  ///< It began with the copies of another.
 
  private:
   InputScope* outer_;
 };
 
+/// Whether the thread's InputScope has a copy of it.
+bool has_copy(const std::filesystem::path& path);
 /// Opens a file so that it can be read more than once: a pipe, or "-", is first copied aside.
 File open_input(const std::filesystem::path& path);
 

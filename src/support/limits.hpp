@@ -9,6 +9,7 @@ inline constexpr std::size_t yaml_bytes = std::size_t{16} << 20;
 inline constexpr int yaml_depth = 64;
 inline constexpr long long yaml_nodes = 4'000'000;  ///< With aliases expanded.
 inline constexpr int imported_files = 64;
+inline constexpr std::size_t copied_bytes = std::size_t{256} << 20;  ///< Of a file in a pickle.
 inline constexpr std::size_t line_bytes = std::size_t{16} << 20;
 inline constexpr int columns = 100'000;
 
@@ -39,6 +40,7 @@ inline constexpr long long systems = 1'000'000'000'000;
 inline constexpr long long list_values = 10'000'000;
 inline constexpr long long repeated_doses = 10'000'000;
 inline constexpr int save_times = 1'000'000;
+inline constexpr std::size_t recorded_values = std::size_t{1} << 25;  ///< Of the steps of a batch.
 inline constexpr long long values_per_system = 50'000'000;  ///< Saved states, or event records.
 
 }  // namespace lockstep::detail::limits

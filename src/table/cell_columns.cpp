@@ -3,13 +3,20 @@
 #include <algorithm>
 #include <set>
 
+#include "study/cells.hpp"
+#include "support/column_units.hpp"
 #include "support/text.hpp"
-#include "table/column_units.hpp"
 
 namespace lockstep::detail {
 namespace {
 
 using namespace cell_variable;
+
+std::optional<ColumnMeaning> in_unit(int variable, Quantity quantity, std::string_view unit) {
+  const auto conversion = conversion_of(quantity, unit);
+  if (!conversion) return std::nullopt;
+  return ColumnMeaning{variable, conversion->factor, conversion->offset};
+}
 
 bool has(const std::vector<std::string>& columns, std::string_view name) {
   return std::ranges::find(columns, name) != columns.end();
@@ -238,13 +245,34 @@ int rate_column(const std::string& column, const Mechanism& mechanism) {
   return int(number) - 1;
 }
 
-Variables variables_of(const Mechanism& mechanism, bool with_phi) {
+/// What a run lacks for a column with this number among Vessels to count; empty if nothing.
+using VesselTest = std::function<std::string(int number, const std::vector<std::string>& columns)>;
+
+int vessel_number(const std::string& column) {
+  const auto* const found = std::ranges::find(Vessels::names, split_unit(column).name);
+  return found == Vessels::names.end() ? -1 : int(found - Vessels::names.begin());
+}
+
+ColumnMeaning vessel_column(const std::string& column, int number, int variable) {
+  const std::string unit = split_unit(column).unit.value_or("");
+  if (number == Vessels::heat_loss && (unit.empty() || unit == "W/m3/K")) return {variable};
+  const Quantity quantity = number == Vessels::pressure_rise    ? Quantity::rate
+                            : number == Vessels::residence_time ? Quantity::time
+                                                                : Quantity::temperature;
+  const auto meaning = in_unit(variable, quantity, unit);
+  if (!meaning || number == Vessels::heat_loss)
+    refuse("the unit {} of the column {} is not supported", quote(unit), quote(column));
+  return *meaning;
+}
+
+Variables variables_of(const Mechanism& mechanism, const VesselTest& lacking) {
   Variables variables{{"T", "P", "density", "dt"}};
   for (const std::string prefix : {"Y_", "X_"}) {
     for (const std::string& species : mechanism.species())
       variables.names.push_back(prefix + species);
   }
-  if (with_phi) variables.names.emplace_back("phi");
+  variables.names.emplace_back("phi");
+  variables.names.insert(variables.names.end(), Vessels::names.begin(), Vessels::names.end());
   variables.first_rare = variables.names.size();
   for (int j = 1; j <= mechanism.reaction_count(); ++j)
     variables.names.push_back(fmt::format("rate_{}", j));
@@ -256,7 +284,7 @@ Variables variables_of(const Mechanism& mechanism, bool with_phi) {
       return true;  // It could be one of several species, which reading the header will report.
     }
   };
-  variables.read_header = [mechanism, first_rate = int(variables.first_rare)](
+  variables.read_header = [mechanism, lacking, first_rate = int(variables.first_rare)](
                               std::vector<std::string>& columns,
                               std::vector<std::string>& warnings) {
     const std::vector<std::string> given = columns, of_results{"system", "status", "t", "steps"};
@@ -267,6 +295,14 @@ Variables variables_of(const Mechanism& mechanism, bool with_phi) {
       std::string& name = columns[i];
       if (const int reaction = rate_column(name, mechanism); reaction >= 0)
         meanings[i] = {first_rate + reaction};
+      if (const int number = vessel_number(name); number >= 0 && meanings[i].variable < 0) {
+        const std::string lack = lacking(number, given);
+        if (lack.empty())
+          meanings[i] = vessel_column(name, number, first_rate - Vessels::count + number);
+        else
+          warnings.push_back(fmt::format("without {}, the column {} only passes through", lack,
+                                         quote(name)));
+      }
       if (meanings[i].variable == ColumnMeaning::text && has(of_results, name)) {
         if (earlier_result) meanings[i].variable = ColumnMeaning::ignored;
         name.insert(0, "input_");
@@ -280,10 +316,30 @@ Variables variables_of(const Mechanism& mechanism, bool with_phi) {
 
 }  // namespace
 
-Variables cell_variables(const Mechanism& mechanism) { return variables_of(mechanism, false); }
+Variables cell_variables(const Mechanism& mechanism, const ReactorOptions& reactor,
+                         const EnsembleSource& source) {
+  std::vector<std::string> elsewhere;
+  for (const auto* texts : {&source.sets, &source.sweeps, &source.samples}) {
+    for (const std::string& text : *texts)
+      elsewhere.emplace_back(trim(std::string_view(text).substr(0, text.rfind('='))));
+  }
+  const auto lacking = [kind = reactor.kind, elsewhere](
+                           int number, const std::vector<std::string>& columns) -> std::string {
+    if (number == Vessels::pressure_rise)
+      return kind == ReactorKind::constant_volume ? "" : "--reactor const-volume";
+    if (number == Vessels::residence_time)
+      return kind == ReactorKind::stirred ? "" : "--reactor stirred";
+    const int other = number == Vessels::heat_loss ? Vessels::wall_temperature : Vessels::heat_loss;
+    const bool has_other = std::ranges::count(columns, other, vessel_number) > 0 ||
+                           std::ranges::count(elsewhere, other, vessel_number) > 0;
+    return has_other ? "" : Vessels::names.at(other);
+  };
+  return variables_of(mechanism, lacking);
+}
 
 Variables mixture_variables(const Mechanism& mechanism) {
-  Variables variables = variables_of(mechanism, true);
+  Variables variables = variables_of(
+      mechanism, [](int /*number*/, const std::vector<std::string>& /*columns*/) { return ""; });
   variables.read_header = [loose = variables](std::vector<std::string>& columns,
                                               std::vector<std::string>& warnings) {
     const std::vector<std::string> given = columns;

@@ -160,6 +160,15 @@ def test_every_start_of_the_fit_finds_robertsons_rates(capsys):
     assert rates == pytest.approx([0.04, 3e7, 1e4], rel=0.02) and "200 of 200" in printed
 
 
+def test_many_starts_find_the_petab_problems_parameters(capsys):
+    runpy.run_path(EXAMPLES / "fit_petab.py")
+    printed = capsys.readouterr().out
+    found = [float(value) for value in re.findall(r"= (\S+)", printed)]
+    assert found == pytest.approx([2, 0.5, 0.4, 0.05, 20, 0.2], rel=0.3)
+    assert int(re.search(r"(\d+) of 100", printed)[1]) > 20
+    assert Path("waterfall.svg").exists()
+
+
 def test_bench_compares_the_back_ends():
     differences = re.findall(
         r"SIMD, 1 thread +\S+ +\S+ +(\S+) +0", run("bench", "--systems", 64).stdout

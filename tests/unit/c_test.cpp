@@ -63,3 +63,26 @@ TEST(C, GivesSensitivities) {
   lockstep_model_free(model);
   lockstep_model_free(plain);
 }
+
+TEST(C, CompressesArgonAlongATrace) {
+  lockstep_mechanism* mechanism = nullptr;
+  lockstep_options* options = nullptr;
+  lockstep_reactor* reactor = nullptr;
+  ASSERT_EQ(lockstep_mechanism_load("h2o2.yaml", nullptr, &mechanism), LOCKSTEP_SUCCESS);
+  lockstep_options_create(&options);
+  const double times[] = {0, 1}, volumes[] = {8, 1};
+  lockstep_options_set_volume(options, times, volumes, 2);
+  ASSERT_EQ(lockstep_reactor_create(mechanism, options, &reactor), LOCKSTEP_SUCCESS);
+  double kelvin = 300, pascal = 1e5, fractions[10] = {};
+  constexpr int argon = 8;
+  fractions[argon] = 1;
+  lockstep_reactor_bind(reactor, LOCKSTEP_TEMPERATURE, &kelvin, LOCKSTEP_DOUBLE, 1, 1);
+  lockstep_reactor_bind(reactor, LOCKSTEP_PRESSURE, &pascal, LOCKSTEP_DOUBLE, 1, 1);
+  lockstep_reactor_bind(reactor, LOCKSTEP_MASS_FRACTIONS, fractions, LOCKSTEP_DOUBLE, 10, 1);
+  EXPECT_EQ(lockstep_reactor_advance(reactor, 1, 1), LOCKSTEP_SUCCESS);
+  EXPECT_NEAR(kelvin, 300 * 4, 0.01);
+  EXPECT_NEAR(pascal, 1e5 * 32, 30);
+  lockstep_reactor_free(reactor);
+  lockstep_options_free(options);
+  lockstep_mechanism_free(mechanism);
+}

@@ -43,6 +43,7 @@ program fortran_test
   call copies(2)%advance(1d-12, T, Y, pressure=P)
   if (index(lockstep_warning_message(), 'thermo fits') == 0) error stop 10
   call copies(2)%free()
+  call laboratory()
   call dose()
   call rates_of_cold_air()
   call double_every_rate()
@@ -87,6 +88,29 @@ contains
     if (abs(cp(1)*kelvin(1)/(h(1) - e(1)) - 3.5d0) > 1d-2) error stop 'heat capacity'
     if (time(1) < 1d30 .or. abs(jacobian(100, 1)) > 0) error stop 'chemical time and Jacobian'
     call plain%free()
+  end subroutine
+
+  ! Hot nitrogen is washed out by cold, and then compressed to half its volume.
+  subroutine laboratory()
+    type(lockstep_options) :: stirred, piston
+    type(lockstep_reactor) :: reactor
+    real(8) :: kelvin(1), pascal(1), fractions(9, 1)
+    kelvin = 900
+    pascal = 1d5
+    fractions = 0
+    fractions(mechanism%species_index('N2'), 1) = 1
+    call stirred%set('reactor', 'stirred')
+    call stirred%set('steady', 'true')
+    call reactor%create(mechanism, stirred)
+    call reactor%advance(0d0, kelvin, fractions, pressure=pascal, residence_time=[1d0], feed_temperature=[3d2])
+    if (abs(kelvin(1) - 300) > 1d-6) error stop 'stirred'
+    call piston%set_volume([0d0, 1d0], [2d0, 1d0])
+    call reactor%create(mechanism, piston)
+    call reactor%advance(1d0, kelvin, fractions, pressure=pascal)
+    if (abs(kelvin(1) - 300*2**0.4d0) > 1 .or. abs(pascal(1)/kelvin(1) - 2d5/300) > 1d-2) error stop 'piston'
+    call reactor%free()
+    call stirred%free()
+    call piston%free()
   end subroutine
 
   subroutine dose()

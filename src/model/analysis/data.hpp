@@ -124,6 +124,8 @@ struct ModelData {
   bool has_endless_event = false;  ///< One with `every` but without `times`.
   int bookkeeping = 0;             ///< How many states are.
   TangentData tangents;
+  FeedShape feed;           ///< Only an adjoint has one.
+  bool logs_steps = false;  ///< Whether its compiled form can; the interpreter always can.
 
   std::vector<Entry> pattern;
   std::vector<NodeId> jacobian, explicit_jacobian;  ///< For each entry of the pattern.

@@ -23,8 +23,10 @@ std::vector<NodeId> find_invariants(const ModelData& m) {
     const auto inherits = [&node](const std::vector<bool>& flags) {
       return std::ranges::any_of(node.operands, [&](NodeId a) { return a != no_node && flags[a]; });
     };
-    const bool is_delay = node.op == Op::parameter && node.value >= double(m.parameters.size());
-    varies[id] = node.uses_state || node.uses_time || is_delay || inherits(varies);
+    // The last parameters may be fed, and the delays of tangents follow them.
+    const bool changes =
+        node.op == Op::parameter && node.value >= double(m.parameters.size()) - m.feed.values;
+    varies[id] = node.uses_state || node.uses_time || changes || inherits(varies);
     costly[id] = node.op == Op::divide || node.op > Op::select || inherits(costly);
     // A condition is not a number, and cannot be kept as one.
     if (varies[id] || node.is_condition()) std::ranges::for_each(node.operands, keep);

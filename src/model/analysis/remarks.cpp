@@ -71,12 +71,25 @@ std::string first_non_finite(const ModelData& m, double t, const SystemValues& s
   return found;
 }
 
+std::string bad_value(const ModelData& m, const std::optional<SystemValues>& system) {
+  if (!system) return "";
+  for (std::size_t j = 0; j < m.parameters.size(); ++j) {
+    if (!std::isfinite(system->parameters[j]))
+      return fmt::format(", whose parameter {} is {}", quote(m.parameters[j]), system->parameters[j]);
+  }
+  for (std::size_t i = 0; i < m.states.size(); ++i) {
+    if (!std::isfinite(system->state[i]))
+      return fmt::format(", whose initial value of {} is {}", quote(m.states[i]), system->state[i]);
+  }
+  return ", whose time span is not finite";
+}
+
 }  // namespace
 
 Remarks describe_model(const Report& report, const ModelData& m, const SystemLookup& lookup) {
   if (!has_findings(report)) return {};
   const auto failure = [&](Status status, const Finding& finding) -> std::string {
-    if (status == Status::bad_input) return "";
+    if (status == Status::bad_input) return bad_value(m, lookup(finding.first));
     if (status == Status::not_steady && m.has_endless_event)
       return ", since an event with 'every' but without 'times' never ends";
     if (status == Status::not_steady)

@@ -1,6 +1,7 @@
 #include "model/analysis/start.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 namespace lockstep::detail {
 namespace {
@@ -84,6 +85,47 @@ void Starter::fill(const double* inputs, double t, double* parameters, double* s
       values_[id] = node.op == Op::time ? t : m_.graph.value_of(id, values_);
     }
   }
+}
+
+void Starter::pull_back(const double* inputs, double t, const double* parameters,
+                        const double* state, std::span<double> slopes) {
+  if (!factors_) {
+    std::vector<NodeId> roots;
+    for (const Source& source : sources_) roots.push_back(source.factor);
+    for (const Alias& alias : m_.aliases) roots.push_back(alias.factor);
+    factors_.emplace(m_.graph, roots);
+  }
+  factors_->evaluate(t, state, parameters);
+  const std::size_t p = m_.parameters.size();
+  Cotangent sum{slopes.subspan(p), slopes.first(p)};
+  const auto number = [this](NodeId leaf) { return int(&source_of(leaf) - sources_.data()); };
+  for (const NodeId id : std::views::reverse(order_)) {
+    if (!is_input(m_.graph[id])) continue;
+    const int input = source_of(id).input;
+    factors_->pull_back(number(id), slopes[number(id)] * (input < 0 ? 1 : inputs[input]), sum);
+  }
+  for (int k = int(sources_.size()); const Alias& alias : m_.aliases) {
+    slopes[k] = slopes[number(alias.target)] * factors_->value(k);
+    ++k;
+  }
+}
+
+std::vector<std::string> unused_parameters(const ModelData& m) {
+  std::vector<NodeId> roots{m.stable_step};
+  for (const auto* list :
+       {&m.equations, &m.explicit_terms, &m.initial, &m.parameter_defaults, &m.breakpoints})
+    roots.insert(roots.end(), list->begin(), list->end());
+  for (const EventData& event : m.events) {
+    roots.push_back(event.when);
+    roots.insert(roots.end(), event.set.begin(), event.set.end());
+  }
+  for (const auto& [id, name] : m.definitions) roots.push_back(id);
+  const std::vector<NodeId> used = m.graph.needed_by(roots);
+  std::vector<std::string> names;
+  for (std::size_t j = 0; j < m.parameters.size(); ++j) {
+    if (!std::ranges::binary_search(used, m.parameter_nodes[j])) names.push_back(m.parameters[j]);
+  }
+  return names;
 }
 
 SystemValues default_start(const ModelData& model) {

@@ -1,7 +1,10 @@
 // A system's parameters and initial state, from those of them that are given.
 #pragma once
 
+#include <optional>
+
 #include "model/analysis/data.hpp"
+#include "model/graph/partials.hpp"
 
 namespace lockstep::detail {
 
@@ -19,6 +22,11 @@ class Starter {
 
   /// `inputs` has a value for each that was given.
   void fill(const double* inputs, double t, double* parameters, double* state);
+  /// `slopes` has room for every input. It comes with a quantity's derivatives by the parameters
+  /// and the state that `fill` gave, each with the others fixed. It leaves with those by each
+  /// input, with the others that follow it.
+  void pull_back(const double* inputs, double t, const double* parameters, const double* state,
+                 std::span<double> slopes);
 
  private:
   /// A parameter or a state is the product of these, of which either may be missing.
@@ -34,7 +42,11 @@ class Starter {
   std::vector<Source> sources_;
   std::vector<NodeId> order_;
   std::vector<double> values_;
+  std::optional<Partials> factors_;  ///< Of the sources, and then of the aliases.
 };
+
+/// The parameters on which no equation, event, initial value or definition depends.
+std::vector<std::string> unused_parameters(const ModelData& model);
 
 /// With nothing given, at t = 0.
 SystemValues default_start(const ModelData& model);

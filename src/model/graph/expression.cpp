@@ -180,6 +180,49 @@ std::vector<NodeId> Graph::substitute(std::span<const NodeId> roots,
   return result;
 }
 
+Graph Graph::with_tables_only() const {
+  Graph graph;
+  graph.tables_ = tables_;
+  return graph;
+}
+
+std::vector<NodeId> Graph::import(const Graph& from, std::span<const NodeId> roots,
+                                  const std::function<NodeId(const Node&)>& leaf_for) {
+  std::map<NodeId, NodeId> copies{{no_node, no_node}};
+  for (const NodeId id : from.needed_by(roots)) {
+    const Node& node = from[id];
+    const auto [a, b, c] = node.operands;
+    if (node.is_lookup()) copies[id] = look_up(node.op, int(node.value), copies[a]);
+    else if (a != no_node) copies[id] = make(node.op, copies[a], copies[b], copies[c]);
+    else copies[id] = node.op != Op::constant && leaf_for ? leaf_for(node) : intern(node);
+  }
+  std::vector<NodeId> result;
+  for (const NodeId root : roots) result.push_back(copies[root]);
+  return result;
+}
+
+void Graph::measure(std::span<const NodeId> order, std::span<const double> values,
+                    std::vector<double>& sizes) const {
+  sizes.resize(std::max(sizes.size(), values.size()));
+  const auto size_of = [&](NodeId id) {
+    const auto [a, b, c] = nodes_[id].operands;
+    switch (nodes_[id].op) {
+      case Op::add:
+      case Op::subtract: return sizes[a] + sizes[b];
+      case Op::negate: return sizes[a];
+      case Op::multiply:
+        return std::max(sizes[a] * std::abs(values[b]), std::abs(values[a]) * sizes[b]);
+      case Op::divide: return sizes[a] / std::abs(values[b]);
+      case Op::select: return sizes[values[a] != 0 ? b : c];
+      default: return std::abs(values[id]);
+    }
+  };
+  for (const NodeId id : order) {
+    const double size = size_of(id);
+    sizes[id] = std::isfinite(size) ? size : std::abs(values[id]);
+  }
+}
+
 double Graph::value_of(NodeId id, std::span<const double> values) const {
   const Node& node = nodes_[id];
   const auto operand = [&](int i) {

@@ -5,6 +5,7 @@
 #include <array>
 #include <compare>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <set>
 #include <span>
@@ -81,6 +82,13 @@ class Graph {
   std::vector<NodeId> substitute(std::span<const NodeId> roots,
                                  std::map<NodeId, NodeId> replacements);
 
+  /// A graph with this one's tables, and none of its nodes.
+  Graph with_tables_only() const;
+  /// Copies what the roots of another graph need, which has the same tables, and returns their
+  /// copies. A leaf becomes what `leaf_for` gives, or by default stays as it is.
+  std::vector<NodeId> import(const Graph& from, std::span<const NodeId> roots,
+                             const std::function<NodeId(const Node&)>& leaf_for = {});
+
   /// The choices whose two sides are known to agree where they meet.
   std::set<NodeId> seamless;
   struct CurveUse {
@@ -101,6 +109,9 @@ class Graph {
   /// The values of the nodes in `order`, which comes from needed_by, at their own indices.
   void evaluate(std::span<const NodeId> order, double t, const double* states,
                 const double* parameters, std::vector<double>& values) const;
+  /// What each of those values would be if nothing in it cancelled, which bounds its rounding.
+  void measure(std::span<const NodeId> order, std::span<const double> values,
+               std::vector<double>& sizes) const;
   /// Of a node other than t, a state or a parameter, given those of its operands.
   double value_of(NodeId id, std::span<const double> values) const;
 

@@ -195,6 +195,10 @@ std::string functor_source(const ModelData& m, std::string_view name, bool inter
       "autonomous = {};\n",
       name, n, m.parameters.size(), m.autonomous);
   if (m.has_triggers()) text += "  static constexpr bool triggers = true;\n";
+  if (m.logs_steps) text += "  static constexpr bool logs_steps = true;\n";
+  if (m.feed.values > 0)
+    text += fmt::format("  static constexpr lockstep::detail::FeedShape feed_shape{{{}, {}}};\n",
+                        m.feed.jumps, m.feed.values);
   if (!m.knots.empty())
     text += fmt::format("  static constexpr double knot_count = {};\n", m.knot_count);
   const auto uses_state = [&m](NodeId id) { return m.graph[id].uses_state; };

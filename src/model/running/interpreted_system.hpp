@@ -9,9 +9,10 @@ namespace lockstep::detail {
 
 struct ModelSizes {
   static constexpr int events = 1;  ///< It may have some.
-  static constexpr bool triggers = true, carries_tangents = true, is_guarded_model = true;
+  static constexpr bool triggers = true, carries_tangents = true, is_guarded_model = true, logs_steps = true;
   int states, parameters;
   int order, tangents, surfaces, first_switch;
+  FeedShape feed_shape;
 };
 
 // NOLINTBEGIN(bugprone-derived-method-shadowing-base-method): the stepper knows the whole type.
@@ -109,6 +110,8 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
   template <class L, class Team>
   LOCKSTEP_INLINE void find_stop(const StopQuery& query, OneLane<L, Team> y, Vec<L, Team> locals,
                                  Segment& segment) const {
+    if (functor.feed_shape.values > 0)
+      return take_feed(functor.feed_shape, parameter_count(), query, y, locals, segment);
     const int state = programs.double_registers, out = state + size();
     const auto times = [&](StopList list, auto use) LOCKSTEP_LAMBDA {
       const Procedure& procedure = programs[Role(int(Role::breakpoints) + int(list))];

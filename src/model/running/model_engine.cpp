@@ -33,7 +33,7 @@ Problem interpreted_problem(Problem problem, const std::shared_ptr<const ModelDa
   problem.bind = [model, small = model->is_small()](TableStore& store, const Binding& binding) {
     return SystemImage(InterpretedSystem{
         {{int(model->states.size()), int(model->parameters.size()), model->base_size(),
-          model->tangents.count, model->tangents.surfaces, int(model->first_switch())},
+          model->tangents.count, model->tangents.surfaces, int(model->first_switch()), model->feed},
          nullptr},
         place_programs(*model, binding, store),
         model->autonomous,

@@ -74,8 +74,9 @@ class Imports {
       else if (source.find(':') < source.find('/') || source.starts_with("//"))
         refuse("{}: {} is not a local file; fetch it, and give its path", place, quote(source));
       std::error_code error;
-      const auto path = std::filesystem::canonical(file.parent_path() / source, error);
-      if (error || !std::filesystem::is_regular_file(path))
+      const std::filesystem::path given = file.parent_path() / source;
+      const auto path = std::filesystem::weakly_canonical(given, error);
+      if (!has_copy(given) && (error || !std::filesystem::is_regular_file(path)))
         refuse("{}: there is no file {}", place, quote(source));
       // libSBML gets a name with nothing in it to interpret.
       const auto [entry, added] =
@@ -85,9 +86,9 @@ class Imports {
       if (std::ssize(keys_) > limits::imported_files)
         refuse("{}: the model imports more than the limit of {} files", place,
                limits::imported_files);
-      auto imported = parse_document(read_text(path, limits::yaml_bytes), path);
+      auto imported = parse_document(read_text(given, limits::yaml_bytes), path);
       imported->setLocationURI(entry->second);
-      gather(*imported, path);
+      gather(*imported, std::filesystem::is_symlink(given, error) ? path : given);
       documents_[entry->second] = std::move(imported);
     }
   }

@@ -15,13 +15,31 @@ Array = NDArray[np.float64]
 
 
 def floats(value: ArrayLike, name: str) -> Array:
+    """A masked or missing entry becomes NaN, which makes its system bad input."""
+    if type(value) in (float, int):
+        return np.array(value, np.float64)
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
+        return np.asarray(value.astype(np.float64).filled(np.nan))
+    if hasattr(value, "iloc") and getattr(getattr(value, "dtype", None), "kind", "O") in "fiub":
+        return np.asarray(value.to_numpy(np.float64, na_value=np.nan))  # type: ignore[union-attr]
+    if isinstance(value, list) and value and isinstance(value[0], np.ma.MaskedArray):
+        return np.array([floats(row, name) for row in value])
     array = np.asarray(value)
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{name} must be real numbers, not {array.dtype}")
     return array.astype(np.float64, copy=False)
 
 
+def refuse_masked(arrays: Mapping[str, Any]) -> None:
+    """For arrays that are used where they lie."""
+    for name, array in arrays.items():
+        if np.ma.is_masked(array):
+            raise TypeError(f"{name} has masked entries, which a call in place cannot leave out")
+
+
 def common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    if not any(shapes.values()):
+        return ()
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -61,7 +79,9 @@ def settings(options: Mapping[str, Any]) -> Settings:
 
 def spread(value: ArrayLike, shape: tuple[int, ...]) -> Array:
     """A new array of this shape, without gaps."""
-    return np.array(np.broadcast_to(value, shape), np.float64, order="C")
+    array = np.empty(shape)
+    array[...] = value
+    return array
 
 
 def optional(module: str, extra: str) -> Any:

@@ -1,4 +1,5 @@
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,10 +14,12 @@ from ._arguments import (
     index_of,
     optional,
     progress_bar,
+    refuse_masked,
     save_times,
     settings,
     spread,
 )
+from ._labels import aligned, by_label, is_labelled
 from ._mechanism import Mechanism, as_mechanism
 from ._outcomes import Outcomes, new_records, recorded
 
@@ -42,27 +45,32 @@ class History:
 class ReactResult(Outcomes):
     """The cells after `react`: `T`, `P`, `density`, and `Y` with the species along its last axis.
 
-    `result["OH"]` is one species' mass fraction. `history` has the cells at the times of `t_eval`.
+    `result["OH"]` is one species' mass fraction. `history` has the cells at the times of `t_eval`,
+    and `sensitivity` has the reactions along its last axis.
     """
 
     history: History | None = None
+    sensitivity: Array | None = None
 
-    def __init__(self, outcomes: Outcomes, reactor: "Reactor", state: Mapping[str, Array]) -> None:
+    def __init__(
+        self, outcomes: Outcomes, reactor: "Reactor", rows: Array, varied: Mapping[str, Array]
+    ) -> None:
         super().__init__(outcomes._records, reactor._core)
-        self.mechanism = reactor.mechanism
-        self.T, self.P, self.density, self.Y = (state[name] for name in ("T", "P", "density", "Y"))
+        self.mechanism, self._varied = reactor.mechanism, varied
+        self.T, self.P, self.density = (rows[..., k].copy() for k in range(3))
+        self.Y = rows[..., 3:].copy()
 
     def __getitem__(self, species: str) -> Array:
         return self.Y[..., self.mechanism.species_index(species)]
 
     def to_pandas(self) -> Any:
-        """A DataFrame with the columns that `lockstep react` writes."""
+        """A DataFrame with the columns that `lockstep react` writes, and all that was varied."""
         state = {"T": self.T, "P": self.P, "density": self.density}
         state |= {
             f"Y_{name}": self.Y[..., k] for k, name in enumerate(self.mechanism.species_names)
         }
         return optional("pandas", "pandas").DataFrame(
-            self._columns() | {name: v.ravel() for name, v in state.items()}
+            self._columns() | {name: v.ravel() for name, v in (state | dict(self._varied)).items()}
         )
 
     def to_cantera(self, gas: Any) -> Any:
@@ -76,31 +84,40 @@ class ReactResult(Outcomes):
 class Reactor:
     """Advances the caller's arrays in place, for a flow solver that calls in every step.
 
-    Besides the solver's options it takes `reactor` ("const-pressure" or "const-volume"),
-    `isothermal`, `skip_below`, `inert_below`, `negative_limit`, `rise`, `criterion`, and
-    a CUDA `stream` as an integer.
+    Besides the solver's options it takes `reactor` ("const-pressure", "const-volume" or "stirred"),
+    `isothermal`, `skip_below`, `inert_below`, `negative_limit`, `rise`, `criterion`, `lit`, `steady`,
+    and a CUDA `stream` as an integer. `volume` is a file, a table with `t` and `V`, or that pair.
+
+    It pickles as its mechanism and options, but for the stream.
     """
 
-    def __init__(self, mechanism: Any, **options: Any) -> None:
+    def __init__(self, mechanism: Any, *, volume: Any = None, **options: Any) -> None:
         self.mechanism = as_mechanism(mechanism)
-        self._core = _core.Reactor(self.mechanism._core, settings(options))
+        trace = _trace_of(volume)
+        if volume is not None and options.get("reactor") == "const-pressure":
+            raise ValueError(
+                "with a volume trace the pressure cannot be constant; leave out reactor"
+            )
+        self._options = options | {"volume": None if volume is None else trace, "stream": None}
+        self._core = _core.Reactor(self.mechanism._core, settings(options), trace)
 
-    def _run(
-        self,
-        arrays: dict[str, Any],
-        progress: bool = False,
-        shape: tuple[int, ...] | None = None,
-        depth: int = 4,
-    ) -> Outcomes:
+    def __getstate__(self) -> tuple[Mechanism, dict[str, Any]]:
+        return self.mechanism, self._options
+
+    def __setstate__(self, state: tuple[Mechanism, dict[str, Any]]) -> None:
+        Reactor.__init__(self, state[0], **state[1])
+
+    def _run(self, arrays: dict[str, Any], progress: bool = False) -> Outcomes:
+        refuse_masked(arrays)
         if not hasattr(arrays["T"], "shape") or len(arrays["T"].shape) != 1:
             raise TypeError("T must be a one-dimensional array, since it is changed in place")
         records = new_records(arrays["T"].shape[0])
         if isinstance(arrays.get("mask"), np.ndarray) and arrays["mask"].dtype != np.int32:
             arrays["mask"] = (arrays["mask"] != 0).astype(np.int32)
-        outcomes = Outcomes(records if shape is None else records.reshape(shape), self._core)
+        outcomes = Outcomes(records, self._core)
         with progress_bar(progress, len(records)) as report, recorded(outcomes) as out:
             remarks = self._core.run(arrays, out, report)
-        outcomes._warn(remarks, depth)
+        outcomes._warn(remarks, 4)
         return outcomes
 
     def advance(
@@ -125,17 +142,30 @@ class Reactor:
         heat_capacity: Any = None,
         chemical_time: Any = None,
         jacobian: Any = None,
+        pressure_rise: Any = None,
+        heat_loss: Any = None,
+        T_wall: Any = None,
+        residence_time: Any = None,
+        T_feed: Any = None,
+        Y_feed: Any = None,
         progress: bool = False,
     ) -> Outcomes:
         """Nothing is copied: arrays are (n,), (n, species) or (n, reactions), of float64 or float32
-        with any strides, from NumPy or through DLPack. docs/chemistry.md says what each means.
-        `jacobian` is (n, species + 1, species + 1). With dt = 0 the rates are instantaneous."""
+        with any strides, from NumPy or through DLPack. docs/chemistry.md and docs/reactors.md
+        say what each means. `jacobian` is (n, species + 1, species + 1). With dt = 0 the rates are
+        instantaneous."""
         state = {"dt": dt, "T": T, "Y": Y, "P": P, "density": density}
         inputs = {
             "mask": mask,
             "species_source": species_source,
             "energy_source": energy_source,
             "rate_multipliers": rate_multipliers,
+            "pressure_rise": pressure_rise,
+            "heat_loss": heat_loss,
+            "T_wall": T_wall,
+            "residence_time": residence_time,
+            "T_feed": T_feed,
+            "Y_feed": Y_feed,
         }
         outputs = {
             "step": step,
@@ -161,48 +191,18 @@ class Reactor:
             {"T": T, "Y": Y, "from_energy": energy, "from_enthalpy": enthalpy, "mask": mask}
         )
 
-    def _react(
-        self,
-        given: Mapping[str, Array],
-        fractions: Array,
-        multipliers: Array | None,
-        shape: tuple[int, ...],
-        by_moles: bool,
-        times: Array | None,
-        progress: bool,
-    ) -> ReactResult:
-        state = {name: spread(given.get(name, 0), shape) for name in ("dt", "T", "P", "density")}
-        arrays: dict[str, Array] = {name: value.reshape(-1) for name, value in state.items()}
-        state["Y"] = spread(fractions, (*shape, fractions.shape[-1]))
-        arrays["Y"] = state["Y"].reshape(-1, fractions.shape[-1])
-        if multipliers is not None:
-            arrays["rate_multipliers"] = as_rows(multipliers, shape)
-        self.mechanism._core.complete_cells(
-            "P" in given, by_moles, arrays["T"], arrays["P"], arrays["density"], arrays["Y"]
-        )
-        if times is None:
-            return ReactResult(self._run(arrays, progress, shape, 5), self, state)
-        outcomes, saved = self._run_saving(arrays, times, progress, shape)
-        result = ReactResult(outcomes, self, state)
-        result.history = History(self.mechanism, times, saved)
-        return result
 
-    def _run_saving(
-        self, arrays: dict[str, Array], times: Array, progress: bool, shape: tuple[int, ...]
-    ) -> tuple[Outcomes, Array]:
-        rows = np.column_stack([arrays[name] for name in ("T", "P", "density", "Y")])
-        count, width = rows.shape
-        ascending, places = np.unique(times, return_inverse=True)
-        saved, records = np.empty((count, len(ascending), width)), new_records(count)
-        multipliers = arrays.get("rate_multipliers", np.empty(0))
-        runs = rows, multipliers, np.zeros(count), arrays["dt"], ascending, saved
-        with progress_bar(progress, count) as report:
-            remarks = self._core.advance_rows((*runs, records.view(np.uint8)), report)
-        arrays["T"][:], arrays["P"][:], arrays["density"][:] = rows[:, :3].T
-        arrays["Y"][:] = rows[:, 3:]
-        outcomes = Outcomes(records.reshape(shape), self._core)
-        outcomes._warn(remarks, 5)
-        return outcomes, saved[:, places].reshape(*shape, len(times), width)
+def _trace_of(volume: Any) -> tuple[list[float], list[float]]:
+    if volume is None:
+        return [], []
+    if isinstance(volume, str | os.PathLike):
+        return _core.read_volume(os.fspath(volume))
+    pair = (volume["t"], volume["V"]) if hasattr(volume, "keys") else volume
+    if len(pair) != 2 or np.ndim(pair[0]) != 1 or len(pair[0]) == 0:
+        raise ValueError(
+            "volume must be a file, a table with the columns t and V, or those two rows"
+        )
+    return floats(pair[0], "volume").tolist(), floats(pair[1], "volume").ravel().tolist()
 
 
 def _as_rows_in_place(matrices: Any) -> Any:
@@ -220,44 +220,81 @@ def _check_species(other: Any, mechanism: Mechanism) -> None:
         raise ValueError("Cantera's species are not the mechanism's, or are in another order")
 
 
-def by_species(value: Fractions, mechanism: Mechanism, name: str) -> Array:
-    if isinstance(value, str):
-        return mechanism.mass_fractions(value) / mechanism.molecular_weights
-    if isinstance(value, Mapping):
-        parts = {species: floats(part, species) for species, part in value.items()}
-        array = np.zeros(
-            (
-                *common_shape({species: part.shape for species, part in parts.items()}),
-                mechanism.n_species,
-            )
+def _parts(value: Any) -> Mapping[Any, Any] | None:
+    return value if isinstance(value, Mapping) else by_label(value) if is_labelled(value) else None
+
+
+class Systems:
+    """The values of a call of `react` or `ignition_delay`, broadcast together by their labels.
+
+    `composition` and `multipliers` have the species and the reactions along their last axes.
+    """
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        values: Mapping[str, Any],
+        name: str,
+        composition: Any,
+        multipliers: Any,
+        options: dict[str, Any],
+    ) -> None:
+        values = {**values, **{name: options.pop(name, None) for name in _core.VESSEL_NAMES}}
+        given = {key: value for key, value in values.items() if value is not None}
+        species, rates = _parts(composition), _parts(multipliers)
+        given |= {f"{name}_{key}": part for key, part in (species or {}).items()}
+        given |= {str(key): part for key, part in (rates or {}).items()}
+        self.values = aligned(given)[0]
+        shapes = {key: value.shape for key, value in self.values.items()}
+        if isinstance(composition, str):
+            composition = mechanism.mass_fractions(composition) / mechanism.molecular_weights
+        whole = {
+            name: None
+            if species is not None or composition is None
+            else _whole(composition, name, mechanism.n_species, "species"),
+            "rate_multipliers": None
+            if rates is not None or multipliers is None
+            else _whole(multipliers, "rate_multipliers", mechanism.n_reactions, "reactions"),
+        }
+        self.shape = common_shape(
+            shapes | {key: array.shape[:-1] for key, array in whole.items() if array is not None}
         )
-        for species, part in parts.items():
-            array[..., mechanism.species_index(species)] += part
-        return array
+        self.count = math.prod(self.shape)
+        self.composition, self.multipliers = (
+            np.empty(0) if array is None else as_rows(array, self.shape) for array in whole.values()
+        )
+        if species is not None:
+            self.composition = np.zeros((self.count, mechanism.n_species))
+            for key in species:
+                bare = key if key in mechanism.species_names else key.removeprefix(name + "_")
+                self.composition[:, mechanism.species_index(bare)] += self.column(f"{name}_{key}")
+        if rates is not None:
+            self.multipliers = np.ones((self.count, mechanism.n_reactions))
+            names = [f"rate_{j + 1}" for j in range(mechanism.n_reactions)]
+            for key in rates:
+                self.multipliers[:, index_of(key, names, "rate multiplier")] = self.column(str(key))
+        self.vessels = [
+            self.column(key).tolist() if key in self.values else [] for key in _core.VESSEL_NAMES
+        ]
+
+    def column(self, name: str) -> Array:
+        return spread(self.values.get(name, 0), self.shape).reshape(-1)
+
+    def varied(self) -> dict[str, Array]:
+        """The state's own names are those of the result."""
+        return {
+            "initial_" * (name.partition("_")[0] in ("X", "Y") or name in ("T", "P", "density"))
+            + name: self.column(name)
+            for name, values in self.values.items()
+            if len(np.unique(values)) > 1
+        }
+
+
+def _whole(value: Any, name: str, count: int, what: str) -> Array:
     array = floats(value, name)
-    if array.shape[-1:] != (mechanism.n_species,):
-        raise ValueError(
-            f"the last axis of {name} must hold the {mechanism.n_species} species, but its shape is {array.shape}"
-        )
-    return array
-
-
-def by_reaction(value: Fractions | None, mechanism: Mechanism) -> Array | None:
-    """Rate multipliers, with the reactions along the last axis."""
-    if value is None:
-        return None
-    count = mechanism.n_reactions
-    if isinstance(value, Mapping):
-        parts = {name: floats(part, str(name)) for name, part in value.items()}
-        array = np.ones((*common_shape({name: part.shape for name, part in parts.items()}), count))
-        names = [f"rate_{j + 1}" for j in range(count)]
-        for name, part in parts.items():
-            array[..., index_of(name, names, "rate multiplier")] = part
-        return array
-    array = floats(value, "rate_multipliers")
     if array.shape[-1:] != (count,):
         raise ValueError(
-            f"the last axis of rate_multipliers must hold the {count} reactions, but its shape is {array.shape}"
+            f"the last axis of {name} must hold the {count} {what}, but its shape is {array.shape}"
         )
     return array
 
@@ -269,7 +306,7 @@ def as_rows(array: Array, shape: tuple[int, ...]) -> Array:
 
 def react(
     mechanism: Any,
-    dt: ArrayLike,
+    dt: ArrayLike | None = None,
     cells: Any = None,
     *,
     T: ArrayLike | None = None,
@@ -279,6 +316,7 @@ def react(
     X: Fractions | None = None,
     rate_multipliers: Fractions | None = None,
     t_eval: ArrayLike | None = None,
+    sensitivity: str | None = None,
     progress: bool = False,
     **options: Any,
 ) -> ReactResult:
@@ -289,11 +327,14 @@ def react(
         cells: a `cantera.SolutionArray`, in place of the next five.
         T, P, density: in SI units; give one of the last two. They broadcast with `dt`.
         Y, X: mass or mole fractions, which are normalised: an array with the species along its
-            last axis, a dict by species, or text such as "H2:2,O2:1".
+            last axis, a dict or a DataFrame by species, or text such as "H2:2,O2:1".
         rate_multipliers: an array with the reactions along its last axis, or a dict such as
             {"rate_11": [0.5, 2]}. They broadcast with the rest.
         t_eval: times at which to keep the cells, as the result's `history`.
-        **options: as for Reactor.
+        sensitivity: a quantity such as "X_CO" or "T". The result's `sensitivity` is then
+            d ln(quantity) / d ln(k), for each reaction.
+        **options: as for Reactor, where `steady=True` takes the place of `dt`; and
+            `pressure_rise`, `heat_loss`, `T_wall` and `residence_time`, which broadcast.
 
     Warns:
         FailureWarning: once, if any cell failed.
@@ -314,17 +355,34 @@ def react(
         or (Y is not None and X is not None)
     ):
         raise TypeError("give T, one of P and density, and one of Y and X")
-    fractions = by_species(composition, mechanism, "Y" if X is None else "X")
+    if (dt is None) != bool(options.get("steady")):
+        raise TypeError("give one of dt and steady=True")
     given = {"dt": dt, "T": T, "P": P, "density": density}
-    values = {name: floats(v, name) for name, v in given.items() if v is not None}
-    multipliers = by_reaction(rate_multipliers, mechanism)
-    shape = common_shape(
-        {name: value.shape for name, value in values.items()}
-        | {
-            "the composition": fractions.shape[:-1],
-            "rate_multipliers": () if multipliers is None else multipliers.shape[:-1],
-        }
+    systems = Systems(
+        mechanism, given, "Y" if X is None else "X", composition, rate_multipliers, options
     )
+    shape, count = systems.shape, systems.count
+    state = [systems.column(name) for name in ("T", "P", "density")]
+    mechanism._core.complete_cells(
+        P is not None, X is not None, state[0], state[1], state[2], systems.composition
+    )
+    rows = np.column_stack([*state, systems.composition])
     times = None if t_eval is None else save_times(t_eval)
-    reactor = Reactor(mechanism, **{"expected_systems": math.prod(shape)} | options)
-    return reactor._react(values, fractions, multipliers, shape, X is not None, times, progress)
+    ascending, places = np.unique([] if times is None else times, return_inverse=True)
+    saved, records = np.empty((count, len(ascending), rows.shape[1])), new_records(count)
+    runs = rows, systems.multipliers, np.zeros(count), systems.column("dt"), ascending, saved
+    reactor = Reactor(mechanism, **{"expected_systems": count} | options)
+    outcomes = Outcomes(records.reshape(shape), reactor._core)
+    with progress_bar(progress, count) as report, recorded(outcomes) as out:
+        remarks, slopes = reactor._core.advance_rows(
+            (*runs, out), systems.vessels, sensitivity or "", report
+        )
+    outcomes._warn(remarks)
+    result = ReactResult(outcomes, reactor, rows.reshape(*shape, rows.shape[1]), systems.varied())
+    if times is not None:
+        result.history = History(
+            mechanism, times, saved[:, places].reshape(*shape, len(times), rows.shape[1])
+        )
+    if sensitivity:
+        result.sensitivity = slopes.reshape(*shape, mechanism.n_reactions)
+    return result

@@ -7,6 +7,10 @@ _Array = NDArray[np.float64]
 _Bytes = NDArray[np.uint8]
 _Settings = tuple[Mapping[str, str], Sequence[str], Sequence[float], int]
 _Runs = tuple[_Array, _Array, _Array, _Array, _Array, _Array, _Bytes]
+_Rows = NDArray[np.int64]
+_Points = tuple[_Array, _Array, _Rows, _Array, _Rows]
+_Copies = dict[str, bytes]
+_Trace = tuple[list[float], list[float]]
 _Progress = Callable[[int], None] | None
 
 version: str
@@ -14,10 +18,31 @@ counters: str
 IGNITION_PRESSURE: float
 IGNITION_END: float
 IGNITION_RISE: float
+VESSEL_NAMES: list[str]
 
 def status_names() -> list[str]: ...
 def method_names() -> list[str]: ...
 def stability(method: str, embedding: bool, /) -> Stability: ...
+def read_volume(file: str, /) -> _Trace: ...
+def pull_back_start(
+    model: Model,
+    given: list[int],
+    inputs: _Array,
+    times: _Array,
+    parameters: _Array,
+    states: _Array,
+    partial: _Array,
+    /,
+) -> _Array: ...
+def pull_back_output(
+    model: Model,
+    name: str,
+    points: _Points,
+    weights: _Array,
+    by_states: _Array,
+    by_parameters: _Array,
+    /,
+) -> None: ...
 def parse_list(text: str, /) -> list[float]: ...
 def sweep(
     axes: Sequence[Sequence[float]], spans: Sequence[str], samples: int, seed: int, /
@@ -42,11 +67,10 @@ class Mechanism:
     reaction_count: int
     molecular_weights: list[float]
     warnings: list[str]
-    def __init__(self, file: str, phase: str, /) -> None: ...
     @staticmethod
-    def from_yaml(text: str, phase: str, /) -> Mechanism: ...
-    @staticmethod
-    def hydrogen() -> Mechanism: ...
+    def read(
+        is_file: bool, source: str, phase: str, copies: _Copies, /
+    ) -> tuple[Mechanism, _Copies]: ...
     def equation(self, reaction: int, /) -> str: ...
     def species_index(self, name: str, /) -> int: ...
     def mass_fractions(self, moles: str, /) -> list[float]: ...
@@ -66,14 +90,17 @@ class Mechanism:
 class Reactor:
     backend: str
     method: str
-    def __init__(self, mechanism: Mechanism, settings: _Settings, /) -> None: ...
+    def __init__(self, mechanism: Mechanism, settings: _Settings, trace: _Trace, /) -> None: ...
     def run(
         self, arrays: dict[str, object], outcomes: _Bytes, progress: _Progress, /
     ) -> Remarks: ...
-    def advance_rows(self, runs: _Runs, progress: _Progress, /) -> Remarks: ...
+    def advance_rows(
+        self, runs: _Runs, vessels: list[list[float]], quantity: str, progress: _Progress, /
+    ) -> tuple[Remarks, _Array]: ...
     def ignite(
         self,
         mixtures: tuple[_Array, _Array, _Array, _Array, _Array],
+        vessels: list[list[float]],
         delays: _Array,
         outcomes: _Bytes,
         with_sensitivities: bool,
@@ -92,22 +119,21 @@ class Model:
     order: int
     shown: list[str]
     steady_events: list[str]
-    def __init__(self, file: str, /) -> None: ...
+    unused: list[str]
+    followers: list[str]
     @staticmethod
-    def from_yaml(text: str, origin: str, /) -> Model: ...
-    def with_kept_signs(self) -> Model: ...
-    def with_inlets(self, records: Records, /) -> Model: ...
-    def with_sensitivities(self, names: Sequence[str], /) -> Model: ...
+    def read(is_file: bool, source: str, copies: _Copies, /) -> tuple[Model, _Copies]: ...
+    def dosed_states(self, records: Records, /) -> tuple[set[int], set[int]]: ...
+    def probe(self, t: float, state: _Array, parameters: _Array, /) -> _Array: ...
     def start(
         self, given: list[int], inputs: _Array, times: _Array, parameters: _Array, states: _Array, /
     ) -> None: ...
-    def evaluate(
-        self, name: str, points: int, times: _Array, states: _Array, parameters: _Array, /
-    ) -> _Array: ...
+    def evaluate(self, name: str, points: _Points, /) -> _Array: ...
     def summary(self, runs: _Runs, /) -> tuple[list[str], list[list[float]]]: ...
 
 class Records:
     subjects: int
+    ids: list[str]
     passed: list[str]
     warnings: list[str]
     def __init__(self, model: Model, frame: object, /) -> None: ...
@@ -125,6 +151,9 @@ class Solver:
     def solve_at(
         self, runs: _Runs, times: _Array, saved: _Array, progress: _Progress, /
     ) -> tuple[Remarks, _Array]: ...
+    def solve_with_steps(
+        self, runs: _Runs, with_interpolants: bool, progress: _Progress, /
+    ) -> tuple[Remarks, _Array, _Array, _Array]: ...
     def follow(
         self,
         records: Records,
@@ -135,3 +164,17 @@ class Solver:
         progress: _Progress,
         /,
     ) -> tuple[Remarks, _Array, _Array, _Array]: ...
+
+class Adjoint:
+    backend: str
+    method: str
+    def __init__(self, model: Model, settings: _Settings, wanted: Sequence[bool], /) -> None: ...
+    def run(
+        self,
+        arrays: Sequence[_Array],
+        width: int,
+        gradients: _Array,
+        outcomes: _Bytes,
+        progress: _Progress,
+        /,
+    ) -> Remarks: ...

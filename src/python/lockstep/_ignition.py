@@ -1,36 +1,15 @@
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import Array, common_shape, floats, progress_bar, spread
-from ._chemistry import Fractions, Reactor, as_rows, by_reaction, by_species
-from ._mechanism import Composition, Mechanism, as_mechanism
+from ._arguments import Array, floats, progress_bar
+from ._chemistry import Fractions, Reactor, Systems
+from ._mechanism import Composition, as_mechanism
 from ._outcomes import Outcomes, new_records
 
 AIR = "O2:1,N2:3.76"
-
-
-def _mass_fractions(
-    mechanism: Mechanism,
-    fuel: Composition | None,
-    oxidizer: Composition,
-    phi: ArrayLike,
-    mixture: Fractions | None,
-) -> Array:
-    if (fuel is None) == (mixture is None):
-        raise TypeError("give one of fuel and mixture")
-    if mixture is None:
-        return mechanism.premixed(fuel or "", oxidizer, phi)
-    if oxidizer != AIR or np.any(floats(phi, "phi") != 1):
-        raise TypeError("phi and oxidizer need a fuel; a mixture has neither")
-    moles = by_species(mixture, mechanism, "mixture")
-    rows = as_rows(moles, moles.shape[:-1])
-    unused = np.ones(len(rows))
-    mechanism._core.complete_cells(True, True, unused, unused, unused.copy(), rows)
-    return rows.reshape(moles.shape)
 
 
 def _ignite(
@@ -57,27 +36,28 @@ def _ignite(
     if rise is not None and not rise > 0:
         raise ValueError(f"rise must be positive, not {rise}")
     mechanism = as_mechanism(mechanism)
-    given = {name: floats(v, name) for name, v in {"T": T, "P": P, "t_end": t_end}.items()}
-    fractions = _mass_fractions(mechanism, fuel, oxidizer, phi, mixture)
-    multipliers = by_reaction(rate_multipliers, mechanism)
-    if multipliers is None:
-        multipliers = np.empty(0)
-    shape = common_shape(
-        {name: value.shape for name, value in given.items()}
-        | {"phi" if mixture is None else "mixture": np.shape(phi) or fractions.shape[:-1]}
-        | {"rate_multipliers": multipliers.shape[:-1]}
-    )
-    count = math.prod(shape)
+    if (fuel is None) == (mixture is None):
+        raise TypeError("give one of fuel and mixture")
+    if mixture is not None and (oxidizer != AIR or np.any(floats(phi, "phi") != 1)):
+        raise TypeError("phi and oxidizer need a fuel; a mixture has neither")
+    given = {"T": T, "P": P, "t_end": t_end, "phi": phi}
+    systems = Systems(mechanism, given, "mixture", mixture, rate_multipliers, options)
+    shape, count, fractions = systems.shape, systems.count, systems.composition
+    if fuel is None:
+        unused = np.ones(count)
+        mechanism._core.complete_cells(True, True, unused, unused, unused.copy(), fractions)
+    else:
+        fractions = mechanism.premixed(fuel, oxidizer, systems.column("phi"))
     runs = count * (1 + with_sensitivities * mechanism.n_reactions)
     reactor = Reactor(
         mechanism, rise=rise, criterion=criterion, **{"expected_systems": runs} | options
     )
-    temperatures, pressures, ends = (spread(v, shape).reshape(-1) for v in given.values())
-    arrays = temperatures, pressures, ends, as_rows(fractions, shape), as_rows(multipliers, shape)
+    temperatures, pressures, ends = map(systems.column, ("T", "P", "t_end"))
+    arrays = temperatures, pressures, ends, fractions, systems.multipliers
     delays, records = np.empty(count), new_records(count)
     with progress_bar(progress, count) as report:
         remarks, sensitivities = reactor._core.ignite(
-            arrays, delays, records.view(np.uint8), with_sensitivities, report
+            arrays, systems.vessels, delays, records.view(np.uint8), with_sensitivities, report
         )
     Outcomes(records.reshape(shape), reactor._core)._warn(remarks, 4)
     if with_sensitivities:
@@ -100,12 +80,13 @@ def ignition_delay(
     Keyword Args:
         oxidizer: by default "O2:1,N2:3.76".
         mixture: mole fractions, as `X` of `react`, in place of `fuel`, `oxidizer` and `phi`.
-        criterion: "rise", the default; "slope", the steepest rise of T; "slope:OH" or "peak:OH".
+        criterion: "rise", the default; "slope", the steepest rise of T; "slope:P";
+            "first-stage"; "slope:OH" or "peak:OH".
         rise: in kelvins; by default 400.
         t_end: how long to wait; by default 100 s.
         rate_multipliers: as for `react`.
         progress: whether to draw a bar on standard error.
-        **options: as for Reactor.
+        **options: as for `react`.
     """
     return _ignite(False, mechanism, fuel, T, P, phi, **options)
 

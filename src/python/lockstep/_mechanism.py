@@ -12,6 +12,9 @@ from . import _core
 from ._arguments import Array, floats, optional
 
 Composition = str | Mapping[str, float]
+# Whether it is a file; its path, or its text, which is empty for the built-in one; the phase; and the
+# bytes of the files that were read.
+_Source = tuple[bool, str, str, dict[str, bytes]]
 
 
 def as_text(moles: Composition) -> str:
@@ -26,22 +29,19 @@ class Mechanism:
     """An ideal-gas mechanism, from a Cantera YAML file or a `cantera.Solution`.
 
     A file that is not found as given is sought in the folders of CANTERA_DATA and of an installed
-    Cantera. "hydrogen" names the built-in mechanism.
+    Cantera. "hydrogen" names the built-in mechanism. It pickles with the text of its files.
     """
 
     def __init__(self, source: Any, phase: str = "") -> None:
-        if isinstance(source, _core.Mechanism):
-            self._core = source
-        elif isinstance(source, str | os.PathLike):
-            self._core = _core.Mechanism(os.fspath(source), phase)
+        if isinstance(source, str | os.PathLike):
+            self.__setstate__((True, os.fspath(source), phase, {}))
         elif hasattr(source, "write_yaml"):
             if any(source.multiplier(i) != 1 for i in range(source.n_reactions)):
                 raise ValueError(
                     "Cantera's reaction multipliers are not supported; scale the rates instead"
                 )
-            self._core = _core.Mechanism.from_yaml(
-                source.write_yaml(precision=17, skip_user_defined=True), phase
-            )
+            text = source.write_yaml(precision=17, skip_user_defined=True)
+            self.__setstate__((False, text, phase, {}))
         else:
             raise TypeError(
                 f"a mechanism is a file or a cantera.Solution, not {type(source).__name__}"
@@ -49,10 +49,19 @@ class Mechanism:
         if self._core.warnings:
             warnings.warn("\n".join(self._core.warnings), stacklevel=2)
 
+    def __getstate__(self) -> _Source:
+        return self._source
+
+    def __setstate__(self, source: _Source) -> None:
+        self._core, copies = _core.Mechanism.read(*source)
+        self._source = *source[:3], copies
+
     @classmethod
     def hydrogen(cls) -> "Mechanism":
         """The built-in hydrogen-air mechanism, after Li, Zhao, Kazakov and Dryer (2004)."""
-        return cls(_core.Mechanism.hydrogen())
+        mechanism = cls.__new__(cls)
+        mechanism.__setstate__((False, "", "", {}))
+        return mechanism
 
     @classmethod
     def from_chemkin(

@@ -1,101 +1,149 @@
 import copy
-import functools
-import json
-import numbers
 import os
-import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from . import _core
-
-
-def _plain(value: object) -> Any:
-    """A model's description as JSON, which is also YAML."""
-    if isinstance(value, Mapping):
-        return {_plain(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    if isinstance(value, str | bool):
-        return value
-    if hasattr(value, "free_symbols"):
-        from ._sympy import to_text
-
-        return to_text(value)
-    if isinstance(value, numbers.Real):
-        return repr(float(value))
-    raise TypeError(
-        f"a model holds strings, numbers and SymPy expressions, not {type(value).__name__}"
-    )
-
-
-@functools.lru_cache(maxsize=16)
-def _read(file: str | None, content: bytes) -> _core.Model:
-    return _core.Model(file) if file else _core.Model.from_yaml(content.decode(), "model")
-
-
-def _kept(file: str | None, content: bytes) -> _core.Model:
-    """The same object for the same text lets `solve` keep its solver, unless the text may name
-    other files, which could have changed."""
-    names_files = re.search(rb"\bfile\W?\s*:|externalModelDefinition", content)
-    return (_read.__wrapped__ if names_files else _read)(file, content)
-
-
-@functools.lru_cache(maxsize=16)
-def _with_sensitivities(model: _core.Model, names: tuple[str, ...]) -> _core.Model:
-    return model.with_sensitivities(names)
+from ._arguments import Array, floats
+from ._built import Built, from_description, from_file, plain
+from ._labels import by_label, is_labelled
 
 
 class Model:
-    """Equations, from a model file, from SBML, or from a dict with the same sections.
+    """Equations, from a model file, from SBML, from a dict with the same sections, or from a
+    Python function as `solve` takes it.
 
-    Expressions are strings or SymPy expressions, in which `t` is time.
+    Expressions are strings or SymPy expressions, in which `t` is time. A function is traced once:
+    here if `y0` is given, which with `parameters` then gives the model's names and defaults, and
+    else in the first `solve`. What it reads from elsewhere, such as a global, is fixed from then on.
+
+    A model pickles with the text of its files, so it can travel to where they are not.
     """
 
-    def __init__(self, source: str | os.PathLike[str] | Mapping[str, Any]) -> None:
-        if isinstance(source, Mapping):
-            text = json.dumps(_plain(source), ensure_ascii=False, indent=1)
-            self._core = _kept(None, text.encode())
-        elif not isinstance(source, str | os.PathLike):
-            raise TypeError(
-                f"a model is a file or a dict, not {type(source).__name__}; give a Python function to solve"
+    def __init__(
+        self,
+        source: str | os.PathLike[str] | Mapping[str, Any] | Callable[..., Any],
+        y0: Any = None,
+        parameters: Any = None,
+    ) -> None:
+        self._function: Callable[..., Any] | None = None
+        self._traces: dict[Any, Built] = {}
+        self._is_traced = callable(source)
+        self._last: Built | None = None
+        if callable(source):
+            self._function = source
+            if y0 is not None:
+                initial, given = (
+                    {name: floats(value, name) for name, value in names_for(values, prefix).items()}
+                    for values, prefix in ((y0, "y"), (parameters, "p"))
+                )
+                self._trace((np.zeros(()), np.full((), np.inf)), initial, given, parameters, True)
+                self._function = None
+            elif parameters is not None:
+                raise TypeError("a function's parameters need y0 with them")
+            return
+        if y0 is not None or parameters is not None:
+            raise TypeError("y0 and parameters are for a function; give others' to solve")
+        if not isinstance(source, Mapping | str | os.PathLike):
+            raise TypeError(f"a model is a file, a dict or a function, not {type(source).__name__}")
+        self._last = (
+            from_description(source)
+            if isinstance(source, Mapping)
+            else from_file(os.fspath(source))
+        )
+        if self._last.core.warnings:
+            warnings.warn("\n".join(self._last.core.warnings), stacklevel=2)
+
+    def _trace(
+        self,
+        span: Sequence[Array],
+        initial: Mapping[str, Array],
+        given: Mapping[str, Array],
+        as_given: Any,
+        with_defaults: bool = False,
+    ) -> Built:
+        by_name = as_given is None or isinstance(as_given, Mapping) or is_labelled(as_given)
+        key = tuple(initial), tuple(given), by_name
+        if self._function is not None and key not in self._traces:
+            from ._functions import trace_function
+
+            self._traces[key] = trace_function(
+                self._function,
+                span,
+                initial,
+                given,
+                by_name,
+                isinstance(as_given, list),
+                with_defaults,
             )
-        elif os.path.isfile(source) and os.path.getsize(source) < 1 << 24:
-            with open(source, "rb") as file:
-                self._core = _kept(os.fspath(source), file.read())
-        else:
-            self._core = _core.Model(os.fspath(source))
-        if self._core.warnings:
-            warnings.warn("\n".join(self._core.warnings), stacklevel=2)
+        self._last = self._traces[key]
+        return self._last
+
+    @property
+    def _built(self) -> Built:
+        if self._last is None:
+            raise ValueError("the function has not been traced yet; give Model its y0, or solve it")
+        return self._last
 
     @property
     def states(self) -> list[str]:
-        return self._core.states
+        return list(self._built.states)
 
     @property
     def parameters(self) -> dict[str, float]:
         """Each parameter, in order, with its default."""
-        return dict(zip(self._core.parameters, self._core.defaults, strict=True))
+        return dict(zip(self._built.parameters, self._built.core.defaults, strict=True))
 
     @property
     def events(self) -> list[str]:
-        return self._core.events
+        return self._built.core.events
 
     def with_sensitivities(self, names: str | Iterable[Any]) -> "Model":
         """The same model with more states: for each name in turn, each state's derivative by that
         parameter or initial value, called "dSTATE/dNAME"."""
-        listed = names.split(",") if isinstance(names, str) else map(_plain, names)
         model = copy.copy(self)
-        model._core = _with_sensitivities(self._core, tuple(name.strip() for name in listed))
+        model._last, model._function = with_sensitivities(self._built, names), None
         return model
 
     def __repr__(self) -> str:
-        return f"<Model with states {self.states} and parameters {self._core.parameters}>"
+        if self._last is None:
+            return f"<Model of {self._function!r}, not yet traced>"
+        return f"<Model with states {self.states} and parameters {self._built.parameters}>"
 
 
-def by_name(values: Mapping[Any, Any]) -> dict[str, Any]:
-    """Keys may be SymPy symbols."""
-    return {_plain(key): value for key, value in values.items()}
+def with_sensitivities(built: Built, names: str | Iterable[Any]) -> Built:
+    listed = names.split(",") if isinstance(names, str) else map(plain, names)
+    return built.derived("with_sensitivities", tuple(name.strip() for name in listed))
+
+
+def by_name(values: Any) -> dict[str, Any]:
+    """Of a dict, whose keys may be SymPy symbols, or of what has labels."""
+    if is_labelled(values):
+        return by_label(values)
+    return {key if type(key) is str else plain(key): value for key, value in values.items()}
+
+
+def names_for(values: Any, prefix: str) -> dict[str, Any]:
+    """What a function is given, by its own names, or else as y0, y1 ... or p0, p1 ..."""
+    if values is None or isinstance(values, Mapping) or is_labelled(values):
+        return {} if values is None else by_name(values)
+    return {f"{prefix}{k}": value for k, value in enumerate(along_last_axis(values, prefix))}
+
+
+def along_last_axis(values: Any, what: str, splits_tuple: bool = True) -> list[Any]:
+    """The entries of a tuple, or those along an array's last axis."""
+    if splits_tuple and isinstance(values, tuple):
+        return list(values)
+    if hasattr(values, "iloc") and values.ndim == 2:
+        return [values.iloc[:, k] for k in range(values.shape[1])]
+    array = values if hasattr(values, "dims") else np.atleast_1d(floats(values, what))
+    if isinstance(values, list | tuple) and array.ndim > 1 and 1 < len(array) == array.shape[-1]:
+        kind = "parameters" if what == "p" else "states"
+        warnings.warn(
+            f"a list of {len(array)} by {len(array)} values could have a row for each system or for each of the "
+            f"{kind}; its last axis is taken to hold the {kind}. To be clear, give a dict or an array",
+            stacklevel=5,
+        )
+    return [array[..., k] for k in range(array.shape[-1])]

@@ -1,6 +1,6 @@
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ _FIELDS = [name.strip() for name in _core.counters.split(",")]
 _COUNTERS = [name for name in _FIELDS if name != "events"]
 _RECORD = np.dtype([("t", "f8"), *((name, "i4") for name in ("status", *_FIELDS))])
 _STATUS_NAMES = np.array(_core.status_names())
+_UNTOUCHED = np.zeros(1, _RECORD)
+_UNTOUCHED["t"], _UNTOUCHED["status"] = np.nan, _core.status_names().index("skipped")
 
 
 class FailureWarning(RuntimeWarning):
@@ -23,17 +25,21 @@ class AccuracyWarning(RuntimeWarning):
     """Some systems did not fail, but something about their results is doubtful."""
 
 
+def in_pythons_words(message: str) -> str:
+    return message.replace("max-steps", "max_steps")
+
+
 def new_records(count: int) -> NDArray[np.void]:
     """Each is `skipped`, with t = NaN, until a call reaches it."""
-    records = np.zeros(count, _RECORD)
-    records["t"], records["status"] = np.nan, _STATUS_NAMES.tolist().index("skipped")
-    return records
+    return _UNTOUCHED.repeat(count)
 
 
 class Outcomes:
     """What became of each system. Every array has the shape of the ensemble."""
 
-    def __init__(self, records: NDArray[np.void], solver: _core.Reactor | _core.Solver) -> None:
+    def __init__(
+        self, records: NDArray[np.void], solver: "_core.Reactor | _core.Solver | _core.Adjoint"
+    ) -> None:
         self._records = records
         self.backend = solver.backend
         self.method = solver.method
@@ -85,13 +91,21 @@ class Outcomes:
             f"{count} {_STATUS_NAMES[code]}" for code, count in enumerate(counts) if count
         )
 
-    def _warn(self, remarks: _core.Remarks, stacklevel: int = 3) -> None:
+    def _warn(
+        self, remarks: _core.Remarks, stacklevel: int = 3, reword: Callable[[str], str] = str
+    ) -> None:
         if remarks.failures:
             first = np.argwhere(np.atleast_1d(self.failed))[0].tolist()
             head = f"{self.failed.sum()} of {self._records.size} systems failed ({self._tally()}); the first is at {first}"
-            warnings.warn("\n".join([head, *remarks.failures]), FailureWarning, stacklevel)
+            warnings.warn(
+                in_pythons_words(reword("\n".join([head, *remarks.failures]))),
+                FailureWarning,
+                stacklevel,
+            )
         if remarks.warnings:
-            warnings.warn("\n".join(remarks.warnings), AccuracyWarning, stacklevel)
+            warnings.warn(
+                in_pythons_words("\n".join(remarks.warnings)), AccuracyWarning, stacklevel
+            )
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of shape {self.shape}: {self._tally()}; {self.method} on {self.backend}>"

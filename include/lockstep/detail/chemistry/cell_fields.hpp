@@ -18,6 +18,12 @@ enum : int {
   heat_release,
   rate_multipliers,
   delay,
+  pressure_rise,
+  heat_loss,
+  wall_temperature,
+  residence_time,
+  feed_temperature,
+  feed_mass_fractions,
   internal_energy,  ///< This or the next is also what the temperature is found from.
   enthalpy,
   heat_capacity,

@@ -92,7 +92,9 @@ struct ReactorEquations {
             convert<W>(-(kelvin * (weighted + work * sum) + heating * (mix.capacity(j) + work)) *
                        inverse_capacity);
       };
-      Rates::sum_columns(mix, gather, y, jacobian, volume, vessel.expands(), temperature_row);
+      Rates::sum_columns(mix, gather, y, jacobian, volume,
+                         has_full_kernel<Team> ? vessel.density_varies : vessel.expands(),
+                         temperature_row);
       add_columns(mix, y, f, jacobian, volume, heating * capacity_slope, inverse_capacity);
     }
   }

@@ -9,6 +9,7 @@ namespace lockstep::detail {
 /// A closed vessel, which holds either its pressure or its density. `moles` are per mass.
 struct Vessel {
   bool constant_pressure, isothermal;
+  bool density_varies = constant_pressure;  ///< It may also do so because a wall moves.
 
   /// The value that stays as it is.
   LOCKSTEP_FN double held(double density, double kelvin, double moles) const {

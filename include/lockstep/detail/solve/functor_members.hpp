@@ -57,6 +57,11 @@ concept HasConditions = requires(const F f, const double* in, double* out) {
   F::conditions;
 };
 
+template <class F>
+concept HasFeed = requires(const F f) { f.feed_shape.width(); };
+template <class F>
+concept HasStepLog = requires { requires int(F::logs_steps) > 0; };
+
 /// Only a model's functor has these; see model/analysis/invariants.cpp.
 template <class F>
 inline constexpr int invariants_of = [] {

@@ -1,6 +1,7 @@
 // Makes a system of a user's functor. docs/cpp.md describes what a functor may have.
 #pragma once
 
+#include "lockstep/detail/solve/feed.hpp"
 #include "lockstep/detail/solve/functor_members.hpp"
 #include "lockstep/detail/solve/plain_array.hpp"
 #include "lockstep/detail/solve/stops.hpp"
@@ -62,8 +63,9 @@ struct FunctorSystem {
       feature::arbitrary | feature::only_if(additive, feature::additive) |
       feature::only_if(has_events, feature::events) |
       feature::only_if(triggers, feature::triggers) |
-      feature::only_if(HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F>,
+      feature::only_if(HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F> || HasFeed<F>,
                        feature::stops) |
+      feature::only_if(HasStepLog<F>, feature::step_log) |
       feature::only_if(HasStateKinds<F>, feature::state_kinds) |
       feature::only_if(!is_analysed<F>, feature::opaque) |
       feature::only_if(guarded, feature::guards) |
@@ -459,6 +461,8 @@ struct FunctorSystem {
   template <class L, class Team>
   LOCKSTEP_INLINE void find_stop(const StopQuery& query, OneLane<L, Team> y, Vec<L, Team> locals,
                                  Segment& segment) const {
+    if constexpr (HasFeed<F>)
+      take_feed(FeedShape(functor.feed_shape), parameter_count(), query, y, locals, segment);
     const auto times = [&](StopList list, auto use) LOCKSTEP_LAMBDA {
       with_held_values<double>(query, y, locals, [&](const double* p) LOCKSTEP_LAMBDA {
         with_stop_times(functor, list, query.t, p, use);

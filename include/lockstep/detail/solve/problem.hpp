@@ -76,6 +76,7 @@ struct Problem {
   bool is_precompiled = false;  ///< Its GPU kernels are part of the library.
   bool saves = true;            ///< Whether a job can have save times.
   bool split_calls = false;     ///< Its system has that feature.
+  bool shortcuts = false;       ///< It also tries them, unless a method is named.
   /// The Jacobian's pattern; empty if it is dense.
   std::vector<Entry> pattern;
   /// Set if the system writes its Jacobian for one factorisation only.
@@ -123,7 +124,7 @@ struct Problem {
 /// A functor's kernels are compiled into the user's program, and share these structures with the
 /// library. Raise the first number whenever their meaning changes but not their sizes.
 inline constexpr std::uint64_t kernel_interface = [] {
-  std::uint64_t hash = 8;
+  std::uint64_t hash = 9;
   for (const std::size_t size :
        {sizeof(Plan), sizeof(Job), sizeof(Problem), sizeof(Options), sizeof(HostQueue),
         sizeof(Control<double>), std::size_t(Core::count), std::size_t(Aux::count),

@@ -166,7 +166,7 @@ struct DirectDriver {
 template <Family F, class Lu = LaneLu, class S, class Queue>
 LOCKSTEP_INLINE void run_queue(const S& s, Queue& queue) {
   DirectDriver<F, S, Lu> driver{s};
-  const bool may_interpolate = interpolates(s.plan, s.job, s.events());
+  const bool may_interpolate = interpolates(s.plan, s.job, s.events()) || logs_interpolants(s);
   if constexpr (Queue::pauses) queue.template resume<F>(s);
   for (;;) {
     call_shared<refill<S, Queue>>(s, queue);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "lockstep/detail/step/constraints.hpp"
+#include "lockstep/detail/step/step_log.hpp"
 #include "lockstep/detail/step/watch.hpp"
 
 namespace lockstep::detail {
@@ -100,7 +101,7 @@ LOCKSTEP_INLINE typename S::Mask holds_many_saves(const S& s, typename S::Mask l
 }
 
 /// A step that passes a few save times is tried again up to the first. One that passes many, or is
-/// searched for an event or a maximum, is halved.
+/// searched for an event or a maximum, or is logged, is halved.
 template <class S>
 LOCKSTEP_INLINE Rejection<typename S::Lane> check_interpolant(const S& s, const Tableau& m) {
   using Time = typename S::Time;
@@ -118,7 +119,7 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_interpolant(const S& s, const 
   const auto at_save = coarse && c.clock.next_save < c.trial.end;
   c.steps.step_to_saves = c.steps.step_to_saves || at_save;
   const auto halved =
-      c.trial.crossing || typename S::Mask(watches(s)) || holds_many_saves(s, at_save, c.trial.end);
+      c.trial.crossing || typename S::Mask(watches(s) || logs_interpolants(s)) || holds_many_saves(s, at_save, c.trial.end);
   return {coarse, Reason::interpolant, select(halved, Time(0.5), Time(1))};
 }
 

@@ -29,6 +29,8 @@ enum : unsigned {
   watch = 1U << 13,        ///< Plan::watch may name a signal.
   opaque = 1U << 14,       ///< Nothing is known of f, not even that it needs no guards.
   mixed = 1U << 15,  ///< conserve. The Jacobian is in floats, and the state is not; see mixed.hpp.
+  observer = 1U << 16,  ///< observe: it sees each accepted step, and returns the lanes to end.
+  step_log = 1U << 17,  ///< A job may have slot::step_log; see step_log.hpp.
 };
 
 LOCKSTEP_FN constexpr unsigned only_if(bool condition, unsigned features) {

@@ -84,9 +84,10 @@ enum : int {
   saved,      ///< The state at each save time.
   event_log,  ///< For each event that fired, while there is room: its time, its number and the
               ///< state after it.
+  step_log,   ///< For each accepted step, while there is room; see step_log.hpp.
   state,
   first_specific,  ///< From here on the system gives the meanings.
-  count = first_specific + 16,
+  count = first_specific + 21,
 };
 }  // namespace slot
 
@@ -97,6 +98,7 @@ struct Job {
   int save_count = 0;
   /// The call goes on from the end of another, which has fired the events of that time.
   bool resumes = false;
+  bool logs_interpolants = false;  ///< In slot::step_log.
 };
 
 }  // namespace lockstep::detail

@@ -1,5 +1,5 @@
-// What looks at each accepted step: the watch, the events, the saves and the change. A new observer
-// says in needs_interpolant whether it must see inside the step, and does its work in observe_step.
+// What looks at each accepted step: the watch, the events, the saves, the log and the change. A new
+// observer says in needs_interpolant whether it must see inside the step, and does its work in observe_step.
 #pragma once
 
 #include "lockstep/detail/step/events.hpp"
@@ -28,6 +28,7 @@ LOCKSTEP_INLINE typename S::Mask needs_interpolant(const S& s) {
   if constexpr (S::has(feature::watch)) {
     if (watches(s)) lanes = may_hold_greatest(s) || lanes;
   }
+  if (logs_interpolants(s)) lanes = trial.accepted();
   return lanes;
 }
 
@@ -62,7 +63,14 @@ LOCKSTEP_INLINE typename S::Mask observe_step(const S& s, const Tableau& m,
   if constexpr (S::has(feature::events)) {
     if (s.events() > 0) stopped = pass_events(s, reached);
   }
+  if constexpr (S::has(feature::observer)) {
+    stopped = s.system.observe(s) || stopped;
+    s.c.trial.cut = s.c.trial.cut || stopped;
+  }
   if (s.job.save_count > 0) save_until(s, s.c.trial.accepted(), reached);
+  if constexpr (S::has(feature::step_log)) {
+    if (s.job.fields[slot::step_log]) log_step(s, reached);
+  }
   add_up_change(s, m, s.c.trial.cut);
   return stopped;
 }

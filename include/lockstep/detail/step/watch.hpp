@@ -132,8 +132,10 @@ LOCKSTEP_INLINE void watch_step(const S& s) {
             tolerance = mul_add(L(s.plan.rtol), abs(point.signal),
                                 L(s.plan.components[watch.component].atol) / signal.below[0]);
     if (piece == 0 && signal.of_slope) point.watched *= select(starts, L(least_speed_up), L(1));
+    // Only a volume trace, which has stops, may begin before t = 0.
+    const L since = S::has(feature::stops) ? t - L(s.job.fields[slot::t_start].constant) : t;
     const LaneMask better = turns && point.watched > record[watched::greatest],
-                   resolved = t > L(0) && point.watched * (signal.of_slope ? t : L(1)) >
+                   resolved = since > L(0) && point.watched * (signal.of_slope ? since : L(1)) >
                                               L(resolved_tolerances) * tolerance;
     record[watched::greatest] = select(better, point.watched, record[watched::greatest]);
     record[watched::time] =

@@ -1,4 +1,4 @@
-#include "table/column_units.hpp"
+#include "support/column_units.hpp"
 
 #include <map>
 
@@ -6,10 +6,6 @@
 
 namespace lockstep::detail {
 namespace {
-
-struct Conversion {
-  double factor, offset = 0;
-};
 
 /// One spelling for each unit: "kg m^-3" and "kg/m³" become "kg/m3", and "°C" becomes "C".
 std::string plain_spelling(std::string_view unit) {
@@ -75,7 +71,8 @@ const std::map<std::string, Conversion>& units_of(Quantity quantity) {
        {"mol/mol", {1}},
        {"%", {1e-2}},
        {"ppm", {1e-6}},
-       {"ppb", {1e-9}}}};
+       {"ppb", {1e-9}}},
+      {{"1/s", {1}}, {"s-1", {1}}, {"1/ms", {1e3}}, {"ms-1", {1e3}}, {"%/s", {1e-2}}, {"%/ms", {10}}}};
   return tables[int(quantity)];
 }
 
@@ -91,17 +88,17 @@ Heading split_unit(std::string_view column) {
           std::string(trim(column.substr(start + 1, column.size() - start - 2)))};
 }
 
-std::optional<ColumnMeaning> in_unit(int variable, Quantity quantity, std::string_view unit) {
-  if (unit.empty()) return ColumnMeaning{variable};
+std::optional<Conversion> conversion_of(Quantity quantity, std::string_view unit) {
+  if (unit.empty()) return Conversion{};
   const std::string wanted = plain_spelling(unit);
   // Another letter case will do, unless it leaves open which is meant, as between mPa and MPa.
   std::vector<Conversion> matches;
   for (const auto& [name, conversion] : units_of(quantity)) {
-    if (name == wanted) return ColumnMeaning{variable, conversion.factor, conversion.offset};
+    if (name == wanted) return conversion;
     if (same_but_for_case(name, wanted)) matches.push_back(conversion);
   }
   if (matches.size() != 1) return std::nullopt;
-  return ColumnMeaning{variable, matches[0].factor, matches[0].offset};
+  return matches[0];
 }
 
 }  // namespace lockstep::detail

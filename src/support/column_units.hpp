@@ -5,8 +5,6 @@
 #include <string>
 #include <string_view>
 
-#include "table/ensemble.hpp"
-
 namespace lockstep::detail {
 
 struct Heading {
@@ -16,9 +14,12 @@ struct Heading {
 /// Takes a last part in round or square brackets for the unit.
 Heading split_unit(std::string_view column);
 
-enum class Quantity { temperature, pressure, density, time, fraction };
+enum class Quantity { temperature, pressure, density, time, fraction, rate };
 
-/// With the factor and offset to SI, or nothing if the unit is not one of this quantity.
-std::optional<ColumnMeaning> in_unit(int variable, Quantity quantity, std::string_view unit);
+struct Conversion {
+  double factor = 1, offset = 0;
+};
+/// To SI; nothing if the unit is not one of this quantity.
+std::optional<Conversion> conversion_of(Quantity quantity, std::string_view unit);
 
 }  // namespace lockstep::detail
