@@ -5,7 +5,7 @@ lockstep_require(Boost libboost-dev)
 add_library(bench_solvers MODULE odeint.cpp own.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp)
 target_link_libraries(bench_solvers PRIVATE Boost::boost SUNDIALS::arkode SUNDIALS::cvode
   SUNDIALS::sunlinsolklu SUNDIALS::sunlinsollapackdense)
-set_source_files_properties(cvodes.cpp odeint.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
+set_source_files_properties(cvodes.cpp cvodes_adjoint.cpp odeint.cpp peer_equations.cpp sundials.cpp ../src/chemistry/scalar_reactor.cpp
   PROPERTIES COMPILE_OPTIONS "-O3;-march=native")
 # Boost 1.74's uBLAS does not compile as C++20.
 set_property(SOURCE odeint.cpp APPEND PROPERTY COMPILE_OPTIONS -std=c++17)
@@ -28,7 +28,7 @@ foreach(profile IN LISTS profiles)
 endforeach()
 
 if(TARGET SUNDIALS::cvodes)
-  add_library(bench_cvodes MODULE cvodes.cpp)
+  add_library(bench_cvodes MODULE cvodes.cpp cvodes_adjoint.cpp)
   target_link_libraries(bench_cvodes PRIVATE SUNDIALS::cvodes)
   list(APPEND programs bench_cvodes)
 endif()

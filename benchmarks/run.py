@@ -19,15 +19,19 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 os.environ["JAX_PLATFORMS"] = "cpu"
 
+import adjoints
 import against
 import compare
+import fitting
 import growth
+import laboratory
 import peers
 import plots
 import populations
 import rates
 import scaling
 import sensitivities
+import small_calls
 import solvers
 import tables
 import workloads
@@ -65,6 +69,10 @@ class Report:
         "sbml",
         "populations",
         "sensitivities",
+        "adjoints",
+        "petab",
+        "laboratory",
+        "calls",
         "interpreter",
         "methods",
         "rates",
@@ -83,9 +91,11 @@ class Report:
         mechanisms: list[Chemistry],
         models: list[tuple[Path, float]],
         against: str | None,
+        problems: list[Path],
     ) -> None:
         self.quick, self.mechanisms, self.against = quick, mechanisms, against
         self.models = models or [(ROOT / "examples" / "cascade.xml", 20)]
+        self.problems = problems
         self.published = [file for file, _ in models]
         self.cores = os.sched_getaffinity(0)
         self.info = subprocess.check_output([ROOT / "build/bin/lockstep", "info"], text=True)
@@ -204,6 +214,18 @@ class Report:
     def sensitivities(self) -> Iterator[str]:
         return sensitivities.report(self.quick)
 
+    def adjoints(self) -> Iterator[str]:
+        return adjoints.report(self.quick)
+
+    def petab(self) -> Iterator[str]:
+        return fitting.report(self.problems, self.quick)
+
+    def laboratory(self) -> Iterator[str]:
+        return laboratory.report(self.quick)
+
+    def calls(self) -> Iterator[str]:
+        return small_calls.report(self.quick)
+
     def interpreter(self) -> Iterator[str]:
         import atmosphere
 
@@ -300,6 +322,9 @@ def main() -> None:
         metavar=("FILE", "T_END"),
         help="a model for the parts `sbml` and `populations`, in place of a small one of our own",
     )
+    parser.add_argument(
+        "--petab", type=Path, action="append", default=[], metavar="FILE", help="a problem for the part `petab`; ./dev builds AMICI for it"
+    )
     options = parser.parse_args()
     models = [(Path(file), float(end)) for file, end in options.sbml]
     warnings.filterwarnings("ignore", "NasaPoly2")
@@ -308,7 +333,7 @@ def main() -> None:
     if options.quick:
         compare.TURNS_SECONDS = 0
     with open(OUTPUT / "report.md", "w") as file:
-        for line in Report(options.quick, [DODECANE, *more], models, options.against).lines(
+        for line in Report(options.quick, [DODECANE, *more], models, options.against, options.petab).lines(
             options.only
         ):
             for stream in (sys.stdout, file):

@@ -80,7 +80,7 @@ def compiled(
         work.batch or len(work),
         work.calls,
     )
-    file = "libbench_cvodes.so" if name == "run_cvodes" else "libbench_solvers.so"
+    file = "libbench_cvodes.so" if name.startswith("run_cvodes") else "libbench_solvers.so"
     function = getattr(_library(folder / file), name)
     function.restype = ctypes.c_double
     encoded = [a.encode() if isinstance(a, str) else a for a in arguments]

@@ -15,6 +15,11 @@ using namespace detail;
 
 namespace {
 
+/// The errors of a compression do not fade, and a delay feels those of T thirty times over. So a
+/// piece of a trace is split where ln V has changed by this, and a step ends there.
+constexpr double most_strain = 0.125;
+constexpr int most_parts = 64;
+
 /// What is wrong with a point of a trace, if anything.
 std::string fault_of_point(const VolumeTrace& trace, std::size_t i) {
   const double t = trace.times[i], volume = trace.volumes[i];
@@ -94,6 +99,14 @@ VolumeTables detail::place_trace(const VolumeTrace& trace, TableStore& store) {
   for (std::size_t i = 0; i < t.size(); ++i) {
     // A point within a level stretch would only cost a step.
     if (i > 0 && v[i - 1] == v[i] && (i + 1 == t.size() || v[i + 1] == v[i])) continue;
+    const int parts = i == 0 ? 1 : int(std::ceil(std::abs(std::log(v[i]) - std::log(v[i - 1])) / most_strain));
+    for (int k = 1; k < std::min(parts, most_parts); ++k) {
+      const double volume = v[i - 1] * std::pow(v[i] / v[i - 1], double(k) / std::min(parts, most_parts)),
+                   time = std::lerp(t[i - 1], t[i], (volume - v[i - 1]) / (v[i] - v[i - 1]));
+      if (!(time > times.back() && time < t[i])) continue;
+      times.push_back(time);
+      volumes.push_back(volume / v[0]);
+    }
     times.push_back(t[i]);
     volumes.push_back(v[i] / v[0]);
   }

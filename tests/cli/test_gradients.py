@@ -24,7 +24,7 @@ DOSED = {
 
 
 @pytest.mark.parametrize("method", [None, DIRK, "Dormand-Prince-7-4-5"])
-@pytest.mark.parametrize("case", [name for name in CASES if "constraints" not in CASES[name][0]])
+@pytest.mark.parametrize("case", [name for name in CASES if "constraints" not in CASES[name][0] and name != "a root at zero"])
 def test_closed_forms_at_the_default_tolerance(case, method):
     model, end, forms = CASES[case]
     solution = lockstep.solve(model, (0, end), method=method)
@@ -106,6 +106,13 @@ def test_a_failure_spoils_no_other_gradient():
         gradient = lockstep.solve(model, (0, 1), parameters={"k": [0.5, 2, np.nan, -1]}).gradient(1)
     np.testing.assert_allclose(gradient["k"], [4, np.nan, np.nan, 0.25], rtol=1e-4)
     assert gradient["k"][3] == lockstep.solve(model, (0, 1), parameters={"k": -1}).gradient(1)["k"]
+
+
+def test_an_infinite_derivative_is_a_failure():
+    """That by the first x, since the integral of 1 / t diverges."""
+    solution = lockstep.solve(CASES["a root at zero"][0], (0, 1))
+    with pytest.warns(lockstep.FailureWarning):
+        assert np.isnan(solution.gradient({"y": 1})["x"])
 
 
 def test_systems_with_far_more_steps_than_the_rest():

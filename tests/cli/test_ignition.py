@@ -178,7 +178,7 @@ def test_a_mixture_as_papers_list_it():
         ((), "one of --fuel, --mixture"),
         (("--fuel", "H2", "--set", "X_H2=1"), "only one of"),
         (("--mixture", DILUTE, "--set", "phi=1"), "need --fuel"),
-        (("--fuel", "H2", "--criterion", "peak"), "rise, slope, slope:SPECIES or peak:SPECIES"),
+        (("--fuel", "H2", "--criterion", "peak"), "first-stage, slope:SPECIES or peak:SPECIES"),
         (("--fuel", "H2", "--criterion", "peak:CH"), "the criterion 'peak:CH'"),
         (("--fuel", "H2", "--criterion", "slope", "--rise", 5), "belongs to the criterion 'rise'"),
         (("--fuel", "H2", "--set", "rate_30=1"), "unknown name 'rate_30'"),
@@ -205,7 +205,6 @@ def test_histories(reactor):
         assert error(state, cantera_step(gas, [gas.T, gas.P, *gas.Y], row["t"], reactor)) < 2e-4
         assert [row["P"], row["density"]] == pytest.approx([gas.P, gas.density], rel=1e-4)
     assert {"T", "Y_H2O", "Y_O2"} <= set(texts("h.svg"))
-    assert "--plot needs the times" in refusal(*command)
 
 
 @pytest.mark.parametrize("reactor", ["const-pressure", "const-volume"])

@@ -31,9 +31,9 @@ def test_an_index_matches_subjects():
 
 
 def test_an_index_matches_the_ids_of_records():
-    records = pd.DataFrame({"ID": [7, 3], "TIME": [1, 1]})
+    records = pd.DataFrame({"ID": [7, 7, 3, 3], "TIME": [0, 1, 0, 1]})
     result = lockstep.solve(PAIR, records=records, parameters={"a": pd.Series({3: 2, 7: 0})})
-    np.testing.assert_allclose(result["A"], np.exp([0, -2]), rtol=1e-5)
+    np.testing.assert_allclose(result["A"], np.exp([0, 0, 0, -2]), rtol=1e-5)
 
 
 def test_a_masked_entry_is_bad_input_and_is_named():
@@ -48,7 +48,7 @@ def test_data_arrays_broadcast_by_name():
     data = lockstep.solve(PAIR, (0, 1), {"A": first}, {"a": a}, t_eval=[0.5, 1]).to_xarray()
     assert data.A.dims == ("site", "dose", "t")
     xr.testing.assert_allclose(
-        data.A.reset_coords(drop=True), np.exp(-a) ** 0 * first * np.exp(-a * data.t), rtol=1e-5
+        data.A.reset_coords(drop=True), (first * np.exp(-a * data.t)).sel(site=a.site).transpose(*data.A.dims), rtol=1e-5
     )
 
 

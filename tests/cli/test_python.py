@@ -32,7 +32,7 @@ def test_arguments_broadcast_and_results_have_names():
         solution["y"][..., :3], y0[:, None] * np.exp(-k[..., None] * times[:3]), rtol=1e-7
     )
     assert np.isnan(solution["y"][..., 3]).all()
-    assert list(solution.to_pandas()) == ["system", "status", "t", "steps", "k", "y"]
+    assert list(solution.to_pandas()) == ["system", "status", "t", "steps", "k", "initial_y", "y"]
     assert solution.plot().axes[0].get_ylabel() == "y"
     assert "6 ok" in repr(solution)
 
@@ -42,7 +42,7 @@ def test_one_system_or_none_and_own_spans():
     assert lockstep.solve(DECAY, (0, 1), [2], {"k": []})["y"].shape == (0,)
     solution = lockstep.solve(DECAY, (0, [1, -1]), [2], {"k": 1}, **TIGHT)
     np.testing.assert_allclose(solution["y"], [2 / np.e, 2 * np.e], rtol=1e-7)
-    assert solution.plot().axes[0].get_xlabel() == "system"
+    assert solution.plot().axes[0].get_xlabel() == "t_end"
 
 
 def test_a_model_file_with_events():

@@ -83,15 +83,14 @@ def steepest(times, values):
     )
 
 
-@pytest.mark.parametrize("method", [None, "Rodas4P", "ESDIRK436L2SA"])
+@pytest.mark.parametrize("method", [None, "Rodas4P", "ESDIRK436L2SA-6-3-4"])
 def test_a_compression_machine(method):
     times = [0.005, 0.024, 0.025, 0.03, 0.1, 0.3]
     exact = history(closed(gas_at(375, 1.3e5, DILUTE), piston(*STROKE)), times)
     assert exact[3, 0] > exact[2, 0] + 800
-    with pytest.warns(lockstep.AccuracyWarning, match="trace"):
-        result = lockstep.react(
-            "h2o2.yaml", 0.3, T=375, P=1.3e5, X=DILUTE, volume=STROKE, t_eval=times, method=method
-        )
+    result = lockstep.react(
+        "h2o2.yaml", 0.3, T=375, P=1.3e5, X=DILUTE, volume=STROKE, t_eval=times, method=method
+    )
     assert error(states_of(result.history), exact) < 1e-3
     assert error(states_of(result), exact[-1]) < 1e-4
 
@@ -332,6 +331,7 @@ def test_one_bad_reactor_spoils_no_other():
         ("--dt 1 --reactor stirred", "needs residence_time"),
         ("--dt 1 --set residence_time=1", "needs the reactor stirred"),
         ("--dt 1 --lit", "only a stirred reactor can be lit"),
+        ("--dt 1 --plot p.svg", "--plot needs a sweep, or the times"),
         ("--steady", "only a stirred reactor"),
         ("--dt 1 --set pressure_rise=1", "const-volume"),
         ("--dt 1 --set heat_loss=1", "T_wall"),

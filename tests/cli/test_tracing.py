@@ -9,7 +9,7 @@ from math import exp
 import lockstep
 import numpy as np
 import pytest
-from scipy import interpolate, sparse, special
+from scipy import interpolate, linalg, sparse, special, stats
 from scipy.integrate import solve_ivp
 
 from support import write
@@ -100,7 +100,7 @@ def branches(t, y):
     elif y[0] > y[1] and not t > 0.9:
         inflow = -y[0]
     else:
-        return [0.1, -y[1]]
+        return [-0.1, y[1] / 9]
     return [inflow - min(y[0], 1.2), max(0, y[0] - 1, -y[1])]
 
 
@@ -188,12 +188,16 @@ ORDINARY = {
     "solve": lambda t, y: np.linalg.solve([[2 + y[0], np.cos(y[1])], [0.5, 3]], -y),
     "special": lambda t, y: [
         special.expit(y[1]) - special.gamma(1 + y[0]),
-        1e20 * special.erfc(7 - y[1]),
+        1e20 * special.erfc(6.2 + y[1]),
     ],
     "keepdims": lambda t, y: (
         (np.outer(y, [1, 2]) / np.outer(y, [1, 2]).sum(1, keepdims=True))[0] - y
     ),
     "stencil": lambda t, y: np.roll(y, 1) - np.cumsum(y) + np.mean(y) + np.polyval([1, 0, -1], t),
+    "spectral": lambda t, y: np.fft.ifft(np.fft.fft(y) * [-1, -2]).real + np.median(y) - y.std(),
+    "factors": lambda t, y: linalg.lu_solve(linalg.lu_factor(MATRIX), y) + stats.norm.pdf(t, 0.5),
+    "diags": lambda t, y: sparse.diags([-y, y[:1]], [0, -1]) @ y,
+    "built": lambda t, y: (sparse.kron([[1]], LAPLACIAN) + LAPLACIAN.multiply(y)) @ y,
     "einsum": lambda t, y: np.einsum("ij,j", MATRIX, y) + np.cross([*y, 1], [0, 1, 2])[:2] / 9,
 }
 

@@ -20,7 +20,7 @@ from ._varied import Varied, substituted
 
 # The empty name is that of the default, which suits stiff problems and others.
 _METHODS = {
-    "RK23": "Bogacki-Shampine-4-2-3", "RK45": "Dormand-Prince-7-4-5", "DOP853": "Verner-13-7-8",
+    "RK23": "Bogacki-Shampine-4-2-3", "RK45": "Dormand-Prince-7-4-5", "DOP853": "Fehlberg-13-7-8",
     "Radau": "", "BDF": "", "LSODA": "",
 }  # fmt: skip
 _NOT_NEEDED = "jac", "jac_sparsity", "lband", "uband"

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import Array, floats
 from ._model import Model
-from ._petab_formulas import Formula, OfParameters
+from ._petab_formulas import Formula, OfParameters, row_sums
 from ._petab_plan import Plan
 from ._petab_stages import Leg, Stage
 from ._petab_tables import read_tables
@@ -135,7 +135,7 @@ class PetabProblem:
                 for s in sources
             ]
             values = np.stack(columns, -1)
-            total += np.where(stage.failed[legs].any(0), np.nan, formula(values).sum(1))
+            total += np.where(stage.failed[legs].any(0), np.nan, row_sums(formula(values)))
             if slopes is None:
                 continue
             weights = formula.pull_back(values, np.ones(values.shape[:-1]))

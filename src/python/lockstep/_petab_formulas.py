@@ -12,6 +12,11 @@ from ._ensemble import points
 from ._petab_tables import Observable
 
 
+def row_sums(table: Array) -> Array:
+    """NumPy's order of summing follows the layout, and a point's bits must not."""
+    return np.asarray(np.ascontiguousarray(table).sum(1))
+
+
 class Formula:
     """A function of `names`, whose values lie along the last axis of its argument."""
 
@@ -92,7 +97,7 @@ class OfParameters:
 
     def pull_back(self, parameters: Array, weights: Array, gradient: Array) -> None:
         for formula, used, columns in self._groups:
-            gradient[:, used] += formula.pull_back(parameters[:, used], weights[:, columns].sum(1))
+            gradient[:, used] += formula.pull_back(parameters[:, used], row_sums(weights[:, columns]))
 
 
 # The name of the measured value in a likelihood. It is no id of PEtab's.

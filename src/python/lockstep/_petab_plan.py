@@ -30,6 +30,7 @@ class Plan:
         self._outputs = set(built.outputs)
         self._is_estimated = {p.name for p in tables.parameters if p.is_estimated}
         self._moving = set(built.core.followers)  # The parameters that can depend on estimates.
+        self._check_targets()
         by_experiment: dict[Any, list[Measurement]] = {}
         for measurement in tables.measurements:
             if (
@@ -68,6 +69,17 @@ class Plan:
                     )
         self.terms = [self._term(stage, name, rows) for (stage, name), rows in placed.items()]
         self.wanted = tuple(name in self._moving for name in built.parameters)
+
+    def _check_targets(self) -> None:
+        tables = self._tables
+        changes = [period.changes for own in tables.experiments.values() for period in own]
+        formulas = [f for each in tables.observables.values() for f in (each.formula, each.noise)]
+        formulas += [f for row in tables.measurements for f in row.placeholders.values()]
+        formulas += [f for each in changes for f in each.values()]
+        used = {str(symbol) for formula in set(formulas) for symbol in formula.free_symbols}
+        for name in (name for each in changes for name in each):
+            if name not in used and not self.output_of(name):
+                raise ValueError(f"a condition sets {name!r}, which neither the model nor a formula has")
 
     def output_of(self, name: str) -> str | None:
         """What an id of PEtab's stands for in the model, if anything."""

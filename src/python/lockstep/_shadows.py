@@ -93,6 +93,10 @@ def _complex(real: Any, imag: Any = 0.0) -> Any:
     return real + 1j * imag if type(real) is not Complex or is_traced(imag) or imag else real
 
 
+def _isclose(a: Any, b: Any, rel_tol: float = 1e-9, abs_tol: float = 0) -> Any:
+    return abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
+
+
 def _vectorize(function: Callable[..., Any], *_: Any, **__: Any) -> Callable[..., Any]:
     return lambda *values: wrapped(np.frompyfunc(function, len(values), 1)(*map(objects, values)))
 
@@ -105,7 +109,9 @@ def _stand_ins() -> dict[int, Any]:
         for name, own in _FROM_MATH.items()
     }
     found |= {min: _extreme(min, np.minimum), max: _extreme(max, np.maximum), cmath.exp: np.exp}
-    found |= {math.fsum: sum, np.vectorize: _vectorize}
+    found |= {math.fsum: sum, np.vectorize: _vectorize, math.isclose: _isclose}
+    found[np.fromiter] = lambda items, *_, **__: wrapped(objects(list(items)))
+    found[math.dist] = lambda a, b: np.sqrt(sum((x - y) ** 2 for x, y in zip(a, b, strict=True)))
     conversions: dict[type, Any] = {complex: _complex, int: np.trunc, bool: lambda x: x != 0}
     for kind in (float, np.float64, *conversions):
         members = {

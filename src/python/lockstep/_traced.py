@@ -50,6 +50,7 @@ FORMS = {name: name + "({})" for name in _SAME_NAME.split()} | _TRUTHS | {
     "betaln": "lgamma({0}) + lgamma({1}) - lgamma({0} + {1})",
     "beta": "exp(lgamma({0}) + lgamma({1}) - lgamma({0} + {1}))",
     "xlogy": "if({0} == 0, 0, {0} * log({1}))", "xlog1py": "if({0} == 0, 0, {0} * log1p({1}))",
+    "rel_entr": "if({0} == 0, 0, {0} * log({0} / {1}))",
     "entr": "if({0} == 0, 0, -{0} * log({0}))", "boxcox": "log({0}) * exprel({1} * log({0}))",
 }  # fmt: skip
 
@@ -220,6 +221,9 @@ class Traced(Scalar):
             )
         *others, last = sorted(self.choices)
         return next((k for k in others if self == k), last)
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
 
     def __round__(self, digits: int = 0) -> Any:
         return np.rint(self * 10.0**digits) / 10.0**digits

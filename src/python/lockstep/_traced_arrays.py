@@ -1,5 +1,6 @@
 """Arrays of traced numbers, and what NumPy's protocols do with them."""
 
+import abc
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,16 @@ from ._traced import Complex, Scalar, Traced, is_traced, operate
 TRACED_FORMS: dict[tuple[str, str], Callable[..., Any]] = {}
 # A larger array of constants stays one of floats, and cannot take a traced value.
 _MOST_OBJECTS = 1 << 20
+
+
+class StandIn(abc.ABC):
+    """For an object of a library, which may or may not hold traced values."""
+
+    @abc.abstractmethod
+    def holds_traced(self) -> bool: ...
+
+    @abc.abstractmethod
+    def plain(self) -> Any: ...
 
 
 def traced_form(function: Any) -> Callable[..., Any] | None:
@@ -38,6 +49,8 @@ def holds_traced(value: Any) -> bool:
         return value.dtype == object and not {Traced, Complex}.isdisjoint(map(type, value.flat))
     if type(value) in (list, tuple):
         return any(map(holds_traced, value))
+    if isinstance(value, StandIn):
+        return value.holds_traced()
     return is_traced(value) or type(value) is Selection
 
 
@@ -45,6 +58,8 @@ def constants(value: Any) -> Any:
     """With plain arrays in place of TracedArrays, of which none may hold a traced value."""
     if type(value) in (list, tuple):
         return type(value)(map(constants, value))
+    if isinstance(value, StandIn):
+        return value.plain()
     return (
         np.array(value.tolist()).reshape(value.shape) if isinstance(value, TracedArray) else value
     )
@@ -165,8 +180,7 @@ class TracedArray(np.ndarray[Any, Any]):
         kind = np.dtype(dtype).kind
         return np.trunc(self) if kind in "iu" else self != 0 if kind == "b" else self.copy()
 
-    def dot(self, other: Any) -> Any:  # type: ignore[override]
-        return np.dot(self, other)
+    dot, mean, var, std = (functools.partialmethod(f) for f in (np.dot, np.mean, np.var, np.std))  # type: ignore[assignment]
 
     @property  # type: ignore[misc]
     def real(self) -> Any:

@@ -1,6 +1,8 @@
-"""Stand-ins for SciPy's interpolants and sparse matrices, which take traced values."""
+"""Stand-ins for SciPy's interpolants and other objects, which take traced values."""
 
+import functools
 import sys
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +10,8 @@ import numpy as np
 
 from ._traced import Traced, is_traced
 from ._traced_arrays import constants, holds_traced, objects, where, wrapped
-from ._traced_numpy import interpolate
+from ._traced_numpy import form_of, interpolate, linear
+from ._traced_sparse import from_scipy
 
 
 def _polynomial_at(pieces: Any, x: Traced) -> Any:
@@ -102,84 +105,43 @@ class _Interpolant:
         return lambda *args, **options: stand_in(value(*constants(args), **options))
 
 
-class _Sparse:
-    """A sparse matrix as its entries, which may be traced."""
+@form_of("scipy.interpolate.splev")
+def _splev(x: Any, tck: Any) -> Any:
+    return _Interpolant(sys.modules["scipy.interpolate"].BSpline(*constants(tuple(tck))), _bspline_at)(x)
 
-    __array_ufunc__ = None  # So that NumPy leaves `x @ A` and `k * A` to this class.
 
-    def __init__(
-        self, rows: Any, columns: Any, values: Any, shape: tuple[int, int], is_matrix: bool
-    ) -> None:
-        self._rows, self._columns, self._values = rows, columns, wrapped(objects(values))
-        self.shape, self._is_matrix = shape, is_matrix
+def _bspline_at(spline: Any, x: Traced) -> Any:
+    knots, coefficients, degree = spline.tck
+    return spline_at(knots, coefficients, degree, x, spline.extrapolate)
 
-    def _with(self, values: Any) -> "_Sparse":
-        return _Sparse(self._rows, self._columns, values, self.shape, self._is_matrix)
 
-    @property
-    def T(self) -> "_Sparse":
-        return _Sparse(self._columns, self._rows, self._values, self.shape[::-1], self._is_matrix)
+class _Normal:
+    def __init__(self, real: Any) -> None:
+        self._real = real
 
-    def toarray(self) -> Any:
-        return self @ np.eye(self.shape[1])
+    def pdf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return np.exp(-(((x - loc) / scale) ** 2) / 2) / (scale * np.sqrt(2 * np.pi))
 
-    def __matmul__(self, other: Any) -> Any:
-        other = objects(other.toarray() if isinstance(other, _Sparse) else other)
-        if len(other) != self.shape[1]:
-            raise ValueError(f"a matrix of shape {self.shape} cannot multiply one of {other.shape}")
-        product = np.full((self.shape[0], *other.shape[1:]), 0.0, object)
-        for i, j, value in zip(self._rows, self._columns, self._values, strict=True):
-            product[i] = product[i] + value * other[j]
-        return wrapped(product)
+    def cdf(self, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        return sys.modules["scipy.special"].ndtr((x - loc) / scale)
 
-    dot = __matmul__
-
-    def __rmatmul__(self, other: Any) -> Any:
-        return (self.T @ objects(other).T).T
-
-    def __mul__(self, other: Any) -> Any:
-        if np.ndim(other) == 0 and not isinstance(other, _Sparse):
-            return self._with(self._values * other)
-        return self @ other if self._is_matrix else self.toarray() * other
-
-    def __rmul__(self, other: Any) -> Any:
-        return other @ self if self._is_matrix and np.ndim(other) > 0 else self * other
-
-    def __truediv__(self, other: Any) -> Any:
-        return self * (1 / other)
-
-    def __neg__(self) -> Any:
-        return self * -1
-
-    def __add__(self, other: Any) -> Any:
-        if not isinstance(other, _Sparse):
-            return self.toarray() + other
-        rows, columns, values = (
-            np.concatenate([getattr(self, name), getattr(other, name)])
-            for name in ("_rows", "_columns", "_values")
-        )
-        return _Sparse(rows, columns, values, self.shape, self._is_matrix)
-
-    def __sub__(self, other: Any) -> Any:
-        return self + -other
-
-    def _same(self, *_: Any) -> "_Sparse":
-        return self
-
-    tocsr = tocsc = tocoo = copy = _same
+    def __getattr__(self, name: str) -> Any:
+        if name == "rvs":
+            raise TypeError("a random number would be drawn only once")
+        return getattr(self._real, name)
 
 
 def stand_in(value: Any) -> Any:
     """The value itself, unless it is one of those. SciPy is loaded only if the user has done so."""
-    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(value):
-        entries = value.tocoo()
-        return _Sparse(
-            entries.row, entries.col, entries.data, value.shape, sparse.isspmatrix(value)
-        )
+    value = from_scipy(value)
+    if type(value).__name__ == "SuperLU":
+        return types.SimpleNamespace(solve=functools.partial(linear, value.solve))
+    if type(value).__name__ == "norm_gen":
+        return _Normal(value)
     if module := sys.modules.get("scipy.interpolate"):
         for kind, at in (
             (module.PPoly, _polynomial_at),
-            (module.BSpline, lambda real, x: spline_at(*real.tck, x, real.extrapolate)),
+            (module.BSpline, _bspline_at),
             (module.interp1d, _interp1d_at),
             (module.UnivariateSpline, _univariate_at),
         ):

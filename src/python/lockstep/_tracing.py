@@ -71,10 +71,11 @@ def _run_twice(job: Job, tape: Tape, sites: Sites) -> tuple[list[Any], list[Any]
         y = wrapped(objects(leaves[: len(job.states)]))
         return list(job.call(shadows, t, y, leaves[len(job.states) :]))
 
-    first, second = (
-        [where(paths.raises, np.nan, x) for x in paths.run(None, once)] for _ in range(2)
-    )
-    return first, second
+    def run() -> list[Any]:
+        paths.raises = False
+        return [where(paths.raises, np.nan, x) for x in paths.run(None, once)]
+
+    return run(), run()
 
 
 def _first_difference(a: Any, b: Any, otherwise: Place) -> Place:

@@ -57,7 +57,10 @@ struct FrozenGas {
       const auto add = [&](L& to, const L& value)
                            LOCKSTEP_LAMBDA { to = select(present, mul_add(z, value, to), to); };
       add(sum.total, L(1));
-      add(sum.entropy, mul_add(L(-ln2), thermo.potential, thermo.energy + t.log));
+      // The tables' potentials are offset by their elements' share, which is a multiple of 1 / T.
+      const ThermoRange<double>& fit = tables.ranges[tables.first_range[k]];
+      const L offset = L(fit.energy_inverse - ln2 * fit.potential_inverse) * t.inverse;
+      add(sum.entropy, mul_add(L(-ln2), thermo.potential, thermo.energy + t.log - offset));
       add(sum.capacity, thermo.capacity + L(1));
       add(sum.capacity_slope, thermo.capacity_slope * t.x);
     });
