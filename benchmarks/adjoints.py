@@ -35,8 +35,8 @@ MODEL = {
 def communities(count: int, stiffness: float) -> Array:
     """Each species' own rate is up to `stiffness` times that of the slowest."""
     random, speeds = np.random.default_rng(7), np.geomspace(1, stiffness, N)
-    growth = random.uniform(0.5, 1.5, (count, N)) * speeds
-    matrix = (np.eye(N) + random.uniform(0, 0.2, (count, N, N))) * speeds[:, None]
+    growth = random.uniform(0.8, 1.2, (count, N)) * speeds
+    matrix = (np.eye(N) + random.uniform(0, 0.1, (count, N, N))) * speeds[:, None]
     return np.c_[growth, matrix.reshape(count, -1)]
 
 

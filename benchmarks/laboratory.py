@@ -94,7 +94,8 @@ def report(quick: bool) -> Iterator[str]:
     columns = ["Error", "Lockstep µs", "Cantera µs", "Ratio"]
     yield tables.heading("Laboratory reactors: at our default's error, and at 1e-3", ["Work"], columns * 2)
 
-    jets = np.c_[random.uniform(900, 1400, count), 10 ** random.uniform(-1.3, 0.3, count)]
+    # Above 1320 K these reactors oscillate.
+    jets = np.c_[random.uniform(900, 1300, count), 10 ** random.uniform(-1.3, 0.3, count)]
 
     def stirred(rtol: float) -> Array:
         vessel = {"reactor": "stirred", "isothermal": True, "steady": True, "P": 1e6, "X": JET}

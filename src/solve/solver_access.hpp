@@ -13,6 +13,7 @@ struct Resumption {
   std::span<double> step_log{};
   bool logs_interpolants = false;
   std::span<const double> feed{};
+  std::span<double> sums{};
 };
 
 }  // namespace detail

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
+#include <numeric>
 
 #include "lockstep/detail/solve/tangent_system.hpp"
 #include "model/analysis/adjoint_model.hpp"
@@ -43,15 +44,23 @@ std::vector<int> parameters_in(const Partials& equations, const std::vector<bool
   return {found.begin(), found.end()};
 }
 
+/// Its integrals need a Rosenbrock method, whatever that of the solution.
 Options backward_options(Options options) {
-  const double rtol = options.rtol > 0 ? options.rtol : Options().rtol;
+  const Options usual;
+  const double rtol = options.rtol > 0 ? options.rtol : usual.rtol;
+  options.method = getenv("BM") ? getenv("BM") : "Rodas5P";
+  options.tableau.reset();
+  options.iteration = usual.iteration;
+  options.relaxation = usual.relaxation;
+  options.max_iterations = usual.max_iterations;
+  options.controller = usual.controller;
+  options.lu = usual.lu;
   options.rtol = std::min(backward_rtol * rtol, std::max(rtol, 1e-3));
   options.atol = backward_atol * rtol;
   options.component_atol.clear();
   options.first_step = options.min_step = 0;
   options.team = 0;
   options.max_steps = int(std::min(10.0 * options.max_steps, 1e9));
-  if (getenv("BM")) options.method = getenv("BM");
   return options;
 }
 
@@ -155,13 +164,13 @@ Report Adjoint::run(const GradientRuns& runs, const Progress& progress) {
 void Adjoint::go_back(std::vector<BackwardPass>& passes, std::span<Outcome*> outcomes,
                       const Progress& progress) {
   const ModelData& m = backward_.model();
-  const std::size_t n = m.states.size(), p = m.parameters.size(), width = m.feed.width();
+  const std::size_t n = m.states.size(), p = m.parameters.size(), width = m.feed.width(), q = m.feed.sums;
   struct Leg {
     std::size_t pass, rows;
   };
   std::vector<Leg> legs;
   for (std::size_t k = 0; k < passes.size(); ++k) legs.push_back({k, 0});
-  std::vector<double> states, parameters, starts, ends, no_events;
+  std::vector<double> states, parameters, starts, ends, sums, no_events;
   std::vector<Outcome> of_legs;
   while (!legs.empty()) {
     for (Leg& leg : legs) leg.rows = passes[leg.pass].prepare_leg(events_);
@@ -175,16 +184,20 @@ void Adjoint::go_back(std::vector<BackwardPass>& passes, std::span<Outcome*> out
       parameters.resize(count * p);
       starts.resize(count);
       ends.resize(count);
+      sums.resize(count * q);
       of_legs.resize(count);
       for (std::size_t k = 0; k < count; ++k)
         std::tie(starts[k], ends[k]) = passes[rest[k].pass].begin_leg(
             {&states[k * n], n}, {&parameters[k * p], p}, {&feed_[k * room], room});
       backward_.solve({states, parameters, starts, ends, {}, {}, of_legs, {},
-                       {.feed = std::span(feed_).first(count * room)}},
+                       {.feed = std::span(feed_).first(count * room), .sums = sums}},
                       no_events, progress);
       for (std::size_t k = 0; k < count; ++k) {
         Outcome& outcome = *outcomes[rest[k].pass];
-        passes[rest[k].pass].end_leg({&states[k * n], n});
+        const std::span integrals = std::span(sums).subspan(k * q, q);
+        passes[rest[k].pass].end_leg({&states[k * n], n}, integrals);
+        if (of_legs[k].status == Status::ok && !std::isfinite(std::reduce(integrals.begin(), integrals.end())))
+          of_legs[k].status = Status::non_finite;
         add_work(outcome, of_legs[k]);
         if (of_legs[k].status == Status::ok) continue;
         outcome.status = of_legs[k].status == Status::bad_input ? Status::non_finite : of_legs[k].status;

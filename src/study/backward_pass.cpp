@@ -5,7 +5,6 @@
 #include <ranges>
 
 #include "lockstep/detail/solve/tangent_system.hpp"
-#include "model/analysis/adjoint_model.hpp"
 
 namespace lockstep::detail {
 
@@ -99,7 +98,6 @@ std::size_t BackwardPass::prepare_leg(AdjointEvents& events) {
 std::pair<double, double> BackwardPass::begin_leg(std::span<double> state,
                                                   std::span<double> parameters,
                                                   std::span<double> feed) {
-  std::ranges::fill(state, 0);
   for (std::size_t i = 0; i < n_; ++i) state[i] = adjoint_.by_states[i] * sizes_[i] / scale_;
   const auto fed = std::ranges::copy(sizes_, std::ranges::copy(forward_.parameters, parameters.begin()).out).out;
   std::fill(fed, parameters.end(), 0);
@@ -127,10 +125,9 @@ std::pair<double, double> BackwardPass::begin_leg(std::span<double> state,
   return {t_, leg_end_};
 }
 
-void BackwardPass::end_leg(std::span<const double> state) {
+void BackwardPass::end_leg(std::span<const double> state, std::span<const double> sums) {
   for (std::size_t i = 0; i < n_; ++i) adjoint_.by_states[i] = state[i] * scale_ / sizes_[i];
-  for (std::size_t k = n_; const int j : integrated_)
-    adjoint_.by_parameters[j] += state[k++] * scale_ / parameter_size(forward_.parameters[j]);
+  for (std::size_t k = 0; k < sums.size(); ++k) adjoint_.by_parameters[integrated_[k]] += sums[k] * scale_;
   t_ = leg_end_;
 }
 

@@ -30,7 +30,7 @@ class BackwardPass {
   /// Writes that leg's rows of adjoint_model, and returns its span.
   std::pair<double, double> begin_leg(std::span<double> state, std::span<double> parameters,
                                       std::span<double> feed);
-  void end_leg(std::span<const double> state);
+  void end_leg(std::span<const double> state, std::span<const double> sums);
 
  private:
   const double* step(std::size_t k) const { return &forward_.recording.steps[k * step_size_]; }

@@ -29,7 +29,7 @@ Runs some_of(const Runs& runs, std::size_t first, std::size_t count) {
           rows(runs.outcomes),
           rows(runs.steps),
           {runs.resumption.resumes, rows(runs.resumption.diagnoses), rows(runs.resumption.step_log),
-           runs.resumption.logs_interpolants, rows(runs.resumption.feed)}};
+           runs.resumption.logs_interpolants, rows(runs.resumption.feed), rows(runs.resumption.sums)}};
 }
 
 }  // namespace

@@ -289,8 +289,8 @@ def test_rate_multipliers_and_sensitivities_of_a_compression():
 @pytest.mark.parametrize(
     "vessel",
     [
-        {"reactor": "stirred", "residence_time": 1e-4, "heat_loss": 1e6, "T_wall": 400},
-        {"volume": ([0, 1e-3], [1, 0.2]), "heat_loss": 1e6, "T_wall": 400},
+        {"reactor": "stirred", "residence_time": 1e-4, "heat_loss": 1e5, "T_wall": 400},
+        {"volume": ([0, 1e-3], [1, 0.2]), "heat_loss": 1e5, "T_wall": 400},
         {"reactor": "const-volume", "pressure_rise": 3000},
     ],
 )

@@ -3,24 +3,19 @@
 // For a quantity G of a solution, lambda(t) is its derivative by the state at t. Going backward,
 //   lambda' = -J^T lambda    and    q' = -(df/dp)^T lambda,
 // so that q ends as G's derivative by the parameters. J is taken on the interpolants of the
-// solution's steps, which come through a feed. Each unknown is carried times the size of its state
-// or parameter, so that one atol suits them all.
+// solution's steps, which come through a feed. Each lambda is carried times the size of its state,
+// so that one atol suits them all. The q are no states, but integrals; see quadrature.hpp.
 #pragma once
-
-#include <cmath>
 
 #include "model/analysis/data.hpp"
 #include "model/graph/partials.hpp"
 
 namespace lockstep::detail {
 
-/// Its parameters are the model's; the size of each state; the feed's count; and then from the
-/// feed, where the step begins, one over its length, and its interpolant. Its states are lambda,
-/// and then q for each of `integrated`. `equations` are the model's whole ones.
+/// Its parameters are the model's; the size of each state; q for each of `integrated`; the feed's
+/// count; and then from the feed, where the step begins, one over its length, and its interpolant.
+/// Its states are lambda. `equations` are the model's whole ones.
 ModelData adjoint_model(const ModelData& model, const Partials& equations,
                         std::span<const int> integrated);
-
-/// What q is carried times.
-inline double parameter_size(double value) { return value == 0 ? 1 : std::abs(value); }
 
 }  // namespace lockstep::detail

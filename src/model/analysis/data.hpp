@@ -130,6 +130,8 @@ struct ModelData {
   std::vector<Entry> pattern;
   std::vector<NodeId> jacobian, explicit_jacobian;  ///< For each entry of the pattern.
   std::vector<NodeId> time_derivative;
+  /// Each of the feed's sums, plus its integrand; and plus that's derivative by time.
+  std::vector<NodeId> integrands, integrand_slopes;
   std::vector<NodeId> invariants;  ///< Of the equations and their derivatives, in order.
   bool autonomous = true;
 

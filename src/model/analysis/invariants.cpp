@@ -9,7 +9,7 @@ namespace lockstep::detail {
 std::vector<NodeId> find_invariants(const ModelData& m) {
   std::vector<NodeId> roots;
   for (const auto* list :
-       {&m.equations, &m.explicit_terms, &m.jacobian, &m.explicit_jacobian, &m.time_derivative})
+       {&m.equations, &m.explicit_terms, &m.jacobian, &m.explicit_jacobian, &m.time_derivative, &m.integrands, &m.integrand_slopes})
     roots.insert(roots.end(), list->begin(), list->end());
   const Graph& g = m.graph;
   // A sum or a product is no dearer than fetching its value.
@@ -24,8 +24,8 @@ std::vector<NodeId> find_invariants(const ModelData& m) {
       return std::ranges::any_of(node.operands, [&](NodeId a) { return a != no_node && flags[a]; });
     };
     // The last parameters may be fed, and the delays of tangents follow them.
-    const bool changes =
-        node.op == Op::parameter && node.value >= double(m.parameters.size()) - m.feed.values;
+    const int p = int(m.parameters.size());
+    const bool changes = node.op == Op::parameter && node.value >= (m.feed.values > 0 ? m.feed.first_sum(p) : p);
     varies[id] = node.uses_state || node.uses_time || changes || inherits(varies);
     costly[id] = node.op == Op::divide || node.op > Op::select || inherits(costly);
     // A condition is not a number, and cannot be kept as one.

@@ -6,6 +6,7 @@
 #include "model/running/line_text.hpp"
 #include "model/running/procedures.hpp"
 #include "model/running/straight_line.hpp"
+#include "support/text.hpp"
 
 namespace lockstep::detail {
 namespace {
@@ -30,8 +31,7 @@ class Writer {
     const StraightLine code(graph_, roots, shortening_);
     std::string text;
     for (std::size_t k = 0; k < code.lines.size(); ++k)
-      text += fmt::format("{}const {} v{} = {};\n", indent,
-                          code.lines[k].is_condition() ? "auto" : "T", k, line_text(code.lines[k]));
+      text += definition(code, k, indent);
     for (std::size_t i = 0; i < roots.size(); ++i) {
       if (roots[i] != no_node)
         text += fmt::format("{}{}[{}] = v{};\n", indent, target, index(i), code.results[i]);
@@ -39,7 +39,22 @@ class Writer {
     return text;
   }
 
+  /// Sets out[i] as soon as its root is known, so that few values are alive at once.
+  std::string early_assignments(std::span<const NodeId> roots) const {
+    const StraightLine code(graph_, roots, shortening_);
+    std::vector<std::string> lines(code.lines.size());
+    for (std::size_t k = 0; k < lines.size(); ++k) lines[k] = definition(code, k, "    ");
+    for (std::size_t i = 0; i < roots.size(); ++i) {
+      if (roots[i] != no_node) lines[code.results[i]] += fmt::format("    out[{}] = v{};\n", i, code.results[i]);
+    }
+    return join(lines, "");
+  }
+
  private:
+  static std::string definition(const StraightLine& code, std::size_t k, std::string_view indent) {
+    return fmt::format("{}const {} v{} = {};\n", indent, code.lines[k].is_condition() ? "auto" : "T", k, line_text(code.lines[k]));
+  }
+
   const Graph& graph_;
   Shortening shortening_;
 };
@@ -119,6 +134,7 @@ std::string procedure_member(const ModelData& m, const ModelProcedure& procedure
   const std::vector<int> places = procedure.is(in_matrix) ? jacobian_places(m) : std::vector<int>();
   if (procedure.graph != &m.graph && procedure.graph->needed_by(roots).size() > longest_guard)
     body += looped_text({*procedure.graph, roots, {}});
+  else if (procedure.is(in_place)) body += writer.early_assignments(roots);
   else
     body += writer.assignments(roots, "out",
                                [&](std::size_t k) { return places.empty() ? int(k) : places[k]; });
@@ -197,8 +213,8 @@ std::string functor_source(const ModelData& m, std::string_view name, bool inter
   if (m.has_triggers()) text += "  static constexpr bool triggers = true;\n";
   if (m.logs_steps) text += "  static constexpr bool logs_steps = true;\n";
   if (m.feed.values > 0)
-    text += fmt::format("  static constexpr lockstep::detail::FeedShape feed_shape{{{}, {}}};\n",
-                        m.feed.jumps, m.feed.values);
+    text += fmt::format("  static constexpr lockstep::detail::FeedShape feed_shape{{{}, {}, {}}};\n",
+                        m.feed.jumps, m.feed.values, m.feed.sums);
   if (!m.knots.empty())
     text += fmt::format("  static constexpr double knot_count = {};\n", m.knot_count);
   const auto uses_state = [&m](NodeId id) { return m.graph[id].uses_state; };

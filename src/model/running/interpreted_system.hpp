@@ -76,6 +76,18 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
     interpret(programs[Role::guard_bounds], t, step.data, locals.data, found.data);
   }
 
+  template <class S>
+  LOCKSTEP_INLINE typename S::Mask observe(const S& s) const {
+    if (functor.feed_shape.sums > 0) {
+      auto* const locals = s.locals().data;
+      add_integrals(s, s.plan.tableaus[0], [&](bool by_time, const auto& t, auto v) LOCKSTEP_LAMBDA {
+        interpret(programs[by_time ? Role::integrand_slopes : Role::integrands], t, v.data, locals,
+                  locals + functor.feed_shape.first_sum(parameter_count()));
+      });
+    }
+    return typename S::Mask(false);
+  }
+
   template <class Time, class L, class Team>
   LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> locals,
                             Vec<L, typename Team::Member> values) const {

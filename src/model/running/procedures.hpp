@@ -27,6 +27,8 @@ enum class Role : int {
   jacobian,
   explicit_jacobian,
   time_derivative,
+  integrands,
+  integrand_slopes,
   count,
 };
 
@@ -40,6 +42,7 @@ struct ModelProcedure {
     in_steps = 16,   ///< It runs in every step, so it reads invariants and fuses multiply-adds.
     adds = 32,       ///< The interpreter adds its results to those of the stiff terms.
     in_matrix = 64,  ///< Its results are the entries of the Jacobian's pattern.
+    in_place = 128,  ///< Each result replaces a parameter that no other result needs.
   };
 
   Role role;

@@ -1,6 +1,7 @@
 """Reads a PEtab problem of version 1 or 2 into one form, with the petab library."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -189,6 +190,8 @@ def read_tables(path: Path) -> Tables:
     config = optional("petab.v1.yaml", "petab").load_yaml(path)
     try:
         is_first = str(config["format_version"]).startswith("1")
-        return _read_first(path, config) if is_first else _read_second(path, config)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # Of the library's use of pandas.
+            return _read_first(path, config) if is_first else _read_second(path, config)
     except (KeyError, TypeError, OSError) as error:
         raise ValueError(f"{path}: this is not a whole PEtab problem: {error!r}") from error

@@ -8,14 +8,16 @@
 namespace lockstep::detail {
 
 namespace slot {
-inline constexpr int feed = first_specific + 1;
+inline constexpr int feed = first_specific + 1, sums = first_specific + 2;
 }
 
 struct FeedShape {
   int jumps = 0;
   /// 0 for a system without a feed. The parameter before these counts the rows that were taken.
   int values = 0;
+  int sums = 0;  ///< The parameters before that, to which integrals are added; see quadrature.hpp.
 
+  LOCKSTEP_FN constexpr int first_sum(int parameters) const { return parameters - values - 1 - sums; }
   LOCKSTEP_FN constexpr int width() const { return 1 + jumps + values; }
 };
 

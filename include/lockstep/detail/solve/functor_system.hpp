@@ -7,6 +7,7 @@
 #include "lockstep/detail/solve/stops.hpp"
 #include "lockstep/detail/step/features.hpp"
 #include "lockstep/detail/step/layout.hpp"
+#include "lockstep/detail/step/quadrature.hpp"
 
 namespace lockstep::detail {
 
@@ -65,6 +66,7 @@ struct FunctorSystem {
       feature::only_if(triggers, feature::triggers) |
       feature::only_if(HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F> || HasFeed<F>,
                        feature::stops) |
+      feature::only_if(HasFeed<F>, feature::observer) |
       feature::only_if(HasStepLog<F>, feature::step_log) |
       feature::only_if(HasStateKinds<F>, feature::state_kinds) |
       feature::only_if(!is_analysed<F>, feature::opaque) |
@@ -153,8 +155,13 @@ struct FunctorSystem {
   }
   template <class L, class Team>
   LOCKSTEP_INLINE void store(const Job& job, Index index, OneLane<L, Team> y,
-                             OneLane<L, Team> /*locals*/, const Outcome& outcome,
+                             [[maybe_unused]] OneLane<L, Team> locals, const Outcome& outcome,
                              Diagnosis& /*diagnosis*/) const {
+    if constexpr (HasFeed<F>) {
+      const FeedShape feed = functor.feed_shape;
+      for (int k = 0; k < feed.sums; ++k)
+        job.fields[slot::sums].set(index, k, locals[feed.first_sum(parameter_count()) + k]);
+    }
     const Field& state = job.fields[slot::state];
     if (outcome.steps > 0) {
       Team::for_each(size(), [&](int i) LOCKSTEP_LAMBDA { state.set(index, i, y[i]); });
@@ -385,6 +392,22 @@ struct FunctorSystem {
     });
   }
 
+  template <class S>
+  LOCKSTEP_INLINE typename S::Mask observe(const S& s) const {
+    using L = typename S::Lane;
+    using Team = typename S::Team;
+    if constexpr (FeedShape(F::feed_shape).sums > 0) {
+      const Parameters<L, Team> p(s.locals());
+      L* const sums = p.data + FeedShape(F::feed_shape).first_sum(fixed_parameters);
+      add_integrals(s, s.plan.tableaus[0], [&](bool by_time, const L& t, Vec<L, Team> v) LOCKSTEP_LAMBDA {
+        if (by_time) functor.add_integrand_slopes(t, States<L, Team>(v).data, p.data, sums);
+        else functor.add_integrands(t, States<L, Team>(v).data, p.data, sums);
+      });
+      p.write_to(s.locals());
+    }
+    return typename S::Mask(false);
+  }
+
   /// In double precision, whatever that of the state.
   template <class Time, class L, class Team>
   LOCKSTEP_INLINE void when(const Time& t, Vec<L, Team> y, Vec<L, Team> locals,
@@ -462,7 +485,7 @@ struct FunctorSystem {
   LOCKSTEP_INLINE void find_stop(const StopQuery& query, OneLane<L, Team> y, Vec<L, Team> locals,
                                  Segment& segment) const {
     if constexpr (HasFeed<F>)
-      take_feed(FeedShape(functor.feed_shape), parameter_count(), query, y, locals, segment);
+      return take_feed(FeedShape(functor.feed_shape), parameter_count(), query, y, locals, segment);
     const auto times = [&](StopList list, auto use) LOCKSTEP_LAMBDA {
       with_held_values<double>(query, y, locals, [&](const double* p) LOCKSTEP_LAMBDA {
         with_stop_times(functor, list, query.t, p, use);
