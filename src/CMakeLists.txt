@@ -24,6 +24,7 @@ add_library(lockstep_readers OBJECT
   method/method_file.cpp method/order_conditions.cpp method/rosenbrock_tables.cpp
   method/stability.cpp method/tableau.cpp
   model/graph/derivative.cpp model/graph/expression.cpp model/graph/functions.cpp model/graph/partials.cpp
+  model/graph/reverse.cpp
   model/analysis/adjoint_model.cpp model/analysis/switches.cpp
   model/analysis/analysis.cpp model/analysis/data.cpp model/analysis/event_queue.cpp model/analysis/forcing.cpp model/analysis/invariants.cpp
   model/analysis/remarks.cpp model/analysis/start.cpp model/analysis/tangent_events.cpp

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 #include <numeric>
 
 #include "lockstep/detail/solve/tangent_system.hpp"
@@ -14,9 +13,9 @@
 namespace lockstep::detail {
 namespace {
 
-/// A gradient seldom needs as many digits as the solution. These are factors on rtol, for the
-/// adjoint's relative tolerance and for its absolute one, which is relative to the weighted sum.
-const double backward_rtol = getenv("BR") ? atof(getenv("BR")) : 10, backward_atol = getenv("BA") ? atof(getenv("BA")) : 1e-2;
+/// A gradient seldom needs as many digits as the solution. This factor on rtol gives the adjoint's
+/// relative tolerance, and its absolute one, which is relative to the weighted sum.
+constexpr double backward_looseness = 10;
 
 ModelData checked_for_adjoint(const Model& model, const Options& options) {
   const ModelData& m = ModelAccess::data(model);
@@ -48,15 +47,14 @@ std::vector<int> parameters_in(const Partials& equations, const std::vector<bool
 Options backward_options(Options options) {
   const Options usual;
   const double rtol = options.rtol > 0 ? options.rtol : usual.rtol;
-  options.method = getenv("BM") ? getenv("BM") : "Rodas5P";
+  options.method = "Rodas5P";
   options.tableau.reset();
   options.iteration = usual.iteration;
   options.relaxation = usual.relaxation;
   options.max_iterations = usual.max_iterations;
   options.controller = usual.controller;
   options.lu = usual.lu;
-  options.rtol = std::min(backward_rtol * rtol, std::max(rtol, 1e-3));
-  options.atol = backward_atol * rtol;
+  options.atol = options.rtol = std::min(backward_looseness * rtol, std::max(rtol, 1e-4));
   options.component_atol.clear();
   options.first_step = options.min_step = 0;
   options.team = 0;

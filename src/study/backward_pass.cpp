@@ -98,6 +98,7 @@ std::size_t BackwardPass::prepare_leg(AdjointEvents& events) {
 std::pair<double, double> BackwardPass::begin_leg(std::span<double> state,
                                                   std::span<double> parameters,
                                                   std::span<double> feed) {
+  std::ranges::fill(state, 0);
   for (std::size_t i = 0; i < n_; ++i) state[i] = adjoint_.by_states[i] * sizes_[i] / scale_;
   const auto fed = std::ranges::copy(sizes_, std::ranges::copy(forward_.parameters, parameters.begin()).out).out;
   std::fill(fed, parameters.end(), 0);

@@ -1,4 +1,4 @@
-// Forward-mode symbolic differentiation. In reverse mode, the branch of an `if` that is not taken
+// Forward-mode symbolic differentiation. In pure reverse mode, the branch of an `if` that is not taken
 // could multiply a NaN into the derivative of the one that is.
 #include <numbers>
 #include <set>

@@ -24,6 +24,7 @@ class Partials {
   /// It has only what the roots need. The entries are those that are not 0 by their form, by root.
   const Graph& graph() const { return graph_; }
   const std::vector<Entry>& entries() const { return entries_; }
+  const std::vector<NodeId>& roots() const { return roots_; }
   int size() const { return int(roots_.size()); }
 
   /// The rest is of this point. Without slopes it is cheaper, and only `value` may be used.

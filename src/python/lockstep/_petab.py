@@ -1,4 +1,5 @@
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import Array, floats
 from ._model import Model
+from ._outcomes import FailureWarning
 from ._petab_formulas import Formula, OfParameters, row_sums
 from ._petab_plan import Plan
 from ._petab_stages import Leg, Stage
@@ -14,6 +16,14 @@ from ._petab_tables import read_tables
 
 # The natural logarithm of the base of each scale.
 _SCALES = {"lin": 0.0, "log": 1.0, "log10": float(np.log(10))}
+
+
+def _warn_of_undefined(total: Array, stages: list[Stage]) -> None:
+    undefined = np.isnan(total) & np.logical_not(np.any([stage.failed.any(0) for stage in stages], 0))
+    if undefined.any():
+        warnings.warn(
+            f"the likelihood is undefined at {undefined.sum()} points, as where the logarithm of "
+            f"an observable is taken below 0; the first is row {undefined.argmax()}", FailureWarning, 3)
 
 
 class PetabProblem:
@@ -92,6 +102,7 @@ class PetabProblem:
             slopes = np.zeros_like(parameters) if gradient else None
             stages = self._simulate(parameters) if len(rows) else []
             total = self._sum_terms(stages, parameters, slopes)
+            _warn_of_undefined(total, stages)
             if slopes is None:
                 return total.reshape(given.shape[:-1])[()]
             self._pull_back(stages, parameters, slopes)
