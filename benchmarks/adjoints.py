@@ -61,7 +61,9 @@ def by_diffrax(values: Array, method: str) -> Run:
             "adjoint": dx.RecursiveCheckpointAdjoint(128),
             "throw": False,
         }
-        return dx.diffeqsolve(term, getattr(dx, method)(), 0, END, None, FIRST, p, **options).ys.sum()
+        return dx.diffeqsolve(
+            term, getattr(dx, method)(), 0, END, None, FIRST, p, **options
+        ).ys.sum()
 
     many = jax.jit(jax.vmap(jax.grad(loss), (0, None)))
     return lambda rtol: np.asarray(many(values, rtol))
@@ -96,14 +98,27 @@ def row(stiffness: float, quick: bool) -> str:
         return min(times)
 
     own, alone = microseconds(ours, 1e-6), microseconds(lambda rtol: plain(rtol).y, 1e-6)
-    peers = [fastest([partial(by_cvodes, few, stiff) for stiff in (True, False)[: 1 + (stiffness == 1)]])]
-    peers += [np.nan if quick else fastest([by_diffrax(few, "Tsit5" if stiffness == 1 else "Kvaerno5")])]
+    peers = [
+        fastest([partial(by_cvodes, few, stiff) for stiff in (True, False)[: 1 + (stiffness == 1)]])
+    ]
+    peers += [
+        np.nan if quick else fastest([by_diffrax(few, "Tsit5" if stiffness == 1 else "Kvaerno5")])
+    ]
     figures = alone, own, own / alone, *(peer / own for peer in peers)
-    return tables.row(f"Rates spread by {stiffness:g}", tables.short(target), *map(tables.rounded, figures))
+    return tables.row(
+        f"Rates spread by {stiffness:g}", tables.short(target), *map(tables.rounded, figures)
+    )
 
 
 def report(quick: bool) -> Iterator[str]:
-    columns = ["Error", "Plain µs", "With gradient µs", "Plain solves", "CVODES ratio", "diffrax ratio"]
+    columns = [
+        "Error",
+        "Plain µs",
+        "With gradient µs",
+        "Plain solves",
+        "CVODES ratio",
+        "diffrax ratio",
+    ]
     yield tables.heading("Adjoint gradients: 12 states, 156 parameters", ["Work"], columns)
     for stiffness in (1,) if quick else (1, 1e4):
         yield row(stiffness, quick)

@@ -13,7 +13,8 @@ import numpy as np
 import petab.v1 as petab
 from amici.importers.petab.v1 import import_petab_problem
 from amici.sim.sundials import SensitivityMethod, SensitivityOrder
-from amici.sim.sundials.petab.v1 import create_edatas, create_parameter_mapping, simulate_petab
+from amici.sim.sundials.petab.v1 import create_edatas, simulate_petab
+from amici.sim.sundials.petab.v1._parameter_mapping import create_parameter_mapping
 
 ANSWER = "answer: "
 
@@ -21,6 +22,7 @@ ANSWER = "answer: "
 def serve(file: Path, folder: Path) -> None:
     problem = petab.Problem.from_yaml(file)
     model = import_petab_problem(problem, folder, model_name=folder.name, verbose=False)
+    logging.disable(logging.WARNING)
     conditions = problem.get_simulation_conditions_from_measurement_df()
     kept = {
         "edatas": create_edatas(model, problem, conditions),
@@ -43,9 +45,13 @@ def serve(file: Path, folder: Path) -> None:
         solver.set_absolute_tolerance_b(rtol)
         seconds, rows = 0, []
         for point in points:
-            found = simulate_petab(problem, model, solver, point, **kept)
+            found = simulate_petab(
+                problem, amici_model=model, solver=solver, problem_parameters=point, **kept
+            )
             seconds += sum(data.cpu_time_total for data in found["rdatas"]) / 1e3
-            rows.append([found["llh"], *((found["sllh"] or {}).get(name, np.nan) for name in point)])
+            rows.append(
+                [found["llh"], *((found["sllh"] or {}).get(name, np.nan) for name in point)]
+            )
         print(ANSWER + json.dumps([seconds, rows]), flush=True)
 
 

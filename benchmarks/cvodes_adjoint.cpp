@@ -48,7 +48,8 @@ int backward_jacobian(double /*t*/, N_Vector y, N_Vector /*lambda*/, N_Vector /*
 }
 
 int backward(double /*t*/, N_Vector state, N_Vector adjoint, N_Vector out, void* given) {
-  const double *y = NV_DATA_S(state), *lambda = NV_DATA_S(adjoint), *p = static_cast<double*>(given);
+  const double *y = NV_DATA_S(state), *lambda = NV_DATA_S(adjoint),
+               *p = static_cast<double*>(given);
   double* f = NV_DATA_S(out);
   for (int i = 0; i < species; ++i) f[i] = -lambda[i] * growth(y, p, i);
   for (int i = 0; i < species; ++i) {
@@ -69,8 +70,8 @@ int integrands(double /*t*/, N_Vector state, N_Vector adjoint, N_Vector out, voi
 
 }  // namespace
 
-/// A row of the work's states is the first state, and then gets the gradient of the sum of all states
-/// at `saves` even times. Without `stiff`, the method is Adams' with fixed-point iteration.
+/// A row of the work's states is the first state, and then gets the gradient of the sum of all
+/// states at `saves` even times. Without `stiff`, the method is Adams' with fixed-point iteration.
 extern "C" __attribute__((visibility("default"))) double run_cvodes_adjoint(const Work* work,
                                                                             int saves, int stiff) {
   SUNContext context = nullptr;

@@ -22,22 +22,41 @@ FEW = 6
 def error(got: Array, exact: Array) -> float:
     """The largest of any point, in its likelihood, or in its gradient over that's largest entry."""
     difference = np.nan_to_num(abs(got[:FEW] - exact), nan=np.inf)
-    return float(max((difference[:, 0] / abs(exact[:, 0])).max(), (difference[:, 1:].max(1) / abs(exact[:, 1:]).max(1)).max()))
+    return float(
+        max(
+            (difference[:, 0] / abs(exact[:, 0])).max(),
+            (difference[:, 1:].max(1) / abs(exact[:, 1:]).max(1)).max(),
+        )
+    )
 
 
 def row(file: Path, quick: bool) -> str:
     name = file.parent.name
-    problems = [lockstep.PetabProblem(file, backend="cpu", threads=1, compile=when) for when in ("never", "never" if quick else "always")]
-    shifts = np.random.default_rng(2).uniform(-0.3, 0.3, (FEW if quick else 256, len(problems[0].names)))
+    problems = [
+        lockstep.PetabProblem(file, backend="cpu", threads=1, compile=when)
+        for when in ("never", "never" if quick else "always")
+    ]
+    shifts = np.random.default_rng(2).uniform(
+        -0.3, 0.3, (FEW if quick else 256, len(problems[0].names))
+    )
     points = np.clip(problems[0].nominal + shifts, problems[0].lower, problems[0].upper)
-    ways = [lambda _, p=p: np.column_stack(p.log_likelihood(points, gradient=True)) for p in problems]
+    ways = [
+        lambda _, p=p: np.column_stack(p.log_likelihood(points, gradient=True)) for p in problems
+    ]
     found = [way(0) for way in ways]
     if quick:
         return tables.row(name, "", *(tables.rounded(microseconds(way, 0) / 1e3) for way in ways))
     named = [dict(zip(problems[0].names, x, strict=True)) for x in points[:FEW].tolist()]
-    command = [AMICI / "python", ROOT / "benchmarks" / "amici_peer.py", file, OUTPUT / "amici" / name]
+    command = [
+        AMICI / "python",
+        ROOT / "benchmarks" / "amici_peer.py",
+        file,
+        OUTPUT / "amici" / name,
+    ]
     environment = os.environ | {"PATH": f"{AMICI}:{os.environ['PATH']}"}
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as peer:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment
+    ) as peer:
 
         def ask(method: str, rtol: float) -> tuple[float, Array]:
             print(json.dumps([method, rtol, named]), file=peer.stdin, flush=True)
@@ -57,6 +76,10 @@ def row(file: Path, quick: bool) -> str:
 
 def report(files: list[Path], quick: bool) -> Iterator[str]:
     times = ["Interpreted ms", "Compiled ms", "AMICI forward ms", "AMICI adjoint ms"]
-    yield tables.heading("PEtab: a likelihood and its gradient", ["Problem"], ["Error", *times, "Ratio interpreted", "Ratio compiled"])
+    yield tables.heading(
+        "PEtab: a likelihood and its gradient",
+        ["Problem"],
+        ["Error", *times, "Ratio interpreted", "Ratio compiled"],
+    )
     for file in [ROOT / "examples" / "petab" / "problem.yaml"] if quick else files:
         yield row(file, quick)

@@ -1,9 +1,11 @@
-"""Sweeps of stirred reactors and of compressions, with GRI-Mech 3.0, against Cantera."""
+"""Sweeps of stirred reactors and of compressions, with GRI-Mech 3.0, against Cantera.
+
+Cantera's sparse preconditioner is left out: it takes twice as long for this mechanism.
+"""
 
 import sys
 from collections.abc import Iterator
 from functools import partial
-from itertools import product
 from typing import Any
 
 import cantera as ct
@@ -20,33 +22,32 @@ JET = "CH4:0.3,O2:0.6,N2:99.1"
 CHARGE = "CH4:1,O2:2,N2:2,AR:8"
 
 
-def network_of(reactor: Any, rtol: float, is_preconditioned: bool) -> Any:
+def network_of(reactor: Any, rtol: float) -> Any:
     network = ct.ReactorNet([reactor])
     network.rtol, network.atol, network.max_steps = rtol, 1e-6 * rtol, 10**6
-    if is_preconditioned:
-        network.preconditioner = ct.AdaptivePreconditioner()
-        network.derivative_settings = {"skip-third-bodies": True, "skip-falloff": True}
     return network
 
 
-def stirred_by_cantera(gas: Any, points: Array, way: str, length: float, rtol: float) -> Array:
-    """It runs for `length` residence times, and then, for the way "newton", solves for the rest."""
+def stirred_by_cantera(
+    gas: Any, points: Array, by_newton: bool, length: float, rtol: float
+) -> Array:
+    """It runs for `length` residence times. Newton's method for the rest needs a fixed volume."""
     gas.TPX = 1000, 1e6, JET
-    kind = ct.IdealGasMoleReactor if way == "sparse" else ct.IdealGasReactor
-    feed, reactor = ct.Reservoir(gas, clone=True), kind(gas, energy="off", clone=False)
+    kind = ct.IdealGasReactor if by_newton else ct.IdealGasConstPressureReactor
+    feed, exhaust = ct.Reservoir(gas, clone=True), ct.Reservoir(gas, clone=True)
+    reactor = kind(gas, energy="off", clone=False)
     inflow = ct.MassFlowController(feed, reactor)
-    outflow = ct.PressureController(reactor, ct.Reservoir(gas, clone=True), primary=inflow)
-    network, found = network_of(reactor, rtol, way == "sparse"), []
+    outflow = ct.PressureController(reactor, exhaust, primary=inflow)
+    network, found = network_of(reactor, rtol), []
     for kelvin, residence_time in points:
         gas.TPX = kelvin, 1e6, JET
         reactor.syncState()
         inflow.mass_flow_rate = reactor.mass / residence_time
-        outflow.pressure_coeff = 1e-1 * reactor.mass / residence_time
+        outflow.pressure_coeff = by_newton * 1e-3 * reactor.mass / residence_time
         network.initial_time = 0
         try:
-            if length:
-                network.advance(length * residence_time)
-            if way == "newton":
+            network.advance(length * residence_time)
+            if by_newton:
                 network.solve_steady()
         except ct.CanteraError:
             return np.full((len(points), gas.n_species), np.nan)
@@ -61,59 +62,63 @@ def stroke() -> tuple[Array, Array]:
     return times, closing * (1 + 0.3 * np.sqrt(np.maximum(times - 0.03, 0)))
 
 
-def compressed_by_cantera(gas: Any, points: Array, way: str, rtol: float) -> Array:
+def delays_by_cantera(gas: Any, points: Array, rtol: float) -> Array:
+    """Each run ends as T passes 1800 K."""
     times, volumes = stroke()
     speeds = ct.Tabulated1(times, [*np.diff(volumes) / np.diff(times), 0], "previous")
-    reactor = (ct.IdealGasMoleReactor if way == "sparse" else ct.IdealGasReactor)(gas, clone=False)
+    reactor = ct.IdealGasReactor(gas, clone=False)
     ct.Wall(reactor, ct.Reservoir(gas, clone=True), A=1, velocity=speeds)
-    network, found = network_of(reactor, rtol, way == "sparse"), []
+    network, found = network_of(reactor, rtol), []
     for kelvin, pascal in points:
         gas.TPX = kelvin, pascal, CHARGE
         reactor.volume = volumes[0]
         reactor.syncState()
         network.initial_time = 0
-        try:
-            network.advance(times[-1])
-        except ct.CanteraError:
-            return np.full((len(points), 1 + gas.n_species), np.nan)
-        found.append([gas.T / 1e3, *gas.Y])
+        before = now = 0.0, kelvin
+        while now[1] < 1800 and now[0] < 10 * times[-1]:
+            before, now = now, (network.step(), reactor.T)
+        found.append([np.interp(1800, [before[1], now[1]], [before[0], now[0]])])
     return np.array(found)
 
 
-def row(work: str, ours: Run, ways: list[Run], exact: Array) -> str:
-    cells = []
-    for target in (max(error(ours(1e-6), exact), 1e-6), 1e-3):
-        fast, slow = (fastest(side, exact, target, 1) for side in ([ours], ways))
-        cells += [tables.short(target), *map(tables.rounded, (fast, slow, slow / fast))]
-    return tables.row(work, *cells)
+def row(work: str, ours: Run, ways: list[Run], quick: bool) -> str:
+    """The two sides' vessels and criteria differ a little, so each has its own reference."""
+    exact = [way(1e-3 if quick else 1e-11) for way in (ours, *ways)]
+    assert quick or all(error(exact[0], other) < 0.01 for other in exact[1:])
+    target, cells = max(error(ours(1e-6), exact[0]), 1e-6), []
+    for goal, loosest in ((1, 1),) if quick else ((target, 1.001e-6), (target, 1), (1e-3, 1)):
+        fast = fastest([ours], exact[0], goal, loosest)
+        slow = min(fastest([way], own, goal, 1) for way, own in zip(ways, exact[1:], strict=True))
+        cells += map(tables.rounded, (fast, slow, slow / fast))
+    return tables.row(work, tables.short(target), *cells)
 
 
 def report(quick: bool) -> Iterator[str]:
-    file, (count, few) = "gri30.yaml", (2, 1) if quick else (1000, 16)
-    gas, mechanism, random = ct.Solution(file), lockstep.Mechanism(file), np.random.default_rng(5)
-    columns = ["Error", "Lockstep µs", "Cantera µs", "Ratio"]
-    yield tables.heading("Laboratory reactors: at our default's error, and at 1e-3", ["Work"], columns * 2)
+    count, few = (1, 1) if quick else (1000, 16)
+    gas, mechanism = ct.Solution("gri30.yaml"), lockstep.Mechanism("gri30.yaml")
+    random = np.random.default_rng(5)
+    title = (
+        "Laboratory reactors: at our default; at its error with any rtol; and at an error of 1e-3"
+    )
+    yield tables.heading(title, ["Work"], ["Error", *["Lockstep µs", "Cantera µs", "Ratio"] * 3])
 
     # Above 1320 K these reactors oscillate.
     jets = np.c_[random.uniform(900, 1300, count), 10 ** random.uniform(-1.3, 0.3, count)]
+    charges = np.c_[random.uniform(340, 440, count), random.uniform(0.5e5, 1.5e5, count)]
 
     def stirred(rtol: float) -> Array:
         vessel = {"reactor": "stirred", "isothermal": True, "steady": True, "P": 1e6, "X": JET}
         options = OWN | {"rtol": rtol, "atol": 1e-6 * rtol}
-        return lockstep.react(mechanism, T=jets[:, 0], residence_time=jets[:, 1], **vessel, **options).Y
-
-    choices = [("newton", 3), *product(("dense", "sparse"), (10, 20, 50)), ("newton", 0)]
-    ways: list[Run] = [partial(stirred_by_cantera, gas, jets[:few], *way) for way in choices[: 1 if quick else None]]
-    yield row(f"{count:,} stirred reactors", stirred, ways, stirred_by_cantera(gas, jets[:few], "dense", 1e3, 1e-11))
-    if quick:
-        return
-
-    charges = np.c_[random.uniform(340, 440, count), random.uniform(0.5e5, 1.5e5, count)]
+        return lockstep.react(
+            mechanism, T=jets[:, 0], residence_time=jets[:, 1], **vessel, **options
+        ).Y
 
     def compressed(rtol: float) -> Array:
-        options = OWN | {"rtol": rtol, "atol": 1e-6 * rtol, "volume": stroke()}
-        cells = lockstep.react(mechanism, stroke()[0][-1], T=charges[:, 0], P=charges[:, 1], X=CHARGE, **options)
-        return np.c_[cells.T / 1e3, cells.Y]
+        options = OWN | {"rtol": rtol, "atol": 1e-6 * rtol, "volume": stroke(), "mixture": CHARGE}
+        return lockstep.ignition_delay(mechanism, None, *charges.T, t_end=1.3, **options)[:, None]
 
-    ways = [partial(compressed_by_cantera, gas, charges[:few], way) for way in ("dense", "sparse")]
-    yield row(f"{count:,} compressions", compressed, ways, ways[0](1e-12))
+    choices = [(True, 1), (True, 10), (False, 1e3)]
+    ways: list[Run] = [partial(stirred_by_cantera, gas, jets[:few], *way) for way in choices]
+    yield row(f"{count:,} stirred reactors", stirred, ways, quick)
+    ways = [partial(delays_by_cantera, gas, charges[:few])]
+    yield row(f"{count:,} compressions", compressed, ways, quick)

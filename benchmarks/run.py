@@ -323,7 +323,12 @@ def main() -> None:
         help="a model for the parts `sbml` and `populations`, in place of a small one of our own",
     )
     parser.add_argument(
-        "--petab", type=Path, action="append", default=[], metavar="FILE", help="a problem for the part `petab`; ./dev builds AMICI for it"
+        "--petab",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a problem for the part `petab`; ./dev builds AMICI for it",
     )
     options = parser.parse_args()
     models = [(Path(file), float(end)) for file, end in options.sbml]
@@ -333,9 +338,9 @@ def main() -> None:
     if options.quick:
         compare.TURNS_SECONDS = 0
     with open(OUTPUT / "report.md", "w") as file:
-        for line in Report(options.quick, [DODECANE, *more], models, options.against, options.petab).lines(
-            options.only
-        ):
+        for line in Report(
+            options.quick, [DODECANE, *more], models, options.against, options.petab
+        ).lines(options.only):
             for stream in (sys.stdout, file):
                 print(line, file=stream, flush=True)
 

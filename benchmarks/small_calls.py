@@ -25,11 +25,19 @@ def chain(t: float, y: Any, k: float) -> Any:
 
 def microseconds(calls: list[Callable[[], object]], count: int) -> np.ndarray:
     """In turns, and each at its best."""
-    return np.min([[timeit.timeit(call, number=count) for call in calls] for _ in range(9)], 0) / count * 1e6
+    return (
+        np.min([[timeit.timeit(call, number=count) for call in calls] for _ in range(9)], 0)
+        / count
+        * 1e6
+    )
 
 
 def report(quick: bool) -> Iterator[str]:
-    yield tables.heading("Small calls: time over odeint's", ["Work"], ["odeint µs", "A kept Model", "A function, traced in each call"])
+    yield tables.heading(
+        "Small calls: time over odeint's",
+        ["Work"],
+        ["odeint µs", "A kept Model", "A function, traced in each call"],
+    )
     times = np.linspace(0, 5, 11)
     for function, y0 in ((decay, [1.0]), (chain, np.linspace(0, 1, 30))):
         peer = partial(odeint, function, y0, times, (0.5,), tfirst=True, rtol=1e-6, atol=1e-12)
@@ -41,4 +49,6 @@ def report(quick: bool) -> Iterator[str]:
         np.testing.assert_allclose(kept().T, peer(), rtol=1e-4)
         theirs, own = microseconds([peer, kept], 1 if quick else 300)
         (traced,) = microseconds([partial(ours, function)], 1 if quick else 5)
-        yield tables.row(f"{len(y0)} states", *map(tables.rounded, (theirs, own / theirs, traced / theirs)))
+        yield tables.row(
+            f"{len(y0)} states", *map(tables.rounded, (theirs, own / theirs, traced / theirs))
+        )

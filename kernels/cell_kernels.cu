@@ -22,8 +22,9 @@ CellKernel* precompiled(GpuForm form) {
 ModelSource cell_source(const std::string& header, const std::string& real,
                         const std::string& system, Family family) {
   return {"#include \"lockstep/detail/chemistry/" + header +
-          ".hpp\"\nnamespace lockstep::detail {\nusing Real = " + real + ";\nusing System = " +
-          system + ";\nconstexpr Family family = Family(" + std::to_string(int(family)) + ");\n}\n"};
+          ".hpp\"\nnamespace lockstep::detail {\nusing Real = " + real +
+          ";\nusing System = " + system + ";\nconstexpr Family family = Family(" +
+          std::to_string(int(family)) + ");\n}\n"};
 }
 
 }  // namespace

@@ -110,7 +110,8 @@ class StagedDriver final : public GpuDriver {
     gathered_ = false;
     push(Action::start);
     const Plan& plan = context_.setup.plan;
-    const bool may_interpolate = interpolates(plan, job, context_.setup.system.shape.events) || job.logs_interpolants;
+    const bool may_interpolate =
+        interpolates(plan, job, context_.setup.system.shape.events) || job.logs_interpolants;
     while (refill()) {
       on_wait(std::min(Index(host_tally_.as<GpuTally>()->taken), job.count) -
               memory_.lanes.live_count);

@@ -43,7 +43,12 @@ CellSystem<Real, Work> cell_system(const MechanismData& data, const ReactorOptio
   }
   const ReactorEquations<Real> equations{tables, binding.entries, vessel_of(reactor),
                                          (watches ? watched::count : 0) + tables.multiplied};
-  return {equations, reactor.skip_below, reactor.stop_at_rise, watches, rtol, reactor.inert_below,
+  return {equations,
+          reactor.skip_below,
+          reactor.stop_at_rise,
+          watches,
+          rtol,
+          reactor.inert_below,
           std::min(least_fraction, -reactor.negative_limit)};
 }
 
@@ -62,7 +67,8 @@ void set_kernels(Problem& problem, const std::shared_ptr<const MechanismData>& d
                      TableStore& store, const Binding& given) {
     // A method that factors nothing has no matrix, and never reads its positions.
     const Binding binding = given.team > 1 ? given : binding_of(*data->analysis);
-    return SystemImage(cell_system<Real, Work>(*data, reactor, rtol, needs, watches, binding, store));
+    return SystemImage(
+        cell_system<Real, Work>(*data, reactor, rtol, needs, watches, binding, store));
   };
 }
 
@@ -208,7 +214,8 @@ Problem laboratory_problem(const Mechanism& mechanism, const ReactorOptions& rea
 }  // namespace
 
 Vessel vessel_of(const ReactorOptions& reactor) {
-  return {reactor.kind != ReactorKind::constant_volume && reactor.volume.times.empty(), reactor.isothermal};
+  return {reactor.kind != ReactorKind::constant_volume && reactor.volume.times.empty(),
+          reactor.isothermal};
 }
 
 Problem cell_problem(const Mechanism& mechanism, const ReactorOptions& reactor,

@@ -21,7 +21,7 @@ Criterion parse_criterion(const std::string& text) {
 }
 
 Criterion criterion_of(const Mechanism& mechanism, const ReactorOptions& reactor) {
-  const Criterion criterion = parse_criterion(reactor.criterion);
+  Criterion criterion = parse_criterion(reactor.criterion);
   const std::string word = lower(criterion.species);
   if (criterion.kind != Watch::slope || (word != "p" && word != "pressure") ||
       find_name(criterion.species, mechanism.species()) >= 0)

@@ -21,7 +21,8 @@ class Equilibrium {
       const double z = std::max(fractions[k], 0.0) * tables_.inverse_weights[k];
       if (z == 0) continue;
       total_ += z;
-      enthalpy_ += z * kelvin * (species_thermo(tables_, k, kelvin, Temperature(kelvin)).energy + 1);
+      enthalpy_ +=
+          z * kelvin * (species_thermo(tables_, k, kelvin, Temperature(kelvin)).energy + 1);
       for (const auto& [element, count] : species[k].composition) atoms[element] += z * count;
     }
     std::erase_if(atoms, [](const auto& element) { return !(element.second > 0); });

@@ -43,8 +43,9 @@ void evaluate_packs(const void* system, const Plan& plan, const Job& job, HostQu
 template <Family F>
 void run_laboratory(const void* system, const Plan& plan, const Job& job, HostQueue& queue,
                     void* workspace) {
-  without_subnormals(
-      [&] { run_on_host<LaboratorySystem, HostLane<double>, F>(system, plan, job, queue, workspace); });
+  without_subnormals([&] {
+    run_on_host<LaboratorySystem, HostLane<double>, F>(system, plan, job, queue, workspace);
+  });
 }
 
 }  // namespace

@@ -65,7 +65,8 @@ Mechanism::Mechanism(const std::filesystem::path& file, std::string_view phase) 
     data_ = from_yaml(hydrogen_files().front().text, phase).data_;
     return;
   }
-  if (!has_copy(found) && !exists(found, ignored) && !ignored && !file.empty() && !file.has_parent_path())
+  if (!has_copy(found) && !exists(found, ignored) && !ignored && !file.empty() &&
+      !file.has_parent_path())
     refuse(
         "{}: cannot open it: there is no such file here, in the folders of CANTERA_DATA or with an "
         "installed "

@@ -81,7 +81,8 @@ bool detail::set_reactor_option(ReactorOptions& options, std::string_view name,
                                 std::string_view value) {
   const auto is_true = [=] { return option_choice(name, value, {"false", "true"}) == 1; };
   if (name == "reactor")
-    options.kind = ReactorKind(option_choice(name, value, {"const-pressure", "const-volume", "stirred"}));
+    options.kind =
+        ReactorKind(option_choice(name, value, {"const-pressure", "const-volume", "stirred"}));
   else if (name == "isothermal") options.isothermal = is_true();
   else if (name == "lit") options.lit = is_true();
   else if (name == "steady") options.steady = is_true();
@@ -142,8 +143,10 @@ Engine& ReactorAccess::engine_for(Reactor& reactor, Needs needs) {
   auto& engine = reactor.engines_.at((needs.rate_multipliers ? 1 : 0) + (needs.saves ? 2 : 0) +
                                      (needs.laboratory ? 4 : 0));
   if (!engine) {
-    engine = make_engine(cell_problem(reactor.mechanism_, reactor.kind_, reactor.options_, needs),
-                         reactor.options_);
+    const Options options = reactor.kind_.steady && !needs.saves
+                                ? for_steady_search(reactor.options_)
+                                : reactor.options_;
+    engine = make_engine(cell_problem(reactor.mechanism_, reactor.kind_, options, needs), options);
   }
   return *(reactor.engine_ = engine.get());
 }
@@ -179,7 +182,8 @@ Report ReactorAccess::run(Reactor& reactor, const Job& job, const Progress& prog
   const Report report = needs.laboratory ? run_laboratory(reactor, steps, progress)
                                          : engine.run(Request::steps, steps, progress);
   reactor.fault_.clear();
-  if (const Finding& bad = report.failed[int(Status::bad_input)]; bad.count > 0 && !engine.on_device(job))
+  if (const Finding& bad = report.failed[int(Status::bad_input)];
+      bad.count > 0 && !engine.on_device(job))
     reactor.fault_ = fault_of_cell(reactor.mechanism_, reactor.kind_, job, bad.first);
   // The rates of a laboratory reactor are always those of an instant.
   if (needs.laboratory) steps.fields[slot::t_end] = {};

@@ -14,7 +14,8 @@ std::string detail::fault_of_cell(const Mechanism& mechanism, const ReactorOptio
   const auto named = [](std::string_view name, double value) {
     return fmt::format(", whose {} is {}", name, value);
   };
-  const double kelvin = job.fields[slot::temperature].get(cell), dt = job.fields[slot::t_end].get(cell);
+  const double kelvin = job.fields[slot::temperature].get(cell),
+               dt = job.fields[slot::t_end].get(cell);
   if (!(kelvin > 0 && std::isfinite(kelvin))) return named("T", kelvin);
   double sum = 0;
   for (int k = 0; k < mechanism.species_count(); ++k) {
@@ -56,8 +57,8 @@ Remarks detail::describe_cells(const Report& report, const Mechanism& mechanism,
                        species ? "the species " + detail::quote(data.names[finding.subject]) : "T",
                        status == Status::not_steady ? "still moves; the reactor may oscillate"
                        : status != Status::impossible_state ? "limited the step"
-                       : species                          ? "would turn negative"
-                                                          : "would fall below that of any gas");
+                       : species                            ? "would turn negative"
+                                                            : "would fall below that of any gas");
   };
   const auto warning = [&](Warning /*kind*/, const Finding& /*finding*/) {
     return fmt::format(

@@ -68,6 +68,7 @@ class StirredRun {
     density,
     is_open,
     length,
+    step,
     feed_temperature,
     last_temperature,
     first_fraction
@@ -110,7 +111,8 @@ class StirredRun {
     use(slot::t_end, length, 1, false);
     use(slot::feed_temperature, feed_temperature, 1, false);
     use(slot::feed_mass_fractions, first_fraction + n_, int(n_), false);
-    job_.fields[slot::step] = job_.fields[slot::cost] = {};
+    use(slot::step, step, 1, true);
+    job_.fields[slot::cost] = {};
     job_.fields[slot::outcome] = field_of(std::span(outcomes_));
     job_.fields[slot::diagnosis] = field_of(std::span(diagnoses_));
   }
@@ -131,8 +133,9 @@ class StirredRun {
     if (!given_.fields[slot::pressure])
       values[pressure] *= gas_constant * values[temperature] *
                           read_composition(data_.tables, job_.fields[slot::state], i).moles;
-    values[is_open] = double(given_.fields[slot::mask].get(i) != 0 &&
-                             !(values[temperature] > 0 && values[temperature] < reactor_.skip_below));
+    values[is_open] =
+        double(given_.fields[slot::mask].get(i) != 0 &&
+               !(values[temperature] > 0 && values[temperature] < reactor_.skip_below));
     const double last_save = job_.save_count > 0 ? job_.save_times[job_.save_count - 1] : 0;
     values[length] = reactor_.steady ? std::max(residence_time(i), last_save)
                                      : given_.fields[slot::t_end].get(i);
@@ -171,8 +174,8 @@ class StirredRun {
     for (int k = 0; k <= n_; ++k) {
       const double now = k < n_ ? fractions(i)[k] : row(i)[temperature],
                    before = k < n_ ? fractions(i)[2 * n_ + k] : row(i)[last_temperature],
-                   atol = options_.component_atol.empty() ? options_.atol
-                                                          : options_.component_atol[k],
+                   atol =
+                       options_.component_atol.empty() ? options_.atol : options_.component_atol[k],
                    change = std::abs(now - before) / (atol + options_.rtol * std::abs(now));
       if (!(change > most)) continue;
       most = change;
@@ -235,6 +238,15 @@ class StirredRun {
 };
 
 }  // namespace
+
+Options for_steady_search(Options options) {
+  constexpr double most_factor = 1000, loosest = 1e-3;
+  const double factor = std::clamp(loosest / options.rtol, 1.0, most_factor);
+  options.rtol *= factor;
+  options.atol *= factor;
+  for (double& atol : options.component_atol) atol *= factor;
+  return options;
+}
 
 Report run_stirred(Engine& engine, const Mechanism& mechanism, const ReactorOptions& reactor,
                    const Options& options, const Job& job, const Progress& progress) {

@@ -10,4 +10,8 @@ namespace lockstep::detail {
 Report run_stirred(Engine& engine, const Mechanism& mechanism, const ReactorOptions& reactor,
                    const Options& options, const Job& job, const Progress& progress);
 
+/// A steady state forgets the errors of the way to it, so that has looser tolerances. The result
+/// must still stand still within the given ones.
+Options for_steady_search(Options options);
+
 }  // namespace lockstep::detail

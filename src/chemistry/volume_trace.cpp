@@ -99,9 +99,11 @@ VolumeTables detail::place_trace(const VolumeTrace& trace, TableStore& store) {
   for (std::size_t i = 0; i < t.size(); ++i) {
     // A point within a level stretch would only cost a step.
     if (i > 0 && v[i - 1] == v[i] && (i + 1 == t.size() || v[i + 1] == v[i])) continue;
-    const int parts = i == 0 ? 1 : int(std::ceil(std::abs(std::log(v[i]) - std::log(v[i - 1])) / most_strain));
+    const int parts =
+        i == 0 ? 1 : int(std::ceil(std::abs(std::log(v[i]) - std::log(v[i - 1])) / most_strain));
     for (int k = 1; k < std::min(parts, most_parts); ++k) {
-      const double volume = v[i - 1] * std::pow(v[i] / v[i - 1], double(k) / std::min(parts, most_parts)),
+      const double volume = v[i - 1] *
+                            std::pow(v[i] / v[i - 1], double(k) / std::min(parts, most_parts)),
                    time = std::lerp(t[i - 1], t[i], (volume - v[i - 1]) / (v[i] - v[i - 1]));
       if (!(time > times.back() && time < t[i])) continue;
       times.push_back(time);

@@ -6,11 +6,11 @@
 #include <utility>
 
 #include "cli/commands.hpp"
-#include "study/tolerances.hpp"
-#include "support/text.hpp"
 #include "lockstep/machine.hpp"
 #include "lockstep/model.hpp"
 #include "lockstep/reactor.hpp"
+#include "study/tolerances.hpp"
+#include "support/text.hpp"
 
 namespace lockstep::cli {
 namespace {

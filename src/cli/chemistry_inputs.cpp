@@ -76,7 +76,8 @@ void ChemistryInputs::check_vessel(const ReactorOptions& reactor) const {
 std::vector<double> ChemistryInputs::fractions(const Chunk& chunk,
                                                std::span<CellRemark> remarks) const {
   if (is_premixed())
-    return premix(mechanism_, arguments_.fuel, arguments_.oxidizer, ensemble.column(chunk, phi(), 1));
+    return premix(mechanism_, arguments_.fuel, arguments_.oxidizer,
+                  ensemble.column(chunk, phi(), 1));
   const bool by_moles = has_mole_fractions();
   std::vector<double> fractions;
   for (Index i = 0; i < chunk.count; ++i) {

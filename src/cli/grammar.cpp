@@ -107,7 +107,8 @@ class Grammar {
             " gri30.yaml --fuel CH4 --sweep T=1000:1600:100 --plot delay.svg");
     add_mechanism();
     text("--criterion", a_.criterion, "KIND",
-         "rise (default); slope or slope:P, the steepest rise of T or P; first-stage; slope:OH or peak:OH, of a mole fraction");
+         "rise (default); slope or slope:P, the steepest rise of T or P; first-stage; slope:OH or "
+         "peak:OH, of a mole fraction");
     flag("--sensitivity", a_.rate_sensitivity,
          "a row for each reaction, with d ln(delay) / d ln(k)");
     flag("--summary", a_.summary, "write the spread of the delays over each sample");

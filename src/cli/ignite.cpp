@@ -80,12 +80,14 @@ class Ignite final : public Task {
     const std::vector<double> temperatures = ensemble_.column(chunk, cell_variable::temperature, 0),
                               pressures = ensemble_.column(chunk, cell_variable::pressure,
                                                            ignition_defaults::pressure),
-                              ratios = ensemble_.column(chunk, inputs_.phi(), is_premixed() ? 1 : NAN),
+                              ratios =
+                                  ensemble_.column(chunk, inputs_.phi(), is_premixed() ? 1 : NAN),
                               ends(chunk.count, end_),
                               multipliers = inputs_.rate_multipliers(chunk);
     std::vector<CellRemark> remarks(chunk.count);
     const std::vector<double> fractions = inputs_.fractions(chunk, remarks);
-    const Mixtures mixtures{temperatures, pressures, ends, fractions, multipliers, inputs_.vessels(chunk)};
+    const Mixtures mixtures{temperatures, pressures,   ends,
+                            fractions,    multipliers, inputs_.vessels(chunk)};
     std::vector<double> delays(chunk.count), sensitivities;
     std::vector<Outcome> outcomes(chunk.count);
     rows.report =
@@ -166,9 +168,10 @@ class Ignite final : public Task {
                       unignited_, ensemble_.size(), end_, advice));
     }
     if (after_trace_ > 0)
-      warnings_.push_back(fmt::format(
-          "{} systems ignited after the trace's last point, from which on the volume stays as it is",
-          after_trace_));
+      warnings_.push_back(
+          fmt::format("{} systems ignited after the trace's last point, from which on the volume "
+                      "stays as it is",
+                      after_trace_));
     if (lost_sensitivities_ > 0)
       warnings_.push_back(
           fmt::format("{} sensitivities are missing, since the run with the changed rate failed or "

@@ -65,7 +65,8 @@ void SensitivityPlot::add(const std::string& condition, int reaction, double sen
   values_.back().push_back(std::isnan(sensitivity) ? 0 : sensitivity);
 }
 
-Figure SensitivityPlot::figure(const std::string& title, const std::string& quantity, const Mechanism& mechanism) const {
+Figure SensitivityPlot::figure(const std::string& title, const std::string& quantity,
+                               const Mechanism& mechanism) const {
   std::vector<int> ranked(mechanism.reaction_count());
   std::iota(ranked.begin(), ranked.end(), 0);
   std::ranges::stable_sort(ranked, std::greater(), [this](int j) {

@@ -33,7 +33,8 @@ class SensitivityPlot {
   static bool wants(Index system);
   /// Each system's reactions, in order.
   void add(const std::string& condition, int reaction, double sensitivity);
-  Figure figure(const std::string& title, const std::string& quantity, const Mechanism& mechanism) const;
+  Figure figure(const std::string& title, const std::string& quantity,
+                const Mechanism& mechanism) const;
 
  private:
   std::vector<std::string> labels_;

@@ -40,9 +40,11 @@ class React final : public Task {
         ensemble_(inputs_.ensemble),
         reactor_(make_reactor(mechanism_, kind_, arguments, ranks, ensemble_.size())),
         warnings_(mechanism_.warnings()),
-        quantity_(arguments.sensitivity.empty() ? "" : quantity_named(mechanism_, arguments.sensitivity)),
+        quantity_(
+            arguments.sensitivity.empty() ? "" : quantity_named(mechanism_, arguments.sensitivity)),
         reactions_(quantity_.empty() ? 0 : mechanism_.reaction_count()),
-        outputs_(mechanism_, split_names(arguments.columns.empty() ? quantity_ : arguments.columns)),
+        outputs_(mechanism_,
+                 split_names(arguments.columns.empty() ? quantity_ : arguments.columns)),
         times_(save_times(arguments.save_at)),
         varied_(inputs_.varied_from(takes_mixtures(arguments) ? 0 : inputs_.phi())) {
     std::erase(varied_, int{duration});
@@ -68,7 +70,8 @@ class React final : public Task {
     for (const std::string& name : outputs_.names()) columns.push_back({name});
     for (const int variable : varied_) columns.push_back({name_of(variable)});
     if (kind_.steady) columns.push_back({"event", Column::Kind::label, {"steady"}});
-    if (!quantity_.empty()) std::ranges::copy(inputs_.reaction_columns(), std::back_inserter(columns));
+    if (!quantity_.empty())
+      std::ranges::copy(inputs_.reaction_columns(), std::back_inserter(columns));
     return columns;
   }
 
@@ -81,8 +84,8 @@ class React final : public Task {
     for (Index i = 0; i < chunk.count; ++i) {
       if (remarks[i] == CellRemark::disagrees) dts[i] = NAN;
     }
-    const std::vector<double> starts(chunk.count, start_of(kind_.volume)), first = states,
-                                     multipliers = inputs_.rate_multipliers(chunk);
+    const std::vector<double> starts(chunk.count, start_of(kind_.volume)),
+        first = states, multipliers = inputs_.rate_multipliers(chunk);
     Vessels vessels = inputs_.vessels(chunk);
     for (Index i = 0; kind_.steady && i < chunk.count; ++i) {
       if (std::isnan(dts[i])) vessels.values[Vessels::residence_time][i] = NAN;
@@ -108,7 +111,8 @@ class React final : public Task {
     };
     if (reactions_ > 0 && !arguments_.plot.empty() && SensitivityPlot::wants(system))
       sensitivity_plot_.add(condition(given, -1), int(row[row.size() - 2]), row.back());
-    if (sweep_ && tag.is_last && sweep_->wants(system) && Status(int(row[column::status])) == Status::ok)
+    if (sweep_ && tag.is_last && sweep_->wants(system) &&
+        Status(int(row[column::status])) == Status::ok)
       sweep_->add(condition(given, swept_), given(swept_), values[0] - given(temperature), values);
     if (!plot_) return;
     std::vector<double> shown;
@@ -161,7 +165,9 @@ class React final : public Task {
     form_ = {ensemble_.given(pressure), ensemble_.given(density), inputs_.has_mole_fractions()};
     if (takes_mixtures(arguments_)) {
       if (!ensemble_.given(temperature))
-        refuse("give --cells, or the initial temperature, as in --set T=1200 with --fuel or --mixture");
+        refuse(
+            "give --cells, or the initial temperature, as in --set T=1200 with --fuel or "
+            "--mixture");
       form_ = {form_.has_pressure || !form_.has_density, form_.has_density, false};
       return inputs_.check_composition();
     }
@@ -186,8 +192,9 @@ class React final : public Task {
     if (std::ssize(times_) * width() > limits::values_per_system)
       refuse("the saved states of one cell are beyond the limit of {} values",
              limits::values_per_system);
-    if (!times_.empty() && (times_.front() < start_of(kind_.volume) ||
-                            (!arguments_.dt.empty() && !ensemble_.given(duration) && times_.back() > dt_)))
+    if (!times_.empty() &&
+        (times_.front() < start_of(kind_.volume) ||
+         (!arguments_.dt.empty() && !ensemble_.given(duration) && times_.back() > dt_)))
       warnings_.emplace_back("some of --save-at lie outside the time span, and get no rows");
   }
 
@@ -221,9 +228,9 @@ class React final : public Task {
       double* state = &states[i * width()];
       std::copy_n(given, first_species, state);
       if (!ensemble_.given(pressure)) state[pressure] = ignition_defaults::pressure;
-      std::copy_n(mixtures.empty() ? given + first_fraction + (form_.by_moles ? n_ : 0)
-                                   : &mixtures[i * n_],
-                  n_, state + first_species);
+      std::copy_n(
+          mixtures.empty() ? given + first_fraction + (form_.by_moles ? n_ : 0) : &mixtures[i * n_],
+          n_, state + first_species);
       remarks[i] = std::max(
           remarks[i], complete_cell(mechanism_, form_, state[temperature], state[pressure],
                                     state[density], {state + first_species, std::size_t(n_)}));

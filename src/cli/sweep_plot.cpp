@@ -39,13 +39,15 @@ Figure SweepPlot::figure(const std::string& title, std::span<const std::string> 
     });
     shown.resize(most_quantities);
   }
-  Figure figure{.title = title, .columns = shown.size() > 1 ? 2 : 1, .panel_width = 400, .panel_height = 180};
+  Figure figure{
+      .title = title, .columns = shown.size() > 1 ? 2 : 1, .panel_width = 400, .panel_height = 180};
   const bool as_curves = order_.size() <= most_conditions;
   for (const std::size_t k : shown) {
     Panel& panel = figure.panels.emplace_back(Panel{{swept_}, {names[k], false}});
     for (const std::string& condition : order_) {
       if (as_curves || panel.series.empty())
-        panel.series.push_back({{{}}, Series::Style::points, int(panel.series.size()), as_curves ? condition : ""});
+        panel.series.push_back(
+            {{{}}, Series::Style::points, int(panel.series.size()), as_curves ? condition : ""});
       Path& path = panel.series.back().paths[0];
       for (const Row& row : curves_.at(condition))
         path.push_back({row.point.residence_time, row.values[k]});
@@ -64,8 +66,9 @@ std::vector<std::string> SweepPlot::blow_outs() const {
     for (const Row& row : curves_.at(condition)) points.push_back(row.point);
     const auto times = find_blow_out(std::move(points));
     if (times && lines.size() < most_conditions)
-      lines.push_back(fmt::format("the flame blows out between residence times of {:.4g} and {:.4g} s{}{}",
-                                  times->first, times->second, condition.empty() ? "" : ", at ", condition));
+      lines.push_back(
+          fmt::format("the flame blows out between residence times of {:.4g} and {:.4g} s{}{}",
+                      times->first, times->second, condition.empty() ? "" : ", at ", condition));
   }
   return lines;
 }

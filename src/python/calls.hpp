@@ -206,7 +206,8 @@ auto with_copies(const Copies& copies, Read read) {
   for (const auto& [path, bytes] : copies) scope.copies[path].assign(bytes.c_str(), bytes.size());
   auto result = read();
   Copies found;
-  for (const auto& [path, bytes] : scope.copies) found.emplace(path, nb::bytes(bytes.data(), bytes.size()));
+  for (const auto& [path, bytes] : scope.copies)
+    found.emplace(path, nb::bytes(bytes.data(), bytes.size()));
   return std::tuple(std::move(result), std::move(found));
 }
 

@@ -54,7 +54,8 @@ struct BoundReactor {
     const Runs runs = as_runs(arrays, 3 + mechanism.species().size(),
                               std::get<1>(arrays).size() > 0 ? mechanism.reaction_count() : 0);
     const std::string quantity = name.empty() ? "" : quantity_named(mechanism, name);
-    const std::vector starts(runs.states.begin(), name.empty() ? runs.states.begin() : runs.states.end());
+    const std::vector starts(runs.states.begin(),
+                             name.empty() ? runs.states.begin() : runs.states.end());
     std::vector<double> sensitivities;
     const Report result = released(in_use, report, [&](const Progress& progress) {
       const Report found = detail::advance_rows(solver, runs, progress, {values});
@@ -65,16 +66,19 @@ struct BoundReactor {
     return std::tuple(describe_cells(result, solver), to_numpy(std::move(sensitivities)));
   }
 
-  auto ignite(const MixtureArrays& arrays, const VesselArrays& values, const Values& delay_array, const Outcomes& bytes,
-              bool with_sensitivities, const nb::object& report) {
+  auto ignite(const MixtureArrays& arrays, const VesselArrays& values, const Values& delay_array,
+              const Outcomes& bytes, bool with_sensitivities, const nb::object& report) {
     const auto& [temperatures, pressures, ends, fractions, multipliers] = arrays;
     const std::span outcomes = as_outcomes(bytes);
     const std::size_t count = outcomes.size();
     const Mechanism& mechanism = solver.mechanism();
     const Mixtures mixtures{
-        values_of(temperatures, count), values_of(pressures, count), values_of(ends, count),
+        values_of(temperatures, count),
+        values_of(pressures, count),
+        values_of(ends, count),
         values_of(fractions, count * mechanism.species_count()),
-        values_of(multipliers, multipliers.size() > 0 ? count * mechanism.reaction_count() : 0), {values}};
+        values_of(multipliers, multipliers.size() > 0 ? count * mechanism.reaction_count() : 0),
+        {values}};
     const std::span delays = values_of(delay_array, count);
     std::vector<double> sensitivities;
     const Report result = released(in_use, report, [&](const Progress& progress) {
@@ -115,10 +119,12 @@ void bind_chemistry(nb::module_& m) {
   });
   nb::class_<Mechanism>(m, "Mechanism")
       .def_static("read",
-                  [](bool is_file, const std::string& source, const std::string& phase, const Copies& copies) {
+                  [](bool is_file, const std::string& source, const std::string& phase,
+                     const Copies& copies) {
                     return with_copies(copies, [&] {
                       if (is_file) return Mechanism(source, phase);
-                      return source.empty() ? Mechanism::hydrogen() : Mechanism::from_yaml(source, phase);
+                      return source.empty() ? Mechanism::hydrogen()
+                                            : Mechanism::from_yaml(source, phase);
                     });
                   })
       .def_prop_ro("phase", &Mechanism::phase)
@@ -141,7 +147,8 @@ void bind_chemistry(nb::module_& m) {
                    [](const BoundReactor& self) { return self.solver.info().description; })
       .def_prop_ro("method", [](const BoundReactor& self) { return self.solver.info().method; })
       .def("run", &BoundReactor::run, nb::arg(), nb::arg(), nb::arg().none())
-      .def("advance_rows", &BoundReactor::advance_rows, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("advance_rows", &BoundReactor::advance_rows, nb::arg(), nb::arg(), nb::arg(),
+           nb::arg().none())
       .def("ignite", &BoundReactor::ignite, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none());
 }

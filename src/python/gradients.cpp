@@ -21,7 +21,8 @@ struct BoundAdjoint {
     const auto& [states, parameters, starts, ends, times, weights, finals, steady] = arrays;
     const Model& model = adjoint.model();
     const std::span outcomes = as_outcomes(bytes);
-    const std::size_t count = outcomes.size(), n = model.states().size(), p = model.parameters().size();
+    const std::size_t count = outcomes.size(), n = model.states().size(),
+                      p = model.parameters().size();
     const auto if_any = [](const ConstValues& array, std::size_t size) {
       return values_of(array, array.size() > 0 ? size : 0);
     };
@@ -35,8 +36,8 @@ struct BoundAdjoint {
                             if_any(steady, count * n),
                             values_of(gradients, count * (p + n)),
                             outcomes};
-    const Report result =
-        released(in_use, report, [&](const Progress& progress) { return adjoint.run(runs, progress); });
+    const Report result = released(
+        in_use, report, [&](const Progress& progress) { return adjoint.run(runs, progress); });
     return describe(result, model);
   }
 
@@ -92,7 +93,8 @@ void bind_gradients(nb::module_& m) {
   nb::class_<BoundAdjoint>(m, "Adjoint")
       .def(nb::init<const Model&, const Settings&, const std::vector<bool>&>(),
            nb::call_guard<nb::gil_scoped_release>())
-      .def_prop_ro("backend", [](const BoundAdjoint& self) { return self.adjoint.info().description; })
+      .def_prop_ro("backend",
+                   [](const BoundAdjoint& self) { return self.adjoint.info().description; })
       .def_prop_ro("method", [](const BoundAdjoint& self) { return self.adjoint.info().method; })
       .def("run", &BoundAdjoint::run, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
 }

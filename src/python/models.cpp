@@ -61,17 +61,20 @@ struct BoundSolver {
         events_of[i].assign(events.begin(), events.end());
       }
     };
-    auto result = gathered(runs, report, [&](std::vector<double>& events, const Progress& progress) {
-      const Report found = recorder.record(runs, keep, progress);
-      for (const std::vector<double>& logged : events_of) events.insert(events.end(), logged.begin(), logged.end());
-      return found;
-    });
+    auto result =
+        gathered(runs, report, [&](std::vector<double>& events, const Progress& progress) {
+          const Report found = recorder.record(runs, keep, progress);
+          for (const std::vector<double>& logged : events_of)
+            events.insert(events.end(), logged.begin(), logged.end());
+          return found;
+        });
     std::vector<double> all, counts;
     for (const std::vector<double>& logged : steps) {
       all.insert(all.end(), logged.begin(), logged.end());
       counts.push_back(double(logged.size()) / double(recorder.record_size()));
     }
-    return std::tuple_cat(std::move(result), std::tuple(to_numpy(std::move(all)), to_numpy(std::move(counts))));
+    return std::tuple_cat(std::move(result),
+                          std::tuple(to_numpy(std::move(all)), to_numpy(std::move(counts))));
   }
   auto solve_at(const RunArrays& arrays, const ConstValues& times, const Values& saved,
                 const nb::object& report) {
@@ -167,7 +170,8 @@ void bind_models(nb::module_& m) {
   nb::class_<Model>(m, "Model")
       .def_static("read",
                   [](bool is_file, const std::string& source, const Copies& copies) {
-                    return with_copies(copies, [&] { return is_file ? Model(source) : Model::from_yaml(source); });
+                    return with_copies(
+                        copies, [&] { return is_file ? Model(source) : Model::from_yaml(source); });
                   })
       .def_prop_ro("states", &Model::states)
       .def_prop_ro("parameters", &Model::parameters)
@@ -183,11 +187,13 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("steady_events",
                    [](const Model& self) { return with_steady_event(self.events()); })
       .def("with_kept_signs", with_kept_signs)
-      .def_prop_ro("unused", [](const Model& self) { return unused_parameters(ModelAccess::data(self)); })
+      .def_prop_ro("unused",
+                   [](const Model& self) { return unused_parameters(ModelAccess::data(self)); })
       .def_prop_ro("followers", followers)
       .def("with_step_log", with_step_log)
       .def("dosed_states", dosed_states)
-      .def("with_inlets", [](const Model& self, const DosedStates& dosed) { return with_inlets(self, dosed); })
+      .def("with_inlets",
+           [](const Model& self, const DosedStates& dosed) { return with_inlets(self, dosed); })
       .def("probe", probe)
       .def("with_sensitivities", &Model::with_sensitivities)
       .def("start", fill_starts)
@@ -212,7 +218,8 @@ void bind_models(nb::module_& m) {
       .def_prop_ro("method", [](const BoundSolver& self) { return self.solver.info().method; })
       .def("advance", &BoundSolver::advance, nb::arg(), nb::arg(), nb::arg().none())
       .def("solve", &BoundSolver::solve, nb::arg(), nb::arg(), nb::arg().none())
-      .def("solve_with_steps", &BoundSolver::solve_with_steps, nb::arg(), nb::arg(), nb::arg().none())
+      .def("solve_with_steps", &BoundSolver::solve_with_steps, nb::arg(), nb::arg(),
+           nb::arg().none())
       .def("solve_at", &BoundSolver::solve_at, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def("follow", &BoundSolver::follow, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none());

@@ -40,10 +40,10 @@ Remarks detail::describe(const Report& report, const Wording& wording) {
   for (int k = 0; k < status_count; ++k) {
     const Finding& finding = report.failed[k];
     if (finding.count == 0) continue;
-    remarks.failures.push_back(fmt::format("{} failed as {}; the first is system {}{}{}",
-                                           finding.count, name(Status(k)), finding.first,
-                                           wording.failure(Status(k), finding),
-                                           Status(k) == Status::too_many_steps ? "; the option max-steps allows more" : ""));
+    remarks.failures.push_back(fmt::format(
+        "{} failed as {}; the first is system {}{}{}", finding.count, name(Status(k)),
+        finding.first, wording.failure(Status(k), finding),
+        Status(k) == Status::too_many_steps ? "; the option max-steps allows more" : ""));
   }
   for (int k = 0; k < warning_count; ++k) {
     const Finding& finding = report.warned[k];

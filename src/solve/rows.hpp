@@ -16,8 +16,12 @@ inline Index row_bytes(const Field& field) {
 /// An Outcome or a Diagnosis for each system, to be written.
 template <class T>
 Field field_of(std::span<T> records) {
-  return {reinterpret_cast<char*>(records.data()), sizeof(T), sizeof(T), 1,
-          same<T, Outcome> ? Element::outcome : Element::diagnosis, true};
+  return {reinterpret_cast<char*>(records.data()),
+          sizeof(T),
+          sizeof(T),
+          1,
+          same<T, Outcome> ? Element::outcome : Element::diagnosis,
+          true};
 }
 
 /// So that a call which is cut short still tells which systems it advanced. In host memory.

@@ -88,16 +88,18 @@ Report BasicSolver::run(const View& states, const View& parameters, const TimeSp
     names.at(array.slot) = array.name;
   }
   job.fields[slot::outcome] = Access::field(extras.outcomes, count);
-  if (!resumption.diagnoses.empty())
-    job.fields[slot::diagnosis] = field_of(resumption.diagnoses);
+  if (!resumption.diagnoses.empty()) job.fields[slot::diagnosis] = field_of(resumption.diagnoses);
   job.resumes = resumption.resumes;
   job.logs_interpolants = resumption.logs_interpolants;
   if (const auto log = resumption.step_log; !log.empty())
-    job.fields[slot::step_log] = Access::field(log, "steps", count, std::ssize(log) / count, Access::write);
+    job.fields[slot::step_log] =
+        Access::field(log, "steps", count, std::ssize(log) / count, Access::write);
   if (const auto feed = resumption.feed; !feed.empty())
-    job.fields[slot::feed] = Access::field(feed, "the feed", count, std::ssize(feed) / count, Access::read);
+    job.fields[slot::feed] =
+        Access::field(feed, "the feed", count, std::ssize(feed) / count, Access::read);
   if (const auto sums = resumption.sums; !sums.empty())
-    job.fields[slot::sums] = Access::field(sums, "the integrals", count, std::ssize(sums) / count, Access::write);
+    job.fields[slot::sums] =
+        Access::field(sums, "the integrals", count, std::ssize(sums) / count, Access::write);
   refuse_overlaps(job, names);
   job.save_times = times.data();
   job.save_count = int(times.size());

@@ -75,8 +75,9 @@ Adjoint::Adjoint(ModelData data, const Options& options, const std::vector<bool>
       integrated_(parameters_in(events_.equations(), wanted)),
       floors_(n_, least_telling_value),
       forward_(model_, options),
-      backward_(ModelAccess::make(adjoint_model(forward_.model(), events_.equations(), integrated_)),
-                backward_options(options)),
+      backward_(
+          ModelAccess::make(adjoint_model(forward_.model(), events_.equations(), integrated_)),
+          backward_options(options)),
       recorder_(forward_, true) {
   const std::vector<double>& units = forward_.model().atol_factors;
   for (std::size_t i = 0; i < units.size(); ++i) floors_[i] *= units[i];
@@ -92,7 +93,8 @@ bool Adjoint::leave_steady_state(double t, std::span<const double> state,
   equations.evaluate(t, state.data(), parameters.data());
   Cotangent of_equations{by_states, adjoint.by_parameters};
   for (int i = 0; i < int(n_); ++i) equations.pull_back(i, -multipliers[i], of_equations);
-  for (int i = 0; i < int(n_); ++i) adjoint.by_states[i] += relaxation_->moves(i) ? 0 : by_states[i];
+  for (int i = 0; i < int(n_); ++i)
+    adjoint.by_states[i] += relaxation_->moves(i) ? 0 : by_states[i];
   return true;
 }
 
@@ -101,21 +103,26 @@ Report Adjoint::run(const GradientRuns& runs, const Progress& progress) {
   const std::size_t count = runs.outcomes.size();
   if (count == 0) return {};
   const std::size_t times = runs.weights.size() / (count * n_);
-  const auto row = [](auto all, std::size_t i, std::size_t width) { return all.subspan(i * width, width); };
+  const auto row = [](auto all, std::size_t i, std::size_t width) {
+    return all.subspan(i * width, width);
+  };
   const auto adjoint_of = [&](std::size_t i) {
     const std::span gradient = row(runs.gradients, i, p_ + n_);
     return Cotangent{gradient.subspan(p_), gradient.first(p_)};
   };
   std::ranges::fill(runs.gradients, 0);
-  std::vector<double> states(runs.states.begin(), runs.states.end()), ends(runs.ends.begin(), runs.ends.end());
+  std::vector<double> states(runs.states.begin(), runs.states.end()),
+      ends(runs.ends.begin(), runs.ends.end());
   std::vector<bool> is_smooth(count, true);
   for (std::size_t i = 0; i < count && !runs.final_weights.empty(); ++i) {
     Cotangent adjoint = adjoint_of(i);
     std::ranges::copy(row(runs.final_weights, i, n_), adjoint.by_states.begin());
     if (runs.steady_states.empty() || !std::isfinite(ends[i])) continue;
-    is_smooth[i] = leave_steady_state(ends[i], row(runs.steady_states, i, n_), row(runs.parameters, i, p_), adjoint);
+    is_smooth[i] = leave_steady_state(ends[i], row(runs.steady_states, i, n_),
+                                      row(runs.parameters, i, p_), adjoint);
     // Most steady states have forgotten the way there.
-    if (times == 0 && std::ranges::count(adjoint.by_states, 0) == Index(n_)) ends[i] = runs.starts[i];
+    if (times == 0 && std::ranges::count(adjoint.by_states, 0) == Index(n_))
+      ends[i] = runs.starts[i];
   }
 
   const Progress told = scope.outside(progress);
@@ -150,7 +157,8 @@ Report Adjoint::run(const GradientRuns& runs, const Progress& progress) {
       std::ranges::fill(row(runs.gradients, i, p_ + n_), NAN);
     }
   };
-  Report report = recorder_.record({states, runs.parameters, runs.starts, ends, {}, {}, runs.outcomes}, use, told);
+  Report report = recorder_.record(
+      {states, runs.parameters, runs.starts, ends, {}, {}, runs.outcomes}, use, told);
   for (const Index i : failed_backward) {
     --report.systems;
     --report.by_status[int(Status::ok)];
@@ -162,12 +170,13 @@ Report Adjoint::run(const GradientRuns& runs, const Progress& progress) {
 void Adjoint::go_back(std::vector<BackwardPass>& passes, std::span<Outcome*> outcomes,
                       const Progress& progress) {
   const ModelData& m = backward_.model();
-  const std::size_t n = m.states.size(), p = m.parameters.size(), width = m.feed.width(), q = m.feed.sums;
+  const std::size_t n = m.states.size(), p = m.parameters.size(), width = m.feed.width(),
+                    q = m.feed.sums;
   struct Leg {
     std::size_t pass, rows;
   };
-  std::vector<Leg> legs;
-  for (std::size_t k = 0; k < passes.size(); ++k) legs.push_back({k, 0});
+  std::vector<Leg> legs(passes.size());
+  for (std::size_t k = 0; k < passes.size(); ++k) legs[k].pass = k;
   std::vector<double> states, parameters, starts, ends, sums, no_events;
   std::vector<Outcome> of_legs;
   while (!legs.empty()) {
@@ -176,7 +185,8 @@ void Adjoint::go_back(std::vector<BackwardPass>& passes, std::span<Outcome*> out
     std::ranges::stable_sort(legs, std::greater(), &Leg::rows);
     for (std::span rest(legs); !rest.empty();) {
       const std::size_t room = rest[0].rows * width,
-                        count = std::clamp<std::size_t>(limits::recorded_values / room, 1, rest.size());
+                        count =
+                            std::clamp<std::size_t>(limits::recorded_values / room, 1, rest.size());
       if (feed_.size() < count * room) feed_ = std::vector<double>(count * room);
       states.resize(count * n);
       parameters.resize(count * p);
@@ -187,18 +197,27 @@ void Adjoint::go_back(std::vector<BackwardPass>& passes, std::span<Outcome*> out
       for (std::size_t k = 0; k < count; ++k)
         std::tie(starts[k], ends[k]) = passes[rest[k].pass].begin_leg(
             {&states[k * n], n}, {&parameters[k * p], p}, {&feed_[k * room], room});
-      backward_.solve({states, parameters, starts, ends, {}, {}, of_legs, {},
+      backward_.solve({states,
+                       parameters,
+                       starts,
+                       ends,
+                       {},
+                       {},
+                       of_legs,
+                       {},
                        {.feed = std::span(feed_).first(count * room), .sums = sums}},
                       no_events, progress);
       for (std::size_t k = 0; k < count; ++k) {
         Outcome& outcome = *outcomes[rest[k].pass];
         const std::span integrals = std::span(sums).subspan(k * q, q);
         passes[rest[k].pass].end_leg({&states[k * n], n}, integrals);
-        if (of_legs[k].status == Status::ok && !std::isfinite(std::reduce(integrals.begin(), integrals.end())))
+        if (of_legs[k].status == Status::ok &&
+            !std::isfinite(std::reduce(integrals.begin(), integrals.end())))
           of_legs[k].status = Status::non_finite;
         add_work(outcome, of_legs[k]);
         if (of_legs[k].status == Status::ok) continue;
-        outcome.status = of_legs[k].status == Status::bad_input ? Status::non_finite : of_legs[k].status;
+        outcome.status =
+            of_legs[k].status == Status::bad_input ? Status::non_finite : of_legs[k].status;
         outcome.t = of_legs[k].t;
       }
       rest = rest.subspan(count);

@@ -1,5 +1,5 @@
-// The gradient of a weighted sum of a solution's states, at a cost that hardly grows with the number
-// of parameters. docs/gradients.md has the method.
+// The gradient of a weighted sum of a solution's states, at a cost that hardly grows with the
+// number of parameters. docs/gradients.md has the method.
 #pragma once
 
 #include "study/backward_pass.hpp"
@@ -40,7 +40,8 @@ class Adjoint {
   /// Turns the weights of a steady state into those of the state at the end of the search for it.
   bool leave_steady_state(double t, std::span<const double> state,
                           std::span<const double> parameters, Cotangent& adjoint);
-  void go_back(std::vector<BackwardPass>& passes, std::span<Outcome*> outcomes, const Progress& progress);
+  void go_back(std::vector<BackwardPass>& passes, std::span<Outcome*> outcomes,
+               const Progress& progress);
 
   AdjointEvents events_;
   Model model_;

@@ -28,7 +28,8 @@ AdjointEvents::AdjointEvents(ModelData& model)
       if (results[i] != no_node) event.changed.push_back(i);
     }
   };
-  for (const EventData& event : model.events) add(event.rule, surfaces_of(g, event), event.set, false);
+  for (const EventData& event : model.events)
+    add(event.rule, surfaces_of(g, event), event.set, false);
   const auto moves = [&g](Differentiator& /*differentiator*/, NodeId surface) {
     return g[surface].uses_state || g[surface].uses_parameter;
   };
@@ -59,7 +60,8 @@ std::pair<int, double> AdjointEvents::surface_of(Event& event, const Instant& in
       surface_reach * std::sqrt(epsilon<double>) * (std::abs(t) + std::abs(instant.last_step));
   std::pair found(-1, 0.0);
   for (int j = 0; j < event.surfaces.size(); ++j) {
-    const double rate = event.surfaces.rate(j, rates), distance = std::abs(event.surfaces.value(j) / rate);
+    const double rate = event.surfaces.rate(j, rates),
+                 distance = std::abs(event.surfaces.value(j) / rate);
     if (!(distance <= nearest)) continue;
     nearest = distance;
     found = {j, rate};
@@ -107,14 +109,16 @@ void AdjointEvents::pull_back(const Instant& instant, Cotangent& adjoint) {
     Event& event = *actions[k];
     const std::size_t source = read_after(event, instant, std::span(states).first(k + 2));
     Cotangent of_action{std::span(read).subspan(source * n_, n_), adjoint.by_parameters};
-    for (const int i : event.changed) event.results.pull_back(i, std::exchange(lambda[i], 0), of_action);
+    for (const int i : event.changed)
+      event.results.pull_back(i, std::exchange(lambda[i], 0), of_action);
     for (std::size_t i = 0; i < n_; ++i) lambda[i] += read[k * n_ + i];
     by_delay += of_action.by_time;
     const auto [surface, rate] = surface_of(event, instant);
     if (surface < 0) continue;
     const double shift = along_flow(states[k]);
     Cotangent of_surface{by_surfaces, adjoint.by_parameters};
-    event.surfaces.pull_back(surface, -(std::exchange(by_delay, -shift) + shift) / rate, of_surface);
+    event.surfaces.pull_back(surface, -(std::exchange(by_delay, -shift) + shift) / rate,
+                             of_surface);
   }
   for (std::size_t i = 0; i < n_; ++i) lambda[i] += by_surfaces[i];
 

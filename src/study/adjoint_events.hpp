@@ -13,7 +13,9 @@ class AdjointEvents {
   explicit AdjointEvents(ModelData& model);
 
   /// Whether an adjoint can jump at this event.
-  bool matters(int event) const { return events_[event].rule.changes_state || events_[event].rule.stops; }
+  bool matters(int event) const {
+    return events_[event].rule.changes_state || events_[event].rule.stops;
+  }
   Partials& equations() { return equations_; }
 
   struct Instant {
@@ -38,7 +40,8 @@ class AdjointEvents {
   std::pair<int, double> surface_of(Event& event, const Instant& instant);
   const std::vector<double>& rates_at(double t, const double* state, const double* parameters);
   /// The number of the events before it after which an action has read the state.
-  std::size_t read_after(Event& event, const Instant& instant, std::span<const double* const> states);
+  std::size_t read_after(Event& event, const Instant& instant,
+                         std::span<const double* const> states);
 
   std::size_t n_;
   Partials equations_;

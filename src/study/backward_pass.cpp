@@ -22,7 +22,8 @@ BackwardPass::BackwardPass(const Forward& forward, Cotangent adjoint,
   for (std::size_t k = 0; k < forward.times.size(); ++k) {
     if (std::ranges::count(forward.weights.subspan(k * n_, n_), 0) == Index(n_)) continue;
     const double t = time_of(k);
-    is_defined_ = is_defined_ && !std::isnan(t) && !is_after(forward.start, t) && !is_clearly_before(t_, t);
+    is_defined_ =
+        is_defined_ && !std::isnan(t) && !is_after(forward.start, t) && !is_clearly_before(t_, t);
     observations_.push_back(k);
   }
   if (!is_defined_) return;
@@ -32,7 +33,8 @@ BackwardPass::BackwardPass(const Forward& forward, Cotangent adjoint,
 }
 
 std::size_t BackwardPass::step_before(double t) const {
-  const auto numbers = std::views::iota(std::size_t{0}, forward_.recording.steps.size() / step_size_);
+  const auto numbers =
+      std::views::iota(std::size_t{0}, forward_.recording.steps.size() / step_size_);
   return std::ranges::partition_point(
              numbers, [&](std::size_t k) { return is_after(t, step(k)[logged::begin]); }) -
          numbers.begin();
@@ -61,19 +63,23 @@ void BackwardPass::find_scales(std::span<const double> floors) {
     interpolate(step_before(time_of(k)), time_of(k), sizes_);
     take(forward_.weights.subspan(k * n_, n_), sizes_);
   }
-  // As for a forward sensitivity, a derivative by an initial value of next to nothing has 1 as its unit.
+  // As for a forward sensitivity, a derivative by an initial value of next to nothing has 1 as its
+  // unit.
   for (std::size_t i = 0; i < n_; ++i)
-    sizes_[i] = std::max(std::abs(forward_.last_state[i]),
-                         std::abs(forward_.first_state[i]) < floors[i] ? floors[i] / least_telling_value : 0);
+    sizes_[i] = std::max(
+        std::abs(forward_.last_state[i]),
+        std::abs(forward_.first_state[i]) < floors[i] ? floors[i] / least_telling_value : 0);
   for (std::size_t k = 0; k * step_size_ < forward_.recording.steps.size(); ++k) {
-    for (std::size_t i = 0; i < n_; ++i) sizes_[i] = std::max(sizes_[i], std::abs(step(k)[logged::state + i]));
+    for (std::size_t i = 0; i < n_; ++i)
+      sizes_[i] = std::max(sizes_[i], std::abs(step(k)[logged::state + i]));
   }
 }
 
 std::size_t BackwardPass::prepare_leg(AdjointEvents& events) {
   const auto matters = [&](std::size_t k) { return events.matters(int(event(k)[1])); };
   // A save sees the state after the events of its time.
-  for (; !observations_.empty() && !is_clearly_before(time_of(observations_.back()), t_); observations_.pop_back()) {
+  for (; !observations_.empty() && !is_clearly_before(time_of(observations_.back()), t_);
+       observations_.pop_back()) {
     for (std::size_t i = 0; i < n_; ++i)
       adjoint_.by_states[i] += forward_.weights[observations_.back() * n_ + i];
   }
@@ -100,7 +106,8 @@ std::pair<double, double> BackwardPass::begin_leg(std::span<double> state,
                                                   std::span<double> feed) {
   std::ranges::fill(state, 0);
   for (std::size_t i = 0; i < n_; ++i) state[i] = adjoint_.by_states[i] * sizes_[i] / scale_;
-  const auto fed = std::ranges::copy(sizes_, std::ranges::copy(forward_.parameters, parameters.begin()).out).out;
+  const auto fed =
+      std::ranges::copy(sizes_, std::ranges::copy(forward_.parameters, parameters.begin()).out).out;
   std::fill(fed, parameters.end(), 0);
 
   double* row = feed.data();
@@ -110,7 +117,8 @@ std::pair<double, double> BackwardPass::begin_leg(std::span<double> state,
     double* const jumps = row + 1;
     std::fill_n(jumps, n_, 0);
     // Steps and times that differ only by rounding share a row.
-    for (; !observations_.empty() && !is_clearly_before(time_of(observations_.back()), t); observations_.pop_back()) {
+    for (; !observations_.empty() && !is_clearly_before(time_of(observations_.back()), t);
+         observations_.pop_back()) {
       for (std::size_t i = 0; i < n_; ++i)
         jumps[i] += forward_.weights[observations_.back() * n_ + i] * sizes_[i] / scale_;
     }
@@ -128,7 +136,8 @@ std::pair<double, double> BackwardPass::begin_leg(std::span<double> state,
 
 void BackwardPass::end_leg(std::span<const double> state, std::span<const double> sums) {
   for (std::size_t i = 0; i < n_; ++i) adjoint_.by_states[i] = state[i] * scale_ / sizes_[i];
-  for (std::size_t k = 0; k < sums.size(); ++k) adjoint_.by_parameters[integrated_[k]] += sums[k] * scale_;
+  for (std::size_t k = 0; k < sums.size(); ++k)
+    adjoint_.by_parameters[integrated_[k]] += sums[k] * scale_;
   t_ = leg_end_;
 }
 

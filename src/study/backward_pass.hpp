@@ -12,8 +12,8 @@ class BackwardPass {
   struct Forward {
     Recording recording;
     std::span<const double> first_state, last_state, parameters;
-    double start, end;              ///< The second is where it did end.
-    std::span<const double> times;  ///< In any order; NaN is none.
+    double start, end;                ///< The second is where it did end.
+    std::span<const double> times;    ///< In any order; NaN is none.
     std::span<const double> weights;  ///< Of the state at each time.
   };
 

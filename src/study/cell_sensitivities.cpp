@@ -11,7 +11,8 @@
 namespace lockstep::detail {
 
 std::string quantity_named(const Mechanism& mechanism, const std::string& name) {
-  const bool is_species = name != "T" && name != "P" && std::ranges::count(mechanism.species(), name) > 0;
+  const bool is_species =
+      name != "T" && name != "P" && std::ranges::count(mechanism.species(), name) > 0;
   const std::array wanted{is_species ? "X_" + name : name};
   const CellOutputs outputs(mechanism, wanted, "sensitivity");
   if (outputs.names().size() != 1) refuse("sensitivity takes one quantity, not {}", quote(name));
@@ -58,7 +59,9 @@ std::vector<double> find_cell_sensitivities(const Reactor& reactor, const std::s
           std::exp(k % 2 == 0 ? change : -change);
     }
     std::vector<Outcome> outcomes(2 * count);
-    const auto systems_done = [&](Index done) { return progress(Index((first + done / 2) / reactions)); };
+    const auto systems_done = [&](Index done) {
+      return progress(Index((first + done / 2) / reactions));
+    };
     advance_rows(trials, {states, multipliers, {}, ends, {}, {}, outcomes},
                  progress ? Progress(systems_done) : Progress(), of_trials, feeds);
     const std::vector<double> values = output.values(plain, std::move(states), multipliers);

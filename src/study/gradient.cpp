@@ -63,11 +63,19 @@ Report GradientSolver::solve(std::span<const double> values, double t_start, dou
   const std::vector<double> starts(count, t_start), ends(count, t_end);
   std::vector<Outcome> unwanted(outcomes.empty() ? count : 0);
   for (std::size_t i = 0; i < count; ++i)
-    parts_->starter.fill(values.data() + i * given, t_start, parameters.data() + i * p, &states[i * n]);
-  const Report report =
-      parts_->adjoint.run({states, parameters, starts, ends, sum.times, sum.weights, sum.final_weights, {},
-                           partial, outcomes.empty() ? unwanted : outcomes},
-                          scope.outside(progress));
+    parts_->starter.fill(values.data() + i * given, t_start, parameters.data() + i * p,
+                         &states[i * n]);
+  const Report report = parts_->adjoint.run({states,
+                                             parameters,
+                                             starts,
+                                             ends,
+                                             sum.times,
+                                             sum.weights,
+                                             sum.final_weights,
+                                             {},
+                                             partial,
+                                             outcomes.empty() ? unwanted : outcomes},
+                                            scope.outside(progress));
   for (std::size_t i = 0; i < count; ++i) {
     std::copy_n(&partial[i * (p + n)], p + n, &gradients[i * width]);
     parts_->starter.pull_back(values.data() + i * given, t_start, parameters.data() + i * p,

@@ -130,7 +130,8 @@ bool Relaxation::find_multipliers(std::span<double> weights, std::span<double> m
   }
   for (const std::size_t total : plain_.dependent_rows()) {
     const double of_total = std::exchange(multipliers[moving_[total]], 0);
-    for (std::size_t k = 0; k < n; ++k) weights[moving_[k]] += of_total * matrix_[k * n + total].value;
+    for (std::size_t k = 0; k < n; ++k)
+      weights[moving_[k]] += of_total * matrix_[k * n + total].value;
   }
   return true;
 }

@@ -74,7 +74,14 @@ auto StepRecorder::run_batch(const Runs& runs, std::span<const Waiting> batch, s
   }
   std::vector<Outcome> outcomes(count);
   std::vector<Diagnosis> diagnoses(count);
-  solver_.solve({states, parameters, starts, ends, runs.save_times, saved, outcomes, {},
+  solver_.solve({states,
+                 parameters,
+                 starts,
+                 ends,
+                 runs.save_times,
+                 saved,
+                 outcomes,
+                 {},
                  {false, diagnoses, {log_.get(), count * row}, with_interpolants_}},
                 events, progress);
 

@@ -20,16 +20,17 @@ std::span<T> rows_of(std::span<T> all, std::size_t systems, std::size_t first, s
 
 Runs some_of(const Runs& runs, std::size_t first, std::size_t count) {
   const auto rows = [&](auto all) { return rows_of(all, runs.outcomes.size(), first, count); };
-  return {rows(runs.states),
-          rows(runs.parameters),
-          rows(runs.starts),
-          rows(runs.ends),
-          runs.save_times,
-          rows(runs.saved),
-          rows(runs.outcomes),
-          rows(runs.steps),
-          {runs.resumption.resumes, rows(runs.resumption.diagnoses), rows(runs.resumption.step_log),
-           runs.resumption.logs_interpolants, rows(runs.resumption.feed), rows(runs.resumption.sums)}};
+  return {
+      rows(runs.states),
+      rows(runs.parameters),
+      rows(runs.starts),
+      rows(runs.ends),
+      runs.save_times,
+      rows(runs.saved),
+      rows(runs.outcomes),
+      rows(runs.steps),
+      {runs.resumption.resumes, rows(runs.resumption.diagnoses), rows(runs.resumption.step_log),
+       runs.resumption.logs_interpolants, rows(runs.resumption.feed), rows(runs.resumption.sums)}};
 }
 
 }  // namespace
@@ -137,7 +138,8 @@ Report TrajectorySolver::solve_with_room(const Runs& runs, std::vector<double>& 
          saved,
          outcomes,
          steps,
-         {.resumes = runs.resumption.resumes, .logs_interpolants = runs.resumption.logs_interpolants}},
+         {.resumes = runs.resumption.resumes,
+          .logs_interpolants = runs.resumption.logs_interpolants}},
         later_events, progress ? Progress(unchanged) : Progress());
 
   const double* later = later_events.data();

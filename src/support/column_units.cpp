@@ -72,7 +72,12 @@ const std::map<std::string, Conversion>& units_of(Quantity quantity) {
        {"%", {1e-2}},
        {"ppm", {1e-6}},
        {"ppb", {1e-9}}},
-      {{"1/s", {1}}, {"s-1", {1}}, {"1/ms", {1e3}}, {"ms-1", {1e3}}, {"%/s", {1e-2}}, {"%/ms", {10}}}};
+      {{"1/s", {1}},
+       {"s-1", {1}},
+       {"1/ms", {1e3}},
+       {"ms-1", {1e3}},
+       {"%/s", {1e-2}},
+       {"%/ms", {10}}}};
   return tables[int(quantity)];
 }
 

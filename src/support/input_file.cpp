@@ -112,11 +112,13 @@ File open_input(const std::filesystem::path& path) {
     File file = open_original(path);
     std::string bytes;
     char buffer[1 << 16];
-    while (std::feof(file.get()) == 0 && std::ferror(file.get()) == 0 && bytes.size() <= limits::copied_bytes)
+    while (std::feof(file.get()) == 0 && std::ferror(file.get()) == 0 &&
+           bytes.size() <= limits::copied_bytes)
       bytes.append(buffer, std::fread(buffer, 1, sizeof buffer, file.get()));
     if (std::ferror(file.get()) != 0 || std::fseek(file.get(), 0, SEEK_SET) != 0)
       refuse("{}: cannot read: {}", path.string(), last_error());
-    if (bytes.size() <= limits::copied_bytes) innermost_scope->copies[path.string()] = std::move(bytes);
+    if (bytes.size() <= limits::copied_bytes)
+      innermost_scope->copies[path.string()] = std::move(bytes);
     return file;
   }
   const std::string& bytes = innermost_scope->copies[path.string()];

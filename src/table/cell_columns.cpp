@@ -300,8 +300,8 @@ Variables variables_of(const Mechanism& mechanism, const VesselTest& lacking) {
         if (lack.empty())
           meanings[i] = vessel_column(name, number, first_rate - Vessels::count + number);
         else
-          warnings.push_back(fmt::format("without {}, the column {} only passes through", lack,
-                                         quote(name)));
+          warnings.push_back(
+              fmt::format("without {}, the column {} only passes through", lack, quote(name)));
       }
       if (meanings[i].variable == ColumnMeaning::text && has(of_results, name)) {
         if (earlier_result) meanings[i].variable = ColumnMeaning::ignored;

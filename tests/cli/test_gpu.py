@@ -113,6 +113,22 @@ events: {look: {at: [0, 2], set: {seen: seen + 1}}}
     assert (last["event"], last["x"], last["seen"]) == ("steady", pytest.approx(0.25), 2)
 
 
+def test_laboratory_reactors_agree_with_the_cpu():
+    """In one test, so that their kernel is compiled once."""
+    write("stroke.csv", "t,V\n0,1\n1e-5,0.8\n1,0.8\n")
+    for vessel in (
+        "--set T=1100 --dt 2e-5 --volume stroke.csv --set heat_loss=1e6 --set T_wall=500",
+        "--set T=1100 --dt 2e-5 --reactor const-volume --set pressure_rise=1e4",
+        "--set T=300 --reactor stirred --lit --steady --set residence_time=1e-4",
+    ):
+        command = "react", HYDROGEN, "--fuel", "H2", *vessel.split(), "--columns", "T,P,Y_OH"
+        (host,) = rows(run(*command).stdout)
+        done = simulated(*command, "--backend", "cuda", "--gpu-check", "false")
+        assert "teams of" in done.stderr
+        for name in ("T", "P", "Y_OH"):
+            assert rows(done.stdout)[0][name] == pytest.approx(host[name], rel=1e-5)
+
+
 def test_a_first_call_loads_one_kernel_and_says_once_that_the_driver_compiles():
     command = (
         "ignite",

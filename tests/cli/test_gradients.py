@@ -24,7 +24,10 @@ DOSED = {
 
 
 @pytest.mark.parametrize("method", [None, DIRK, "Dormand-Prince-7-4-5"])
-@pytest.mark.parametrize("case", [name for name in CASES if "constraints" not in CASES[name][0] and name != "a root at zero"])
+@pytest.mark.parametrize(
+    "case",
+    [name for name in CASES if "constraints" not in CASES[name][0] and name != "a root at zero"],
+)
 def test_closed_forms_at_the_default_tolerance(case, method):
     model, end, forms = CASES[case]
     solution = lockstep.solve(model, (0, end), method=method)

@@ -48,7 +48,9 @@ def test_data_arrays_broadcast_by_name():
     data = lockstep.solve(PAIR, (0, 1), {"A": first}, {"a": a}, t_eval=[0.5, 1]).to_xarray()
     assert data.A.dims == ("site", "dose", "t")
     xr.testing.assert_allclose(
-        data.A.reset_coords(drop=True), (first * np.exp(-a * data.t)).sel(site=a.site).transpose(*data.A.dims), rtol=1e-5
+        data.A.reset_coords(drop=True),
+        (first * np.exp(-a * data.t)).sel(site=a.site).transpose(*data.A.dims),
+        rtol=1e-5,
     )
 
 

@@ -48,6 +48,12 @@ def test_a_mechanism_takes_its_file_along():
     assert delays[0] == delays[1] > 0
 
 
+def test_a_lambda_travels_as_its_trace():
+    model = lockstep.Model(lambda t, y, k: -k * y)
+    before = lockstep.solve(model, (0, 1), [2], {"k": 1}).y
+    assert lockstep.solve(travelled(model), (0, 1), [2], {"k": 1}).y == before
+
+
 def test_solvers_and_results():
     y = np.ones((1, 1))
     travelled(lockstep.Solver(decay(), rtol=1e-11)).advance(y, np.ones((1, 1)), (0, 1))

@@ -64,7 +64,7 @@ def test_events_and_dense_output():
 
 def test_an_event_may_stop_only_at_its_third_time():
     crossing = event(lambda t, y: y[0], terminal=3)
-    result = lockstep.solve_ivp(lambda t, y: [y[1], -y[0]], (0, 100), [1, 0], events=crossing)
+    result = lockstep.solve_ivp(lambda t, y: [y[1], -y[0]], (0, np.inf), [1, 0], events=crossing)
     np.testing.assert_allclose(result.t_events[0], np.pi * np.array([0.5, 1.5, 2.5]), rtol=1e-5)
     assert result.t[-1] == result.t_events[0][-1]
 

@@ -116,8 +116,9 @@ def branches_in_a_loop(t, y):
 
 
 def searches(t, y):
-    for start, rate in [(0.8, 3), (0.4, 1)]:
+    for start, value in [(0.8, 3), (0.4, 1)]:
         if t > start:
+            rate = value
             break
     else:
         rate = 0.2
@@ -312,6 +313,10 @@ def test_doubtful_arguments_warn():
         lockstep.solve(lambda t, y, a, b: -a * y, (0, 1), [1], {"a": 1, "b": [1, 2]})
     with pytest.warns(UserWarning, match="one vector"):
         lockstep.solve(lambda t, y, k: -k * y, (0, 1), [1, 2], [1, 2])
+    with pytest.warns(UserWarning, match="one vector"):
+        lockstep.solve(lambda t, y, p: -p[0] * y, (0, 1), [1], [1, 2, 3])
+    with pytest.warns(UserWarning, match="one for each state"):
+        lockstep.solve(lambda t, y, k: -k * y, (0, 1), [1, 2], {"k": [1, 2]})
 
 
 def test_a_model_traces_once():

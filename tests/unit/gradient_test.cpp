@@ -7,7 +7,8 @@ using namespace lockstep;
 
 /// y = 2 a exp(-k t), weighted at t = 0.5 and at the end.
 TEST(Gradient, OfAWeightedSumWithAnInitialValueThatFollows) {
-  const Model model = Model::from_yaml("parameters: {k: 1, a: 3}\nstates: {y: 2*a}\nequations: {y: -k*y}");
+  const Model model =
+      Model::from_yaml("parameters: {k: 1, a: 3}\nstates: {y: 2*a}\nequations: {y: -k*y}");
   GradientSolver solver(model, {"k"}, {.backend = Backend::cpu});
   ASSERT_EQ(solver.names(), (std::vector<std::string>{"k", "a", "y"}));
   const std::vector<double> rates{2, NAN}, times{0.5}, weights{10, 10}, last{1, 1};

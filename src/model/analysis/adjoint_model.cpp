@@ -25,13 +25,15 @@ ModelData adjoint_model(const ModelData& model, const Partials& equations,
       leaves.push_back(add(m.parameters, m.parameter_nodes, Op::parameter, ""));
     return leaves;
   };
-  const std::vector<Term> given = parameters(model.parameters.size()), sizes = parameters(n), sums = parameters(integrated.size());
+  const std::vector<Term> given = parameters(model.parameters.size()), sizes = parameters(n),
+                          sums = parameters(integrated.size());
   parameters(1);
   const std::vector<Term> step = parameters(2),
                           interpolant = parameters(std::size_t(n) * (1 + max_dense_degree));
   m.feed = {n, int(step.size() + interpolant.size()), int(sums.size())};
 
   std::vector<Term> lambdas;
+  lambdas.reserve(n);
   for (int i = 0; i < n; ++i)
     lambdas.push_back(add(m.states, m.state_nodes, Op::state, model.states[i]) * (-1 / sizes[i]));
   const Term theta = (Term{&g, g.leaf(Op::time)} - step[0]) * step[1];
@@ -42,7 +44,8 @@ ModelData adjoint_model(const ModelData& model, const Partials& equations,
     Term value = interpolant[max_dense_degree * n + i];
     for (int r = max_dense_degree - 1; r >= 0; --r) value = value * theta + interpolant[r * n + i];
     // An interpolant may ring below zero where the steps did not.
-    const bool is_radicand = (model.kinds[i] & under_root) != 0 && (model.kinds[i] & keeps_sign) != 0;
+    const bool is_radicand =
+        (model.kinds[i] & under_root) != 0 && (model.kinds[i] & keeps_sign) != 0;
     return (is_radicand ? max(value, value.number(0)) : value).id;
   };
 
@@ -52,13 +55,13 @@ ModelData adjoint_model(const ModelData& model, const Partials& equations,
   for (int i = 0; i < n; ++i) weights.push_back(own.leaf(Op::state, n + i));
   const std::map<NodeId, NodeId> derivatives = reverse_derivatives(own, equations.roots(), weights);
   for (int k = 0; k < n + std::ssize(integrated); ++k) {
-    const auto found = derivatives.find(k < n ? own.leaf(Op::state, k) : own.leaf(Op::parameter, integrated[k - n]));
+    const auto found = derivatives.find(k < n ? own.leaf(Op::state, k)
+                                              : own.leaf(Op::parameter, integrated[k - n]));
     wanted.push_back(found == derivatives.end() ? own.constant(0) : found->second);
   }
   const std::vector<NodeId> rows = g.import(own, wanted, leaf_for);
   const auto plus = [&g](NodeId a, NodeId b) { return g.make(Op::add, a, b); };
-  for (int i = 0; i < n; ++i)
-    m.equations.push_back((Term{&g, rows[i]} * sizes[i]).id);
+  for (int i = 0; i < n; ++i) m.equations.push_back((Term{&g, rows[i]} * sizes[i]).id);
   const std::span integrands = std::span(rows).subspan(n);
   const NodeId time = g.leaf(Op::time);
   const std::vector<NodeId> by_time = Differentiator(g).derivatives(time, integrands);
@@ -69,9 +72,11 @@ ModelData adjoint_model(const ModelData& model, const Partials& equations,
   NodeId witness = g.constant(0);
   for (std::size_t k = 0; k < sums.size(); ++k) {
     // Weights of both signs and of no pattern, so that no errors cancel by symmetry.
-    const double weight = (k % 2 == 0 ? 1 : -1) * (0.5 + std::fmod(double(k) * std::numbers::phi, 1));
+    const double weight =
+        (k % 2 == 0 ? 1 : -1) * (0.5 + std::fmod(double(k) * std::numbers::phi, 1));
     const Term size = abs(given[integrated[k]]);
-    witness = plus(witness, (Term{&g, integrands[k]} * ((0 < size).choose(size, size.number(1)) * weight)).id);
+    witness = plus(
+        witness, (Term{&g, integrands[k]} * ((0 < size).choose(size, size.number(1)) * weight)).id);
   }
   add(m.states, m.state_nodes, Op::state, "the gradient");
   m.equations.push_back(witness);

@@ -5,8 +5,8 @@
 // so that q ends as G's derivative by the parameters. J is taken on the interpolants of the
 // solution's steps, which come through a feed. Each lambda is carried times the size of its state,
 // so that one atol suits them all. The q are no states, but integrals; see quadrature.hpp.
-// A fast flux can magnify small errors of lambda in them, so one weighted sum of them all is a state
-// too, for the sake of its error test.
+// A fast flux can magnify small errors of lambda in them, so one weighted sum of them all is a
+// state too, for the sake of its error test.
 #pragma once
 
 #include "model/analysis/data.hpp"

@@ -8,8 +8,8 @@ namespace lockstep::detail {
 
 std::vector<NodeId> find_invariants(const ModelData& m) {
   std::vector<NodeId> roots;
-  for (const auto* list :
-       {&m.equations, &m.explicit_terms, &m.jacobian, &m.explicit_jacobian, &m.time_derivative, &m.integrands, &m.integrand_slopes})
+  for (const auto* list : {&m.equations, &m.explicit_terms, &m.jacobian, &m.explicit_jacobian,
+                           &m.time_derivative, &m.integrands, &m.integrand_slopes})
     roots.insert(roots.end(), list->begin(), list->end());
   const Graph& g = m.graph;
   // A sum or a product is no dearer than fetching its value.
@@ -25,7 +25,8 @@ std::vector<NodeId> find_invariants(const ModelData& m) {
     };
     // The last parameters may be fed, and the delays of tangents follow them.
     const int p = int(m.parameters.size());
-    const bool changes = node.op == Op::parameter && node.value >= (m.feed.values > 0 ? m.feed.first_sum(p) : p);
+    const bool changes =
+        node.op == Op::parameter && node.value >= (m.feed.values > 0 ? m.feed.first_sum(p) : p);
     varies[id] = node.uses_state || node.uses_time || changes || inherits(varies);
     costly[id] = node.op == Op::divide || node.op > Op::select || inherits(costly);
     // A condition is not a number, and cannot be kept as one.

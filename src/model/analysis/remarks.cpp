@@ -75,7 +75,8 @@ std::string bad_value(const ModelData& m, const std::optional<SystemValues>& sys
   if (!system) return "";
   for (std::size_t j = 0; j < m.parameters.size(); ++j) {
     if (!std::isfinite(system->parameters[j]))
-      return fmt::format(", whose parameter {} is {}", quote(m.parameters[j]), system->parameters[j]);
+      return fmt::format(", whose parameter {} is {}", quote(m.parameters[j]),
+                         system->parameters[j]);
   }
   for (std::size_t i = 0; i < m.states.size(); ++i) {
     if (!std::isfinite(system->state[i]))

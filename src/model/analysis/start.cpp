@@ -91,21 +91,23 @@ void Starter::pull_back(const double* inputs, double t, const double* parameters
                         const double* state, std::span<double> slopes) {
   if (!factors_) {
     std::vector<NodeId> roots;
+    roots.reserve(sources_.size() + m_.aliases.size());
     for (const Source& source : sources_) roots.push_back(source.factor);
     for (const Alias& alias : m_.aliases) roots.push_back(alias.factor);
     factors_.emplace(m_.graph, roots);
   }
-  factors_->evaluate(t, state, parameters);
+  Partials& factors = *factors_;
+  factors.evaluate(t, state, parameters);
   const std::size_t p = m_.parameters.size();
   Cotangent sum{slopes.subspan(p), slopes.first(p)};
   const auto number = [this](NodeId leaf) { return int(&source_of(leaf) - sources_.data()); };
   for (const NodeId id : std::views::reverse(order_)) {
     if (!is_input(m_.graph[id])) continue;
     const int input = source_of(id).input;
-    factors_->pull_back(number(id), slopes[number(id)] * (input < 0 ? 1 : inputs[input]), sum);
+    factors.pull_back(number(id), slopes[number(id)] * (input < 0 ? 1 : inputs[input]), sum);
   }
   for (int k = int(sources_.size()); const Alias& alias : m_.aliases) {
-    slopes[k] = slopes[number(alias.target)] * factors_->value(k);
+    slopes[k] = slopes[number(alias.target)] * factors.value(k);
     ++k;
   }
 }

@@ -125,7 +125,8 @@ class SwitchFinder {
     event.when = (turns_true ? condition.choose(1, -1) : condition.choose(-1, 1)).id;
     event.rule.changes_state = true;
     event.set.assign(m_.states.size(), no_node);
-    return {event, edge.surface.id, weight(edge, rate(differentiator, edge, before)), before, after};
+    return {event, edge.surface.id, weight(edge, rate(differentiator, edge, before)), before,
+            after};
   }
 
   NodeId weight(const Edge& edge, NodeId rate) const {

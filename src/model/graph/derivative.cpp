@@ -1,5 +1,5 @@
-// Forward-mode symbolic differentiation. In pure reverse mode, the branch of an `if` that is not taken
-// could multiply a NaN into the derivative of the one that is.
+// Forward-mode symbolic differentiation. In pure reverse mode, the branch of an `if` that is not
+// taken could multiply a NaN into the derivative of the one that is.
 #include <numbers>
 #include <set>
 #include <stdexcept>

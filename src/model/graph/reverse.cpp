@@ -22,7 +22,8 @@ class SharedFactors {
       pending.pop_back();
       if (!seen.insert(id).second) continue;
       ++counts_[{of, id}];
-      if (g_[id].op == Op::negate || g_[id].op == Op::multiply) pending.push_back(g_[id].operands[0]);
+      if (g_[id].op == Op::negate || g_[id].op == Op::multiply)
+        pending.push_back(g_[id].operands[0]);
       if (g_[id].op == Op::multiply) pending.push_back(g_[id].operands[1]);
     }
   }

@@ -30,8 +30,7 @@ class Writer {
                           std::string_view indent = "    ") const {
     const StraightLine code(graph_, roots, shortening_);
     std::string text;
-    for (std::size_t k = 0; k < code.lines.size(); ++k)
-      text += definition(code, k, indent);
+    for (std::size_t k = 0; k < code.lines.size(); ++k) text += definition(code, k, indent);
     for (std::size_t i = 0; i < roots.size(); ++i) {
       if (roots[i] != no_node)
         text += fmt::format("{}{}[{}] = v{};\n", indent, target, index(i), code.results[i]);
@@ -45,14 +44,16 @@ class Writer {
     std::vector<std::string> lines(code.lines.size());
     for (std::size_t k = 0; k < lines.size(); ++k) lines[k] = definition(code, k, "    ");
     for (std::size_t i = 0; i < roots.size(); ++i) {
-      if (roots[i] != no_node) lines[code.results[i]] += fmt::format("    out[{}] = v{};\n", i, code.results[i]);
+      if (roots[i] != no_node)
+        lines[code.results[i]] += fmt::format("    out[{}] = v{};\n", i, code.results[i]);
     }
     return join(lines, "");
   }
 
  private:
   static std::string definition(const StraightLine& code, std::size_t k, std::string_view indent) {
-    return fmt::format("{}const {} v{} = {};\n", indent, code.lines[k].is_condition() ? "auto" : "T", k, line_text(code.lines[k]));
+    return fmt::format("{}const {} v{} = {};\n", indent,
+                       code.lines[k].is_condition() ? "auto" : "T", k, line_text(code.lines[k]));
   }
 
   const Graph& graph_;
@@ -213,8 +214,9 @@ std::string functor_source(const ModelData& m, std::string_view name, bool inter
   if (m.has_triggers()) text += "  static constexpr bool triggers = true;\n";
   if (m.logs_steps) text += "  static constexpr bool logs_steps = true;\n";
   if (m.feed.values > 0)
-    text += fmt::format("  static constexpr lockstep::detail::FeedShape feed_shape{{{}, {}, {}}};\n",
-                        m.feed.jumps, m.feed.values, m.feed.sums);
+    text +=
+        fmt::format("  static constexpr lockstep::detail::FeedShape feed_shape{{{}, {}, {}}};\n",
+                    m.feed.jumps, m.feed.values, m.feed.sums);
   if (!m.knots.empty())
     text += fmt::format("  static constexpr double knot_count = {};\n", m.knot_count);
   const auto uses_state = [&m](NodeId id) { return m.graph[id].uses_state; };

@@ -9,7 +9,8 @@ namespace lockstep::detail {
 
 struct ModelSizes {
   static constexpr int events = 1;  ///< It may have some.
-  static constexpr bool triggers = true, carries_tangents = true, is_guarded_model = true, logs_steps = true;
+  static constexpr bool triggers = true, carries_tangents = true, is_guarded_model = true,
+                        logs_steps = true;
   int states, parameters;
   int order, tangents, surfaces, first_switch;
   FeedShape feed_shape;
@@ -80,10 +81,11 @@ struct InterpretedSystem : FunctorSystem<ModelSizes> {
   LOCKSTEP_INLINE typename S::Mask observe(const S& s) const {
     if (functor.feed_shape.sums > 0) {
       auto* const locals = s.locals().data;
-      add_integrals(s, s.plan.tableaus[0], [&](bool by_time, const auto& t, auto v) LOCKSTEP_LAMBDA {
-        interpret(programs[by_time ? Role::integrand_slopes : Role::integrands], t, v.data, locals,
-                  locals + functor.feed_shape.first_sum(parameter_count()));
-      });
+      add_integrals(
+          s, s.plan.tableaus[0], [&](bool by_time, const auto& t, auto v) LOCKSTEP_LAMBDA {
+            interpret(programs[by_time ? Role::integrand_slopes : Role::integrands], t, v.data,
+                      locals, locals + functor.feed_shape.first_sum(parameter_count()));
+          });
     }
     return typename S::Mask(false);
   }

@@ -43,9 +43,10 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
   if (m.has_pattern()) problem.pattern = m.pattern;
   problem.tangents = m.tangents.count;
   problem.tangent_entries = tangent_entries_of(m.pattern, problem);
-  problem.usual_team = problem.in_registers || m.has_constraints() || problem.tangents > 0 || m.feed.values > 0
-                           ? 0
-                           : functor_team(problem.size);
+  problem.usual_team =
+      problem.in_registers || m.has_constraints() || problem.tangents > 0 || m.feed.values > 0
+          ? 0
+          : functor_team(problem.size);
   problem.kinds = m.kinds;
   problem.knots = double(m.knot_count);
   problem.atol = scaled_atol(m, options);

@@ -39,7 +39,8 @@ std::vector<ModelProcedure> procedures_of(const ModelData& m) {
       {Role::time_derivative, "time_derivative", "", m.autonomous ? Nodes() : m.time_derivative,
        at_point | in_steps},
       {Role::integrands, "add_integrands", "", m.integrands, at_point | in_steps | in_place},
-      {Role::integrand_slopes, "add_integrand_slopes", "", m.integrand_slopes, at_point | in_steps | in_place},
+      {Role::integrand_slopes, "add_integrand_slopes", "", m.integrand_slopes,
+       at_point | in_steps | in_place},
   };
   std::erase_if(all, [](const ModelProcedure& procedure) { return procedure.roots.empty(); });
   for (ModelProcedure& procedure : all) {

@@ -19,7 +19,7 @@ def floats(value: ArrayLike, name: str) -> Array:
     if type(value) in (float, int):
         return np.array(value, np.float64)
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
-        return np.asarray(value.astype(np.float64).filled(np.nan))
+        return np.asarray(np.ma.filled(value.astype(np.float64), np.nan))
     if hasattr(value, "iloc") and getattr(getattr(value, "dtype", None), "kind", "O") in "fiub":
         return np.asarray(value.to_numpy(np.float64, na_value=np.nan))  # type: ignore[union-attr]
     if isinstance(value, list) and value and isinstance(value[0], np.ma.MaskedArray):

@@ -273,7 +273,7 @@ class Systems:
             names = [f"rate_{j + 1}" for j in range(mechanism.n_reactions)]
             for key in rates:
                 self.multipliers[:, index_of(key, names, "rate multiplier")] = self.column(str(key))
-        self.vessels = [
+        self.vessels: list[list[float]] = [
             self.column(key).tolist() if key in self.values else [] for key in _core.VESSEL_NAMES
         ]
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
 from ._arguments import Array, common_shape, floats, index_of, save_times, settings, spread
 from ._built import Built
 from ._labels import Axes, aligned, is_labelled

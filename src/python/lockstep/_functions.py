@@ -11,7 +11,7 @@ import numpy as np
 from ._arguments import Array, common_shape, index_of
 from ._built import Built
 from ._traced_arrays import TracedArray, objects, wrapped
-from ._tracing import Job, Start, flat, trace
+from ._tracing import Call, Job, Start, flat, trace
 
 _BUNDLE = re.compile(
     r"_*(p|ps|pars?|params?|parms?|parameters|theta|args|consts?|constants|c|q)?_*", re.I
@@ -44,12 +44,12 @@ class _NamedTraced(_Named, TracedArray):
     pass
 
 
-class _NamedFloats(_Named, np.ndarray[Any, Any]):  # type: ignore[misc]
+class _NamedFloats(_Named, np.ndarray[Any, Any]):
     pass
 
 
 def _named(values: Any, names: Sequence[str], is_traced: bool, opened: list[bool]) -> Any:
-    array = (
+    array: Any = (
         objects(values).view(_NamedTraced)
         if is_traced
         else np.array(values, float).view(_NamedFloats)
@@ -170,10 +170,10 @@ def trace_function(
     initial: Mapping[str, Array],
     given: Mapping[str, Array],
     by_name: bool,
-    from_list: bool = False,
+    as_given: Any,
     with_defaults: bool = False,
 ) -> Built:
-    """`by_name` and `from_list` say how the user gave the parameters."""
+    """`as_given` are the parameters in the form that the user gave them."""
     check_order(function)
     states, names = list(initial), list(given)
     binding = _Binding(function, names, by_name)
@@ -192,13 +192,31 @@ def trace_function(
 
     starts = starts_among(span, list(initial.values()), list(given.values()))
     built = trace(Job(function, call, states, names, starts), with_defaults)
-    if binding.bundle and not opened and not _BUNDLE.fullmatch(binding.bundle):
-        if by_name and len(binding.rest) == 1:
-            index_of(binding.rest[0], [slot.name for slot in binding.slots], "parameter")
-        if from_list and len(names) > 1:
-            warnings.warn(
-                f"the list of {len(names)} values is taken as one vector {binding.bundle!r} of one "
-                f"system; for a sweep, write {{{binding.bundle!r}: values}}",
-                stacklevel=5,
-            )
+    may_be_one = binding.bundle and not opened and not _BUNDLE.fullmatch(binding.bundle)
+    if may_be_one and by_name and len(binding.rest) == 1:
+        index_of(binding.rest[0], [slot.name for slot in binding.slots], "parameter")
+    is_list = isinstance(as_given, list) and len(names) > 1
+    if is_list and binding.bundle and (may_be_one or built.unused >= set(names[1:])):
+        warnings.warn(
+            f"the list of {len(names)} values is taken as one vector {binding.bundle!r} of one "
+            f"system; for a sweep, write {{{binding.bundle!r}: values}}",
+            stacklevel=5,
+        )
+    for k, name in enumerate(names if isinstance(as_given, Mapping) and len(states) > 1 else ()):
+        if isinstance(as_given.get(name), list) and given[name].shape == (len(states),):
+            _warn_if_also_a_vector(call, starts[0], k, name, given[name])
     return built
+
+
+def _warn_if_also_a_vector(call: Call, start: Start, k: int, name: str, values: Array) -> None:
+    parameters = [*start.parameters[:k], values, *start.parameters[k + 1 :]]
+    try:
+        with np.errstate(all="ignore"):
+            call(lambda value: value, np.float64(start.t_span[0]), start.state.copy(), parameters)
+    except (ValueError, TypeError):
+        return
+    warnings.warn(
+        f"the list of {len(values)} values of {name!r} could have one for each state, but is taken "
+        "as a sweep. To be clear, give an array for a sweep, and a name to each state's value",
+        stacklevel=6,
+    )

@@ -58,7 +58,7 @@ def by_inputs(ensemble: Ensemble, start: tuple[Array, ...], partial: Array) -> A
 def gradient_of(solution: Solution, weights: Any) -> dict[str, Array]:
     ensemble, times = solution._ensemble, solution._times
     built = ensemble.built
-    start = y, p, starts, ends = ensemble.start(built)
+    start = _, p, starts, ends = ensemble.start(built)
     n, count = len(built.states), ensemble.count
     by_states, by_parameters = np.zeros((*solution._rows.shape[:-1], n)), np.zeros_like(p)
     if isinstance(weights, Mapping):

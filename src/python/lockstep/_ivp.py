@@ -26,6 +26,8 @@ _METHODS = {
 _NOT_NEEDED = "jac", "jac_sparsity", "lband", "uband"
 # SciPy has no such limit, so it is far above that of `solve`.
 _MAX_STEPS = 2_000_000
+# Stands for an infinite end, before which an event is to stop the run.
+_ENDLESS = 1e20
 
 
 def _options(method: Any, given: Mapping[str, Any], n: int, is_complex: bool) -> dict[str, Any]:
@@ -34,7 +36,7 @@ def _options(method: Any, given: Mapping[str, Any], n: int, is_complex: bool) ->
     options = {"max_steps": _MAX_STEPS, "method": _METHODS.get(name, name) or None} | options
     if options.get("rtol") is not None:
         options["rtol"] = max(float(np.min(options["rtol"])), 100 * np.finfo(float).eps)
-    if np.ndim(options.get("atol")) > 0:
+    if np.ndim(options.get("atol", 0)) > 0:
         options["atol"] = np.tile(np.broadcast_to(options["atol"], n), 1 + is_complex)
     return options
 
@@ -120,6 +122,8 @@ def solve_ivp(
     marks: dict[int, Varied] = {}
     substituted(args, lambda mark: marks.setdefault(id(mark), mark))
     entries, is_complex = _initial_values(y0)
+    if not entries:
+        raise ValueError("`y0` is empty")
     n = len(entries) // (1 + is_complex)
     first, last = (end.values if isinstance(end, Varied) else end for end in t_span)
     parameters, states = (
@@ -154,10 +158,11 @@ def solve_ivp(
                 f"the function never uses the entry {str(mark)[:60]} of args", stacklevel=2
             )
     logs_steps = times is None or dense_output
+    span = span[0], np.where(np.isinf(span[1]), np.copysign(_ENDLESS, span[1]), span[1])
     ensemble = Ensemble(built, given, initial, span, axes, {}, warns=False)
     built = built.derived("with_step_log") if logs_steps else built
     chosen = _options(method, options, n, is_complex)
-    if np.ndim(chosen.get("atol")) > 0:
+    if np.ndim(chosen.get("atol", 0)) > 0:
         chosen["atol"] = np.pad(
             chosen["atol"], (0, len(built.states) - len(states)), constant_values=1
         )

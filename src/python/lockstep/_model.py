@@ -1,5 +1,6 @@
 import copy
 import os
+import pickle
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -75,11 +76,20 @@ class Model:
                 initial,
                 given,
                 by_name,
-                isinstance(as_given, list),
+                as_given,
                 with_defaults,
             )
         self._last = self._traces[key]
         return self._last
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A function that has been traced need not pickle, as a lambda does not."""
+        if self._function is not None and self._last is not None:
+            try:
+                pickle.dumps(self._function)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                return vars(self) | {"_function": None}
+        return vars(self)
 
     @property
     def _built(self) -> Built:

@@ -19,11 +19,16 @@ _SCALES = {"lin": 0.0, "log": 1.0, "log10": float(np.log(10))}
 
 
 def _warn_of_undefined(total: Array, stages: list[Stage]) -> None:
-    undefined = np.isnan(total) & np.logical_not(np.any([stage.failed.any(0) for stage in stages], 0))
+    undefined = np.isnan(total) & np.logical_not(
+        np.any([stage.failed.any(0) for stage in stages], 0)
+    )
     if undefined.any():
         warnings.warn(
             f"the likelihood is undefined at {undefined.sum()} points, as where the logarithm of "
-            f"an observable is taken below 0; the first is row {undefined.argmax()}", FailureWarning, 3)
+            f"an observable is taken below 0; the first is row {undefined.argmax()}",
+            FailureWarning,
+            3,
+        )
 
 
 class PetabProblem:
@@ -61,7 +66,7 @@ class PetabProblem:
                 raise ValueError(
                     f"{path}: {name!r} is not in the model or in the table of parameters"
                 )
-        self._values = np.array([parameter.nominal for parameter in tables.parameters])
+        self._values = np.array([parameter.values[0] for parameter in tables.parameters])
         self._estimated = [
             k for k, parameter in enumerate(tables.parameters) if parameter.is_estimated
         ]
@@ -74,7 +79,7 @@ class PetabProblem:
         self.names = [parameter.name for parameter in estimated]
         self._bases = np.array([_SCALES[parameter.scale] for parameter in estimated])
         with np.errstate(all="ignore"):
-            linear = np.array([parameter[1:4] for parameter in estimated]).reshape(-1, 3).T
+            linear = np.array([parameter.values for parameter in estimated]).reshape(-1, 3).T
             self.nominal, self.lower, self.upper = np.where(
                 self._bases > 0, np.log(linear) / self._bases, linear
             )

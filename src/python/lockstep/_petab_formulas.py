@@ -97,7 +97,9 @@ class OfParameters:
 
     def pull_back(self, parameters: Array, weights: Array, gradient: Array) -> None:
         for formula, used, columns in self._groups:
-            gradient[:, used] += formula.pull_back(parameters[:, used], row_sums(weights[:, columns]))
+            gradient[:, used] += formula.pull_back(
+                parameters[:, used], row_sums(weights[:, columns])
+            )
 
 
 # The name of the measured value in a likelihood. It is no id of PEtab's.

@@ -48,7 +48,8 @@ class Plan:
         self.stages: list[list[Leg]] = [[] for _ in keys]
         placed: dict[tuple[int, str], list[tuple[int, int, Measurement, dict[str, Any]]]] = {}
         for name, own in periods.items():
-            before, in_force = None, {}
+            before = None
+            in_force: dict[str, Any] = {}
             for k, (start, end, changes) in enumerate(own):
                 stage = keys.index((k, math.isinf(end)))
                 rows = [row for row in by_experiment[name] if self._period_of(row, own) == k]
@@ -79,7 +80,9 @@ class Plan:
         used = {str(symbol) for formula in set(formulas) for symbol in formula.free_symbols}
         for name in (name for each in changes for name in each):
             if name not in used and not self.output_of(name):
-                raise ValueError(f"a condition sets {name!r}, which neither the model nor a formula has")
+                raise ValueError(
+                    f"a condition sets {name!r}, which neither the model nor a formula has"
+                )
 
     def output_of(self, name: str) -> str | None:
         """What an id of PEtab's stands for in the model, if anything."""

@@ -10,9 +10,7 @@ from ._arguments import optional
 
 class Parameter(NamedTuple):
     name: str
-    nominal: float  # These three are on the linear scale.
-    lower: float
-    upper: float
+    values: list[float]  # The nominal one and the bounds, on the linear scale.
     scale: str
     is_estimated: bool
 
@@ -101,13 +99,13 @@ def _read_first(path: Path, config: Any) -> Tables:
     parameters = [
         Parameter(
             name,
-            *(
+            [
                 float(cell(row, column, math.nan))
                 for column in ("nominalValue", "lowerBound", "upperBound")
-            ),
+            ],
             row["parameterScale"],
             bool(int(row["estimate"])),
-        )  # type: ignore[call-arg]
+        )
         for name, row in problem.parameter_df.iterrows()
     ]
     files = [file for part in config["problems"] for file in part["sbml_files"]]
@@ -168,10 +166,10 @@ def _read_second(path: Path, config: Any) -> Tables:
     parameters = [
         Parameter(
             each.id,
-            *(math.nan if x is None else x for x in (each.nominal_value, each.lb, each.ub)),
+            [math.nan if x is None else x for x in (each.nominal_value, each.lb, each.ub)],
             "lin",
             each.estimate,
-        )  # type: ignore[call-arg]
+        )
         for each in problem.parameters
     ]
     aliases = {each.petab_id: each.model_id for each in problem.mappings if each.model_id}

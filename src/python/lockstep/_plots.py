@@ -39,7 +39,8 @@ def _path(solution: Solution) -> tuple[Array, Callable[[str], Array]]:
         new_records(1).view(np.uint8),
     )
     solver = kept(_core.Solver, built, 1, solution._options)
-    steps = Steps(*solver.solve_with_steps(runs, True, None)[2:], runs, True)
+    _, _, log, counts = solver.solve_with_steps(runs, True, None)
+    steps = Steps(log, counts, runs, True)
     times, states = steps.sampled(0, _POINTS_IN_A_STEP)
     return times, lambda name: evaluate(built, name, points(times, states, p, np.zeros(len(times))))
 
@@ -56,7 +57,11 @@ def _final_values(solution: Solution, axis: Any, values: Array) -> tuple[str, Ar
     (across,) = single[label]
     x = along(varied[label], (across,))
     curves = np.moveaxis(values, across, -1).reshape(-1, len(x))
-    others = {name: v.take(0, across) for name, v in varied.items() if across not in axes_of(v)}
+    others = {
+        name: np.asarray(v.take(0, across))
+        for name, v in varied.items()
+        if across not in axes_of(v)
+    }
     every = -(-len(curves) // _MOST_CURVES)
     for k, (curve, text) in enumerate(zip(curves, _labels(others, len(curves)), strict=True)):
         color = (

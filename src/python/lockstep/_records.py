@@ -21,7 +21,7 @@ def _is_missing(cell: object) -> bool:
 
 def _column(values: Any) -> NDArray[Any]:
     if isinstance(values, np.ma.MaskedArray):
-        return np.asarray(values.astype(object).filled(np.nan))
+        return np.asarray(np.ma.filled(values.astype(object), np.nan))
     return np.asarray(values)
 
 

@@ -297,6 +297,7 @@ class Shadows:
         is_python = bool(real.__flags__ & (1 << 9)) and type(real) in (type, abc.ABCMeta)
         if is_library(real.__module__) or not is_python or issubclass(real, BaseException):
             return real
+        metaclass: Any = type(real)
         # A hierarchy of its own, so that `super()` reaches the shadows of the bases.
         members = {
             name: item
@@ -304,7 +305,7 @@ class Shadows:
             if name in ("__module__", "__slots__", "__orig_bases__")
         }
         shadow = self._keep(
-            real, type(real)(real.__name__, tuple(map(self, real.__bases__)), members)
+            real, metaclass(real.__name__, tuple(map(self, real.__bases__)), members)
         )
         for name, item in vars(real).items():
             if isinstance(item, property):

@@ -166,6 +166,7 @@ class Scalar(np.lib.mixins.NDArrayOperatorsMixin):
     """What real and complex traced numbers share. _traced_arrays.py brings NumPy to them."""
 
     tape: Tape
+    __array_ufunc__: Any = None
     shape, ndim, size = (), 0, 1
 
     def __getattr__(self, name: str) -> Callable[..., Any]:

@@ -140,7 +140,7 @@ def _is_mask(key: Any) -> bool:
 
 class TracedArray(np.ndarray[Any, Any]):
     __array_ufunc__ = _array_ufunc
-    __array_function__ = _array_function
+    __array_function__: Any = _array_function
 
     def __getitem__(self, key: Any) -> Any:
         if _is_mask(key) and key.shape == self.shape:
@@ -180,7 +180,7 @@ class TracedArray(np.ndarray[Any, Any]):
         kind = np.dtype(dtype).kind
         return np.trunc(self) if kind in "iu" else self != 0 if kind == "b" else self.copy()
 
-    dot, mean, var, std = (functools.partialmethod(f) for f in (np.dot, np.mean, np.var, np.std))  # type: ignore[assignment]
+    dot, mean, var, std = (functools.partialmethod(f) for f in (np.dot, np.mean, np.var, np.std))
 
     @property  # type: ignore[misc]
     def real(self) -> Any:

@@ -1,6 +1,7 @@
 """Traced forms of those functions of NumPy and SciPy that cannot work on arrays of objects."""
 
 import functools
+import operator
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -47,7 +48,7 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 @form_of("numpy.piecewise")
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Any:
-    if np.ndim(x) > 0 and np.ndim(condlist[0]) == 0 or is_traced(condlist):
+    if (np.ndim(x) > 0 and np.ndim(condlist[0]) == 0) or is_traced(condlist):
         condlist = [condlist]
     pieces = [f(x, *args, **options) if callable(f) else f for f in funclist]
     result = pieces[-1] if len(pieces) > len(condlist) else 0.0
@@ -166,7 +167,7 @@ def linear(function: Callable[[Any], Any], x: Any) -> Any:
     """A linear function is its matrix, which calls on the unit vectors give."""
     x = objects(x)
     units = np.eye(x.size).reshape(x.size, *x.shape)
-    real, imaginary = (each(lambda z, part=part: getattr(z, part), x.ravel()) for part in ("real", "imag"))
+    real, imaginary = (each(operator.attrgetter(part), x.ravel()) for part in ("real", "imag"))
     total = np.stack([function(unit) for unit in units], -1) @ real
     if holds_traced(imaginary) or np.any(constants(imaginary)):
         total = total + np.stack([function(1j * unit) for unit in units], -1) @ imaginary
@@ -182,7 +183,10 @@ def _linear_form(name: str, place: int) -> None:
         others = [*args[:place], *args[place + 1 :], *options.values()]
         if holds_traced(others):
             raise TypeError(f"{short} can be traced only in its argument {place + 1}")
-        real, plain = getattr(sys.modules[module], short), constants(args[:place] + args[place + 1 :])
+        real, plain = (
+            getattr(sys.modules[module], short),
+            constants(args[:place] + args[place + 1 :]),
+        )
         return linear(lambda x: real(*plain[:place], x, *plain[place:], **options), args[place])
 
 
@@ -236,9 +240,9 @@ def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
 
 @form_of("numpy.gradient")
 def _gradient(f: Any, *spacing: Any, **options: Any) -> Any:
-    if np.ndim(f) != 1:
-        raise TypeError("np.gradient can be traced only for one row of values")
-    return np.gradient(np.eye(len(f)), *constants(spacing), **options | {"axis": 0}) @ _array(f)
+    if np.ndim(f) != 1 and not isinstance(options.get("axis"), int):
+        raise TypeError("np.gradient can be traced only along one axis")
+    return linear(lambda unit: np.gradient(unit, *constants(spacing), **options), f)
 
 
 @form_of("numpy.full")

@@ -31,12 +31,10 @@ def _polynomial_at(pieces: Any, x: Traced) -> Any:
     return values if pieces.extrapolate else where((x < knots[0]) | (x > knots[-1]), np.nan, values)
 
 
-def spline_at(
-    knots: Any, coefficients: Any, degree: int, x: Traced, extrapolate: Any = True
-) -> Any:
+def spline_at(tck: Any, x: Any, extrapolate: Any = True) -> Any:
     from scipy.interpolate import PPoly
 
-    coefficients = np.asarray(coefficients)
+    knots, coefficients, degree = tck[0], np.asarray(tck[1]), tck[2]
     values = np.empty(coefficients.shape[1:], object)
     for index in np.ndindex(values.shape):
         pieces = PPoly.from_spline((knots, coefficients[(slice(None), *index)], degree))
@@ -52,7 +50,7 @@ def _interp1d_at(table: Any, x: Traced) -> Any:
     extrapolates = isinstance(table.fill_value, str)
     values = np.empty(rows.shape[1:], object)
     if hasattr(table, "_spline"):
-        values[...] = spline_at(*table._spline.tck, x).reshape(values.shape)
+        values[...] = spline_at(table._spline.tck, x).reshape(values.shape)
     for index in np.ndindex(values.shape) if not hasattr(table, "_spline") else ():
         y = rows[(slice(None), *index)]
         if kind == "linear":
@@ -73,7 +71,7 @@ def _interp1d_at(table: Any, x: Traced) -> Any:
 
 def _univariate_at(spline: Any, x: Traced) -> Any:
     low, high = spline.get_knots()[[0, -1]]
-    values = spline_at(*spline._eval_args, np.clip(x, low, high) if spline.ext == 3 else x)
+    values = spline_at(spline._eval_args, np.clip(x, low, high) if spline.ext == 3 else x)
     return (
         where((x < low) | (x > high), 0.0 if spline.ext == 1 else np.nan, values)
         if spline.ext in (1, 2)
@@ -107,12 +105,13 @@ class _Interpolant:
 
 @form_of("scipy.interpolate.splev")
 def _splev(x: Any, tck: Any) -> Any:
-    return _Interpolant(sys.modules["scipy.interpolate"].BSpline(*constants(tuple(tck))), _bspline_at)(x)
+    return _Interpolant(
+        sys.modules["scipy.interpolate"].BSpline(*constants(tuple(tck))), _bspline_at
+    )(x)
 
 
 def _bspline_at(spline: Any, x: Traced) -> Any:
-    knots, coefficients, degree = spline.tck
-    return spline_at(knots, coefficients, degree, x, spline.extrapolate)
+    return spline_at(spline.tck, x, spline.extrapolate)
 
 
 class _Normal:

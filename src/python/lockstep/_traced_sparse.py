@@ -110,7 +110,9 @@ class Sparse(StandIn):
     tocsr = tocsc = tocoo = copy = _same
 
 
-def _diagonals(is_matrix: bool, diagonals: Any, offsets: Any = 0, shape: Any = None, **_: Any) -> Sparse:
+def _diagonals(
+    is_matrix: bool, diagonals: Any, offsets: Any = 0, shape: Any = None, **_: Any
+) -> Sparse:
     if np.ndim(offsets) == 0:
         diagonals, offsets = [diagonals] if np.ndim(diagonals[0]) == 0 else diagonals, [offsets]
     shape = shape or (np.size(diagonals[0]) + abs(offsets[0]),) * 2

@@ -54,7 +54,7 @@ def _place_of(function: Any) -> Place:
     for inner in (
         function,
         getattr(function, "func", None),
-        getattr(type(function), "__call__", None),
+        type(function).__call__,
     ):
         if code := getattr(inner, "__code__", None):
             return code.co_filename, code.co_firstlineno

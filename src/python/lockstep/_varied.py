@@ -38,7 +38,7 @@ def substituted(
     if isinstance(value, Varied):
         return replace(value)
     if getattr(value, "dtype", None) == "object" and hasattr(value, "flat"):
-        items = dict(enumerate(value.flat))
+        items: dict[Any, Any] = dict(enumerate(value.flat))
     elif isinstance(value, list | tuple | dict):
         items = dict(value) if isinstance(value, dict) else dict(enumerate(value))
     elif hasattr(value, "__dataclass_fields__") and not isinstance(value, type):

@@ -85,10 +85,10 @@ struct LaboratoryEquations {
     });
     Team::sum_each(capacity, warmed_feed, heating, moles_rate);
     const L inverse_capacity = closed.vessel.inverse_capacity(capacity);
-    const L from_outside = (flow * (values[fresh_enthalpy] - kelvin * warmed_feed) -
-                            values[loss] * (kelvin - values[wall_temperature]) -
-                            moles * kelvin * wall.rate) *
-                           inverse_capacity;
+    const L from_outside =
+        (flow * (values[fresh_enthalpy] - kelvin * warmed_feed) -
+         values[loss] * (kelvin - values[wall_temperature]) - moles * kelvin * wall.rate) *
+        inverse_capacity;
     // The signal's slope is of_heating * heating + of_moles * moles_rate.
     const L per_total = signal == Signal::pressure
                             ? L(1) / (wall.volume * locals[Closed::given_moles])

@@ -43,7 +43,7 @@ struct FrozenGas {
   /// Over R, and per mass.
   struct State {
     L total;
-    L entropy;  ///< At one pressure, and but for a constant.
+    L entropy;                   ///< At one pressure, and but for a constant.
     L capacity, capacity_slope;  ///< cp, and its derivative by ln T.
   };
   LOCKSTEP_FN State at(const L& kelvin) const {

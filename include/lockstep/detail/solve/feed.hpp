@@ -17,7 +17,9 @@ struct FeedShape {
   int values = 0;
   int sums = 0;  ///< The parameters before that, to which integrals are added; see quadrature.hpp.
 
-  LOCKSTEP_FN constexpr int first_sum(int parameters) const { return parameters - values - 1 - sums; }
+  LOCKSTEP_FN constexpr int first_sum(int parameters) const {
+    return parameters - values - 1 - sums;
+  }
   LOCKSTEP_FN constexpr int width() const { return 1 + jumps + values; }
 };
 

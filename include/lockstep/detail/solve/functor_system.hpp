@@ -64,8 +64,9 @@ struct FunctorSystem {
       feature::arbitrary | feature::only_if(additive, feature::additive) |
       feature::only_if(has_events, feature::events) |
       feature::only_if(triggers, feature::triggers) |
-      feature::only_if(HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F> || HasFeed<F>,
-                       feature::stops) |
+      feature::only_if(
+          HasBreakpoints<F> || HasKnots<F> || HasSwitchTimes<F> || HasConditions<F> || HasFeed<F>,
+          feature::stops) |
       feature::only_if(HasFeed<F>, feature::observer) |
       feature::only_if(HasStepLog<F>, feature::step_log) |
       feature::only_if(HasStateKinds<F>, feature::state_kinds) |
@@ -399,10 +400,12 @@ struct FunctorSystem {
     if constexpr (FeedShape(F::feed_shape).sums > 0) {
       const Parameters<L, Team> p(s.locals());
       L* const sums = p.data + FeedShape(F::feed_shape).first_sum(fixed_parameters);
-      add_integrals(s, s.plan.tableaus[0], [&](bool by_time, const L& t, Vec<L, Team> v) LOCKSTEP_LAMBDA {
-        if (by_time) functor.add_integrand_slopes(t, States<L, Team>(v).data, p.data, sums);
-        else functor.add_integrands(t, States<L, Team>(v).data, p.data, sums);
-      });
+      add_integrals(s, s.plan.tableaus[0],
+                    [&](bool by_time, const L& t, Vec<L, Team> v) LOCKSTEP_LAMBDA {
+                      if (by_time)
+                        functor.add_integrand_slopes(t, States<L, Team>(v).data, p.data, sums);
+                      else functor.add_integrands(t, States<L, Team>(v).data, p.data, sums);
+                    });
       p.write_to(s.locals());
     }
     return typename S::Mask(false);

@@ -118,8 +118,8 @@ LOCKSTEP_INLINE Rejection<typename S::Lane> check_interpolant(const S& s, const 
   coarse = coarse && (c.clock.next_save < c.trial.end || c.steps.failures < 8);
   const auto at_save = coarse && c.clock.next_save < c.trial.end;
   c.steps.step_to_saves = c.steps.step_to_saves || at_save;
-  const auto halved =
-      c.trial.crossing || typename S::Mask(watches(s) || logs_interpolants(s)) || holds_many_saves(s, at_save, c.trial.end);
+  const auto halved = c.trial.crossing || typename S::Mask(watches(s) || logs_interpolants(s)) ||
+                      holds_many_saves(s, at_save, c.trial.end);
   return {coarse, Reason::interpolant, select(halved, Time(0.5), Time(1))};
 }
 

@@ -1,5 +1,6 @@
 // What looks at each accepted step: the watch, the events, the saves, the log and the change. A new
-// observer says in needs_interpolant whether it must see inside the step, and does its work in observe_step.
+// observer says in needs_interpolant whether it must see inside the step, and does its work in
+// observe_step.
 #pragma once
 
 #include "lockstep/detail/step/events.hpp"

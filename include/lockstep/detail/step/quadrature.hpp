@@ -9,8 +9,8 @@
 
 namespace lockstep::detail {
 
-/// `add(by_time, t, v)` adds g(t, v), or else its derivative by t, to the integrals. A lane that has
-/// not accepted a step gets v = 0.
+/// `add(by_time, t, v)` adds g(t, v), or else its derivative by t, to the integrals. A lane that
+/// has not accepted a step gets v = 0.
 template <class S, class Add>
 LOCKSTEP_INLINE void add_integrals(const S& s, const Tableau& m, Add add) {
   using L = typename S::Lane;

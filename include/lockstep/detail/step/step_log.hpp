@@ -33,9 +33,8 @@ LOCKSTEP_INLINE void log_step(const S& s, typename S::Time reached) {
   for (int lane = 0; lane < S::width; ++lane) {
     const Index last = Index(at(c.counts.steps, lane)) * size;
     if (!test(accepted, lane) || last > log.components) continue;
-    const auto put = [&, system = c.occupants[lane].system](int i, double value) LOCKSTEP_LAMBDA {
-      log.as<double>(system, int(last) - size + i) = value;
-    };
+    const auto put = [&, system = c.occupants[lane].system](int i, double value)
+                         LOCKSTEP_LAMBDA { log.as<double>(system, int(last) - size + i) = value; };
     if (S::Team::leads()) {
       put(logged::begin, c.clock.now(lane));
       put(logged::end, c.clock.time(lane, at(reached, lane)));

@@ -136,7 +136,7 @@ LOCKSTEP_INLINE void watch_step(const S& s) {
     const L since = S::has(feature::stops) ? t - L(s.job.fields[slot::t_start].constant) : t;
     const LaneMask better = turns && point.watched > record[watched::greatest],
                    resolved = since > L(0) && point.watched * (signal.of_slope ? since : L(1)) >
-                                              L(resolved_tolerances) * tolerance;
+                                                  L(resolved_tolerances) * tolerance;
     record[watched::greatest] = select(better, point.watched, record[watched::greatest]);
     record[watched::time] =
         select(better, select(resolved, t, L(not_a_number)), record[watched::time]);
