@@ -30,6 +30,11 @@ GpuKernel cell_gpu_kernel(Precision /*precision*/, Family /*family*/, GpuForm /*
   throw BackendError(reason);
 }
 
+GpuKernel laboratory_gpu_kernel(Family /*family*/, GpuForm /*form*/, const Options& /*options*/,
+                                std::shared_ptr<void>& /*code*/) {
+  throw BackendError(reason);
+}
+
 GpuKernel rates_gpu_kernel() { throw BackendError(reason); }
 GpuKernel temperature_gpu_kernel(Precision /*precision*/) { throw BackendError(reason); }
 

@@ -33,8 +33,10 @@ std::string fault_of_point(const VolumeTrace& trace, std::size_t i) {
 
 /// 0 for the time, 1 for the volume, and otherwise -1.
 int trace_column(const std::string& column) {
-  const std::string name = split_unit(column).name;
+  const auto [name, unit] = split_unit(column);
   if (name == "t" || same_but_for_case(name, "time")) return 0;
+  // Without a unit of time, T is a temperature.
+  if (name == "T" && unit && conversion_of(Quantity::time, *unit)) return 0;
   return same_but_for_case(name, "v") || same_but_for_case(name, "volume") ? 1 : -1;
 }
 

@@ -88,6 +88,7 @@ def test_a_point_that_fails_spoils_no_other():
         ("observables.tsv", "gain * bound", "gain * buond", "'buond' is not in the model"),
         ("observables.tsv", "\tlog\n", "\tlogit\n", "logit is not supported"),
         ("measurements.tsv", "high", "higher", "higher"),
+        ("measurements.tsv", "\t30\t", "\t\t", "measurement 15 has no time"),
         ("conditions.tsv", "ligand", "lignad", "lignad"),
         ("parameters.tsv", "log10", "log2", "unknown scale"),
         ("problem.yaml", "receptor.xml", "none.xml", "none.xml"),

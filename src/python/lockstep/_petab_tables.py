@@ -117,11 +117,9 @@ def _read_first(path: Path, config: Any) -> Tables:
 def _read_second(path: Path, config: Any) -> Tables:
     for model in config["model_files"].values():
         if model["language"] != "sbml":
-            raise ValueError(f"{path}: the model language {model['language']!r} is not supported")
+            raise ValueError(f"the model language {model['language']!r} is not supported")
     if config.get("extensions"):
-        raise ValueError(
-            f"{path}: the extension {next(iter(config['extensions']))!r} is not supported"
-        )
+        raise ValueError(f"the extension {next(iter(config['extensions']))!r} is not supported")
     file = _only_model(path, [model["location"] for model in config["model_files"].values()])
     problem = optional("petab.v2", "petab").Problem.from_yaml(path)
     conditions = {condition.id: condition.changes for condition in problem.conditions}
@@ -178,7 +176,7 @@ def _read_second(path: Path, config: Any) -> Tables:
 
 def _only_model(path: Path, files: list[str]) -> Path:
     if len(set(files)) != 1:
-        raise ValueError(f"{path}: a problem with {len(set(files))} models is not supported")
+        raise ValueError(f"a problem with {len(set(files))} models is not supported")
     return path.parent / files[0]
 
 
@@ -190,6 +188,17 @@ def read_tables(path: Path) -> Tables:
         is_first = str(config["format_version"]).startswith("1")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # Of the library's use of pandas.
-            return _read_first(path, config) if is_first else _read_second(path, config)
-    except (KeyError, TypeError, OSError) as error:
-        raise ValueError(f"{path}: this is not a whole PEtab problem: {error!r}") from error
+            tables = _read_first(path, config) if is_first else _read_second(path, config)
+    except KeyError as error:
+        raise ValueError(
+            f"{path}: {error} is missing, as a key, a column or an id; PEtab's tables have one row of "
+            "exact names, tabs between their cells, and no empty ids"
+        ) from error
+    except (AssertionError, OSError, TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from error
+    if not tables.measurements:
+        raise ValueError(f"{path}: there are no measurements")
+    for number, row in enumerate(tables.measurements, 1):
+        if math.isnan(row.time) or not math.isfinite(row.value):
+            raise ValueError(f"{path}: measurement {number} has no time or no finite value")
+    return tables
