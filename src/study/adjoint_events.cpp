@@ -126,7 +126,9 @@ void AdjointEvents::pull_back(const Instant& instant, Cotangent& adjoint) {
     // One that an action has jumped over has no effect.
     const bool is_reached = surface_of(*event, instant).first >= 0;
     if (!is_reached && !actions.empty()) continue;
-    event->results.evaluate(t, instant.before.data(), instant.parameters, false);
+    // The logged state is surely past the switch, where the interpolated one may fall just short.
+    const double* const state = actions.empty() ? &instant.records[2] : instant.before.data();
+    event->results.evaluate(t, state, instant.parameters, false);
     double weight = 0;
     for (const int i : event->changed)
       weight += std::isfinite(event->results.value(i)) ? lambda[i] * event->results.value(i) : 0;

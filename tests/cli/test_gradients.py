@@ -70,6 +70,11 @@ def test_doses_events_and_each_systems_own_times():
     assert_agrees_with_sensitivities(DOSED, (0, 2), None, {"k": [0.5, 1]}, t_eval=times)
 
 
+def test_the_steps_of_a_floor():
+    stairs = {"parameters": {"k": 10.5}, "states": {"y": 1}, "equations": {"y": "-floor(k*y)/10"}}
+    assert_agrees_with_sensitivities(stairs, (0, 2), None, {"k": [7.3, 10.5, 20.1]}, t_eval=[1, 2])
+
+
 def test_sbml():
     assert_agrees_with_sensitivities(EXAMPLES / "cascade.xml", (0, 5), t_eval=[1, 2, 5])
 
