@@ -47,7 +47,7 @@ def by_cvodes(values: Array, stiff: bool, rtol: float) -> Array:
     return result.states + 0 * result.seconds
 
 
-def by_diffrax(values: Array, method: str) -> Run:
+def by_diffrax(values: Array) -> Run:
     import diffrax as dx
     import jax
 
@@ -61,9 +61,7 @@ def by_diffrax(values: Array, method: str) -> Run:
             "adjoint": dx.RecursiveCheckpointAdjoint(128),
             "throw": False,
         }
-        return dx.diffeqsolve(
-            term, getattr(dx, method)(), 0, END, None, FIRST, p, **options
-        ).ys.sum()
+        return dx.diffeqsolve(term, dx.Tsit5(), 0, END, None, FIRST, p, **options).ys.sum()
 
     many = jax.jit(jax.vmap(jax.grad(loss), (0, None)))
     return lambda rtol: np.asarray(many(values, rtol))
@@ -97,13 +95,13 @@ def row(stiffness: float, quick: bool) -> str:
             times += [] if rtol is None else [microseconds(way, rtol)]
         return min(times)
 
-    own, alone = microseconds(ours, 1e-6), microseconds(lambda rtol: plain(rtol).y, 1e-6)
+    own = microseconds(lambda rtol: plain(rtol).gradient(1)["r0"], 1e-6)
+    alone = microseconds(lambda rtol: plain(rtol).y, 1e-6)
     peers = [
         fastest([partial(by_cvodes, few, stiff) for stiff in (True, False)[: 1 + (stiffness == 1)]])
     ]
-    peers += [
-        np.nan if quick else fastest([by_diffrax(few, "Tsit5" if stiffness == 1 else "Kvaerno5")])
-    ]
+    # Its Kvaerno5 ends in an error on the stiff one.
+    peers += [np.nan if quick or stiffness > 1 else fastest([by_diffrax(few)])]
     figures = alone, own, own / alone, *(peer / own for peer in peers)
     return tables.row(
         f"Rates spread by {stiffness:g}", tables.short(target), *map(tables.rounded, figures)

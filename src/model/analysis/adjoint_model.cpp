@@ -7,6 +7,29 @@
 #include "model/graph/term.hpp"
 
 namespace lockstep::detail {
+namespace {
+
+/// A weighted sum of all the integrands. It is lambda times one derivative of the equations, along
+/// the parameters' sizes with factors of both signs and of no pattern, so that no errors cancel by
+/// symmetry.
+NodeId witness(Graph& g, std::span<const NodeId> equations, std::span<const NodeId> lambdas,
+               std::span<const int> integrated) {
+  std::map<NodeId, NodeId> direction;
+  for (std::size_t k = 0; k < integrated.size(); ++k) {
+    const Term parameter{&g, g.leaf(Op::parameter, integrated[k])}, size = abs(parameter);
+    const double factor =
+        (k % 2 == 0 ? 1 : -1) * (0.5 + std::fmod(double(k) * std::numbers::phi, 1));
+    direction[parameter.id] = ((0 < size).choose(size, size.number(1)) * factor).id;
+  }
+  const std::vector<NodeId> slopes = Differentiator(g).derivatives(direction, equations);
+  Term sum{&g, g.constant(0)};
+  for (std::size_t i = 0; i < slopes.size(); ++i) {
+    if (slopes[i] != no_node) sum = sum + Term{&g, slopes[i]} * Term{&g, lambdas[i]};
+  }
+  return sum.id;
+}
+
+}  // namespace
 
 ModelData adjoint_model(const ModelData& model, const Partials& equations,
                         std::span<const int> integrated) {
@@ -52,6 +75,7 @@ ModelData adjoint_model(const ModelData& model, const Partials& equations,
   // In the equations' own graph, the lambdas stand as further states.
   Graph own = equations.graph();
   std::vector<NodeId> weights, wanted;
+  weights.reserve(n);
   for (int i = 0; i < n; ++i) weights.push_back(own.leaf(Op::state, n + i));
   const std::map<NodeId, NodeId> derivatives = reverse_derivatives(own, equations.roots(), weights);
   for (int k = 0; k < n + std::ssize(integrated); ++k) {
@@ -59,27 +83,19 @@ ModelData adjoint_model(const ModelData& model, const Partials& equations,
                                               : own.leaf(Op::parameter, integrated[k - n]));
     wanted.push_back(found == derivatives.end() ? own.constant(0) : found->second);
   }
+  wanted.push_back(witness(own, equations.roots(), weights, integrated));
   const std::vector<NodeId> rows = g.import(own, wanted, leaf_for);
   const auto plus = [&g](NodeId a, NodeId b) { return g.make(Op::add, a, b); };
   for (int i = 0; i < n; ++i) m.equations.push_back((Term{&g, rows[i]} * sizes[i]).id);
-  const std::span integrands = std::span(rows).subspan(n);
+  const std::span integrands = std::span(rows).subspan(n, sums.size());
   const NodeId time = g.leaf(Op::time);
   const std::vector<NodeId> by_time = Differentiator(g).derivatives(time, integrands);
   for (std::size_t k = 0; k < sums.size(); ++k) {
     m.integrands.push_back(plus(sums[k].id, integrands[k]));
     m.integrand_slopes.push_back(by_time[k] == no_node ? no_node : plus(sums[k].id, by_time[k]));
   }
-  NodeId witness = g.constant(0);
-  for (std::size_t k = 0; k < sums.size(); ++k) {
-    // Weights of both signs and of no pattern, so that no errors cancel by symmetry.
-    const double weight =
-        (k % 2 == 0 ? 1 : -1) * (0.5 + std::fmod(double(k) * std::numbers::phi, 1));
-    const Term size = abs(given[integrated[k]]);
-    witness = plus(
-        witness, (Term{&g, integrands[k]} * ((0 < size).choose(size, size.number(1)) * weight)).id);
-  }
   add(m.states, m.state_nodes, Op::state, "the gradient");
-  m.equations.push_back(witness);
+  m.equations.push_back(rows.back());
   m.initial.assign(m.states.size(), no_node);
   m.parameter_defaults.assign(m.parameters.size(), no_node);
   differentiate(m);

@@ -22,8 +22,14 @@ struct SystemBytes {
   const int* positions;
 };
 
-/// Of generated code, for each operation of the guards.
+/// Of generated code, for each operation.
 constexpr std::size_t line_bytes = 20;
+
+/// Guards are seldom run, and most of an adjoint, which repeats its lines, only once in a step.
+std::size_t seldom_run_bytes(const ModelData& m) {
+  if (m.feed.values > 0) return 2 * line_bytes * m.graph.size();
+  return m.guards ? line_bytes * m.guards->graph.size() : 0;
+}
 
 ModelData read_either_kind(const std::filesystem::path& file) {
   const std::string text = read_text(file, limits::yaml_bytes);
@@ -73,7 +79,7 @@ Problem model_problem(const std::shared_ptr<const ModelData>& model, const Optio
             "family = Family({});\n}}\n",
             functor_source(*model, "Generated", true), real, sizeof(SystemBytes), small,
             int(family)),
-        model->guards ? line_bytes * model->guards->graph.size() : 0};
+        seldom_run_bytes(*model)};
   };
   problem.host_engine = [model, source](Problem compiled, const Options& chosen) {
     return make_model_engine(model, std::move(compiled), source, chosen);
