@@ -87,6 +87,7 @@ def row(stiffness: float, quick: bool) -> str:
 
     exact = by_cvodes(few, True, 1e-11)
     target = error(ours(1e-6), exact, few)
+    assert target < 1e-3
 
     def fastest(ways: list[Run]) -> float:
         times = [np.inf]

@@ -36,7 +36,8 @@ def serve(file: Path, folder: Path) -> None:
         solver = model.create_solver()
         solver.set_sensitivity_order(SensitivityOrder.first)
         solver.set_sensitivity_method(SensitivityMethod[method])
-        solver.set_max_steps(10**6)
+        # Its adjoint makes room for this many steps in every call.
+        solver.set_max_steps(10**5 if method == "forward" else 2000)
         solver.set_relative_tolerance(rtol)
         solver.set_absolute_tolerance(1e-6 * rtol)
         # As loose as the others; at its default, that of the quadratures would set the steps.

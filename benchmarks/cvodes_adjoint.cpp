@@ -93,6 +93,7 @@ extern "C" __attribute__((visibility("default"))) double run_cvodes_adjoint(cons
   void* memory = CVodeCreate(method, context);
   CVodeInit(memory, community, 0, y);
   CVodeSetUserData(memory, p);
+  CVodeSetMaxNumSteps(memory, 1'000'000);
   CVodeSStolerances(memory, work->rtol, work->atol);
   if (stiff != 0) {
     CVodeSetLinearSolver(memory, linear[0], matrices[0]);
@@ -105,6 +106,7 @@ extern "C" __attribute__((visibility("default"))) double run_cvodes_adjoint(cons
     CVodeCreateB(memory, method, &which);
     CVodeInitB(memory, which, backward, work->duration, lambda);
     CVodeSetUserDataB(memory, which, p);
+    CVodeSetMaxNumStepsB(memory, which, 1'000'000);
     CVodeSStolerancesB(memory, which, work->rtol, work->rtol);
     CVodeQuadInitB(memory, which, integrands, q);
     if (stiff != 0) {

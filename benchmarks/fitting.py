@@ -58,17 +58,17 @@ def row(file: Path, quick: bool) -> str:
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment
     ) as peer:
 
-        def ask(method: str, rtol: float, count: int = FEW) -> tuple[float, Array]:
-            print(json.dumps([method, rtol, named[:count]]), file=peer.stdin, flush=True)
+        def ask(method: str, rtol: float) -> tuple[float, Array]:
+            print(json.dumps([method, rtol, named]), file=peer.stdin, flush=True)
             answer = next(line for line in peer.stdout or () if line.startswith("answer: "))
             seconds, rows = json.loads(answer.partition(" ")[2])
-            return seconds / count * 1e3, np.array(rows, float)
+            return seconds / FEW * 1e3, np.array(rows, float)
 
         exact = ask("forward", 1e-9)[1]
-        target = error(found[0], exact)
-        rtol = next(x for x in RTOLS if error(ask("forward", x)[1], exact) <= target)
-        # Its adjoint is slower for these, and less accurate, so it is only timed at the same rtol.
-        theirs = [min(ask("forward", rtol)[0] for _ in range(3)), ask("adjoint", rtol, 1)[0]]
+        target, theirs = error(found[0], exact), []
+        for method in ("forward", "adjoint"):
+            rtol = next(x for x in RTOLS if error(ask(method, x)[1], exact) <= target)
+            theirs.append(min(ask(method, rtol)[0] for _ in range(2)))
     ours = [microseconds(way, 0) / 1e3 for way in ways]
     figures = *ours, *theirs, *(min(theirs) / own for own in ours)
     return tables.row(name, tables.short(target), *map(tables.rounded, figures))

@@ -85,7 +85,7 @@ def row(work: str, ours: Run, ways: list[Run], quick: bool) -> str:
     """The two sides' vessels and criteria differ a little, so each has its own reference."""
     exact = [way(1e-3 if quick else 1e-11) for way in (ours, *ways)]
     assert quick or all(error(exact[0], other) < 0.01 for other in exact[1:])
-    target, cells = max(error(ours(1e-6), exact[0]), 1e-6), []
+    target, cells = max(error(ours(1e-6), exact[0]), 1e-5), []
     for goal, loosest in ((1, 1),) if quick else ((target, 1.001e-6), (target, 1), (1e-3, 1)):
         fast = fastest([ours], exact[0], goal, loosest)
         slow = min(fastest([way], own, goal, 1) for way, own in zip(ways, exact[1:], strict=True))
@@ -94,7 +94,7 @@ def row(work: str, ours: Run, ways: list[Run], quick: bool) -> str:
 
 
 def report(quick: bool) -> Iterator[str]:
-    count, few = (1, 1) if quick else (1000, 16)
+    count, few = (1, 1) if quick else (1000, 8)
     gas, mechanism = ct.Solution("gri30.yaml"), lockstep.Mechanism("gri30.yaml")
     random = np.random.default_rng(5)
     title = (

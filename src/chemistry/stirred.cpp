@@ -77,6 +77,8 @@ class StirredRun {
   static constexpr double leg_growth = 100, leg_steps = 2000;
   /// A leg of so many residence times that changes nothing shows a steady state.
   static constexpr double quiet_length = 1e3;
+  /// After a leg of so many residence times in so few steps, the next tries to take only one.
+  static constexpr double settled_length = 10, settled_steps = 50;
   /// A fading oscillation takes ever longer steps. One has stalled if, over an epoch of so many,
   /// they have not grown by this factor; an ignition on the way can make that so twice.
   static constexpr int epoch_steps = 2000, max_stalls = 3;
@@ -208,6 +210,9 @@ class StirredRun {
     search.diagnosis.state = short(most_changed(i));
     if (search.diagnosis.state < 0 && leg.t >= quiet_length * residence_time(i)) return false;
     row(i)[length] *= std::clamp(leg_steps / leg.steps, 1.0, leg_growth);
+    // Few steps for a long leg show that the state has all but settled.
+    const bool settles = leg.t > settled_length * residence_time(i) && leg.steps < settled_steps;
+    row(i)[step] = settles ? row(i)[length] : leg.t / leg.steps;
     if (!stalls(search)) return true;
     search.outcome.status = Status::not_steady;
     return false;
@@ -240,7 +245,7 @@ class StirredRun {
 }  // namespace
 
 Options for_steady_search(Options options) {
-  constexpr double most_factor = 1000, loosest = 1e-3;
+  constexpr double most_factor = 3000, loosest = 3e-3;
   const double factor = std::clamp(loosest / options.rtol, 1.0, most_factor);
   options.rtol *= factor;
   options.atol *= factor;
